@@ -1,0 +1,167 @@
+//! Why a call was refused, and why a search ended.
+
+use core::fmt;
+
+/// A refused call. It changes nothing, except that a refused start leaves no search running.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting or a size is out of range, or does not suit the system.
+    #[non_exhaustive]
+    Setting {
+        /// The field of [`Settings`](crate::Settings), or the argument.
+        name: &'static str,
+        /// What it must be.
+        rule: &'static str,
+    },
+    /// A slice has the wrong length.
+    #[non_exhaustive]
+    Length {
+        /// Which slice.
+        name: &'static str,
+        /// The length needed.
+        expected: usize,
+        /// The length given.
+        found: usize,
+    },
+    /// A number is NaN, infinite, or beyond ±1e150.
+    #[non_exhaustive]
+    NotFinite {
+        /// Which slice.
+        name: &'static str,
+        /// Where in it.
+        index: usize,
+    },
+    /// The start is too far from the manifold, or the manifold is singular or undefined there.
+    OffManifold,
+    /// An answer holds too few distinct samples, or more than the capacity.
+    #[non_exhaustive]
+    SampleCount {
+        /// Distinct samples given.
+        found: usize,
+        /// The fewest that would do.
+        fewest: usize,
+        /// The capacity K.
+        most: usize,
+    },
+    /// The samples span fewer dimensions than the manifold has.
+    FlatSamples,
+    /// The search did not ask for this.
+    NotAsked,
+}
+
+impl Error {
+    pub(crate) fn unless(holds: bool, name: &'static str, rule: &'static str) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self::Setting { name, rule }) }
+    }
+
+    /// Requires `expected` numbers, small enough to be squared.
+    pub(crate) fn check_numbers(name: &'static str, numbers: &[f64], expected: usize) -> Result<(), Self> {
+        if numbers.len() != expected {
+            return Err(Self::Length { name, expected, found: numbers.len() });
+        }
+        numbers
+            .iter()
+            .position(|value| !(value.abs() <= 1e150))
+            .map_or(Ok(()), |index| Err(Self::NotFinite { name, index }))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Setting { name, rule } => write!(f, "{name} {rule}"),
+            Self::Length { name, expected, found } => write!(f, "{name} has {found} numbers, but needs {expected}"),
+            Self::NotFinite { name, index } => {
+                write!(f, "number {} of {name} is not finite, or beyond 1e150", index + 1)
+            }
+            Self::OffManifold => {
+                f.write_str("the start is off the manifold, or the manifold is singular or undefined there")
+            }
+            Self::SampleCount { found, fewest, most } => {
+                write!(f, "{found} distinct samples, but a chart needs from {fewest} to {most}")
+            }
+            Self::FlatSamples => f.write_str("the samples span fewer dimensions than the manifold has"),
+            Self::NotAsked => f.write_str("the search did not ask for this"),
+        }
+    }
+}
+
+impl core::error::Error for Error {}
+
+/// Why a search ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// It met the equilibria asked for.
+    Found,
+    /// The isocline returned to its start.
+    Closed,
+    /// The path reached the bounds.
+    Bounds,
+    /// The path reached the edge of the samples that can be had.
+    DataEdge,
+    /// The field evaluations are used up.
+    Evaluations,
+    /// The steps or the charts are used up.
+    Steps,
+    /// The arc reached its longest length.
+    Length,
+    /// The path ran off to a great distance.
+    Escaped,
+    /// The field or the manifold is undefined or infinite ahead.
+    NotFinite,
+    /// The manifold's chart or constraints lose rank ahead.
+    Singular,
+    /// The step became too short, as at a pole or a jump of the field.
+    StepTooShort,
+    /// No patch gave a chart that can be trusted.
+    PoorFit,
+    /// The dynamics do not contract on a slow manifold of this dimension.
+    NoSlowManifold,
+    /// The descent came to rest before the equilibria asked for were met.
+    Settled,
+    /// The start is far from the samples around it.
+    OffManifold,
+    /// The caller declined a request for field values.
+    Declined,
+    /// No search is running, or the system is not the one it started with.
+    NotStarted,
+}
+
+impl Ending {
+    /// `found`, `closed`, `boundary`, `budget` or `stalled`.
+    pub const fn status(self) -> &'static str {
+        match self {
+            Self::Found => "found",
+            Self::Closed => "closed",
+            Self::Bounds | Self::DataEdge => "boundary",
+            Self::Evaluations | Self::Steps | Self::Length | Self::Escaped => "budget",
+            _ => "stalled",
+        }
+    }
+}
+
+impl fmt::Display for Ending {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::Found => "the search met what it was asked for",
+            Self::Closed => "the isocline returned to its start",
+            Self::Bounds => "the path reached the bounds",
+            Self::DataEdge => "the path reached the edge of the data",
+            Self::Evaluations => "the field evaluations are used up",
+            Self::Steps => "the steps or charts are used up",
+            Self::Length => "the arc reached its longest length",
+            Self::Escaped => "the path runs off to a great distance",
+            Self::NotFinite => "the field or the manifold is not finite ahead",
+            Self::Singular => "the manifold's coordinates or constraints lose rank ahead",
+            Self::StepTooShort => "the step became too short, as at a pole or a jump of the field",
+            Self::PoorFit => "no patch of samples gave a chart that can be trusted",
+            Self::NoSlowManifold => "the dynamics do not contract on a slow manifold of this dimension",
+            Self::Settled => "the descent came to rest before the equilibria asked for were met",
+            Self::OffManifold => "the start is off the manifold: it lies far from the samples around it",
+            Self::Declined => "a request for field values went unanswered",
+            Self::NotStarted => "no search is running on this system",
+        })
+    }
+}

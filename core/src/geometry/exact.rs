@@ -1,0 +1,212 @@
+//! A field given by functions, on a manifold given by formulas.
+//!
+//! For an ambient vector W with tangent part X, ∇X = Eᵀ DW E + ⟨D²ψ, W − X⟩. A potential is the case W = −∂E.
+
+use super::differences::Smooth;
+use super::known::{KnownSurface, Shape};
+use super::{Attempt, Chart, Doubt, Fault, Frame, Jet, Surface};
+use crate::numerics::{
+    Pool, add_scaled, combine, norm, project, scale, solve_upper, solve_upper_transposed, transpose,
+};
+use crate::system::{Field, System};
+use core::cell::Cell;
+
+/// Counts the field's evaluations against a limit.
+pub(crate) struct Meter {
+    used: Cell<u64>,
+    limit: u64,
+}
+
+impl Meter {
+    pub fn new(used: u64, limit: u64) -> Self {
+        Self { used: Cell::new(used), limit }
+    }
+
+    pub fn used(&self) -> u64 {
+        self.used.get()
+    }
+
+    fn admit(&self) -> Attempt {
+        if self.used() < self.limit { Ok(()) } else { Err(Fault::Budget) }
+    }
+
+    fn count(&self, field: &Smooth) {
+        self.used.set(self.used() + 1 + field.extra_points.take());
+    }
+}
+
+/// The field's function, and whether it is a potential.
+fn function<'a>(system: &System<'a>, length: f64) -> Attempt<(Smooth<'a>, bool)> {
+    match system.field {
+        Field::Components(function) => Ok((Smooth::new(function, length), false)),
+        Field::Potential(function) => Ok((Smooth::new(function, length), true)),
+        Field::Asked => Err(Fault::Budget),
+    }
+}
+
+/// What the field's function is called with: the point, and then `u` if the system asks for it.
+fn argument<'p>(system: &System, point: &[f64], u: &[f64], pool: &mut Pool<'p>) -> &'p [f64] {
+    let u = if system.field_reads_coordinates { u } else { &[] };
+    let argument = pool.zeros(point.len() + u.len());
+    argument.iter_mut().zip(point.iter().chain(u)).for_each(|(slot, value)| *slot = *value);
+    argument
+}
+
+/// The frame's components of a covector on the argument.
+fn restrict(frame: &Frame, covector: &[f64], components: &mut [f64], mut pool: Pool) {
+    let (ambient, in_coordinates) = covector.split_at(frame.point.len());
+    project(components, frame.basis, ambient);
+    if !in_coordinates.is_empty() {
+        let extra = pool.copy(in_coordinates);
+        solve_upper_transposed(frame.root, extra);
+        add_scaled(components, 1.0, extra);
+    }
+}
+
+/// Writes the field's ambient vector at a point, without derivatives, and returns the energy if there is one.
+/// `on` holds the point's coordinates and frame if the manifold is known; the vector is then tangent.
+pub(crate) fn evaluate(
+    (system, length, meter): (&System, f64, &Meter),
+    point: &[f64],
+    on: Option<(&[f64], &Frame)>,
+    vector: &mut [f64],
+    mut pool: Pool,
+) -> Attempt<Option<f64>> {
+    let (field, is_potential) = function(system, length)?;
+    let at = argument(system, point, on.map_or(&[], |(u, _)| u), &mut pool);
+    let (covector, mut energy) = (pool.zeros(at.len()), [0.0]);
+    if is_potential {
+        field.value(at, &mut energy);
+        field.jacobian(at, covector, pool.scope());
+        scale(covector, -1.0);
+    } else {
+        field.value(at, &mut covector[..point.len()]);
+    }
+    meter.count(&field);
+    match on {
+        Some((u, frame)) => {
+            let components = pool.zeros(u.len());
+            restrict(frame, covector, components, pool);
+            combine(vector, frame.basis, components);
+        }
+        None => vector.copy_from_slice(&covector[..point.len()]),
+    }
+    Ok(is_potential.then_some(energy[0]))
+}
+
+pub(crate) struct ExactChart<'a> {
+    pub surface: KnownSurface<'a>,
+    system: &'a System<'a>,
+    field: Smooth<'a>,
+    is_potential: bool,
+    meter: &'a Meter,
+}
+
+impl<'a> ExactChart<'a> {
+    pub fn new(surface: KnownSurface<'a>, system: &'a System<'a>, meter: &'a Meter) -> Attempt<Self> {
+        let (field, is_potential) = function(system, surface.length)?;
+        Ok(Self { surface, system, field, is_potential, meter })
+    }
+
+    fn is_flat(&self) -> bool {
+        matches!(self.surface.shape, Shape::Flat)
+    }
+
+    /// Writes how the field's argument moves along the frame's axis `j`.
+    fn axis(frame: &Frame, j: usize, out: &mut [f64]) {
+        let n = frame.point.len();
+        let (ambient, coordinates) = out.split_at_mut(n);
+        ambient.copy_from_slice(&frame.basis[j * n..][..n]);
+        if !coordinates.is_empty() {
+            coordinates.fill(0.0);
+            coordinates[j] = 1.0;
+            solve_upper(frame.root, coordinates);
+        }
+    }
+
+    fn differentiate_potential(&self, at: &[f64], jet: &mut Jet, ambient: &mut [f64], mut pool: Pool) {
+        let [covector, axis] = pool.several(at.len());
+        let mut energy = [0.0];
+        self.field.value(at, &mut energy);
+        jet.energy = Some(energy[0]);
+        self.field.jacobian(at, covector, pool.scope());
+        scale(covector, -1.0);
+        ambient.copy_from_slice(&covector[..ambient.len()]);
+        restrict(&jet.frame, covector, jet.field, pool.scope());
+        for (j, column) in jet.gradient.chunks_exact_mut(jet.field.len()).enumerate() {
+            Self::axis(&jet.frame, j, axis);
+            self.field.jacobian_along(at, axis, covector, pool.scope());
+            if self.is_flat() {
+                column.copy_from_slice(covector);
+            } else {
+                restrict(&jet.frame, covector, column, pool.scope());
+            }
+            scale(column, -1.0);
+        }
+    }
+
+    fn differentiate_components(&self, at: &[f64], jet: &mut Jet, ambient: &mut [f64], mut pool: Pool) {
+        let (n, m) = self.dimensions();
+        jet.energy = None;
+        self.field.value(at, ambient);
+        project(jet.field, jet.frame.basis, ambient);
+        if self.is_flat() {
+            self.field.jacobian(at, jet.gradient, pool);
+            transpose(jet.gradient, n);
+            return;
+        }
+        let (rows, axis, change) = (pool.claim(n * at.len()), pool.zeros(at.len()), pool.zeros(n));
+        self.field.jacobian(at, rows, pool);
+        for (j, column) in jet.gradient.chunks_exact_mut(m).enumerate() {
+            Self::axis(&jet.frame, j, axis);
+            project(change, rows, axis);
+            project(column, jet.frame.basis, change);
+        }
+    }
+}
+
+impl Surface for ExactChart<'_> {
+    fn dimensions(&self) -> (usize, usize) {
+        self.surface.dimensions()
+    }
+
+    fn embed(&self, u: &[f64], frame: &mut Frame, pool: Pool) -> Attempt {
+        self.surface.embed(u, frame, pool)
+    }
+
+    fn curvature(&self, u: &[f64], frame: &Frame, a: &[f64], b: &[f64], out: &mut [f64], pool: Pool) -> Attempt {
+        self.surface.curvature(u, frame, a, b, out, pool)
+    }
+}
+
+impl Chart for ExactChart<'_> {
+    fn jet(&self, u: &[f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
+        self.meter.admit()?;
+        self.embed(u, &mut jet.frame, pool.scope())?;
+        let at = argument(self.system, jet.frame.point, u, &mut pool);
+        let ambient = pool.zeros(jet.frame.point.len());
+        if self.is_potential {
+            self.differentiate_potential(at, jet, ambient, pool.scope());
+        } else {
+            self.differentiate_components(at, jet, ambient, pool.scope());
+        }
+        self.meter.count(&self.field);
+        jet.keep_normal(ambient);
+        self.surface.add_shape(u, ambient, jet, pool)?;
+        jet.check()
+    }
+
+    fn doubt(&self, _u: &[f64], jet: &Jet, _pool: Pool) -> Doubt {
+        // Differences leave errors in a potential's gradient, and in the tangent space that the field is projected on.
+        const STENCIL_ERROR: f64 = 1e-11;
+        let mut doubt = Doubt::default();
+        if self.is_potential && self.field.differenced.get() {
+            let length = self.surface.length;
+            doubt.field =
+                STENCIL_ERROR * (norm(jet.gradient) * length + 0.1 * jet.energy.unwrap_or(0.0).abs() / length);
+        }
+        let tilt = if self.surface.is_differenced() { STENCIL_ERROR } else { 8.0 * f64::EPSILON };
+        doubt.field += tilt * jet.normal;
+        doubt
+    }
+}

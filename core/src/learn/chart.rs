@@ -1,0 +1,144 @@
+//! A fitted model as the tracer sees it.
+
+use super::expansion::Terms;
+use super::fit::{Fit, Model};
+use crate::geometry::{Attempt, Chart, Doubt, Frame, Jet, Surface, locate};
+use crate::numerics::{
+    Pool, accumulate, add_scaled, combine, difference, dot, norm, project, scale, solve_upper_transposed, surrounds,
+};
+
+pub(crate) struct LearnedChart<'a> {
+    model: &'a Model<'a>,
+    fit: &'a Fit,
+    length: f64,
+    /// The relative error at which the chart ends.
+    pub limit: f64,
+    /// Whether it also ends at the samples' convex hull.
+    pub within_hull: bool,
+}
+
+impl<'a> LearnedChart<'a> {
+    pub fn new(model: &'a Model<'a>, fit: &'a Fit) -> Self {
+        Self { model, fit, length: fit.tuning.kernel_length(), limit: f64::INFINITY, within_hull: false }
+    }
+
+    fn terms<'p>(&self, u: &[f64], pool: &mut Pool<'p>) -> Terms<'p> {
+        Terms::new(&self.model.process.centers[..self.fit.rank * u.len()], self.length, u, pool)
+    }
+
+    /// The weights of ψ (0), the field (1) or the energy (2).
+    fn weights(&self, group: usize) -> &[f64] {
+        let (n, m) = self.dimensions();
+        &self.model.process.weights[group * n * (self.fit.rank + m + 1)..]
+    }
+
+    /// The posterior's standard deviation in units of the amplitude, with that of the linear mean.
+    pub(super) fn deviation(&self, u: &[f64], mut pool: Pool) -> f64 {
+        let (process, terms) = (&self.model.process, self.terms(u, &mut pool));
+        let (kernels, linear) = pool.copy(terms.values).split_at_mut(self.fit.rank);
+        solve_upper_transposed(process.pivot_upper, kernels);
+        let unseen = (1.0 - dot(kernels, kernels)).max(0.0);
+        solve_upper_transposed(process.ridge_upper, kernels);
+        solve_upper_transposed(process.linear_upper, linear);
+        libm::sqrt(unseen + self.fit.nugget * (dot(kernels, kernels) + dot(linear, linear)))
+    }
+
+    /// Finds the coordinates nearest to an ambient point, and returns the distance that remains.
+    pub fn find(&self, point: &[f64], u: &mut [f64], frame: &mut Frame, mut pool: Pool) -> Attempt<f64> {
+        let offset = pool.claim(point.len());
+        difference(offset, point, self.model.frame.mean);
+        project(u, self.model.frame.basis, offset);
+        scale(u, 1.0 / self.fit.spread.radius.max(norm(u)));
+        locate(self, point, u, frame, pool)
+    }
+
+    fn place(&self, terms: &Terms, frame: &mut Frame, mut pool: Pool) -> Attempt {
+        let (radius, slopes) = (self.fit.spread.radius, pool.claim(terms.values.len()));
+        project(frame.point, self.weights(0), terms.values);
+        scale(frame.point, radius);
+        add_scaled(frame.point, 1.0, self.model.frame.mean);
+        for (a, column) in frame.basis.chunks_exact_mut(frame.point.len()).enumerate() {
+            terms.slopes(a, slopes);
+            project(column, self.weights(0), slopes);
+            scale(column, radius);
+        }
+        frame.factor(pool)
+    }
+}
+
+impl Surface for LearnedChart<'_> {
+    fn dimensions(&self) -> (usize, usize) {
+        let frame = &self.model.frame;
+        (frame.mean.len(), frame.basis.len() / frame.mean.len())
+    }
+
+    fn embed(&self, u: &[f64], frame: &mut Frame, mut pool: Pool) -> Attempt {
+        self.place(&self.terms(u, &mut pool), frame, pool)
+    }
+
+    fn curvature(&self, u: &[f64], _frame: &Frame, a: &[f64], b: &[f64], out: &mut [f64], mut pool: Pool) -> Attempt {
+        let terms = self.terms(u, &mut pool);
+        let bends = pool.claim(terms.values.len());
+        // The vectors are scaled first, since their product could overflow in a tiny patch.
+        let a = pool.copy(a);
+        scale(a, self.fit.spread.radius);
+        terms.bends(a, b, bends, pool);
+        project(out, self.weights(0), bends);
+        Ok(())
+    }
+}
+
+impl Chart for LearnedChart<'_> {
+    fn jet(&self, u: &[f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
+        let ((n, m), unit, radius) = (self.dimensions(), self.fit.field_unit, self.fit.spread.radius);
+        let terms = self.terms(u, &mut pool);
+        self.place(&terms, &mut jet.frame, pool.scope())?;
+        let (ambient, slopes, form, change) =
+            (pool.claim(n), pool.claim(terms.values.len()), pool.claim(m * m), pool.claim(m));
+        for (a, column) in form.chunks_exact_mut(m).enumerate() {
+            terms.slopes(a, slopes);
+            project(ambient, self.weights(1), slopes);
+            project(change, jet.frame.basis, ambient);
+            project(column, jet.frame.root, change);
+        }
+        project(ambient, self.weights(1), terms.values);
+        project(jet.field, jet.frame.basis, ambient);
+        jet.keep_normal(ambient);
+        if m < n {
+            slopes.fill(0.0);
+            accumulate(slopes, self.weights(0), slopes.len(), ambient);
+            scale(slopes, radius);
+            terms.add_hessian(slopes, form, pool);
+        }
+        jet.gradient.fill(0.0);
+        jet.add_form(form);
+        scale(jet.gradient, unit);
+        scale(jet.field, unit);
+        jet.normal *= unit;
+        jet.energy = self.fit.has_energy.then(|| unit * radius * dot(self.weights(2), terms.values));
+        jet.check()
+    }
+
+    fn doubt(&self, u: &[f64], jet: &Jet, mut pool: Pool) -> Doubt {
+        let (fit, deviation) = (self.fit, self.deviation(u, pool.scope()));
+        let leverage = deviation / libm::sqrt(fit.nugget);
+        let point = fit.point_scatter * if fit.rough_points { leverage.min(1.0) } else { leverage };
+        // An error in ψ tilts the tangent space by about this angle.
+        let tilt = 4.0 * point / fit.spread.radius;
+        let outside = !(norm(u) <= 0.95 && deviation * fit.relative_amplitude <= self.limit)
+            || (self.within_hull && !surrounds(self.model.frame.coordinates, u, pool));
+        Doubt {
+            field: deviation * fit.amplitude + fit.jitter + tilt * jet.normal,
+            bearing: 3.0 * fit.typical * fit.relative_amplitude + tilt,
+            point,
+            outside,
+        }
+    }
+
+    fn doubt_share(&self, direction: &[f64], mut pool: Pool) -> f64 {
+        let [along, weighted] = pool.several(self.dimensions().1);
+        project(along, self.model.frame.basis, direction);
+        combine(weighted, self.model.process.shares, along);
+        libm::sqrt(dot(along, weighted).max(0.0) + 1e-3).min(1.0)
+    }
+}

@@ -1,0 +1,33 @@
+//! From samples to a chart: coordinates, Gaussian processes, and how far the chart can be trusted.
+
+mod chart;
+mod diffusion;
+mod expansion;
+mod fit;
+mod kernel;
+mod pca;
+mod pushforward;
+mod regression;
+mod samples;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use chart::LearnedChart;
+pub use diffusion::{diffusion_map, diffusion_map_len};
+pub(crate) use fit::{Fit, Model, Recipe, fit};
+pub(crate) use pca::principal;
+pub(crate) use pushforward::Inverse;
+pub(crate) use regression::Tuning;
+pub(crate) use samples::{Samples, Shelf};
+
+/// The most kernel columns that a fit keeps. Smooth kernels reach rounding error well before it in low dimensions.
+pub(crate) const fn rank_cap(m: usize, count: usize) -> usize {
+    let cap = match m {
+        0 | 1 => 48,
+        2 => 160,
+        3 => 320,
+        _ => 640,
+    };
+    if count < cap { count } else { cap }
+}

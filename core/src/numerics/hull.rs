@@ -1,0 +1,34 @@
+//! Whether a point lies in the convex hull of others.
+
+use super::columns::accumulate;
+use super::pool::Pool;
+use super::vector::{add_scaled, dot, norm};
+
+/// Gilbert's iteration walks to the hull's point nearest to `query`, and stops at the first separating plane.
+/// `points` has one column for each coordinate and a radius near 1; within 10⁻³ of the hull counts as inside.
+pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
+    let count = points.len() / query.len();
+    let [nearest, edge] = pool.several(query.len());
+    let heights = pool.zeros(count);
+    for ((nearest, column), query) in nearest.iter_mut().zip(points.chunks_exact(count)).zip(query) {
+        *nearest = column.iter().sum::<f64>() / count as f64 - query;
+    }
+    for _ in 0..500 {
+        let gap = norm(nearest);
+        if gap <= 1e-3 {
+            return true;
+        }
+        heights.fill(-dot(nearest, query));
+        accumulate(heights, points, count, nearest);
+        let lowest = (0..count).fold(0, |best, i| if heights[i] < heights[best] { i } else { best });
+        if !(heights[lowest] <= 1e-3 * gap) {
+            return false;
+        }
+        for (a, edge) in edge.iter_mut().enumerate() {
+            *edge = points[a * count + lowest] - query[a] - nearest[a];
+        }
+        let share = (-dot(nearest, edge) / dot(edge, edge)).clamp(0.0, 1.0);
+        add_scaled(nearest, share, edge);
+    }
+    norm(nearest) <= 2e-2
+}

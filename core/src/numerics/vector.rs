@@ -1,0 +1,81 @@
+//! Sums and updates of single vectors.
+
+use super::simd::LANES;
+
+/// The one tree in which lanes are summed.
+#[inline(always)]
+pub(super) fn sum_lanes(l: [f64; LANES]) -> f64 {
+    ((l[0] + l[4]) + (l[2] + l[6])) + ((l[1] + l[5]) + (l[3] + l[7]))
+}
+
+/// Whole groups of eight go through the lanes, and the rest is added in order.
+#[inline(always)]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let len = a.len().min(b.len());
+    let ((a_groups, a_rest), (b_groups, b_rest)) = (a[..len].as_chunks::<LANES>(), b[..len].as_chunks::<LANES>());
+    let mut sum = 0.0;
+    if !a_groups.is_empty() {
+        let mut lanes = [0.0; LANES];
+        for (a, b) in a_groups.iter().zip(b_groups) {
+            lanes = core::array::from_fn(|i| lanes[i] + a[i] * b[i]);
+        }
+        // Seeing through to the tree, the compiler would split the loop into pairs.
+        sum = sum_lanes(core::hint::black_box(lanes));
+    }
+    a_rest.iter().zip(b_rest).fold(sum, |sum, (a, b)| sum + a * b)
+}
+
+/// The Euclidean length of `values`, given their plain sum of squares, which may have overflowed or underflowed.
+#[inline]
+fn safe_root(squares: f64, values: impl Iterator<Item = f64> + Clone) -> f64 {
+    if (1e-280..1e280).contains(&squares) || squares.is_nan() {
+        return libm::sqrt(squares);
+    }
+    let largest = values.clone().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    if largest == 0.0 || largest.is_infinite() {
+        return largest;
+    }
+    largest * libm::sqrt(values.fold(0.0, |sum, value| sum + (value / largest) * (value / largest)))
+}
+
+#[inline]
+pub(crate) fn norm(a: &[f64]) -> f64 {
+    safe_root(dot(a, a), a.iter().copied())
+}
+
+#[inline]
+pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+    let gaps = a.iter().zip(b).map(|(a, b)| a - b);
+    safe_root(gaps.clone().fold(0.0, |sum, gap| sum + gap * gap), gaps)
+}
+
+/// Scales to unit length and returns the former length. A zero vector stays zero.
+#[inline]
+pub(crate) fn normalize(a: &mut [f64]) -> f64 {
+    let length = norm(a);
+    if length > 0.0 {
+        a.iter_mut().for_each(|value| *value /= length);
+    }
+    length
+}
+
+#[inline(always)]
+pub(crate) fn scale(a: &mut [f64], factor: f64) {
+    a.iter_mut().for_each(|value| *value *= factor);
+}
+
+#[inline(always)]
+pub(crate) fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
+    sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
+}
+
+/// `out = a − b`.
+#[inline]
+pub(crate) fn difference(out: &mut [f64], a: &[f64], b: &[f64]) {
+    out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = a - b);
+}
+
+#[inline]
+pub(crate) fn all_finite(a: &[f64]) -> bool {
+    a.iter().all(|value| value.is_finite())
+}

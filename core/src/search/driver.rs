@@ -1,0 +1,32 @@
+//! The loop, for callers who do not need their own.
+
+use super::{Event, Search};
+use crate::error::Ending;
+use crate::system::System;
+
+impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
+    /// Steps a started search to its end. `observe` sees each event, and answers requests through the search.
+    /// A request that it leaves open is declined.
+    ///
+    /// # Errors
+    /// The first error of `observe`. The search can go on from there.
+    pub fn run<E>(
+        &mut self,
+        system: &System,
+        mut observe: impl FnMut(Event, &mut Self) -> Result<(), E>,
+    ) -> Result<Ending, E> {
+        loop {
+            match self.step(system) {
+                Event::Ended(ending) => return Ok(ending),
+                Event::Working => {}
+                event => {
+                    observe(event, self)?;
+                    if matches!(event, Event::NeedSamples | Event::NeedField) {
+                        // This fails, as it should, if the request was answered.
+                        let _ = self.decline();
+                    }
+                }
+            }
+        }
+    }
+}
