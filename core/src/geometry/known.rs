@@ -16,8 +16,6 @@ pub(crate) struct KnownSurface<'a> {
     pub(super) shape: Shape<'a>,
     dimensions: (usize, usize),
     pub(super) length: f64,
-    /// Which chart of an atlas this is.
-    pub index: usize,
 }
 
 impl<'a> KnownSurface<'a> {
@@ -30,7 +28,6 @@ impl<'a> KnownSurface<'a> {
         length: f64,
         pool: &mut Pool<'a>,
     ) -> Attempt<Self> {
-        let mut index = 0;
         // Coordinates have no unit of their own, so differences in them assume a scale near 1.
         let embedding = |function: &'a dyn Function| Shape::Embedding(Smooth::new(function, 0.25));
         let shape = match manifold {
@@ -45,7 +42,7 @@ impl<'a> KnownSurface<'a> {
                 Shape::LevelSet(LevelSet::new(Smooth::new(function, length), point, u.len(), pool)?)
             }
             Manifold::Atlas(charts) => {
-                let (candidate, mut smallest) = (pool.zeros(u.len()), f64::INFINITY);
+                let (candidate, mut index, mut smallest) = (pool.zeros(u.len()), 0, f64::INFINITY);
                 for (i, chart) in charts.iter().enumerate() {
                     chart.inverse.value(point, candidate);
                     if norm(candidate) < smallest {
@@ -56,7 +53,7 @@ impl<'a> KnownSurface<'a> {
                 embedding(charts.get(index).filter(|_| smallest.is_finite()).ok_or(Fault::NotFinite)?.embedding)
             }
         };
-        Ok(Self { shape, dimensions: (point.len(), u.len()), length, index })
+        Ok(Self { shape, dimensions: (point.len(), u.len()), length })
     }
 
     /// Whether the tangent space comes from finite differences.

@@ -1,0 +1,77 @@
+//! The command line.
+
+use clap::{Args, Parser, Subcommand};
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+/// Finds the equilibria of a dynamical system, saddles above all, by following generalized isoclines.
+#[derive(Parser)]
+#[command(
+    name = "staycourse",
+    version,
+    after_help = "Exit status: 0 at least one equilibrium, 1 none, 2 bad input, 3 the simulator failed."
+)]
+pub enum Cli {
+    #[command(flatten)]
+    Search(Mode),
+    /// List the bundled problem files, or print one
+    Example {
+        /// Which one to print
+        name: Option<String>,
+    },
+    /// Print a point cloud's diffusion coordinates as CSV
+    Coordinates {
+        /// A table or .npy file whose columns are all coordinates
+        input: PathBuf,
+        /// How many coordinates
+        #[arg(long, default_value_t = 2)]
+        dimension: usize,
+        /// The kernel's width [default: the median distance]
+        #[arg(long)]
+        bandwidth: Option<f64>,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum Mode {
+    /// Follow one isocline
+    Trace(Options),
+    /// Map all reachable equilibria
+    Explore(Options),
+}
+
+#[derive(Args)]
+pub struct Options {
+    /// A problem file (.toml) or a point cloud
+    pub input: PathBuf,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// The seed of every random choice [default: 0]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// The first point
+    #[arg(long, value_name = "a,b,c", allow_hyphen_values = true)]
+    pub start: Option<String>,
+    /// The first direction
+    #[arg(long, value_name = "a,b,c", allow_hyphen_values = true)]
+    pub direction: Option<String>,
+    /// Override any key of the problem file
+    #[arg(long, value_name = "table.key=value")]
+    pub set: Vec<String>,
+    /// Write result.json, CSV files and report.html here, and keep the simulator's answers
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Reuse the simulator's answers kept in --out
+    #[arg(long, requires = "out")]
+    pub resume: bool,
+    /// Threads for explore; the result does not depend on it [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub threads: Option<u32>,
+    /// The longest wait for one answer of the simulator [default: no limit]
+    #[arg(long, value_name = "SECONDS")]
+    pub timeout: Option<f64>,
+    /// A simulator and its arguments
+    #[arg(last = true, value_name = "SIMULATOR")]
+    pub simulator: Vec<OsString>,
+}

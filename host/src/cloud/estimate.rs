@@ -1,0 +1,102 @@
+//! The cloud's intrinsic dimension and its noise, from neighbourhoods of probe points.
+
+use super::Cloud;
+use crate::algebra::{Principal, median, norm, reject};
+use crate::problem::MOST_LEARNED;
+use staycourse_core::{Sizes, default_samples, fewest_samples, internals};
+
+/// A principal component this much weaker than the one before it is no tangent direction.
+const GAP: f64 = 0.3;
+
+/// What neighbourhoods of one size show.
+struct View {
+    /// The first gap among the components.
+    dimension: Option<usize>,
+    /// The share of the vectors that lies beyond that gap.
+    normal: f64,
+}
+
+impl Cloud {
+    fn neighbours(&self, i: usize, count: usize) -> Vec<usize> {
+        self.tree.nearest(self.point(i), count).into_iter().map(|(_, j)| j).collect()
+    }
+
+    fn view(&self, count: usize, span: usize) -> View {
+        let n = self.tree.n;
+        let patches: Vec<(usize, Principal)> = self
+            .probes(25)
+            .map(|i| (i, Principal::new(&self.points_of(&self.neighbours(i, count)), n, span)))
+            .collect();
+        let drop =
+            |d: usize| median(patches.iter().map(|(_, patch)| patch.spreads[d] / patch.spreads[d - 1].max(1e-300)));
+        let dimension = (1..span.min(MOST_LEARNED.1 + 1)).take_while(|d| 4 * d + 2 <= count).find(|&d| drop(d) < GAP);
+        let normal = median(patches.iter().filter_map(|(i, patch)| {
+            let (vector, mut rest) = (self.vector(*i)?, self.vector(*i)?.to_vec());
+            reject(&mut rest, &patch.axes[..n * dimension?]);
+            Some(norm(&rest) / norm(vector).max(1e-300))
+        }));
+        View { dimension, normal }
+    }
+
+    /// Looks for a gap in the local principal components at several sizes of neighbourhood. Noise hides it in small
+    /// ones, and curvature in large ones. Rows of a grid, trajectories and strips show too few dimensions at some
+    /// sizes, so the largest dimension seen wins.
+    pub(super) fn estimate_dimension(&self) -> Option<usize> {
+        let (n, sample) = (self.tree.n, self.probes(400).collect::<Vec<_>>());
+        // Far outliers must not decide how many dimensions the whole cloud spans.
+        let middle: Vec<f64> = (0..n).map(|a| median(sample.iter().map(|&i| self.point(i)[a]))).collect();
+        let reach = 10.0 * median(sample.iter().map(|&i| crate::algebra::distance(self.point(i), &middle)));
+        let sample: Vec<usize> =
+            sample.into_iter().filter(|&i| crate::algebra::distance(self.point(i), &middle) <= reach).collect();
+        let whole = Principal::new(&self.points_of(&sample), n, n.min(MOST_LEARNED.1 + 4)).spreads;
+        let span = whole.iter().filter(|&&spread| spread > 1e-6 * whole[0]).count().max(1);
+        let largest = (self.len() / 10).clamp(40.min(self.len()), 2560);
+        let mut views: Vec<View> = Vec::new();
+        for count in
+            std::iter::successors(Some(10.min(largest)), |count| Some(2 * count)).take_while(|&count| count <= largest)
+        {
+            // Larger neighbourhoods are only needed while noise hides the gap, or curves hide the surface.
+            if count > 320 && views.iter().any(|view| view.dimension > Some(1)) {
+                break;
+            }
+            views.push(self.view(count, span));
+        }
+        let full = Some(span).filter(|&span| span <= MOST_LEARNED.1);
+        let Some(best) = views
+            .iter()
+            .rposition(|view| view.dimension.is_some() && views.iter().all(|other| other.dimension <= view.dimension))
+        else {
+            return full;
+        };
+        let somewhere_full = views.iter().any(|view| view.dimension.is_none());
+        let curves = views[best].dimension == Some(1) && best + 1 < views.len() && span > 1;
+        // Vectors that leave the supposed tangent space show that its thin direction is a real one.
+        if somewhere_full && (curves || views[best].normal > 0.3) {
+            full.or(views[best].dimension)
+        } else {
+            views[best].dimension
+        }
+    }
+
+    /// The median scatter of local fits: on points and vectors, and of the vectors relative to their variation.
+    pub(super) fn estimate_noise(&self) -> Option<([f64; 2], f64)> {
+        let (n, m) = (self.tree.n, self.dimension);
+        let count = (3 * default_samples(m) / 2).min(self.len());
+        let mut space = vec![0.0; Sizes::new(n, m, count).storage_len()];
+        let scatters: Vec<[f64; 3]> = (self.probes(if m < 4 { 15 } else { 5 }))
+            .filter_map(|i| {
+                let patch =
+                    Some(self.select(self.point(i), 0.0, count, 0)).filter(|patch| patch.len() >= fewest_samples(m))?;
+                let (points, mut vectors) = (self.points_of(&patch), self.vectors_of(&patch));
+                vectors.resize(points.len(), 0.0);
+                let [point, vector, relative] =
+                    internals::scatter((n, m), [&points, &vectors, &vec![0.0; patch.len()]], &mut space)?;
+                let radius =
+                    patch.iter().map(|&j| crate::algebra::distance(self.point(i), self.point(j))).fold(0.0, f64::max);
+                Some([point / ((n - m).max(1) as f64).sqrt(), vector, relative.max(point / radius)])
+            })
+            .collect();
+        let [points, vectors, relative] = [0, 1, 2].map(|part| median(scatters.iter().map(|scatter| scatter[part])));
+        (!scatters.is_empty()).then_some(([points, vectors], relative))
+    }
+}

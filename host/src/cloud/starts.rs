@@ -1,0 +1,55 @@
+//! Where an exploration of a cloud begins.
+
+use super::Cloud;
+use crate::algebra::{distance, median, norm};
+use std::collections::HashMap;
+
+const MOST_LIKELY: usize = 300;
+const SPREAD: usize = 12;
+
+impl Cloud {
+    /// The samples at which |X| is lower than at all neighbours. Each connected piece has one, and so does each
+    /// equilibrium that the data resolves. Those where X may well vanish come first, then a spread of the others.
+    pub fn starts(&self, admits: impl Fn(&[f64]) -> bool) -> Vec<usize> {
+        let (count, speed) = (8 * self.dimension + 8, |i: usize| self.vector(i).map_or(0.0, norm));
+        let seeds: Vec<usize> =
+            if self.len() <= 4000 { (0..self.len()).collect() } else { self.probes(4000).collect() };
+        let seeds: Vec<usize> = seeds.into_iter().filter(|&i| admits(self.point(i))).collect();
+        let (mut lowest, mut minima): (HashMap<usize, usize>, Vec<(f64, usize)>) = Default::default();
+        for mut i in seeds.iter().copied().filter(|_| !self.vectors.is_empty()) {
+            while !lowest.contains_key(&i) {
+                let near: Vec<usize> = self
+                    .tree
+                    .nearest(self.point(i), count)
+                    .into_iter()
+                    .map(|(_, j)| j)
+                    .filter(|&j| admits(self.point(j)))
+                    .collect();
+                let next = near.iter().copied().fold(i, |best, j| if speed(j) < speed(best) { j } else { best });
+                if next == i {
+                    let variation =
+                        median(near.iter().filter_map(|&j| Some(distance(self.vector(i)?, self.vector(j)?))));
+                    minima.push((speed(i) / variation.max(1e-300), i));
+                }
+                lowest.insert(i, next);
+                i = next;
+            }
+        }
+        minima.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let likely = minima.iter().take(MOST_LIKELY).take_while(|(ratio, _)| *ratio < 1.5).map(|(_, i)| *i);
+        let spread = seeds.first().map(|&first| self.spread(&seeds, self.point(first), SPREAD)).unwrap_or_default();
+        // The farthest samples lie on edges, so each gives way to the most central of its neighbours.
+        let inward = |i: usize| {
+            let near: Vec<usize> = self
+                .tree
+                .nearest(self.point(i), 4 * count)
+                .into_iter()
+                .map(|(_, j)| j)
+                .filter(|&j| admits(self.point(j)))
+                .collect();
+            let remoteness = |j: usize| near.iter().map(|&k| distance(self.point(j), self.point(k))).sum::<f64>();
+            near.iter().copied().min_by(|&a, &b| remoteness(a).total_cmp(&remoteness(b))).unwrap_or(i)
+        };
+        likely.chain(spread.into_iter().map(inward)).collect()
+    }
+}

@@ -1,0 +1,56 @@
+//! Why a command could not do its job.
+
+use std::fmt::{self, Display};
+
+#[derive(Debug)]
+pub enum Failure {
+    Input(String),
+    Simulator(String),
+    Interrupted,
+}
+
+pub type Outcome<T> = Result<T, Failure>;
+
+impl Failure {
+    /// A mistake at some place: a file, a key or an option.
+    pub fn at(place: impl Display, cause: impl Display) -> Self {
+        Self::Input(format!("{place}: {cause}"))
+    }
+
+    pub fn exit_status(&self) -> u8 {
+        match self {
+            Self::Input(_) => 2,
+            Self::Simulator(_) => 3,
+            Self::Interrupted => 130,
+        }
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Input(message) | Self::Simulator(message) => f.write_str(message),
+            Self::Interrupted => f.write_str("interrupted"),
+        }
+    }
+}
+
+/// Writes a line to standard error. A closed stream is no reason to lose a result.
+pub fn say(message: impl Display) {
+    use std::io::Write;
+    let _ = writeln!(std::io::stderr(), "{message}");
+}
+
+/// "; did you mean …?" if one of `known` is near `word`.
+pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let word = excerpt(word).to_lowercase();
+    let scored = known.into_iter().map(|name| (strsim::damerau_levenshtein(&word, &name.to_lowercase()), name));
+    let nearest = scored.min().filter(|(edits, _)| *edits <= word.len().div_ceil(3) && *edits < word.len());
+    nearest.map(|(_, name)| format!("; did you mean `{name}`?")).unwrap_or_default()
+}
+
+/// Enough of a user's text to recognize it, without control characters.
+pub fn excerpt(text: &str) -> String {
+    let shown: String = text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if text.chars().nth(60).is_some() { shown + "…" } else { shown }
+}

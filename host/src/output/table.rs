@@ -1,0 +1,112 @@
+//! The result for a reader.
+
+use super::{Findings, Found};
+use crate::failure::excerpt;
+
+const MOST_COORDINATES: usize = 6;
+
+/// A number to this many significant digits, with an exponent only where it is shorter.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let scientific = format!("{value:.*e}", digits - 1);
+    let value = scientific.parse::<f64>().unwrap_or(value) + 0.0;
+    if value == 0.0 || (1e-4..1e7).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
+}
+
+/// A coordinate without the digits that its error makes meaningless.
+fn coordinate(value: f64, error: f64) -> String {
+    let digits = libm::floor(libm::log10(value.abs())) - libm::floor(libm::log10(error)) + 1.0;
+    if value.abs() < error { "0".into() } else { rounded(value, digits.clamp(1.0, 9.0) as usize) }
+}
+
+fn eigenvalues(found: &Found) -> String {
+    let show = |&[real, imaginary]: &[f64; 2]| match imaginary {
+        0.0 => Some(rounded(real, 5)),
+        ..0.0 => None,
+        _ => Some(format!("{}±{}i", rounded(real, 4), rounded(imaginary, 4))),
+    };
+    let mut shown: Vec<String> = found.eigenvalues.iter().filter_map(show).collect();
+    if shown.len() > 4 {
+        shown.splice(1..shown.len() - 3, ["…".to_owned()]);
+    }
+    shown.join(", ")
+}
+
+/// A header, then one row for each equilibrium.
+pub fn rows(findings: &Findings) -> Vec<Vec<String>> {
+    let (shown, with_energy) = (
+        findings.variables.len().min(MOST_COORDINATES),
+        findings.equilibria.iter().any(|found| found.energy.is_some()),
+    );
+    let more = (findings.variables.len() > shown).then(|| "…".to_owned());
+    let header = ["#", "kind", "unstable"]
+        .map(String::from)
+        .into_iter()
+        .chain(findings.variables[..shown].iter().map(|name| excerpt(name)))
+        .chain(more.clone());
+    let header = header.chain(with_energy.then(|| "energy".into())).chain(["error", "eigenvalues"].map(String::from));
+    let row = |(i, found): (usize, &Found)| {
+        let point = found.point[..shown].iter().map(|&value| coordinate(value, found.error)).chain(more.clone());
+        let energy = with_energy.then(|| found.energy.map(|energy| rounded(energy, 7)).unwrap_or_default());
+        let start = [i.to_string(), found.kind.to_owned(), found.unstable.to_string()];
+        start
+            .into_iter()
+            .chain(point)
+            .chain(energy)
+            .chain([format!("{:.1e}", found.error), eigenvalues(found)])
+            .collect()
+    };
+    [header.collect()].into_iter().chain(findings.equilibria.iter().enumerate().map(row)).collect()
+}
+
+/// The status and the cost, in two sentences.
+pub fn summary(findings: &Findings) -> [String; 2] {
+    let (work, count) = (&findings.work, findings.equilibria.len());
+    let arc = findings
+        .trace
+        .as_ref()
+        .map(|trace| format!(" over an arc length of {}", rounded(trace.arc_length, 5)))
+        .unwrap_or_default();
+    let counted = if count == 1 { "1 equilibrium".to_owned() } else { format!("{count} equilibria") };
+    [
+        format!("{counted}{arc}. Status {}: {}.", findings.status, findings.reason),
+        format!(
+            "{} field evaluations, {} charts, {} steps. Digest {}.",
+            work.field_evaluations, work.charts, work.steps, findings.digest
+        ),
+    ]
+}
+
+fn align(rows: &[Vec<String>]) -> String {
+    let widths: Vec<usize> =
+        (0..rows[0].len()).map(|i| rows.iter().map(|row| row[i].chars().count()).max().unwrap_or(0)).collect();
+    let line = |row: &Vec<String>| {
+        row.iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
+            + "\n"
+    };
+    rows.iter().map(line).collect::<String>() + "\n"
+}
+
+pub fn table(findings: &Findings) -> String {
+    let mut text = if findings.equilibria.is_empty() { String::new() } else { align(&rows(findings)) };
+    if let Some(edges) =
+        findings.landscape.as_ref().map(|landscape| &landscape.connections).filter(|edges| !edges.is_empty())
+    {
+        let header =
+            ["saddle", "flows to", if edges[0].barrier.is_some() { "barrier" } else { "" }].map(String::from).to_vec();
+        let rows = edges.iter().map(|edge| {
+            vec![
+                edge.from.to_string(),
+                edge.to.to_string(),
+                edge.barrier.map(|barrier| rounded(barrier, 7)).unwrap_or_default(),
+            ]
+        });
+        text += &align(&[header].into_iter().chain(rows).collect::<Vec<_>>());
+    }
+    let [status, cost] = summary(findings);
+    text + &[status].into_iter().chain(findings.remarks()).chain([cost]).map(|line| line + "\n").collect::<String>()
+}
