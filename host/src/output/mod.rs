@@ -6,7 +6,7 @@ mod table;
 
 pub use files::{prepare, write_all};
 pub use findings::{Findings, Found, Landscape};
-pub use table::{rounded, rows, summary, table};
+pub use table::{connection_rows, rounded, rows, summary, table};
 
 use crate::failure::{Failure, Outcome};
 use std::io::{ErrorKind, Write};

@@ -1,6 +1,6 @@
 //! The result for a reader.
 
-use super::{Findings, Found};
+use super::findings::{Edge, Findings, Found};
 use crate::failure::excerpt;
 
 const MOST_COORDINATES: usize = 6;
@@ -58,6 +58,23 @@ pub fn rows(findings: &Findings) -> Vec<Vec<String>> {
     [header.collect()].into_iter().chain(findings.equilibria.iter().enumerate().map(row)).collect()
 }
 
+/// A header, then one row for each connection, if there is any.
+pub fn connection_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
+    let edges = &findings.landscape.as_ref()?.connections;
+    let header =
+        ["saddle", "flows to"].into_iter().chain(edges.first()?.barrier.map(|_| "barrier")).map(String::from).collect();
+    let width = 2 + usize::from(edges[0].barrier.is_some());
+    let row = |edge: &Edge| {
+        [
+            edge.from.to_string(),
+            edge.to.to_string(),
+            edge.barrier.map(|barrier| rounded(barrier, 7)).unwrap_or_default(),
+        ][..width]
+            .to_vec()
+    };
+    Some([header].into_iter().chain(edges.iter().map(row)).collect())
+}
+
 /// The status and the cost, in two sentences.
 pub fn summary(findings: &Findings) -> [String; 2] {
     let (work, count) = (&findings.work, findings.equilibria.len());
@@ -93,20 +110,7 @@ fn align(rows: &[Vec<String>]) -> String {
 
 pub fn table(findings: &Findings) -> String {
     let mut text = if findings.equilibria.is_empty() { String::new() } else { align(&rows(findings)) };
-    if let Some(edges) =
-        findings.landscape.as_ref().map(|landscape| &landscape.connections).filter(|edges| !edges.is_empty())
-    {
-        let header =
-            ["saddle", "flows to", if edges[0].barrier.is_some() { "barrier" } else { "" }].map(String::from).to_vec();
-        let rows = edges.iter().map(|edge| {
-            vec![
-                edge.from.to_string(),
-                edge.to.to_string(),
-                edge.barrier.map(|barrier| rounded(barrier, 7)).unwrap_or_default(),
-            ]
-        });
-        text += &align(&[header].into_iter().chain(rows).collect::<Vec<_>>());
-    }
+    text.extend(connection_rows(findings).map(|rows| align(&rows)));
     let [status, cost] = summary(findings);
     text + &[status].into_iter().chain(findings.remarks()).chain([cost]).map(|line| line + "\n").collect::<String>()
 }
