@@ -68,9 +68,9 @@ pub enum Lifting {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Derivatives {
-    /// Secant updates: about one evaluation a step.
+    /// Secant updates: a few evaluations a step, whatever m is.
     Secant,
-    /// Finite differences at each step: m + 1 evaluations a step, and a more accurate path.
+    /// Finite differences at each step: m more evaluations a step, and a more accurate path.
     Differences,
 }
 

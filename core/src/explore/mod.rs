@@ -213,7 +213,8 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
         Ok(Arrival { from, to, is_orbit, is_new })
     }
 
-    /// The place of a find among the equilibria. Of two finds of one equilibrium the more accurate stays.
+    /// The place of a find among the equilibria. A find replaces an earlier one only if it is clearly more accurate,
+    /// since the lowest of many like estimates of an error is too low.
     fn merge(&mut self, found: &Equilibrium, length: f64) -> Option<usize> {
         let (len, new) = (self.sizes.equilibrium_len(), found.verdict);
         let gap = |i: usize| distance(self.equilibrium(i).point(), found.point());
@@ -232,7 +233,7 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
         };
         let place = match (0..self.records.len()).filter(same).min_by(|&a, &b| gap(a).total_cmp(&gap(b))) {
             Some(i)
-                if new.error >= self.records[i].verdict.error
+                if new.error >= 0.5 * self.records[i].verdict.error
                     || (new.unstable, new.kind) != (self.records[i].verdict.unstable, self.records[i].verdict.kind)
                     || !new.isolated =>
             {

@@ -33,14 +33,20 @@ impl<'a> LearnedChart<'a> {
     }
 
     /// The posterior's standard deviation in units of the amplitude, with that of the linear mean.
-    pub(super) fn deviation(&self, u: &[f64], mut pool: Pool) -> f64 {
+    pub(super) fn deviation(&self, u: &[f64], pool: Pool) -> f64 {
+        let [unseen, leverage] = self.variances(u, pool);
+        libm::sqrt(unseen + self.fit.nugget * leverage)
+    }
+
+    /// The posterior's variance without noise, and the factor by which a nugget adds to it.
+    fn variances(&self, u: &[f64], mut pool: Pool) -> [f64; 2] {
         let (process, terms) = (&self.model.process, self.terms(u, &mut pool));
         let (kernels, linear) = pool.copy(terms.values).split_at_mut(self.fit.rank);
         solve_upper_transposed(process.pivot_upper, kernels);
         let unseen = (1.0 - dot(kernels, kernels)).max(0.0);
         solve_upper_transposed(process.ridge_upper, kernels);
         solve_upper_transposed(process.linear_upper, linear);
-        libm::sqrt(unseen + self.fit.nugget * (dot(kernels, kernels) + dot(linear, linear)))
+        [unseen, dot(kernels, kernels) + dot(linear, linear)]
     }
 
     /// Finds the coordinates nearest to an ambient point, and returns the distance that remains.
@@ -112,7 +118,9 @@ impl Chart for LearnedChart<'_> {
         }
         jet.gradient.fill(0.0);
         jet.add_form(form);
-        scale(jet.gradient, unit);
+        // A gradient that is only rounding error would steer the path at random.
+        let is_constant = norm(jet.gradient) * radius < 1e-13 * norm(jet.field);
+        scale(jet.gradient, if is_constant { 0.0 } else { unit });
         scale(jet.field, unit);
         jet.normal *= unit;
         jet.energy = self.fit.has_energy.then(|| unit * radius * dot(self.weights(2), terms.values));
@@ -120,11 +128,14 @@ impl Chart for LearnedChart<'_> {
     }
 
     fn doubt(&self, u: &[f64], jet: &Jet, mut pool: Pool) -> Doubt {
-        let (fit, deviation) = (self.fit, self.deviation(u, pool.scope()));
-        let leverage = deviation / libm::sqrt(fit.nugget);
-        let point = fit.point_scatter * if fit.rough_points { leverage.min(1.0) } else { leverage };
+        let (fit, [unseen, leverage]) = (self.fit, self.variances(u, pool.scope()));
+        let deviation = libm::sqrt(unseen + fit.nugget * leverage);
+        // The leverage is the field's. A larger nugget only lowers it.
+        let leverage = if fit.point_nugget > 10.0 * fit.nugget { leverage.min(1.0) } else { leverage };
+        // A manifold curves the same way in all m directions more often than the prior expects, so errors add up.
+        let point = u.len() as f64 * fit.point_scatter * libm::sqrt(unseen / fit.point_nugget + leverage);
         // An error in ψ tilts the tangent space by about this angle.
-        let tilt = 4.0 * point / fit.spread.radius;
+        let tilt = 2.0 * point / fit.spread.radius;
         let outside = !(norm(u) <= 0.95 && deviation * fit.relative_amplitude <= self.limit)
             || (self.within_hull && !surrounds(self.model.frame.coordinates, u, pool));
         Doubt {

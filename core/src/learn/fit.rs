@@ -10,8 +10,8 @@ use super::rank_cap;
 use super::regression::{Regression, Tuning};
 use super::samples::Samples;
 use crate::numerics::{
-    Pool, accumulate, add_scaled, all_finite, cholesky, combine, dot, norm, orthonormalize, project, scale,
-    solve_upper_transposed,
+    Pool, accumulate, add_scaled, all_finite, cholesky, combine, dot, norm, orthonormalize, project, remove_span,
+    scale, solve_upper_transposed,
 };
 use crate::settings::Pushforward;
 
@@ -36,6 +36,8 @@ pub(crate) struct Fit {
     pub rank: usize,
     pub inverse: Option<(Tuning, usize)>,
     pub has_energy: bool,
+    /// Whether the coordinates are a diffusion map's.
+    pub diffused: bool,
     pub field_unit: f64,
     pub nugget: f64,
     /// The posterior's amplitude, calibrated by leave-one-out errors: in the field's units, and relative.
@@ -43,9 +45,9 @@ pub(crate) struct Fit {
     pub relative_amplitude: f64,
     /// What rounding in the sum of kernels adds to the field's error.
     pub jitter: f64,
-    /// The scatter of the points around ψ, as a length, and whether it is rougher than that of the vectors.
+    /// The scatter of the points around ψ, as a length, and their own nugget.
     pub point_scatter: f64,
-    pub rough_points: bool,
+    pub point_nugget: f64,
     /// The posterior's deviation inside the patch, in units of the amplitude.
     pub typical: f64,
     /// The relative size of what a linear fit leaves.
@@ -125,8 +127,8 @@ pub(crate) fn fit(samples: Samples, m: usize, recipe: Recipe, mut pool: Pool) ->
     let mut footing = Footing::new((n, m), count, &mut pool);
     let spread = principal(samples.points, footing.mean, footing.basis, footing.coordinates, pool.scope())?;
     let mut fit = Fit { count, spread, has_energy: all_finite(samples.energies), ..Fit::default() };
-    if recipe.diffusion {
-        diffuse(samples, footing.coordinates, pool.scope());
+    if recipe.diffusion && !(spread.rest < 1e-4 && is_linear(samples, &footing, pool.scope())) {
+        fit.diffused = diffuse(samples, footing.coordinates, pool.scope());
     }
     if recipe.inverse || recipe.pushforward != Pushforward::Projection {
         fit.inverse = Some(pushforward::fit_inverse(samples, &mut footing, spread.radius, pool.scope())?);
@@ -148,9 +150,25 @@ pub(crate) fn fit(samples: Samples, m: usize, recipe: Recipe, mut pool: Pool) ->
     (fit.typical + fit.amplitude + fit.relative_amplitude + fit.point_scatter + fit.jitter).is_finite().then_some(fit)
 }
 
+/// On a flat patch with a linear field, any other coordinates could only add error.
+fn is_linear(samples: Samples, footing: &Footing, mut pool: Pool) -> bool {
+    let (count, m) = (samples.count(), footing.basis.len() / samples.n);
+    let (span, upper, along) = (pool.claim(count * (m + 1)), pool.zeros((m + 1) * (m + 1)), pool.zeros(m + 1));
+    span[..count].fill(1.0);
+    span[count..].copy_from_slice(footing.coordinates);
+    orthonormalize(span, count, upper, pool.scope());
+    let part = pool.claim(count);
+    footing.basis.chunks_exact(samples.n).all(|axis| {
+        project(part, samples.vectors, axis);
+        along.fill(0.0);
+        remove_span(part, span, along, pool.scope());
+        norm(part) <= 1e-4 * norm(&along[1..]) + 1e-13 * along[0].abs()
+    })
+}
+
 /// Replaces principal components by diffusion coordinates, mixed linearly so that the chart stays near an isometry.
 /// The components stay if no independent coordinates cover the patch.
-fn diffuse(samples: Samples, coordinates: &mut [f64], mut pool: Pool) {
+fn diffuse(samples: Samples, coordinates: &mut [f64], mut pool: Pool) -> bool {
     let (count, m) = (samples.count(), coordinates.len() / samples.count());
     let bandwidth = diffusion::median_distance(samples.points, samples.n, pool.scope());
     let (span, upper, along) = (pool.claim(count * (m + 1)), pool.zeros((m + 1) * (m + 1)), pool.zeros(m + 1));
@@ -159,17 +177,18 @@ fn diffuse(samples: Samples, coordinates: &mut [f64], mut pool: Pool) {
     if !(bandwidth > 0.0 && diffusion::embed(samples.points, samples.n, kernel, &mut span[count..], pool.scope()))
         || !(orthonormalize(span, count, upper, pool.scope()) > 1e-3)
     {
-        return;
+        return false;
     }
     let mixed = pool.claim(count * m);
     for (mixed, component) in mixed.chunks_exact_mut(count).zip(coordinates.chunks_exact(count)) {
         project(along, span, component);
         combine(mixed, span, along);
         if !(norm(along) > 0.97 * norm(component)) {
-            return;
+            return false;
         }
     }
     coordinates.copy_from_slice(mixed);
+    true
 }
 
 /// Applies R⁻ᵀ to each sample's m values, which are stored one column for each.
@@ -270,12 +289,14 @@ fn regress(
         let (kernels, line) = weights.split_at_mut(rank);
         regression.detrend(values, line, pool.scope());
         let form = regression.solve(values, kernels);
-        point_form += if output < n { form * regression.nugget } else { 0.0 };
+        if output < n {
+            (point_form, fit.point_nugget) = (point_form + form * regression.nugget, regression.nugget);
+        }
     }
     let spare = pool.claim(rank);
     parts.chunks_exact_mut(count).for_each(|column| _ = regression.solve(column, spare));
     regression.finish(process.centers, weights);
-    (fit.rank, fit.nugget, fit.rough_points) = (rank, regression.nugget, point_nugget > field_nugget + 1);
+    (fit.rank, fit.nugget) = (rank, regression.nugget);
     regression.slack(values, pool.scope());
 
     let freedom = (count - m - 1) as f64;

@@ -151,6 +151,14 @@ impl<'a> Regression<'a> {
     pub fn tune(&mut self, hint: Option<Tuning>, groups: [&[f64]; 2], mut pool: Pool) -> Tuning {
         let mut best = hint.unwrap_or(Tuning { length: 2, nuggets: [0; 2] });
         let mut lowest = self.tune_nuggets(&mut best, hint.is_none(), groups, pool.scope());
+        // A nearly polynomial patch looks like pure noise at short lengths, and no small step leads away from that.
+        if hint.is_none() {
+            let mut long = Tuning { length: 8, ..best };
+            let cost = self.tune_nuggets(&mut long, true, groups, pool.scope());
+            if cost < lowest {
+                (best, lowest) = (long, cost);
+            }
+        }
         descend((best.length, lowest), LENGTHS, |length| {
             let mut tuning = Tuning { length, ..best };
             let cost = self.tune_nuggets(&mut tuning, false, groups, pool.scope());

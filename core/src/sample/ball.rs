@@ -43,7 +43,8 @@ impl<'a> Scatter<'a> {
     }
 }
 
-/// Places up to `count` points within `radius` of the center, away from the `kept` ones.
+/// Places up to `count` points within `radius` of the center, away from the `kept` ones. Without those the first is the
+/// center itself, which in many dimensions no random point would come near.
 pub(crate) fn fill_ball(
     ground: &Ground,
     (radius, count): (f64, usize),
@@ -65,9 +66,9 @@ pub(crate) fn fill_ball(
     for _ in 0..3 * count {
         // Where the manifold ends, the emptiest place is the one beyond its end.
         if refused {
-            random.in_ball(unit)
-        } else {
-            scatter.propose(&mut random, unit)
+            random.in_ball(unit);
+        } else if placed > 0 || !kept.is_empty() {
+            scatter.propose(&mut random, unit);
         }
         components.copy_from_slice(unit);
         scale(components, radius);

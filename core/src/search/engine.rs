@@ -265,8 +265,10 @@ impl<'a> Engine<'a> {
         match outcome {
             Outcome::Ask(count) if !self.ask_field(system, 0, count) => self.end(Ending::Evaluations),
             Outcome::Departed(at_rest) => {
-                self.run.departed = true;
-                self.arrive(at_rest && self.run.reports_start, pool);
+                // The secant walker may set out again with a better length scale.
+                if !core::mem::replace(&mut self.run.departed, true) || (at_rest && self.run.reports_start) {
+                    self.arrive(at_rest && self.run.reports_start, pool);
+                }
             }
             Outcome::Progress(Progress::Ended(ending)) => self.end(ending),
             Outcome::Progress(progress @ (Progress::Advanced | Progress::Zero)) => {
@@ -280,6 +282,8 @@ impl<'a> Engine<'a> {
     pub fn arrive(&mut self, found: bool, pool: Pool) {
         let (run, course, finding) = (&mut *self.run, &mut self.course, &mut self.finding);
         run.advanced = true;
+        course.pace.fastest = course.pace.fastest.max(if found { 0.0 } else { course.pace.speed });
+
         if found && finding.classify(pool) {
             (run.found, run.shows_finding) = (true, true);
             course.remember(finding);

@@ -4,15 +4,15 @@ use super::engine::Engine;
 use super::survey::{Purpose, Task};
 use crate::error::Ending;
 use crate::geometry::{Attempt, Chart, Jet};
-use crate::learn::{Fit, Model, Recipe, Shelf, fit};
-use crate::numerics::{Pool, add_scaled, distance, norm};
+use crate::learn::{Fit, LearnedChart, Model, Recipe, Shelf, fit};
+use crate::numerics::{Pool, Svd, add_scaled, combine, distance, norm};
 use crate::settings::{Learner, Lifting, Pushforward, Sampler, default_samples, fewest_samples};
 use crate::system::System;
 use crate::trace::{Terrain, depart};
 
 /// The relative error that the radius is steered to, and the most that is accepted while it can still shrink.
-const TARGET: f64 = 1e-3;
-const ACCEPTED: f64 = 1e-2;
+const TARGET: f64 = 3e-4;
+const ACCEPTED: f64 = 6e-3;
 /// The most relative error with which any chart is used.
 const USABLE: f64 = 0.25;
 const MOST_CHARTS: u64 = 4000;
@@ -25,6 +25,12 @@ impl Engine<'_> {
     pub fn patch_size(&self) -> usize {
         let noisy = if self.run.survey.noise.is_some() { 4 } else { 1 };
         self.run.settings.samples.unwrap_or(noisy * default_samples(self.run.sizes.m)).min(self.run.sizes.k)
+    }
+
+    /// Fewer samples than usual could reach the usual error only on tiny patches.
+    fn target(&self) -> f64 {
+        let shortage = (default_samples(self.run.sizes.m) as f64 / self.patch_size() as f64).max(1.0);
+        TARGET * (shortage * shortage).min(10.0)
     }
 
     pub fn recipe(&self) -> Recipe {
@@ -72,11 +78,16 @@ impl Engine<'_> {
     }
 
     /// Orders another patch, with its radius changed by `factor`, or gives up.
-    fn setback(&mut self, factor: f64, ending: Ending) {
+    pub fn setback(&mut self, factor: f64, ending: Ending) {
         let survey = &mut self.run.survey;
         (survey.task, survey.setbacks, survey.radius) = (Task::Order, survey.setbacks + 1, factor * survey.radius);
         let too_small = survey.radius < 1e-7 * self.course.pace.length + 1e-12 * norm(self.course.point);
-        if survey.setbacks > if self.run.departed { 10 } else { 20 } || too_small {
+        let most = match self.run.settings.sampler {
+            Sampler::Cloud => 8,
+            _ if self.run.departed => 10,
+            _ => 20,
+        };
+        if survey.setbacks > most || too_small {
             self.end(ending);
         }
     }
@@ -106,7 +117,7 @@ impl Engine<'_> {
         let shape = (fit.point_scatter - 1.5 * points * libm::sqrt(self.run.sizes.n as f64)) / fit.spread.radius;
         // A patch that curls too far is no graph over any plane.
         let curl = fit.spread.rest - points * libm::sqrt(self.run.sizes.n as f64) / fit.spread.radius;
-        field.max(shape).max(TARGET * libm::pow(curl.max(0.0) / 0.14, 7.0))
+        field.max(3.0 * shape).max(TARGET * libm::pow(curl.max(0.0) / 0.09, 7.0))
     }
 
     pub fn fit_cover(
@@ -136,7 +147,17 @@ impl Engine<'_> {
             return Ok(());
         }
         self.run.work.charts += u64::from(!refit);
-        let Some(fit) = fit(shelf.first(count), m, Recipe { fixed: refit, ..self.recipe() }, pool.scope()) else {
+        let last = self.run.survey.fit;
+        let again = |fit: Fit| Recipe { diffusion: fit.diffused, hint: Some(fit.tuning), fixed: true, ..self.recipe() };
+        let mut fitted = fit(shelf.first(count), m, if refit { again(last) } else { self.recipe() }, pool.scope());
+        // Diffusion coordinates bend alike at every scale, so where they are to blame no smaller patch would help.
+        if let Some(first) = fitted.filter(|first| !refit && first.diffused && self.misfit(first) > 2.0 * self.target())
+        {
+            let plain = fit(shelf.first(count), m, Recipe { diffusion: false, ..self.recipe() }, pool.scope());
+            let better = plain.filter(|plain| self.misfit(plain) < 0.3 * self.misfit(&first));
+            fitted = better.or_else(|| fit(shelf.first(count), m, again(first), pool.scope()));
+        }
+        let Some(fit) = fitted else {
             self.setback(0.5, Ending::PoorFit);
             return Ok(());
         };
@@ -149,13 +170,22 @@ impl Engine<'_> {
 
     /// Sets the next radius. False if the patch must be ordered again.
     fn accepts(&mut self, system: &System, fit: &Fit, pool: Pool) -> bool {
-        let (misfit, cloud, radius) = (self.misfit(fit), self.is_cloud(), fit.spread.radius);
+        let (misfit, cloud, radius) = (self.misfit(fit) * TARGET / self.target(), self.is_cloud(), fit.spread.radius);
         let (survey, course) = (&mut self.run.survey, &mut self.course);
         let blur = fit.typical * fit.relative_amplitude;
-        let factor = libm::pow(TARGET / misfit.max(1e-30), 1.0 / 7.0);
+        // Near a crossing of isoclines, a small error decides which one the path takes.
+        let target = if course.pace.crossing.is_some_and(|ahead| ahead < 4.0 * radius) { 0.1 * TARGET } else { TARGET };
+        let factor = libm::pow(target / misfit.max(1e-30), 1.0 / 7.0);
         // A cloud has no smaller patch than its nearest samples.
         let smallest = cloud && radius > 1.25 * survey.order.radius;
         survey.radius = if cloud { radius } else { survey.order.radius.min(1.5 * radius) };
+        // Between the rows of a grid the error comes from the gaps, and only more rows can close them.
+        let gappy = cloud && fit.typical > 30.0 * libm::sqrt(fit.nugget);
+        let factor = if gappy && misfit > TARGET { 1.3 } else { factor };
+        if gappy && misfit > ACCEPTED && survey.setbacks < 3 {
+            self.setback(1.5, Ending::PoorFit);
+            return false;
+        }
         if misfit > if smallest { USABLE } else { ACCEPTED } {
             survey.tuning = None;
             if smallest {
@@ -180,7 +210,8 @@ impl Engine<'_> {
             course.pace.length = survey.radius;
         }
         let linear = fit.bend < 1e-3 && fit.spread.rest < 1e-3;
-        let most = if linear { 1e3 } else { 4.0 } * course.pace.length + 0.3 * distance(course.point, course.origin);
+        let most = if linear { 1e3 } else { 4.0 } * course.pace.length
+            + if linear { 1.5 } else { 0.3 } * distance(course.point, course.origin);
         let growth = if linear {
             4.0
         } else if survey.noise.is_some() {
@@ -189,8 +220,54 @@ impl Engine<'_> {
             1.6
         };
         survey.radius = (survey.radius * factor.clamp(0.6, growth)).min(most.max(survey.radius));
-        (survey.tuning, survey.limit) = (Some(fit.tuning), (4.0 * blur).max(5.0 * TARGET));
+        (survey.tuning, survey.limit) = (Some(fit.tuning).filter(|_| !linear), (4.0 * blur).max(10.0 * TARGET));
         true
+    }
+
+    /// A stiff field can fit well as a whole while its weakest direction drowns in the error, and then zeros are
+    /// missed or made up. Shrinks the radius for that. False if the patch must be ordered again.
+    fn resolves(&mut self, chart: &LearnedChart, fit: &Fit, jet: &Jet, mut pool: Pool) -> bool {
+        let (m, radius, cloud, departed) = (self.run.sizes.m, fit.spread.radius, self.is_cloud(), self.run.departed);
+        let (svd, weak) = (Svd::new(jet.gradient, m, &mut pool), pool.zeros(self.run.sizes.n));
+        combine(weak, jet.frame.basis, svd.left(m - 1));
+        let doubt = fit.typical * fit.amplitude * chart.doubt_share(weak, pool);
+        let (survey, speed) = (&mut self.run.survey, norm(jet.field));
+        let blur = doubt / (speed + svd.values[m - 1] * radius + 1e-12 * svd.values[0] * radius + 1e-300);
+        if survey.noise.is_some() && fit.rate * radius < 8.0 * fit.typical * fit.amplitude {
+            // The path would follow the noise.
+            self.setback(1.8, Ending::PoorFit);
+            return false;
+        }
+        if survey.noise.is_some() || (cloud && radius > 1.25 * survey.order.radius) {
+            return true;
+        }
+        let guessed = !departed && self.run.settings.radius.is_none();
+        if guessed && fit.bend < 1e-3 && speed > 1e4 * fit.rate * radius && survey.setbacks < 3 && !cloud {
+            self.setback(1e3, Ending::PoorFit);
+            return false;
+        }
+        match survey.unresolved {
+            // A field that is far steeper over the patch than at the point has features below the patch's scale.
+            _ if blur <= ACCEPTED && fit.rate <= 8.0 * (svd.values[0] + speed / radius) => {
+                survey.radius = survey.radius.min(radius * libm::pow(3.0 * TARGET / blur.max(1e-30), 0.2).max(0.7));
+                survey.unresolved = None;
+                true
+            }
+            // At a degenerate zero no radius resolves the field.
+            Some((tries, first)) if tries >= if departed { 3 } else { 9 } => {
+                survey.unresolved = Some((u32::MAX, first));
+                survey.radius = first;
+                if tries < u32::MAX {
+                    survey.task = Task::Order;
+                }
+                tries == u32::MAX
+            }
+            tried => {
+                survey.unresolved = Some(tried.map_or((1, radius), |(tries, first)| (tries + 1, first)));
+                (survey.radius, survey.task) = (radius * if departed { 0.4 } else { 0.2 }, Task::Order);
+                false
+            }
+        }
     }
 
     /// Hands the course over to a new chart.
@@ -199,7 +276,7 @@ impl Engine<'_> {
         let model = Model::new(self.dimensions(), fit, &mut pool);
         let (chart, mut jet) = (self.chart(&model, fit), Jet::new(self.dimensions(), &mut pool));
         slow.copy_from_slice(model.basis());
-        self.run.survey.task = Task::Trace;
+        (self.run.survey.task, self.run.survey.retries) = (Task::Trace, 0);
         if refit {
             return Ok(());
         }
@@ -208,12 +285,16 @@ impl Engine<'_> {
         let gap =
             gap.and_then(|gap| chart.jet(course.u, &mut jet, pool.scope()).map(|()| gap)).unwrap_or(f64::INFINITY);
         let covered = gap.is_finite() && !chart.doubt(course.u, &jet, pool.scope()).outside;
-        let reach = if self.run.departed { 0.2 } else { 3.0 } * fit.spread.radius + 5.0 * fit.point_scatter;
+        // A cloud may hold another sheet close by.
+        let share = if self.run.settings.sampler == Sampler::Cloud { 0.03 } else { 0.2 };
+        let reach = if self.run.departed { share } else { 3.0 } * fit.spread.radius + 5.0 * fit.point_scatter;
         if !self.run.departed && gap > reach && self.run.settings.sampler != Sampler::Relaxation {
             self.end(Ending::OffManifold);
         } else if !covered || (self.run.departed && gap > reach) {
             self.uncovered();
-        } else {
+        } else if self.resolves(&chart, fit, &jet, pool.scope()) {
+            let course = &mut self.course;
+
             course.point.copy_from_slice(jet.frame.point);
             (course.pace.moved_in_chart, course.pace.step) = (false, course.pace.step.max(0.1 * fit.spread.radius));
             if !self.run.departed {

@@ -13,6 +13,8 @@ use crate::trace::{Verdict, examine};
 #[derive(Clone, Copy, Default)]
 pub(super) struct Polish {
     rounds: u32,
+    /// Whether a patch has failed to help, so that a fuller one was ordered.
+    thorough: bool,
     /// The error of the finding's ∇X: the zero's error over its patch's radius.
     rate_doubt: f64,
     /// Whether a small patch has overwritten the covering chart.
@@ -33,7 +35,12 @@ impl Engine<'_> {
         if self.run.settings.sampler != Sampler::Relaxation {
             return 0.0;
         }
-        (jet.normal / Svd::new(jet.gradient, m, &mut pool).values[m - 1].max(1e-300)).min(self.course.pace.length)
+        (2.0 * jet.normal / Svd::new(jet.gradient, m, &mut pool).values[m - 1].max(1e-300)).min(self.course.pace.length)
+    }
+
+    /// A cloud's samples may come in clumps, and leaving one out then says too little about the gaps between them.
+    fn margin(&self) -> f64 {
+        if self.run.settings.sampler == Sampler::Cloud && self.run.survey.noise.is_none() { 3.0 } else { 1.0 }
     }
 
     pub fn begin_polish(&mut self, system: &System, chart: &LearnedChart, mut pool: Pool) {
@@ -41,6 +48,7 @@ impl Engine<'_> {
         if chart.jet(self.finding.u, &mut jet, pool.scope()).is_ok() {
             self.finding.verdict.error += self.off_sheet(&jet, pool.scope());
         }
+        self.finding.verdict.error *= self.margin();
         let survey = &mut self.run.survey;
         let radius = survey.fit.spread.radius;
         survey.polish =
@@ -53,15 +61,21 @@ impl Engine<'_> {
         let (verdict, settings, survey) = (*self.finding.verdict, &self.run.settings, &self.run.survey);
         let (cloud, noisy) = (settings.sampler == Sampler::Cloud, survey.noise.is_some());
         let floor = 1e-9 * self.course.pace.length + 1e-14 * norm(self.finding.point);
-        // A cloud is always asked once more, since only its keeper knows whether there is data at the zero.
-        let done = survey.polish.rounds >= if cloud || noisy { 1 } else { 6 }
+        // A cloud is always asked once more, since only its keeper knows whether there is data at the zero. And a
+        // degenerate zero may be a weak field that the patch did not resolve, so it must last through smaller ones.
+        let most_rounds = match verdict.regular {
+            _ if cloud || noisy => 1,
+            true => 8,
+            false => 3,
+        };
+        let precise = verdict.error <= floor || settings.tolerance.is_some_and(|rho| verdict.residual <= rho);
+        let done = survey.polish.rounds >= most_rounds
             || settings.scheme == Scheme::Paper
-            || !cloud
-                && (!verdict.isolated
-                    || verdict.error <= floor
-                    || settings.tolerance.is_some_and(|rho| verdict.residual <= rho));
-        let radius = if noisy { 0.7 * radius } else { (10.0 * verdict.error).max(1e4 * floor).min(0.5 * radius) };
-        let count = if cloud || noisy || !verdict.regular { self.patch_size() } else { self.polish_size() };
+            || (precise && verdict.regular && !cloud);
+        let least = if verdict.regular { 1e4 * floor } else { 0.1 * radius };
+        let radius = if noisy { 0.7 * radius } else { (10.0 * verdict.error).max(least).min(0.5 * radius) };
+        let thorough = cloud || noisy || !verdict.regular || survey.polish.thorough;
+        let count = if thorough { self.patch_size() } else { self.polish_size() };
         self.center.copy_from_slice(self.finding.point);
         if done || !self.order(system, Purpose::Polish, (radius, count), pool.scope()) {
             self.conclude_polish(system, true, pool);
@@ -108,23 +122,43 @@ impl Engine<'_> {
         let verdict = chart.find(self.finding.point, u, &mut jet.frame, pool.scope());
         let verdict =
             verdict.and_then(|_| examine(&chart, u, &mut jet, path, (radius, radius), pool.scope())).ok().flatten();
+        // A stiff field may need a whole patch to gain, and a made-up zero needs one to be refuted.
+        let refinable = !cloud && self.run.survey.noise.is_none() && best.error > 1e-7 * self.course.pace.length;
+        let gained = verdict.is_some_and(|verdict| verdict.regular && verdict.error < 0.3 * best.error);
+        if refinable && best.regular && !gained && !core::mem::replace(&mut self.run.survey.polish.thorough, true) {
+            return self.order_polish(system, 2.0 * radius, pool);
+        }
         let trusted = fit.roughness() * fit.relative_amplitude < 0.02;
         let Some(mut verdict) = verdict else {
-            // A patch that the doubt of the zero fills cannot refute it.
-            return self.conclude_polish(system, !(trusted && (best.regular || radius > 2.0 * best.error)), pool);
+            return self.conclude_polish(system, best.regular && !trusted, pool);
         };
-        if cloud && chart.doubt(u, &jet, pool.scope()).outside && verdict.regular {
+        if cloud && chart.doubt(u, &jet, pool.scope()).outside {
+            // The nearest samples may all lie on the dense side of a zero that sparser ones do surround.
+            if !core::mem::replace(&mut self.run.survey.polish.thorough, true) {
+                let order = (0.7 * self.run.survey.fit.spread.radius.max(3.0 * radius), self.patch_size());
+                if self.order(system, Purpose::Polish, order, pool.scope()) {
+                    return;
+                }
+            }
             self.course.pace.ending = Some(Ending::DataEdge);
             return self.conclude_polish(system, false, pool);
         }
         verdict.error += self.off_sheet(&jet, pool.scope());
         let gap = distance(jet.frame.point, self.finding.point);
-        if verdict.error >= best.error || !verdict.isolated || (best.regular && !verdict.regular) {
+        verdict.error *= self.margin();
+        if !verdict.isolated && (cloud || self.run.survey.noise.is_some()) {
+            // The data cannot tell a set of zeros from a weak field, nor where along it a zero lies.
+            verdict.error += radius;
+        }
+        if best.regular && if verdict.regular { verdict.error >= best.error } else { !refinable } {
             // Two estimates that disagree are both in doubt.
             self.finding.verdict.error = if verdict.regular { best.error.max(gap - verdict.error) } else { best.error };
             return self.conclude_polish(system, true, pool);
         }
         let polish = &mut self.run.survey.polish;
+        if best.regular && !verdict.regular {
+            polish.rounds = 1;
+        }
         if verdict.error / radius < polish.rate_doubt || !(best.regular && verdict.regular) {
             polish.rate_doubt = verdict.error / radius;
             self.finding.fill(u, &jet, Verdict { arc: best.arc, ..verdict });
@@ -133,7 +167,7 @@ impl Engine<'_> {
             *self.finding.verdict = Verdict { arc: best.arc, rate_error: best.rate_error, ..verdict };
         }
         self.finding.verdict.energy = verdict.energy.or(best.energy);
-        if verdict.error > 0.3 * best.error {
+        if best.regular && verdict.regular && !gained {
             self.conclude_polish(system, true, pool)
         } else {
             self.order_polish(system, radius, pool)

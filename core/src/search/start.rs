@@ -220,6 +220,10 @@ fn place(state: &mut State, numbers: &mut [f64], system: &System, start: &Start)
             return Err(Error::OffManifold);
         }
     }
+    // The origin gives no hint of the units.
+    if start.horizon.is_none() && run.settings.radius.is_none() && norm(course.point) == 0.0 {
+        course.pace.horizon *= 1e3;
+    }
     anchor.copy_from_slice(course.u);
     course.origin.copy_from_slice(course.point);
     start.direction.into_iter().for_each(|direction| course.tangent.copy_from_slice(direction));

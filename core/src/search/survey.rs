@@ -53,6 +53,10 @@ pub(super) struct Survey {
     pub centered: bool,
     /// Patches in a row that gave no progress.
     pub setbacks: u32,
+    /// Steps rejected in this chart.
+    pub retries: u32,
+    /// How often the patch has shrunk to resolve the field's weakest direction, and from what radius.
+    pub unresolved: Option<(u32, f64)>,
     /// Whether the field was undefined somewhere in the patch.
     pub ragged: bool,
     pub noise: Option<[f64; 2]>,
@@ -185,7 +189,12 @@ impl Engine<'_> {
         let chart = self.chart(&model, &fit);
         let terrain = Terrain { chart: &chart, settings: &self.run.settings, radius: Some(fit.spread.radius) };
         match advance(terrain, &mut self.course, &mut self.finding, pool.scope()) {
-            Progress::Retry => {}
+            // A chart that rounding makes rough would hold the path to tiny steps without end.
+            Progress::Retry if self.run.survey.retries >= 150 && self.course.pace.step < 1e-3 * fit.spread.radius => {
+                self.run.survey.setbacks += 2;
+                self.setback(0.5, crate::error::Ending::StepTooShort);
+            }
+            Progress::Retry => self.run.survey.retries += 1,
             Progress::Advanced => self.arrive(false, pool),
             Progress::Zero => self.begin_polish(system, &chart, pool),
             Progress::Ended(ending) => self.end(ending),

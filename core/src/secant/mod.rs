@@ -1,4 +1,4 @@
-//! Isoclines on a known manifold whose field is asked for, at about one evaluation a step.
+//! Isoclines on a known manifold whose field is asked for, at a few evaluations a step.
 //!
 //! The tracer needs ∇X at any place it likes, which would cost m + 1 evaluations each time. Here ∇X is instead a
 //! model in a basis that is carried along by parallel transport. The bearing is constant in that basis, and secant
@@ -40,9 +40,17 @@ pub(crate) struct Secant {
     /// Steps accepted since the model was measured, and steps failed in a row.
     age: u32,
     failures: u32,
+    /// Evaluations spent on this step, and how badly the first one's λ was foreseen, where 1 is too much.
+    tries: u32,
+    level_excess: f64,
+    /// The distance to the curve, if this step only returns the node to it.
+    settling: Option<f64>,
+    /// λ at the node.
+    level: f64,
     /// Whether the next step is a plain push along the tangent, and whether the bearing is aimed anew after it.
     push: bool,
     departed: bool,
+    rescaled: u32,
     /// The largest |X| on the path.
     peak: f64,
     seek: Seek,
@@ -82,20 +90,25 @@ struct Walker<'a, 'b> {
     root_model: &'a mut [f64],
     v: &'a mut [f64],
     z: &'a mut [f64],
+    /// The step being tried, the try before it, and the way from the node to the curve.
     step: &'a mut [f64],
+    last_step: &'a mut [f64],
+    offset: &'a mut [f64],
 }
 
 impl Secant {
     pub const fn len((n, m): (usize, usize)) -> usize {
-        3 * (n + 2 * m + n * m + 1) + 2 * m * m + 3 * m
+        3 * (n + 2 * m + n * m + 1) + 2 * m * m + 5 * m
     }
 
     /// The front of the pool keeps the walker's arrays from call to call.
     pub fn resume<'a>(&'a mut self, loan: Loan<'a, '_>, mut pool: Pool<'a>) -> Outcome {
         let (n, m) = (loan.center.len(), loan.anchor.len());
         let [node, root, trial] = core::array::from_fn(|_| Spot::new((n, m), &mut pool));
-        let [model, root_model, v, z, step] = [m * m, m * m, m, m, m].map(|len| pool.claim(len));
-        let mut walker = Walker { state: self, loan, node, root, trial, model, root_model, v, z, step };
+        let [model, root_model, v, z, step, last_step, offset] =
+            [m * m, m * m, m, m, m, m, m].map(|len| pool.claim(len));
+        let mut walker =
+            Walker { state: self, loan, node, root, trial, model, root_model, v, z, step, last_step, offset };
         let outcome = match walker.state.stage {
             Stage::Begin => walker.begin(pool),
             Stage::Survey => walker.survey(pool),
@@ -182,6 +195,16 @@ impl Walker<'_, '_> {
         }
     }
 
+    /// Changes a guessed length scale that the first answers refute.
+    fn may_rescale(&mut self, factor: f64) -> bool {
+        let may = self.loan.settings.radius.is_none() && self.state.rescaled < 4;
+        if may {
+            self.loan.course.pace.length *= factor;
+            self.state.rescaled += 1;
+        }
+        may
+    }
+
     fn begin(&mut self, mut pool: Pool) -> Attempt<Outcome> {
         {
             let (course, mut pool) = (&*self.loan.course, pool.scope());
@@ -200,6 +223,10 @@ impl Walker<'_, '_> {
             return Err(Fault::NotFinite);
         }
         let (length, speed) = (self.length(), norm(self.node.field));
+        if norm(self.model) * length < 1e-4 * speed && self.may_rescale(1e3) {
+            return self.begin(pool);
+        }
+
         if newton_step(self.model, self.node.field, self.step, pool.scope()) <= 0.01 * length
             || speed <= 1e-9 * length * norm(self.model)
         {
@@ -224,6 +251,7 @@ impl Walker<'_, '_> {
         combine(course.tangent, self.node.basis, self.z);
         (course.pace.energy, course.pace.speed) = (self.node.energy(), norm(self.node.field));
         course.set_out(at_rest);
+        self.state.level = crate::numerics::dot(self.v, self.node.field);
         (self.state.stage, self.state.departed) = (Stage::Plan, true);
         Ok(Outcome::Departed(at_rest))
     }

@@ -115,17 +115,21 @@ impl Walker<'_, '_> {
     pub(super) fn judge_probe(&mut self, mut pool: Pool) -> Attempt<Outcome> {
         let (m, offset, length, seek) = (self.step.len(), self.probe_offset(), self.length(), self.state.seek);
         let (svd, change) = (Svd::new(self.loan.finding.gradient, m, &mut pool), pool.zeros(m));
-        let rates = [(0, offset), (1, -offset)].map(|(slot, offset)| {
+        let probes = [(0, offset), (1, -offset)].map(|(slot, offset)| {
             project(change, self.root.basis, self.loan.batch.shelf.vector(slot));
-            (dot(svd.left(m - 1), change) - dot(svd.left(m - 1), self.root.field)) / offset
+            crate::numerics::add_scaled(change, -1.0, self.root.field);
+            (dot(svd.left(m - 1), change) / offset, norm(change) / offset.abs())
         });
+        let rates = probes.map(|(rate, _)| rate);
         let (weakest, residual, doubt) = (svd.values[m - 1], norm(self.root.field), seek.size.max(seek.failed));
         let regular = 8.0 * doubt <= offset
             && weakest > 1e-10 * svd.values[0]
             && rates.iter().all(|rate| (0.3..3.0).contains(&(rate / weakest)));
         let strength = self.state.peak.max(svd.values[0] * length);
         let vanishes = strength > 0.0 && residual <= 1e-8 * strength;
-        let isolated = regular || rates.iter().all(|rate| rate.abs() > 0.03 * strength * offset / (length * length));
+        // Along a set of zeros the field changes only across the set, if at all.
+        let isolated =
+            regular || probes.iter().all(|(rate, total)| rate.abs() > 0.02 * total + 10.0 * residual / offset);
         let noise = self.loan.settings.noise.map_or(0.0, |[_, vectors]| vectors * libm::sqrt(m as f64));
         let rounding =
             4.0 * f64::EPSILON * (norm(self.root.point) + length) * if regular { svd.values[0] / weakest } else { 1.0 };

@@ -19,19 +19,25 @@ pub(super) fn step(terrain: Terrain, course: &mut Course, finding: &mut Finding,
         rejoin(terrain, course, &mut start, pool.scope())?;
     }
     start.tangent(course.tangent);
-    let doubt = chart.doubt(start.u, &start.jet, pool.scope());
+    let mut doubt = chart.doubt(start.u, &start.jet, pool.scope());
+    course.pace.bearing_doubt = course.pace.bearing_doubt.max(doubt.bearing);
+    doubt.bearing = course.pace.bearing_doubt;
 
+    // A learned curve bends away from a crossing sooner than an exact one, so the leap begins farther out.
+    let (leap_share, leap_steps) = if terrain.radius.is_some() { (0.35, 10.0) } else { (0.15, 4.0) };
+    let leap_from = (leap_share * length).min(TURN / norm(course.turning));
     let mut leapt = None;
-    if let Some(ahead) =
-        course.pace.crossing.filter(|&ahead| ahead <= 0.15 * length && ahead * norm(course.turning) <= TURN)
-    {
+    if let Some(ahead) = course.pace.crossing.filter(|&ahead| ahead <= leap_from) {
         leapt = optional(leap(chart, course, [&mut start, &mut end], 2.0 * ahead, doubt, pool.scope()))?.flatten();
-        leapt = leapt.filter(|&span| span <= 4.0 * course.pace.step);
+        leapt = leapt.filter(|&span| span <= leap_steps * course.pace.step);
     }
     let (span, next) = match leapt {
         Some(span) => (span, span),
         None => {
-            let approach = course.pace.crossing.map_or(f64::INFINITY, |ahead| (0.5 * ahead).max(1e-7 * length));
+            let approach = course.pace.crossing.map_or(f64::INFINITY, |ahead| {
+                if ahead > leap_from { (ahead - 0.8 * leap_from).min(0.5 * ahead) } else { 0.5 * ahead }
+                    .max(1e-7 * length)
+            });
             let span = course.pace.step.min(terrain.longest_step(course)).min(approach);
             match predict(terrain, course, [&mut start, &mut end], span, doubt, pool.scope()) {
                 Ok(growth) if growth >= 0.8 => (span, growth * span),

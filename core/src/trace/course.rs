@@ -31,6 +31,8 @@ pub(crate) struct Pace {
     /// The second-smallest singular value, which vanishes where isoclines cross, and the distance to that place.
     pub separation: f64,
     pub crossing: Option<f64>,
+    /// The angle by which the worst chart so far may have turned the bearing.
+    pub bearing_doubt: f64,
     /// Whether |X| has exceeded the paper's ρ.
     pub armed: bool,
     pub from_equilibrium: bool,
@@ -38,6 +40,8 @@ pub(crate) struct Pace {
     pub energy: Option<f64>,
     /// |X|.
     pub speed: f64,
+    /// The largest |X| since the latest equilibrium.
+    pub fastest: f64,
     /// Why the path ends at the present point, once what lies before it is reported.
     pub ending: Option<Ending>,
     /// The latest equilibrium: its error, its arc length, and whether it is isolated.
@@ -102,7 +106,8 @@ impl<'a> Course<'a> {
         let Some((error, arc, isolated)) = &mut self.pace.latest else { return false };
         let (verdict, gap) = (&finding.verdict, 2.0 * (*error + finding.verdict.error) + 1e-9 * self.pace.length);
         let along = (verdict.arc - *arc).abs();
-        if !*isolated && !verdict.isolated && along <= self.pace.length {
+        let hugged = self.pace.fastest <= 0.02 * norm(finding.gradient) * self.pace.length.max(0.1 * along);
+        if !*isolated && !verdict.isolated && (along <= self.pace.length || hugged) {
             *arc = verdict.arc;
             return true;
         }
@@ -111,6 +116,7 @@ impl<'a> Course<'a> {
 
     pub fn remember(&mut self, finding: &Finding) {
         self.latest.copy_from_slice(finding.point);
+        self.pace.fastest = 0.0;
         self.pace.latest = Some((finding.verdict.error, finding.verdict.arc, finding.verdict.isolated));
     }
 
@@ -189,7 +195,7 @@ impl<'a> Course<'a> {
         if at_start
             && self.pace.arc > 4.0 * gap
             && self.pace.ending.is_none()
-            && dot(self.tangent, self.origin_tangent) > 0.98
+            && dot(self.tangent, self.origin_tangent).abs() > 0.98
         {
             self.pace.ending = Some(Ending::Closed);
         }

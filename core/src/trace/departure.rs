@@ -38,7 +38,8 @@ pub(crate) fn measure_length(chart: &dyn Chart, u: &[f64], guess: f64, mut pool:
             _ => length = next,
         }
     }
-    Ok(guess)
+    let to_zero = Some(norm(here.field) / norm(here.gradient)).filter(|&distance| growing && distance < 1e140);
+    Ok(guess.max(0.01 * to_zero.unwrap_or(0.0)))
 }
 
 /// Sets the bearing and the tangent. `course.tangent` holds the direction asked for, or zeros.
@@ -119,6 +120,11 @@ pub(crate) fn aim(
         z.copy_from_slice(v);
         scale(z, -1.0);
         Qr::new(pool.copy(gradient), m, norm(gradient), &mut pool).solve(z);
+        if aimed {
+            normalize(z);
+            scale(z, 1e-9);
+            crate::numerics::add_scaled(z, 1.0, asked);
+        }
         isocline_tangent(gradient, v, z, pool);
         if dot(z, asked) < 0.0 && aimed {
             scale(z, -1.0);

@@ -41,7 +41,7 @@ impl Examiner<'_> {
         }
     }
 
-    /// Damped Newton steps along the `rank` strongest singular directions. A step must shorten the next one.
+    /// Damped Newton steps along the `rank` strongest singular directions. A step must shorten the next one, or halve X.
     fn newton(&self, u: &mut [f64], jet: &mut Jet, rank: usize, rounds: usize, mut pool: Pool) -> Attempt {
         let [floors, gains, step, shift, trial] = pool.several(u.len());
         self.chart.jet(u, jet, pool.scope())?;
@@ -63,7 +63,7 @@ impl Examiner<'_> {
                 (0..field.len()).for_each(|i| add_scaled(step, gains[i] * dot(svd.left(i), field), svd.right(i)));
                 norm(step)
             };
-            let size = solve(jet.field, step);
+            let (size, speed) = (solve(jet.field, step), norm(jet.field));
             if !(size > f64::EPSILON * (norm(jet.frame.point) + 0.01 * self.length)) {
                 break;
             }
@@ -74,7 +74,7 @@ impl Examiner<'_> {
                 add_scaled(trial, share, shift);
                 improved = optional(self.chart.jet(trial, jet, pool.scope()))?.is_some()
                     && distance(jet.frame.point, home) <= 2.0 * self.reach
-                    && solve(jet.field, step) < (1.0 - 0.1 * share) * size;
+                    && (solve(jet.field, step) < (1.0 - 0.1 * share) * size || norm(jet.field) < 0.5 * speed);
                 if improved {
                     break;
                 }
@@ -137,7 +137,7 @@ impl Examiner<'_> {
                 rounding = rounding.max(probe.there.rounding(self.length));
             }
         }
-        let vanishes = (0..m).all(|i| dot(svd.left(i), jet.field).abs() <= MARGIN * floors[i] + 10.0 * rounding);
+        let vanishes = (0..m).all(|i| dot(svd.left(i), jet.field).abs() <= 10.0 * (floors[i] + rounding));
         if !(vanishes && rise.is_finite() && rise > 10.0 * (verdict.residual + rounding)) {
             return Ok(None);
         }

@@ -17,7 +17,10 @@ pub(crate) fn isocline_tangent(gradient: &[f64], v: &[f64], z: &mut [f64], mut p
         z[0] = 1.0;
     }
     let matrix = across(gradient, v, &mut pool);
-    Qr::new(matrix, v.len(), norm(gradient), &mut pool).inverse_iteration(z, 2);
+    // If nothing is left of the matrix, every direction is an isocline's, and rounding must not choose.
+    if norm(matrix) > 1e-11 * norm(gradient) {
+        Qr::new(matrix, v.len(), norm(gradient), &mut pool).inverse_iteration(z, 2);
+    }
 }
 
 /// (I − vvᵀ)A + ‖A‖vzᵀ. It is regular except where isoclines cross, and solves for steps orthogonal to z.

@@ -95,7 +95,8 @@ pub(super) fn leap(
         if half % 2 == 0 { add_scaled(halfway, -0.5 * piece, turn) } else { add_scaled(end.bearing, -piece, turn) }
     }
     end.evaluate(chart, course.tangent, pool.scope())?;
-    if !end.correct(chart, course.tangent, (1e-8 * span, 0.15 * span), pool.scope())? {
+    let precision = 1e-8 * span + (0.1 * doubt.field / course.pace.separation).min(1e-3 * span);
+    if !end.correct(chart, course.tangent, (precision, 0.15 * span), pool.scope())? {
         return Ok(None);
     }
     let tangent = pool.zeros(course.point.len());

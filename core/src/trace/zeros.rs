@@ -46,6 +46,10 @@ impl Passage<'_> {
                 passed = Passed::Zero;
             }
             course.pace.side = -side;
+        } else if let Some(t) =
+            dip.filter(|&t| self.span > 1e-6 * length && self.is_crossed_at(t, course, pool.scope()))
+        {
+            return Ok(Passed::Crowded(t.clamp(0.05, 0.95)));
         } else if let Some(t) = dip.filter(|_| first.max(last) > 4.0 * end.jet.rounding(length))
             && self.inspect(t, course, finding, pool.scope())?
         {
@@ -58,6 +62,17 @@ impl Passage<'_> {
         }
         course.pace.falling = course.pace.side * end.slope < 0.0;
         Ok(passed)
+    }
+
+    /// Whether λ has clearly changed sign at the share `t` of the step.
+    fn is_crossed_at(&self, t: f64, course: &Course, mut pool: Pool) -> bool {
+        let (chart, length) = (self.terrain.chart, self.terrain.length(course));
+        let mut node = Node::new(chart, &mut pool);
+        node.between(t, self.ends, self.span);
+        t > 0.0
+            && node.evaluate(chart, course.tangent, pool.scope()).is_ok()
+            && node.correct(chart, course.tangent, (1e-12 * length, 0.1 * self.span), pool) == Ok(true)
+            && course.pace.side * node.level < -(10.0 * self.doubt + 100.0 * node.jet.rounding(length))
     }
 
     /// Examines the place at the share `t` of the step, and fills the finding if there is a zero.

@@ -1,7 +1,8 @@
 //! The cloud's intrinsic dimension and its noise, from neighbourhoods of probe points.
 
 use super::Cloud;
-use crate::algebra::{Principal, median, norm, reject};
+use super::sheet::detrended;
+use crate::algebra::{Principal, accumulate, median, norm, reject};
 use crate::problem::MOST_LEARNED;
 use staycourse_core::{Sizes, default_samples, fewest_samples, internals};
 
@@ -10,6 +11,7 @@ const GAP: f64 = 0.3;
 
 /// What neighbourhoods of one size show.
 struct View {
+    count: usize,
     /// The first gap among the components.
     dimension: Option<usize>,
     /// The share of the vectors that lies beyond that gap.
@@ -35,7 +37,34 @@ impl Cloud {
             reject(&mut rest, &patch.axes[..n * dimension?]);
             Some(norm(&rest) / norm(vector).max(1e-300))
         }));
-        View { dimension, normal }
+        View { count, dimension, normal }
+    }
+
+    /// Whether the direction after the first `m` is a real but thin one, and not noise. The field must vary along it.
+    /// That may be so for noise too, if the field was computed from the noisy points; so the cloud must also be
+    /// `flat`, or fill the direction evenly instead of thinning out.
+    fn is_strip(&self, m: usize, count: usize, flat: bool) -> bool {
+        let n = self.tree.n;
+        let measures = |i: usize| {
+            let patch = self.neighbours(i, count.max(4 * fewest_samples(m)));
+            let offsets = detrended(self, m, [&patch; 2], |j| self.point(j)).concat();
+            let changes = detrended(self, m, [&patch; 2], |j| self.vector(j).unwrap_or_default()).concat();
+            let thin = Principal::new(&offsets, n, 1);
+            let heights: Vec<f64> = offsets
+                .chunks_exact(n)
+                .map(|offset| thin.components(offset)[0] / thin.spreads[0].max(1e-300))
+                .collect();
+            let mut slope = vec![0.0; n];
+            accumulate(&mut slope, &changes, &heights);
+            let explained = norm(&slope) / (norm(&heights) * norm(&changes)).max(1e-300);
+            [
+                explained,
+                heights.iter().map(|height| (height * height) * (height * height)).sum::<f64>() / patch.len() as f64,
+            ]
+        };
+        let measured: Vec<[f64; 2]> = self.probes(15).filter(|_| !self.vectors.is_empty()).map(measures).collect();
+        let [explained, kurtosis] = [0, 1].map(|part| median(measured.iter().map(|measures| measures[part])));
+        explained > 0.85 && (flat || kurtosis < 2.2)
     }
 
     /// Looks for a gap in the local principal components at several sizes of neighbourhood. Noise hides it in small
@@ -68,14 +97,17 @@ impl Cloud {
         else {
             return full;
         };
-        let somewhere_full = views.iter().any(|view| view.dimension.is_none());
-        let curves = views[best].dimension == Some(1) && best + 1 < views.len() && span > 1;
+        let first = views.iter().position(|view| view.dimension == views[best].dimension).unwrap_or(best);
+        let m = views[best].dimension?;
+        let curves = m == 1 && best + 1 < views.len();
         // Vectors that leave the supposed tangent space show that its thin direction is a real one.
-        if somewhere_full && (curves || views[best].normal > 0.3) {
-            full.or(views[best].dimension)
-        } else {
-            views[best].dimension
+        let leaves = views.iter().any(|view| view.dimension.is_none()) && views[best].normal > 0.3;
+        if curves || leaves {
+            return full.or(Some(m));
         }
+        let is_strip =
+            first > 0 && m < MOST_LEARNED.1 && self.is_strip(m, views[first].count, whole[m] < GAP * whole[m - 1]);
+        Some(m + usize::from(is_strip))
     }
 
     /// The median scatter of local fits: on points and vectors, and of the vectors relative to their variation.

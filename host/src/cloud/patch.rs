@@ -1,8 +1,9 @@
 //! Picks the samples that answer a request.
 
 use super::{Cloud, sheet};
-use crate::algebra::{Dice, Principal, distance};
+use crate::algebra::{Dice, Principal, difference, distance, norm};
 use staycourse_core::{Request, fewest_samples};
+use std::collections::HashSet;
 
 impl Cloud {
     /// `None` if there is no data where it is needed.
@@ -17,34 +18,84 @@ impl Cloud {
     }
 
     /// `count` well-spread samples within `radius`, or the nearest if that ball has too few. Where those lie along a
-    /// row of a grid or along one trajectory, the ball grows until they span the manifold.
+    /// row of a grid, along one trajectory or all on the dense side, the ball grows until they surround the center.
     pub(super) fn select(&self, center: &[f64], radius: f64, count: usize, seed: u64) -> Vec<usize> {
         let (n, m, mut dice) = (self.tree.n, self.dimension, Dice::new(seed));
         let inside = self.tree.within(center, radius);
         let mut best: (f64, Vec<usize>) = (-1.0, Vec::new());
-        for growth in 0..8 {
+        let mut best_reach = 0.0;
+        for growth in 0..12 {
             let wanted = inside.len().max(count) << growth;
             let nearest = |count| self.tree.nearest(center, count).into_iter().map(|(_, i)| i).collect::<Vec<_>>();
             let mut candidates = if wanted == inside.len() { inside.clone() } else { nearest(wanted) };
-            dice.keep(&mut candidates, 4 * count);
+            let reach = candidates.iter().map(|&i| distance(self.point(i), center)).fold(0.0, f64::max);
+            self.thin(&mut candidates, (center, reach), 4 * count, &mut dice);
             let mut patch = self.spread(&candidates, center, count);
             if m < n && !sheet::is_single(self, &patch) {
                 // The nearest samples are the densest, and so the surest guide to which sheet is meant.
+
                 candidates.extend(nearest(count));
                 patch = self.spread(&sheet::nearest_sheet(self, candidates, center), center, count);
             }
-            let spreads =
-                if patch.len() > m { Principal::new(&self.points_of(&patch), n, m).spreads } else { vec![0.0; m] };
-            let roundness = (spreads[m - 1] / spreads[0].max(1e-300) / 0.35).min(1.0);
-            let merit = roundness * (patch.len() as f64 / (0.7 * count as f64)).min(1.0);
+            let merit = self.balance(&patch, center) * (patch.len() as f64 / (0.7 * count as f64)).min(1.0);
             if merit > 1.2 * best.0 || merit >= 1.0 {
-                best = (merit, patch);
+                (best, best_reach) = ((merit, patch), reach);
             }
-            if merit >= 1.0 || wanted >= self.len() {
+            if merit >= 1.0 || wanted >= self.len() || (best.0 > 0.05 && reach > 2.5 * best_reach) {
                 break;
             }
         }
         best.1
+    }
+
+    /// Keeps about `count` candidates: one for each cell of a grid, so that sparse parts keep all of theirs.
+    fn thin(&self, candidates: &mut Vec<usize>, (center, reach): (&[f64], f64), count: usize, dice: &mut Dice) {
+        if candidates.len() <= count {
+            return;
+        }
+        let len = candidates.len();
+        (1..len).for_each(|i| candidates.swap(i, dice.below(i + 1)));
+        let shape = Principal::new(&self.points_of(&candidates[..count]), self.tree.n, self.dimension);
+        let middle = shape.components(center);
+        let offsets: Vec<Vec<f64>> =
+            candidates.iter().map(|&i| difference(&shape.components(self.point(i)), &middle)).collect();
+        let mut kept = Vec::new();
+        for cells in (2..40).map(|step| libm::pow(1.5, step.into())) {
+            let mut taken = HashSet::new();
+            let cell = |offset: &Vec<f64>| {
+                offset.iter().fold(0_i64, |hash, x| {
+                    hash.wrapping_mul(1_000_003).wrapping_add(libm::floor(x * cells / reach) as i64)
+                })
+            };
+            kept = candidates
+                .iter()
+                .zip(&offsets)
+                .filter(|(_, offset)| taken.insert(cell(offset)))
+                .map(|(&i, _)| i)
+                .collect();
+            if 2 * kept.len() >= count {
+                break;
+            }
+        }
+        dice.keep(&mut kept, 2 * count);
+        *candidates = kept;
+    }
+
+    /// 1 if a patch is round and lies about the center, and less as it is thin or to one side.
+    fn balance(&self, patch: &[usize], center: &[f64]) -> f64 {
+        let m = self.dimension;
+        if patch.len() <= m {
+            return 0.0;
+        }
+        let shape = Principal::new(&self.points_of(patch), self.tree.n, m);
+        let offsets: Vec<f64> = shape
+            .components(center)
+            .iter()
+            .zip(&shape.spreads)
+            .map(|(offset, spread)| offset / spread.max(1e-300))
+            .collect();
+        (shape.spreads[m - 1] / shape.spreads[0].max(1e-300) / 0.5).min(1.0)
+            * (0.7 / norm(&offsets).max(1e-300)).min(1.0)
     }
 
     /// Starts nearest to the center, and then always takes the candidate farthest from those taken.

@@ -5,10 +5,15 @@ use crate::algebra::{
     Dice, Principal, accumulate, difference, distance, median, norm, orthonormalize, quantile, reject,
 };
 
-/// How far each of `tested` lies from a graph fitted to `basis` over their principal plane. The graph is quadratic
-/// if there are samples enough.
-fn residuals(cloud: &Cloud, basis: &[usize], tested: &[usize]) -> Vec<f64> {
-    let (n, m, count) = (cloud.tree.n, cloud.dimension, basis.len());
+/// What is left of `value` at each of `tested` after a fit to `basis`, as a function on their principal plane of
+/// dimension `m`. The fit is quadratic if there are samples enough.
+pub fn detrended<'a>(
+    cloud: &Cloud,
+    m: usize,
+    [basis, tested]: [&[usize]; 2],
+    value: impl Fn(usize) -> &'a [f64],
+) -> Vec<Vec<f64>> {
+    let (n, count, origin) = (cloud.tree.n, basis.len(), value(basis[0]));
     let plane = Principal::new(&cloud.points_of(basis), n, m);
     let quadratic = count >= (m + 1) * (m + 2);
     let terms = |i: usize| {
@@ -33,18 +38,23 @@ fn residuals(cloud: &Cloud, basis: &[usize], tested: &[usize]) -> Vec<f64> {
         let length = norm(&column[..count]);
         columns.extend((length > 1e-4).then(|| column.iter().map(|entry| entry / length).collect()));
     }
-    let offsets: Vec<f64> = basis.iter().flat_map(|&i| difference(cloud.point(i), &plane.mean)).collect();
+    let offsets: Vec<f64> = basis.iter().flat_map(|&i| difference(value(i), origin)).collect();
     let mut weights = vec![0.0; n * columns.len()];
     weights
         .chunks_exact_mut(n)
         .zip(&columns)
         .for_each(|(weights, column)| accumulate(weights, &offsets, &column[..count]));
     let residual = |(row, &i): (usize, &usize)| {
-        let mut rest = difference(&plane.mean, cloud.point(i));
+        let mut rest = difference(origin, value(i));
         accumulate(&mut rest, &weights, &columns.iter().map(|column| column[count + row]).collect::<Vec<_>>());
-        norm(&rest)
+        rest
     };
     tested.iter().enumerate().map(residual).collect()
+}
+
+/// How far each of `tested` lies from a graph fitted to `basis`.
+fn residuals(cloud: &Cloud, basis: &[usize], tested: &[usize]) -> Vec<f64> {
+    detrended(cloud, cloud.dimension, [basis, tested], |i| cloud.point(i)).iter().map(|rest| norm(rest)).collect()
 }
 
 /// Whether one smooth graph, with the cloud's noise, explains the whole patch.

@@ -10,8 +10,9 @@ const SPREAD: usize = 12;
 impl Cloud {
     /// The samples at which |X| is lower than at all neighbours. Each connected piece has one, and so does each
     /// equilibrium that the data resolves. Those where X may well vanish come first, then a spread of the others.
-    pub fn starts(&self, admits: impl Fn(&[f64]) -> bool) -> Vec<usize> {
-        let (count, speed) = (8 * self.dimension + 8, |i: usize| self.vector(i).map_or(0.0, norm));
+    pub fn starts(&self, patch_size: usize, admits: impl Fn(&[f64]) -> bool) -> Vec<usize> {
+        let (count, speed) =
+            ((8 * self.dimension + 8).max(patch_size / 3), |i: usize| self.vector(i).map_or(0.0, norm));
         let seeds: Vec<usize> =
             if self.len() <= 4000 { (0..self.len()).collect() } else { self.probes(4000).collect() };
         let seeds: Vec<usize> = seeds.into_iter().filter(|&i| admits(self.point(i))).collect();
@@ -42,7 +43,7 @@ impl Cloud {
         let inward = |i: usize| {
             let near: Vec<usize> = self
                 .tree
-                .nearest(self.point(i), 4 * count)
+                .nearest(self.point(i), 3 * (8 * self.dimension + 8))
                 .into_iter()
                 .map(|(_, j)| j)
                 .filter(|&j| admits(self.point(j)))

@@ -18,7 +18,9 @@ type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQ
 fn starts(problem: &Problem) -> Outcome<Vec<Start<'_>>> {
     let Some(cloud) = &problem.cloud else { return Ok(vec![problem.start()?]) };
     let bounds = problem.bounds.as_deref().unwrap_or_default();
-    let chosen = cloud.starts(|point| point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x)));
+    let chosen = cloud.starts(problem.settings.samples.unwrap_or(0), |point| {
+        point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x))
+    });
     let starts: Vec<Start> = problem
         .point
         .as_deref()

@@ -6,6 +6,7 @@ use crate::failure::{Failure, Outcome};
 use crate::output::Findings;
 use crate::problem::Problem;
 use indicatif::ProgressBar;
+use staycourse_core::Ending;
 
 /// Returns what was found, and the failure that cut the run short, if one did.
 pub fn run(problem: &Problem, source: &mut Source, progress: &ProgressBar) -> Outcome<(Findings, Option<Failure>)> {
@@ -31,6 +32,9 @@ pub fn run(problem: &Problem, source: &mut Source, progress: &ProgressBar) -> Ou
     }
     if problem.settings.max_energy.is_some() && search.energy().is_none() && !leg.path.stations.is_empty() {
         crate::failure::say("warning: stop.energy had no effect, since the simulator gave no energies");
+    }
+    if matches!(outcome, Ok(Ending::StepTooShort)) && source.is_serial() && !problem.is_learned() {
+        crate::failure::say("note: if the simulator's answers are noisy, --set charts.learner=pca averages over them");
     }
     findings.noise = search.noise().map(Into::into);
     findings.set_path(leg.path, search.arc_length());
