@@ -17,7 +17,7 @@ pub fn fit_chart<'a>(
     tuning: Option<(i32, i32)>,
     space: &'a mut [f64],
 ) -> Option<Fitted<'a>> {
-    let hint = tuning.map(|(length, nugget)| Tuning { length, nuggets: [nugget; 2] });
+    let hint = tuning.map(|(length, nugget)| Tuning { length, nuggets: [nugget; 3] });
     let recipe =
         Recipe { diffusion: true, pushforward: Pushforward::Projection, inverse: false, hint, fixed: hint.is_some() };
     fit(Samples { n, points, vectors, energies }, m, recipe, Pool::new(space)).map(|fit| Fitted(fit, (n, m), space))

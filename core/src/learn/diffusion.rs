@@ -5,10 +5,10 @@ use crate::error::Error;
 use crate::numerics::{Pool, combine, distance, dot, norm, project, scale, squared_distances, symmetric_eigen};
 
 /// The kernel is factored to this share of its diagonal. Any smooth coordinates make a chart, so more would be wasted.
-const TOLERANCE: f64 = 1e-5;
+const TOLERANCE: f64 = 1e-4;
 
 pub(super) const fn patch_rank(m: usize, count: usize) -> usize {
-    if count < 24 + 8 * m { count } else { 24 + 8 * m }
+    super::rank_cap(m, if count < 24 + 8 * m { count } else { 24 + 8 * m })
 }
 
 /// The median distance between points, from a fixed selection of pairs.

@@ -268,23 +268,36 @@ fn regress(
             add_scaled(sketch, libm::sin(1.0 + (a * a) as f64), values);
         }
         regression.detrend(sketch, line, pool.scope());
-        match recipe.hint.filter(|_| recipe.fixed) {
-            Some(tuning) => (fit.tuning, ()) = (tuning, regression.set_length(tuning, pool)),
-            None => fit.tuning = regression.tune(recipe.hint, [sketch, whitened], pool),
-        }
+                fit.tuning = match recipe.hint.filter(|_| recipe.fixed) {
+            Some(tuning) => {
+                regression.set_length(tuning, pool);
+                tuning
+            }
+            None => regression.tune(recipe.hint, [sketch, whitened], pool),
+        };
     }
     let rank = regression.kernel.rank;
     let (weights, mut point_form) = (&mut process.weights[..(rank + m + 1) * (2 * n + 1)], 0.0);
-    let [point_nugget, field_nugget] = fit.tuning.nuggets;
-    for (output, weights) in weights.chunks_exact_mut(rank + m + 1).enumerate() {
-        if output == 0 || (output == n && field_nugget != point_nugget) {
-            regression.set_nugget(if output == 0 { point_nugget } else { field_nugget }).then_some(())?;
+        let (kernels, line) = weights[(rank + m + 1) * 2 * n..].split_at_mut(rank);
+    kernels.fill(0.0);
+    line.fill(0.0);
+    if fit.has_energy {
+        gather(values, samples.energies, 0, (0.0, fit.field_unit * radius));
+        regression.detrend(values, line, pool.scope());
+        if !recipe.fixed {
+            regression.tune_nugget(&mut fit.tuning.nuggets[2], recipe.hint.is_none(), values, pool.scope());
         }
-        match output / n {
-            0 => gather(values, samples.points, output, (frame.mean[output], radius)),
-            1 => gather(values, samples.vectors, output - n, (0.0, fit.field_unit)),
-            _ if fit.has_energy => gather(values, samples.energies, 0, (0.0, fit.field_unit * radius)),
-            _ => values.fill(0.0),
+        regression.set_nugget(fit.tuning.nuggets[2]).then_some(())?;
+        regression.solve(values, kernels);
+    }
+    for (output, weights) in weights.chunks_exact_mut(rank + m + 1).take(2 * n).enumerate() {
+        if output == 0 || (output == n && fit.tuning.nuggets[0] != fit.tuning.nuggets[1]) {
+            regression.set_nugget(fit.tuning.nuggets[output / n]).then_some(())?;
+        }
+        if output < n {
+            gather(values, samples.points, output, (frame.mean[output], radius));
+        } else {
+            gather(values, samples.vectors, output - n, (0.0, fit.field_unit));
         }
         let (kernels, line) = weights.split_at_mut(rank);
         regression.detrend(values, line, pool.scope());

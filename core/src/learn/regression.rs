@@ -10,11 +10,11 @@ const TOLERANCE: f64 = 1e-13;
 const LENGTHS: core::ops::RangeInclusive<i32> = -3..=10;
 const NUGGETS: core::ops::RangeInclusive<i32> = -15..=0;
 
-/// ℓ = 2^(length/2) patch radii, and η = 10^nugget for each of two groups of outputs.
+/// ℓ = 2^(length/2) patch radii, and η = 10^nugget for the points, the vectors and the energy.
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
 pub(crate) struct Tuning {
     pub length: i32,
-    pub nuggets: [i32; 2],
+    pub nuggets: [i32; 3],
 }
 
 impl Tuning {
@@ -125,31 +125,32 @@ impl<'a> Regression<'a> {
             * (count as f64 * libm::log(form) + pivots + (count - rank) as f64 * libm::log(self.nugget))
     }
 
-    /// The best nuggets at `tuning.length`, and their cost. A `cold` search first scans the whole range.
+    /// Moves `nugget` to the best for a group, and returns its cost. A `cold` search first scans the whole range.
+    pub fn tune_nugget(&mut self, nugget: &mut i32, cold: bool, group: &[f64], mut pool: Pool) -> f64 {
+        // What is linear to rounding error has no say.
+        if !(dot(group, group) > 1e-30 * group.len() as f64) {
+            *nugget = *NUGGETS.end();
+            return 0.0;
+        }
+        let range = self.least_nugget()..=*NUGGETS.end();
+        let mut cost = |exponent| self.cost(exponent, group, pool.scope());
+        let first = if cold { *range.start() } else { (*nugget).max(*range.start()) };
+        let scan = range.clone().step_by(3).skip(1).filter(|_| cold);
+        let start = scan.fold((first, cost(first)), |best, exponent| Some((exponent, cost(exponent))).filter(|next| next.1 < best.1).unwrap_or(best));
+        let best = descend(start, range, cost);
+        *nugget = best.0;
+        best.1
+    }
+
+    /// The best nuggets for two groups at `tuning.length`, and their cost.
     fn tune_nuggets(&mut self, tuning: &mut Tuning, cold: bool, groups: [&[f64]; 2], mut pool: Pool) -> f64 {
         self.set_length(*tuning, pool.scope());
-        let (range, mut total) = (self.least_nugget()..=*NUGGETS.end(), 0.0);
-        for (nugget, group) in tuning.nuggets.iter_mut().zip(groups) {
-            // What is linear to rounding error has no say.
-            if !(dot(group, group) > 1e-30 * group.len() as f64) {
-                *nugget = *NUGGETS.end();
-                continue;
-            }
-            let mut cost = |exponent| self.cost(exponent, group, pool.scope());
-            let first = if cold { *range.start() } else { (*nugget).max(*range.start()) };
-            let scan = range.clone().step_by(3).skip(1).filter(|_| cold);
-            let start = scan.fold((first, cost(first)), |best, exponent| {
-                Some((exponent, cost(exponent))).filter(|next| next.1 < best.1).unwrap_or(best)
-            });
-            let best = descend(start, range.clone(), cost);
-            (*nugget, total) = (best.0, total + best.1);
-        }
-        total
+        tuning.nuggets.iter_mut().zip(groups).map(|(nugget, group)| self.tune_nugget(nugget, cold, group, pool.scope())).sum()
     }
 
     /// Chooses the tuning, starting from `hint`, and leaves the kernel factored at its length.
     pub fn tune(&mut self, hint: Option<Tuning>, groups: [&[f64]; 2], mut pool: Pool) -> Tuning {
-        let mut best = hint.unwrap_or(Tuning { length: 2, nuggets: [0; 2] });
+        let mut best = hint.unwrap_or(Tuning { length: 2, nuggets: [0; 3] });
         let mut lowest = self.tune_nuggets(&mut best, hint.is_none(), groups, pool.scope());
         // A nearly polynomial patch looks like pure noise at short lengths, and no small step leads away from that.
         if hint.is_none() {

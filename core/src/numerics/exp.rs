@@ -39,19 +39,8 @@ pub(crate) fn exp_of_scaled(values: &mut [f64], factor: f64) {
     widest(
         #[inline(always)]
         || {
-            let (groups, rest) = values.as_chunks_mut::<8>();
-            for group in groups {
-                for value in group {
-                    *value = exp(factor * *value);
-                }
-            }
-            if !rest.is_empty() {
-                let mut group = [0.0; 8];
-                group[..rest.len()].copy_from_slice(rest);
-                for value in &mut group {
-                    *value = exp(factor * *value);
-                }
-                rest.copy_from_slice(&group[..rest.len()]);
+            for value in values {
+                *value = exp(factor * *value);
             }
         },
     );

@@ -27,7 +27,7 @@ impl Sizes {
             return 0;
         }
         let (n, m, k, r) = (self.n as u64, self.m as u64, self.k as u64, rank_cap(self.m, self.k) as u64);
-        let patches = (2 * r + k) * r + k * (7 * n + 9 * m + 12);
+        let patches = (2 * r + k) * r + k * (7 * n + 8 * m + 10);
         let len = patches + 5 * n * n + 20 * n * m + 24 * m * m + 64 * n + 64 * m + 192;
         if len > usize::MAX as u64 { usize::MAX } else { len as usize }
     }
@@ -41,14 +41,14 @@ const fn zeros<const ROWS: usize, const COLUMNS: usize, const COUNT: usize>() ->
 
 /// Storage for any search with n ≤ N, m ≤ M and k ≤ K. It is all zeros at first, so a `static` of it takes no flash.
 ///
-/// Its size is 8 · (3K² + K(7N + 9M + 12) + 5N² + 20NM + 24M² + 64(N + M) + 192) bytes.
+/// Its size is 8 · (3K² + K(7N + 8M + 10) + 5N² + 20NM + 24M² + 64(N + M) + 192) bytes.
 #[derive(Clone)]
 #[repr(C)]
 pub struct Fixed<const N: usize, const M: usize, const K: usize> {
     kernels: Blocks<K, K, 3>,
     samples: Blocks<N, K, 7>,
-    coordinates: Blocks<M, K, 9>,
-    scalars: Blocks<K, 1, 12>,
+    coordinates: Blocks<M, K, 8>,
+    scalars: Blocks<K, 1, 10>,
     jacobians: Blocks<N, N, 5>,
     frames: Blocks<N, M, 20>,
     gradients: Blocks<M, M, 24>,

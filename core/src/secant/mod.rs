@@ -4,13 +4,14 @@
 //! model in a basis that is carried along by parallel transport. The bearing is constant in that basis, and secant
 //! updates keep the model current. Finite differences renew it only when it fails, and at an equilibrium.
 
+mod differences;
 mod seek;
 mod spot;
 mod walk;
 
 use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
-use crate::numerics::{Pool, Qr, add_scaled, combine, distance, norm, project, scale, transpose};
+use crate::numerics::{Pool, Qr, combine, norm, project, scale};
 use crate::sample::{Batch, Ground};
 use crate::settings::Settings;
 use crate::system::Manifold;
@@ -49,7 +50,9 @@ pub(crate) struct Secant {
     level: f64,
     /// Whether the next step is a plain push along the tangent, and whether the bearing is aimed anew after it.
     push: bool,
-    departed: bool,
+        departed: bool,
+    /// Whether the differences being asked for are the backward half of central ones.
+    backward: bool,
     rescaled: u32,
     /// The largest |X| on the path.
     peak: f64,
@@ -111,18 +114,10 @@ impl Secant {
             Walker { state: self, loan, node, root, trial, model, root_model, v, z, step, last_step, offset };
         let outcome = match walker.state.stage {
             Stage::Begin => walker.begin(pool),
-            Stage::Survey => walker.survey(pool),
+            Stage::Survey | Stage::Renew | Stage::Sharpen => walker.take_differences(pool),
             Stage::Plan => walker.plan(pool),
             Stage::Step => walker.judge_step(pool),
-            Stage::Renew => {
-                walker.read_differences(false, pool.scope());
-                walker.plan(pool)
-            }
             Stage::Newton => walker.judge_newton(pool),
-            Stage::Sharpen => {
-                walker.read_differences(true, pool.scope());
-                walker.newton(pool)
-            }
             Stage::Probe => walker.judge_probe(pool),
         };
         outcome.unwrap_or_else(|fault| Outcome::Progress(Progress::Ended(Ending::from(fault))))
@@ -164,37 +159,6 @@ impl Walker<'_, '_> {
         Ok(())
     }
 
-    fn ask_differences(&mut self, at_root: bool, stage: Stage, mut pool: Pool) -> Attempt<Outcome> {
-        let m = self.step.len();
-        for j in 0..m + usize::from(stage == Stage::Survey) {
-            self.step.fill(0.0);
-            if j < m {
-                self.step[j] = self.spacing();
-            }
-            self.aim_at(at_root, j, pool.scope())?;
-        }
-        self.ask(stage, m + usize::from(stage == Stage::Survey))
-    }
-
-    fn read_differences(&mut self, at_root: bool, mut pool: Pool) {
-        let (m, spacing) = (self.step.len(), self.spacing());
-        let (spot, model) = if at_root { (&self.root, &mut *self.root_model) } else { (&self.node, &mut *self.model) };
-        for (j, column) in model.chunks_exact_mut(m).enumerate() {
-            project(column, spot.basis, self.loan.batch.shelf.vector(j));
-            add_scaled(column, -1.0, spot.field);
-            scale(column, 1.0 / spacing);
-        }
-        let mirrored = pool.copy(model);
-        transpose(mirrored, m);
-        let symmetric = distance(mirrored, model) <= 2e-3 * norm(model);
-        self.state.symmetric = symmetric && (self.state.symmetric || self.state.stage == Stage::Survey);
-        if at_root {
-            self.keep_gradient();
-        } else {
-            self.state.age = 0;
-        }
-    }
-
     /// Changes a guessed length scale that the first answers refute.
     fn may_rescale(&mut self, factor: f64) -> bool {
         let may = self.loan.settings.radius.is_none() && self.state.rescaled < 4;
@@ -213,12 +177,11 @@ impl Walker<'_, '_> {
             self.node.u.copy_from_slice(ground.u);
             self.node.basis.copy_from_slice(ground.center.basis);
         }
-        self.ask_differences(false, Stage::Survey, pool)
+        self.ask_differences(Stage::Survey, pool)
     }
 
     fn survey(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        self.node.read(self.loan.batch, self.step.len());
-        self.read_differences(false, pool.scope());
+        
         if !norm(self.model).is_finite() {
             return Err(Fault::NotFinite);
         }

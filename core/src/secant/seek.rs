@@ -58,9 +58,10 @@ impl Walker<'_, '_> {
                 .tolerance
                 .is_some_and(|tolerance| norm(self.root.field) <= tolerance && size <= spacing);
         let stuck = seek.stalls >= 2 || seek.rounds > 60;
-        if seek.stale > 3.0 * spacing && (stuck || (size <= spacing && !rough)) {
+        let is_slow = seek.rounds > (seek.renewals + 1) * (6 + self.step.len() as u32);
+        if seek.stale > 3.0 * spacing && (stuck || is_slow || (size <= spacing && !rough)) {
             seek.trust = seek.trust.max(0.1 * seek.reach);
-            return self.ask_differences(true, Stage::Sharpen, pool);
+            return self.ask_differences(Stage::Sharpen, pool);
         }
         if precise || (stuck && (size <= 30.0 * spacing || seek.stalls >= 5 || seek.rounds > 60)) {
             return self.probe(pool);
@@ -94,8 +95,9 @@ impl Walker<'_, '_> {
         self.newton(pool)
     }
 
+        /// Well beyond both the error and the place where ∇X was measured.
     fn probe_offset(&self) -> f64 {
-        (3.0 * self.spacing()).max(8.0 * self.state.seek.size.max(self.state.seek.failed)).min(0.1 * self.length())
+        (10.0 * self.spacing()).max(8.0 * self.state.seek.size.max(self.state.seek.failed)).min(0.1 * self.length())
     }
 
     /// Asks for the field on both sides along the weakest direction.
@@ -124,12 +126,12 @@ impl Walker<'_, '_> {
         let (weakest, residual, doubt) = (svd.values[m - 1], norm(self.root.field), seek.size.max(seek.failed));
         let regular = 8.0 * doubt <= offset
             && weakest > 1e-10 * svd.values[0]
-            && rates.iter().all(|rate| (0.3..3.0).contains(&(rate / weakest)));
+            && rates.iter().all(|rate| (0.5..2.0).contains(&(rate / weakest)));
         let strength = self.state.peak.max(svd.values[0] * length);
         let vanishes = strength > 0.0 && residual <= 1e-8 * strength;
         // Along a set of zeros the field changes only across the set, if at all.
         let isolated =
-            regular || probes.iter().all(|(rate, total)| rate.abs() > 0.02 * total + 10.0 * residual / offset);
+            regular || probes.iter().any(|(rate, total)| rate.abs() > 0.02 * total + 10.0 * residual / offset);
         let noise = self.loan.settings.noise.map_or(0.0, |[_, vectors]| vectors * libm::sqrt(m as f64));
         let rounding =
             4.0 * f64::EPSILON * (norm(self.root.point) + length) * if regular { svd.values[0] / weakest } else { 1.0 };
@@ -139,7 +141,7 @@ impl Walker<'_, '_> {
         *finding.verdict = Verdict {
             residual,
             error: rounding + if regular { 3.0 * (doubt + noise / weakest) } else { offset },
-            rate_error: 3.0 * svd.values[0] * self.state.seek.stale.max(offset) / length
+            rate_error: 3.0 * svd.values[0] * seek.stale.max(0.3 * offset) / length
                 + if regular { 0.0 } else { 2.0 * weakest },
             regular,
             isolated,

@@ -38,7 +38,7 @@ impl Walker<'_, '_> {
 
     pub(super) fn plan(&mut self, mut pool: Pool) -> Attempt<Outcome> {
         if self.state.age > 0 && (self.measures_each_step() || self.state.failures >= 2) {
-            return self.ask_differences(false, Stage::Renew, pool);
+            return self.ask_differences(Stage::Renew, pool);
         }
         let (course, settings) = (&mut *self.loan.course, self.loan.settings);
         let longest = if settings.derivatives == Derivatives::Differences { 0.25 } else { 0.6 } * course.local_length();
@@ -185,7 +185,9 @@ impl Walker<'_, '_> {
         if !(self.state.level_excess <= 1.0 && turn <= 0.9) {
             return Ok(self.fail(0.4, Ending::StepTooShort));
         }
-        if astray > ASTRAY {
+        // In a stiff field even a small offset gives a force that drowns λ.
+        let drowned = norm(self.trial.field) > 3.0 * (level.abs() + self.state.level.abs()) && astray > 1e-6;
+        if astray > ASTRAY || (drowned && self.state.tries < 4) {
             if self.state.tries >= TRIES {
                 return Ok(self.fail(0.4, Ending::StepTooShort));
             }

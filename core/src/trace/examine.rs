@@ -111,7 +111,7 @@ impl Examiner<'_> {
         };
 
         let (weak, mut probe) =
-            (m - 1, Probe { examiner: self, u, jet, there: Jet::new(self.chart.dimensions(), &mut pool) });
+            (m - 1, Probe { examiner: self, u, jet, there: Jet::new(self.chart.dimensions(), &mut pool), doubt: 0.0 });
         let span = (4.0 * norm(errors)).max(1e-8 * self.length);
         let mut steady = span < 0.8 * self.length && svd.values[weak] > 1e-13 * svd.values[0];
         for offset in [span, -span] {
@@ -128,16 +128,18 @@ impl Examiner<'_> {
             None => across.copy_from_slice(svd.right(0)),
         }
         normalize(across);
-        let (mut rise, mut rounding) = (f64::INFINITY, 0.0_f64);
+        let (mut rise, mut rounding, mut nearby_doubt) = (f64::INFINITY, 0.0_f64, f64::INFINITY);
         for side in [0.4, -0.4] {
             if probe.visit(across, side * self.length, 0, pool.scope())?
                 || probe.visit(across, 0.1 * side * self.length, 0, pool.scope())?
             {
                 rise = rise.min(norm(probe.there.field));
                 rounding = rounding.max(probe.there.rounding(self.length));
+                                nearby_doubt = nearby_doubt.min(probe.doubt);
             }
         }
-        let vanishes = (0..m).all(|i| dot(svd.left(i), jet.field).abs() <= 10.0 * (floors[i] + rounding));
+                // Beside a sample a model's doubt is lower than is usual for the chart, so the doubt nearby counts too.
+        let vanishes = (0..m).all(|i| dot(svd.left(i), jet.field).abs() <= 10.0 * (floors[i] + rounding) + MARGIN * nearby_doubt);
         if !(vanishes && rise.is_finite() && rise > 10.0 * (verdict.residual + rounding)) {
             return Ok(None);
         }
@@ -161,7 +163,9 @@ struct Probe<'a, 'b> {
     examiner: &'a Examiner<'a>,
     u: &'a [f64],
     jet: &'a Jet<'a>,
-    there: Jet<'b>,
+        there: Jet<'b>,
+    /// The field's doubt there.
+    doubt: f64,
 }
 
 impl Probe<'_, '_> {
@@ -170,7 +174,9 @@ impl Probe<'_, '_> {
         let u = pool.copy(self.u);
         self.jet.frame.displace(u, offset, components, pool.scope());
         let settler = Examiner { reach: 0.5 * offset.abs(), ..*self.examiner };
-        Ok(optional(settler.newton(u, &mut self.there, rank, if rank > 0 { 8 } else { 0 }, pool))?.is_some())
+        let reached = optional(settler.newton(u, &mut self.there, rank, if rank > 0 { 8 } else { 0 }, pool.scope()))?.is_some();
+        self.doubt = if reached { settler.chart.doubt(u, &self.there, pool).field } else { 0.0 };
+        Ok(reached)
     }
 
     fn stands_out(&mut self, svd: &Svd, offset: f64, blur: f64, mut pool: Pool) -> Attempt<bool> {

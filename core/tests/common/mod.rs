@@ -73,3 +73,40 @@ pub fn trace_asking(sizes: Sizes, (manifold, field): (Manifold, &dyn Function), 
     };
     trace_with(sizes, &System::new(manifold, Field::Asked), settings, start, answer).unwrap()
 }
+
+/// Answers a request for samples of the unit sphere, with this much noise on points and on vectors.
+pub fn answer_on_sphere(search: &mut Heap, field: fn(&[f64], &mut [f64]), noise: [f64; 2]) -> Result<(), Error> {
+    let request = search.request().ok_or(Error::NotAsked)?;
+    let [points, vectors] = sphere_patch(request.center, (request.radius, request.count), request.seed.into(), field, noise);
+    search.tell_samples(&points, &vectors, None)
+}
+
+/// Points of the unit sphere, and the field's tangent vectors at them.
+pub fn sphere_patch(center: &[f64], (radius, count): (f64, usize), seed: u64, field: fn(&[f64], &mut [f64]), noise: [f64; 2]) -> [Vec<f64>; 2] {
+    let (n, mut dice) = (center.len(), systems::Dice(seed));
+    let [mut points, mut vectors] = [(); 2].map(|()| vec![0.0; n * count]);
+    systems::sample_sphere(center, radius, &mut dice, &mut points);
+    for (point, vector) in points.chunks_mut(n).zip(vectors.chunks_mut(n)) {
+        field(point, vector);
+        let normal = systems::dot(point, vector);
+        vector.iter_mut().zip(&*point).for_each(|(entry, x)| *entry += noise[1] * dice.normal() - normal * x);
+        point.iter_mut().for_each(|x| *x += noise[0] * dice.normal());
+    }
+    [points, vectors]
+}
+
+/// The paper's example on learned charts, from the sink to the first saddle.
+pub fn first_saddle(sizes: Sizes, settings: &Settings) -> Traced {
+    let system = System::new(Manifold::LevelSet(&systems::unit_sphere), Field::Components(&systems::muller_brown_sphere_force));
+    trace(sizes, &system, settings, &Start::at(&systems::SPHERE_SINK).heading(&systems::SPHERE_DIRECTION))
+}
+
+pub fn learned(seed: u64) -> Settings {
+    settings(|settings| (settings.learner, settings.seed) = (staycourse_core::Learner::DiffusionMaps, seed))
+}
+
+pub fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> T {
+    let mut values: Vec<T> = values.into_iter().collect();
+    values.sort_by(|a, b| a.partial_cmp(b).unwrap());
+    values[values.len() / 2]
+}

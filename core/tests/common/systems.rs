@@ -58,7 +58,9 @@ pub fn muller_brown_force(p: &[f64], out: &mut [f64]) {
     }
 }
 
+pub const PLANE_SADDLE: [f64; 2] = [0.212486582000662, 0.2929883251073678];
 pub const SPHERE_SINK: [f64; 3] = [0.27632631796141094, 0.8410089189244229, -0.4651319858829993];
+pub const SPHERE_SADDLE: [f64; 3] = [0.4743565512016757, 0.8176054231095448, -0.32635446133600554];
 pub const SPHERE_DIRECTION: [f64; 3] = [0.9500334856541951, -0.31214800357481093, 0.0];
 
 /// Müller–Brown, with longitude and latitude for its two variables.
