@@ -10,9 +10,12 @@ fn main() {
         return println!("tests/benchmarks/fit.py runs this");
     };
     let input: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
-    let [points, vectors, targets] = ["points", "vectors", "targets"].map(|name| serde_json::from_value::<Vec<f64>>(input[name].clone()).unwrap());
-    let (tuning, energies) = (serde_json::from_value(input["tuning"].clone()).unwrap(), vec![f64::NAN; points.len() / 3]);
-    let (samples, mut space) = ([&points[..], &vectors, &energies], vec![0.0; Sizes::new(3, 2, energies.len()).storage_len()]);
+    let [points, vectors, targets] =
+        ["points", "vectors", "targets"].map(|name| serde_json::from_value::<Vec<f64>>(input[name].clone()).unwrap());
+    let (tuning, energies) =
+        (serde_json::from_value(input["tuning"].clone()).unwrap(), vec![f64::NAN; points.len() / 3]);
+    let (samples, mut space) =
+        ([&points[..], &vectors, &energies], vec![0.0; Sizes::new(3, 2, energies.len()).storage_len()]);
     let (begun, mut seconds) = (Instant::now(), Vec::new());
     while begun.elapsed() < Duration::from_secs(1) {
         let begun = Instant::now();
@@ -26,5 +29,8 @@ fn main() {
         fitted.predict(target, &mut point, &mut vector).unwrap();
         [point, vector]
     };
-    println!("{}", json!({"seconds": seconds[seconds.len() / 2], "predictions": targets.chunks(3).map(predict).collect::<Vec<_>>()}));
+    println!(
+        "{}",
+        json!({"seconds": seconds[seconds.len() / 2], "predictions": targets.chunks(3).map(predict).collect::<Vec<_>>()})
+    );
 }

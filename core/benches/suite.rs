@@ -27,16 +27,25 @@ fn valley<const STIFFNESS: u32>(p: &[f64], out: &mut [f64]) {
 }
 
 fn problems() -> Vec<Problem> {
-    let problem = |name, constraint, field, places: [&[f64]; 3]| Problem { name, constraint, field, places: places.map(<[f64]>::to_vec), noise: None };
+    let problem = |name, constraint, field, places: [&[f64]; 3]| Problem {
+        name,
+        constraint,
+        field,
+        places: places.map(<[f64]>::to_vec),
+        noise: None,
+    };
     let sphere = Some(unit_sphere as Map);
-    let muller_brown = |name| problem(name, sphere, muller_brown_sphere_force, [&SPHERE_SINK, &SPHERE_DIRECTION, &SPHERE_SADDLE]);
+    let muller_brown =
+        |name| problem(name, sphere, muller_brown_sphere_force, [&SPHERE_SINK, &SPHERE_DIRECTION, &SPHERE_SADDLE]);
     let rayleigh = |name, m: usize| {
         let axis = |a: usize, rest: f64| (0..=m).map(|i| if i == a { 1.0 } else { rest }).collect::<Vec<_>>();
         problem(name, sphere, rayleigh_force, [&axis(0, 0.0), &axis(1, 0.05), &axis(1, 0.0)])
     };
     let torus: Map = |p, out| out[0] = libm::pow(libm::hypot(p[0], p[1]) - 2.0, 2.0) + p[2] * p[2] - 0.25;
     let ellipsoid: Map = |p, out| out[0] = p[0] * p[0] / 9.0 + p[1] * p[1] + 4.0 * p[2] * p[2] - 1.0;
-    let lorenz: Map = |p, out| out.copy_from_slice(&[10.0 * (p[1] - p[0]), p[0] * (28.0 - p[2]) - p[1], p[0] * p[1] - 8.0 / 3.0 * p[2]]);
+    let lorenz: Map = |p, out| {
+        out.copy_from_slice(&[10.0 * (p[1] - p[0]), p[0] * (28.0 - p[2]) - p[1], p[0] * p[1] - 8.0 / 3.0 * p[2]])
+    };
     let (plane_sink, plane_saddle) = ([0.623499404930877, 0.0280377585286857], PLANE_SADDLE);
     vec![
         problem("Double well, m = 1", None, |p, out| out[0] = p[0] - p[0] * p[0] * p[0], [&[1.0], &[-1.0], &[0.0]]),
@@ -44,9 +53,24 @@ fn problems() -> Vec<Problem> {
         muller_brown("Müller–Brown, sphere"),
         problem("Curved valley, stiffness 10²", None, valley::<100>, [&[1.0, 0.5], &[-1.0, -1.0], &[0.0; 2]]),
         problem("Curved valley, stiffness 10⁴", None, valley::<10_000>, [&[1.0, 0.5], &[-1.0, -1.0], &[0.0; 2]]),
-        problem("Height on a torus", Some(torus), |_, out| out.copy_from_slice(&[-1.0, 0.0, 0.0]), [&[-2.5, 0.0, 0.0], &[0.0, 0.0, 1.0], &[-1.5, 0.0, 0.0]]),
-        problem("Ellipsoid, axes 6 : 2 : 1", Some(ellipsoid), |p, out| out.copy_from_slice(&[-p[0], -p[1], -p[2]]), [&[0.0, 0.0, 0.5], &[0.0, 1.0, 0.0], &[0.0, 1.0, 0.0]]),
-        problem("Lorenz, m = 3", None, lorenz, [&[0.0; 3], &[1.0, 1.0, 0.0], &[72.0_f64.sqrt(), 72.0_f64.sqrt(), 27.0]]),
+        problem(
+            "Height on a torus",
+            Some(torus),
+            |_, out| out.copy_from_slice(&[-1.0, 0.0, 0.0]),
+            [&[-2.5, 0.0, 0.0], &[0.0, 0.0, 1.0], &[-1.5, 0.0, 0.0]],
+        ),
+        problem(
+            "Ellipsoid, axes 6 : 2 : 1",
+            Some(ellipsoid),
+            |p, out| out.copy_from_slice(&[-p[0], -p[1], -p[2]]),
+            [&[0.0, 0.0, 0.5], &[0.0, 1.0, 0.0], &[0.0, 1.0, 0.0]],
+        ),
+        problem(
+            "Lorenz, m = 3",
+            None,
+            lorenz,
+            [&[0.0; 3], &[1.0, 1.0, 0.0], &[72.0_f64.sqrt(), 72.0_f64.sqrt(), 27.0]],
+        ),
         rayleigh("Quadratic on S⁴", 4),
         rayleigh("Quadratic on S⁶", 6),
         Problem { noise: Some([1e-3, 0.1]), ..muller_brown("Müller–Brown, sphere, noise 10⁻³ and 0.1") },
@@ -55,7 +79,9 @@ fn problems() -> Vec<Problem> {
 }
 
 fn main() {
-    println!("| Problem | Learned: reached | Evaluations | True error | Honest | Secant | Differences |\n|---|---|---|---|---|---|---|");
+    println!(
+        "| Problem | Learned: reached | Evaluations | True error | Honest | Secant | Differences |\n|---|---|---|---|---|---|---|"
+    );
     for Problem { name, constraint, field, places: [point, direction, goal], noise } in problems() {
         let manifold = constraint.as_ref().map_or(Manifold::Flat, |constraint| Manifold::LevelSet(constraint));
         let (m, start) = (point.len() - usize::from(constraint.is_some()), Start::at(&point).heading(&direction));
@@ -66,14 +92,25 @@ fn main() {
             Some((traced.work.field_evaluations, distance(&found.point, &goal), found.error))
         };
         let learn = |seed| match noise {
-            Some(noise) => common::trace_with(sizes, &System::SAMPLED, &common::learned(seed), &start, |search| common::answer_on_sphere(search, field, noise)).unwrap(),
+            Some(noise) => common::trace_with(sizes, &System::SAMPLED, &common::learned(seed), &start, |search| {
+                common::answer_on_sphere(search, field, noise)
+            })
+            .unwrap(),
             None => common::trace_asking(sizes, (manifold, &field), &common::learned(seed), &start),
         };
         let runs: Vec<(u64, f64, f64)> = (0..SEEDS).map(learn).filter_map(judge).collect();
         // Below 1e-13 the reference's own rounding shows.
-        let honest = runs.iter().filter(|(_, error, estimate)| *error <= estimate + 1e-15 && *estimate <= (1e3 * error).max(1e-13)).count();
+        let honest = runs
+            .iter()
+            .filter(|(_, error, estimate)| *error <= estimate + 1e-15 && *estimate <= (1e3 * error).max(1e-13))
+            .count();
         let [secant, differences] = [Derivatives::Secant, Derivatives::Differences].map(|derivatives| {
-            let traced = common::trace_asking(sizes, (manifold, &field), &settings(|settings| settings.derivatives = derivatives), &start);
+            let traced = common::trace_asking(
+                sizes,
+                (manifold, &field),
+                &settings(|settings| settings.derivatives = derivatives),
+                &start,
+            );
             judge(traced).map_or("missed".to_owned(), |(evaluations, ..)| evaluations.to_string())
         });
         let outside = if noise.is_some() { "| |".to_owned() } else { format!("{secant} | {differences} |") };

@@ -6,7 +6,10 @@ use common::systems::*;
 use common::{Traced, distance, learned, settings, trace};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use staycourse_core::{Ending, Error, Event, Field, Learner, Lifting, Manifold, Pushforward, Sampler, Settings, Sizes, Start, System, default_samples, fewest_samples};
+use staycourse_core::{
+    Ending, Error, Event, Field, Learner, Lifting, Manifold, Pushforward, Sampler, Settings, Sizes, Start, System,
+    default_samples, fewest_samples,
+};
 
 fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -15,7 +18,11 @@ fn seeded(cases: u32) -> Config {
 /// Müller–Brown on the sphere, reflected in a mirror of Rⁿ, moved, and in other units of length and of the field.
 fn disguised(mirror: &[f64], shift: f64, [length, strength]: [f64; 2], learner: Learner) -> (Traced, Vec<f64>) {
     let n = mirror.len();
-    let reflect = |p: &[f64]| (0..n).map(|i| p.get(i).unwrap_or(&0.0) - 2.0 * dot(p, mirror) * mirror[i] / dot(mirror, mirror)).collect::<Vec<_>>();
+    let reflect = |p: &[f64]| {
+        (0..n)
+            .map(|i| p.get(i).unwrap_or(&0.0) - 2.0 * dot(p, mirror) * mirror[i] / dot(mirror, mirror))
+            .collect::<Vec<_>>()
+    };
     let outward = |p: &[f64]| reflect(p).iter().map(|x| length * (x + shift)).collect::<Vec<_>>();
     let inward = |p: &[f64]| reflect(&p.iter().map(|x| x / length - shift).collect::<Vec<_>>());
     let constraints = |p: &[f64], out: &mut [f64]| {
@@ -27,16 +34,36 @@ fn disguised(mirror: &[f64], shift: f64, [length, strength]: [f64; 2], learner: 
         muller_brown_sphere_force(&inward(p), &mut force);
         out.copy_from_slice(&reflect(&force.map(|x| strength * x)));
     };
-    let (system, point, direction) = (System::new(Manifold::LevelSet(&constraints), Field::Components(&field)), outward(&SPHERE_SINK), reflect(&SPHERE_DIRECTION));
-    (trace(Sizes::new(n, 2, 64), &system, &settings(|settings| settings.learner = learner), &Start::at(&point).heading(&direction)), outward(&SPHERE_SADDLE))
+    let (system, point, direction) = (
+        System::new(Manifold::LevelSet(&constraints), Field::Components(&field)),
+        outward(&SPHERE_SINK),
+        reflect(&SPHERE_DIRECTION),
+    );
+    (
+        trace(
+            Sizes::new(n, 2, 64),
+            &system,
+            &settings(|settings| settings.learner = learner),
+            &Start::at(&point).heading(&direction),
+        ),
+        outward(&SPHERE_SADDLE),
+    )
 }
 
 fn nasty() -> impl Strategy<Value = f64> + Clone {
-    prop_oneof![-2.0..2.0, prop::sample::select(&[0.0, f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MAX, 1e149, -1e100, 1e-149, 5e-324][..])]
+    prop_oneof![
+        -2.0..2.0,
+        prop::sample::select(
+            &[0.0, f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MAX, 1e149, -1e100, 1e-149, 5e-324][..]
+        )
+    ]
 }
 
 fn assert_finite(traced: &Traced) {
-    let found = traced.found.iter().flat_map(|found| found.point.iter().chain(found.eigenvalues.as_flattened()).chain([&found.error, &found.arc]));
+    let found = traced
+        .found
+        .iter()
+        .flat_map(|found| found.point.iter().chain(found.eigenvalues.as_flattened()).chain([&found.error, &found.arc]));
     assert!(traced.path.iter().flatten().chain(found).chain([&traced.arc]).all(|x| x.is_finite()), "{traced:?}");
 }
 
@@ -155,21 +182,39 @@ fn the_storage_formula_suffices_for_every_mode_and_size() {
     ];
     for (n, m) in [(1, 1), (2, 1), (2, 2), (3, 2), (4, 3), (5, 5), (7, 6), (12, 1), (24, 2), (20, 19), (20, 20)] {
         let constraints = |p: &[f64], out: &mut [f64]| (out.copy_from_slice(&p[m..]), unit_sphere(&p[..=m], out)).0;
-        let embedding = |u: &[f64], out: &mut [f64]| out.iter_mut().enumerate().for_each(|(i, x)| *x = u.get(i).copied().unwrap_or(0.1 * dot(u, u)));
-        let field = |p: &[f64], out: &mut [f64]| out.iter_mut().zip(p).enumerate().for_each(|(i, (out, x))| *out = if i < m { libm::sin(3.0 * x + i as f64) } else { -200.0 * x });
-        let energy = |p: &[f64], out: &mut [f64]| out[0] = p.iter().zip(1..).map(|(x, i)| f64::from(i) * x * x * x).sum();
+        let embedding = |u: &[f64], out: &mut [f64]| {
+            out.iter_mut().enumerate().for_each(|(i, x)| *x = u.get(i).copied().unwrap_or(0.1 * dot(u, u)))
+        };
+        let field = |p: &[f64], out: &mut [f64]| {
+            out.iter_mut()
+                .zip(p)
+                .enumerate()
+                .for_each(|(i, (out, x))| *out = if i < m { libm::sin(3.0 * x + i as f64) } else { -200.0 * x })
+        };
+        let energy =
+            |p: &[f64], out: &mut [f64]| out[0] = p.iter().zip(1..).map(|(x, i)| f64::from(i) * x * x * x).sum();
         let point: Vec<f64> = (0..n).map(|i| if i <= m { ((m + 1) as f64).sqrt().recip() } else { 0.0 }).collect();
-        let known = [if m == n { Manifold::Flat } else { Manifold::LevelSet(&constraints) }, Manifold::Parameterized(&embedding)];
+        let known = [
+            if m == n { Manifold::Flat } else { Manifold::LevelSet(&constraints) },
+            Manifold::Parameterized(&embedding),
+        ];
         for (i, option) in options.iter().enumerate().filter(|(i, _)| *i == 0 || (m <= 6 && (*i < 4 || m < n))) {
             let mut settings = learned(0);
             option(&mut settings);
             (settings.max_steps, settings.max_evaluations) = (Some(40), Some(if i == 0 { 100_000 } else { 3000 }));
-            for k in if i == 0 { vec![0] } else { vec![fewest_samples(m), default_samples(m.min(3)), if m < 3 { 200 } else { 64 }] } {
+            for k in if i == 0 {
+                vec![0]
+            } else {
+                vec![fewest_samples(m), default_samples(m.min(3)), if m < 3 { 200 } else { 64 }]
+            } {
                 settings.samples = Some(k).filter(|_| i > 0);
                 for &manifold in if i == 4 { &[Manifold::Unknown][..] } else { &known } {
                     let (sizes, start) = (Sizes::new(n, m, k), Start::at(&point));
-                    let field_form = if i == 0 && n < 20 { Field::Potential(&energy) } else { Field::Components(&field) };
-                    assert!(trace(sizes, &System::new(manifold, field_form), &settings, &start).work.field_evaluations > 0);
+                    let field_form =
+                        if i == 0 && n < 20 { Field::Potential(&energy) } else { Field::Components(&field) };
+                    assert!(
+                        trace(sizes, &System::new(manifold, field_form), &settings, &start).work.field_evaluations > 0
+                    );
                     assert!(i > 0 || common::trace_asking(sizes, (manifold, &field), &settings, &start).work.steps > 0);
                 }
             }
@@ -179,13 +224,19 @@ fn the_storage_formula_suffices_for_every_mode_and_size() {
 
 #[test]
 fn a_refused_start_names_its_cause_and_leaves_no_search() {
-    let (system, mut search) = (System::new(Manifold::LevelSet(&unit_sphere), Field::Potential(&xyz)), common::search(Sizes::new(3, 2, 5)));
-    let mut refusal = |settings: Settings, start: Start| search.start(&system, &settings, &start).unwrap_err().to_string();
+    let (system, mut search) =
+        (System::new(Manifold::LevelSet(&unit_sphere), Field::Potential(&xyz)), common::search(Sizes::new(3, 2, 5)));
+    let mut refusal =
+        |settings: Settings, start: Start| search.start(&system, &settings, &start).unwrap_err().to_string();
     assert!(refusal(Settings::new(), Start::at(&[1.0, 0.0])).contains("needs 3"));
     assert!(refusal(Settings::new(), Start::at(&[5.0, 0.0, 0.0])).contains("off the manifold"));
     assert!(refusal(settings(|settings| settings.radius = Some(-1.0)), Start::at(&SPHERE_SINK)).starts_with("radius"));
     assert!(refusal(learned(0), Start::at(&SPHERE_SINK)).contains("needs from 8"));
     assert_eq!((search.step(&system), search.decline()), (Event::Ended(Ending::NotStarted), Err(Error::NotAsked)));
-    let short = staycourse_core::Search::new([0.0; 10], Sizes::new(3, 2, 0)).start(&system, &Settings::new(), &Start::at(&SPHERE_SINK));
+    let short = staycourse_core::Search::new([0.0; 10], Sizes::new(3, 2, 0)).start(
+        &system,
+        &Settings::new(),
+        &Start::at(&SPHERE_SINK),
+    );
     assert!(matches!(short, Err(Error::Length { name: "storage", .. })));
 }

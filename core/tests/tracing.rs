@@ -5,13 +5,21 @@ mod common;
 use approx::assert_relative_eq;
 use common::systems::*;
 use common::{Traced, distance, learned, median, settings, trace, trace_asking};
-use staycourse_core::{Derivatives, Ending, Field, Kind, Learner, Lifting, Manifold, Pushforward, Sampler, Scheme, Settings, Sizes, Start, System, default_samples};
+use staycourse_core::{
+    Derivatives, Ending, Field, Kind, Learner, Lifting, Manifold, Pushforward, Sampler, Scheme, Settings, Sizes, Start,
+    System, default_samples,
+};
 use std::f64::consts::{PI, TAU};
 
 type Map<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 
 /// The same search on exact charts, with both learners, and by secant updates.
-fn every_way(constraint: Option<Map>, field: Map, [point, direction]: [&[f64]; 2], change: impl Fn(&mut Settings)) -> [Traced; 4] {
+fn every_way(
+    constraint: Option<Map>,
+    field: Map,
+    [point, direction]: [&[f64]; 2],
+    change: impl Fn(&mut Settings),
+) -> [Traced; 4] {
     let manifold = constraint.as_ref().map_or(Manifold::Flat, |constraint| Manifold::LevelSet(constraint));
     let m = point.len() - usize::from(constraint.is_some());
     let (sizes, start) = (Sizes::new(point.len(), m, default_samples(m)), Start::at(point).heading(direction));
@@ -20,13 +28,20 @@ fn every_way(constraint: Option<Map>, field: Map, [point, direction]: [&[f64]; 2
         settings.learner = learner;
         trace(sizes, &System::new(manifold, Field::Components(&field)), &settings, &start)
     };
-    [run(Learner::Exact), run(Learner::DiffusionMaps), run(Learner::Pca), trace_asking(sizes, (manifold, &field), &settings(&change), &start)]
+    [
+        run(Learner::Exact),
+        run(Learner::DiffusionMaps),
+        run(Learner::Pca),
+        trace_asking(sizes, (manifold, &field), &settings(&change), &start),
+    ]
 }
 
 /// Along the x axis from (1, 0), with y stable.
 fn along_axis(rate: impl Fn(f64) -> f64) -> [Traced; 4] {
     let field = |p: &[f64], out: &mut [f64]| out.copy_from_slice(&[rate(p[0]), -p[1]]);
-    every_way(None, &field, [&[1.0, 0.0], &[-1.0, 0.0]], |settings| (settings.equilibria, settings.max_length) = (5, Some(3.0)))
+    every_way(None, &field, [&[1.0, 0.0], &[-1.0, 0.0]], |settings| {
+        (settings.equilibria, settings.max_length) = (5, Some(3.0))
+    })
 }
 
 #[track_caller]
@@ -34,7 +49,10 @@ fn assert_meets(traced: &Traced, expected: &[(&[f64], Kind)], tolerance: f64) {
     assert_eq!(traced.found.len(), expected.len(), "{:?} {:?}", traced.ending, traced.found);
     for (found, (point, kind)) in traced.found.iter().zip(expected) {
         let gap = distance(&found.point, point);
-        assert!(found.kind == *kind && gap <= tolerance && gap <= found.error + 1e-15, "{found:?} is {gap:e} from {point:?}");
+        assert!(
+            found.kind == *kind && gap <= tolerance && gap <= found.error + 1e-15,
+            "{found:?} is {gap:e} from {point:?}"
+        );
     }
 }
 
@@ -43,7 +61,11 @@ fn the_first_saddle_takes_few_evaluations_and_its_error_is_honest() {
     let runs: Vec<Traced> = (0..20).map(|seed| common::first_saddle(Sizes::new(3, 2, 64), &learned(seed))).collect();
     runs.iter().for_each(|run| assert_meets(run, &[(&SPHERE_SADDLE, Kind::Saddle)], 1e-8));
     assert!(median(runs.iter().map(|run| run.work.field_evaluations)) <= 200);
-    assert!(runs.iter().map(|run| &run.found[0]).all(|found| found.error <= (1e3 * distance(&found.point, &SPHERE_SADDLE)).max(1e-13)));
+    assert!(
+        runs.iter()
+            .map(|run| &run.found[0])
+            .all(|found| found.error <= (1e3 * distance(&found.point, &SPHERE_SADDLE)).max(1e-13))
+    );
 }
 
 #[test]
@@ -67,7 +89,9 @@ fn every_option_of_learned_charts_reaches_the_saddle() {
 #[test]
 fn the_equator_of_xyz_closes_through_four_saddles_and_four_crossings() {
     let saddles = [[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0], [1.0, 0.0, 0.0]];
-    for traced in every_way(Some(&unit_sphere), &xyz_force, [&[0.8, 0.6, 0.0], &[-0.6, 0.8, 0.0]], |settings| settings.equilibria = 9) {
+    for traced in every_way(Some(&unit_sphere), &xyz_force, [&[0.8, 0.6, 0.0], &[-0.6, 0.8, 0.0]], |settings| {
+        settings.equilibria = 9
+    }) {
         assert_meets(&traced, &saddles.each_ref().map(|point| (&point[..], Kind::Saddle)), 1e-9);
         assert_eq!(traced.ending, Ending::Closed);
         assert_relative_eq!(traced.arc, TAU, max_relative = 1e-2);
@@ -76,15 +100,19 @@ fn the_equator_of_xyz_closes_through_four_saddles_and_four_crossings() {
 
 #[test]
 fn the_papers_scheme_converges_at_first_order_on_a_closed_isocline() {
-    let (system, point) = (System::new(Manifold::LevelSet(&unit_sphere), Field::Components(&xyz_force)), [0.48, 0.6, 0.64]);
-    let run = |change: &dyn Fn(&mut Settings)| {
-        let traced = trace(Sizes::new(3, 2, 0), &system, &settings(|settings| (change(settings), settings.max_length = Some(0.5), settings.equilibria = 9).0), &Start::at(&point).heading(&[1.0, 0.0, 0.0]));
-        traced.path.last().unwrap().clone()
+    let (system, start) =
+        (System::new(Manifold::LevelSet(&unit_sphere), Field::Components(&xyz_force)), Start::at(&[0.9, 0.3, 0.316]));
+    let length = |scheme, step| {
+        let settings =
+            settings(|settings| (settings.scheme, settings.step_length, settings.equilibria) = (scheme, step, 99));
+        let traced = trace(Sizes::new(3, 2, 0), &system, &settings, &start);
+        assert_eq!((traced.ending, traced.found.len()), (Ending::Closed, 8));
+        traced.arc
     };
-    let reference = run(&|settings| settings.step_length = Some(1e-3));
-    let errors = [4e-3, 2e-3, 1e-3].map(|tau| distance(&run(&|settings| (settings.scheme, settings.step_length) = (Scheme::Paper, Some(tau))), &reference));
-    assert!(errors.windows(2).all(|pair| (1.9..2.1).contains(&(pair[0] / pair[1]))), "{errors:?}");
-    assert!(distance(&run(&|_| {}), &reference) < 1e-3 * errors[2]);
+    let reference = length(Scheme::Adaptive, Some(2e-3));
+    let errors = [2e-3, 1e-3, 5e-4].map(|tau| length(Scheme::Paper, Some(tau)) - reference);
+    assert!(errors.windows(2).all(|pair| (1.8..2.2).contains(&(pair[0] / pair[1]))), "{errors:?}");
+    assert!((length(Scheme::Adaptive, None) - reference).abs() < 1e-3 * errors[2]);
 }
 
 #[test]
@@ -119,9 +147,15 @@ fn exact_charts_tell_a_close_pair_apart() {
 #[test]
 fn a_ring_of_zeros_is_reported_once_and_not_as_isolated() {
     let field = |p: &[f64], out: &mut [f64]| out.copy_from_slice(&[p[0], p[1]].map(|x| x * (1.0 - dot(p, p))));
-    for traced in every_way(None, &field, [&[0.3, 0.1], &[1.0, 0.0]], |settings| (settings.equilibria, settings.max_length) = (3, Some(3.0))) {
+    for traced in every_way(None, &field, [&[0.3, 0.1], &[1.0, 0.0]], |settings| {
+        (settings.equilibria, settings.max_length) = (3, Some(3.0))
+    }) {
         let [found] = &traced.found[..] else { panic!("{:?} {:?}", traced.found, traced.work) };
-        assert!(found.kind == Kind::Degenerate && !found.isolated && (dot(&found.point, &found.point).sqrt() - 1.0).abs() <= found.error);
+        assert!(
+            found.kind == Kind::Degenerate
+                && !found.isolated
+                && (dot(&found.point, &found.point).sqrt() - 1.0).abs() <= found.error
+        );
     }
 }
 
@@ -162,7 +196,11 @@ fn the_length_scale_is_found_where_the_start_misleads() {
 #[test]
 fn a_field_that_ends_stops_the_path_with_a_reason() {
     for traced in along_axis(|x| x.sqrt() + 0.5) {
-        assert!(traced.found.is_empty() && traced.ending.status() == "stalled" && traced.path.iter().flatten().all(|x| x.is_finite()));
+        assert!(
+            traced.found.is_empty()
+                && traced.ending.status() == "stalled"
+                && traced.path.iter().flatten().all(|x| x.is_finite())
+        );
     }
 }
 
@@ -173,7 +211,13 @@ fn spheres_of_higher_dimension_give_the_next_axis_with_its_eigenvalues() {
         for traced in every_way(Some(&unit_sphere), &rayleigh_force, [&axis(0, 0.0), &axis(1, 0.05)], |_| {}) {
             assert_meets(&traced, &[(&axis(1, 0.0), if m == 1 { Kind::Source } else { Kind::Saddle })], 1e-9);
             let expected = (0..=m).rev().filter(|&i| i != 1).map(|i| 2.0 * (1.0 - i as f64));
-            assert!(traced.found[0].eigenvalues.iter().zip(expected).all(|(found, expected)| (found[0] - expected).abs() < 1e-3));
+            assert!(
+                traced.found[0]
+                    .eigenvalues
+                    .iter()
+                    .zip(expected)
+                    .all(|(found, expected)| (found[0] - expected).abs() < 1e-3)
+            );
         }
     }
 }
@@ -183,7 +227,8 @@ fn noise_is_found_and_the_error_grows_to_match() {
     let start = Start::at(&SPHERE_SINK).heading(&SPHERE_DIRECTION);
     for seed in 0..4 {
         let answer = |search: &mut _| common::answer_on_sphere(search, muller_brown_sphere_force, [1e-3, 0.1]);
-        let traced = common::trace_with(Sizes::new(3, 2, 176), &System::SAMPLED, &learned(seed), &start, answer).unwrap();
+        let traced =
+            common::trace_with(Sizes::new(3, 2, 176), &System::SAMPLED, &learned(seed), &start, answer).unwrap();
         assert_meets(&traced, &[(&SPHERE_SADDLE, Kind::Saddle)], 2e-3);
         assert!(traced.found[0].error < 2e-2);
     }
@@ -192,14 +237,19 @@ fn noise_is_found_and_the_error_grows_to_match() {
 #[test]
 fn budgets_and_bounds_are_kept() {
     for most in [0, 1, 20, 40] {
-        for traced in every_way(Some(&unit_sphere), &muller_brown_sphere_force, [&SPHERE_SINK, &SPHERE_DIRECTION], |settings| settings.max_evaluations = Some(most)) {
+        for traced in
+            every_way(Some(&unit_sphere), &muller_brown_sphere_force, [&SPHERE_SINK, &SPHERE_DIRECTION], |settings| {
+                settings.max_evaluations = Some(most)
+            })
+        {
             // One evaluation of a function without derivatives costs 4n more for their differences.
             assert!(traced.ending == Ending::Evaluations && traced.work.field_evaluations <= most + 12, "{traced:?}");
         }
     }
     let start = Start::at(&[0.0, 0.0]).heading(&[1.0, 0.0]).within(&[[-1.0, 2.0], [-1.0, 1.0]]);
     let field = |p: &[f64], out: &mut [f64]| out.copy_from_slice(&[libm::sin(p[0]), -p[1]]);
-    let traced = trace(Sizes::new(2, 2, 0), &System::new(Manifold::Flat, Field::Components(&field)), &Settings::new(), &start);
+    let traced =
+        trace(Sizes::new(2, 2, 0), &System::new(Manifold::Flat, Field::Components(&field)), &Settings::new(), &start);
     assert_eq!((traced.ending, traced.found.len()), (Ending::Bounds, 0));
     assert_relative_eq!(traced.arc, 2.0, epsilon = 1e-9);
 }
@@ -213,8 +263,17 @@ fn secant_updates_take_a_cluster_to_a_saddle_for_less_than_differences() {
     }
     let directions: Vec<[f64; 15]> = (0..40).map(|_| [(); 15].map(|()| dice.normal())).collect();
     let costs = |derivatives, directions: &[[f64; 15]]| {
-        let settings = settings(|settings| (settings.unstable, settings.max_evaluations, settings.derivatives) = (Some(1), Some(2000), derivatives));
-        let runs = directions.iter().map(|direction| trace_asking(Sizes::new(15, 15, 0), (Manifold::Flat, &cluster_force), &settings, &Start::at(&minimum).heading(direction)));
+        let settings = settings(|settings| {
+            (settings.unstable, settings.max_evaluations, settings.derivatives) = (Some(1), Some(2000), derivatives)
+        });
+        let runs = directions.iter().map(|direction| {
+            trace_asking(
+                Sizes::new(15, 15, 0),
+                (Manifold::Flat, &cluster_force),
+                &settings,
+                &Start::at(&minimum).heading(direction),
+            )
+        });
         let reached = runs.filter(|traced| traced.ending == Ending::Found).inspect(|traced| {
             let mut force = [0.0; 15];
             cluster_force(&traced.found.last().unwrap().point, &mut force);

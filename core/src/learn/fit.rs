@@ -268,7 +268,7 @@ fn regress(
             add_scaled(sketch, libm::sin(1.0 + (a * a) as f64), values);
         }
         regression.detrend(sketch, line, pool.scope());
-                fit.tuning = match recipe.hint.filter(|_| recipe.fixed) {
+        fit.tuning = match recipe.hint.filter(|_| recipe.fixed) {
             Some(tuning) => {
                 regression.set_length(tuning, pool);
                 tuning
@@ -278,7 +278,7 @@ fn regress(
     }
     let rank = regression.kernel.rank;
     let (weights, mut point_form) = (&mut process.weights[..(rank + m + 1) * (2 * n + 1)], 0.0);
-        let (kernels, line) = weights[(rank + m + 1) * 2 * n..].split_at_mut(rank);
+    let (kernels, line) = weights[(rank + m + 1) * 2 * n..].split_at_mut(rank);
     kernels.fill(0.0);
     line.fill(0.0);
     if fit.has_energy {

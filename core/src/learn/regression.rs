@@ -136,7 +136,9 @@ impl<'a> Regression<'a> {
         let mut cost = |exponent| self.cost(exponent, group, pool.scope());
         let first = if cold { *range.start() } else { (*nugget).max(*range.start()) };
         let scan = range.clone().step_by(3).skip(1).filter(|_| cold);
-        let start = scan.fold((first, cost(first)), |best, exponent| Some((exponent, cost(exponent))).filter(|next| next.1 < best.1).unwrap_or(best));
+        let start = scan.fold((first, cost(first)), |best, exponent| {
+            Some((exponent, cost(exponent))).filter(|next| next.1 < best.1).unwrap_or(best)
+        });
         let best = descend(start, range, cost);
         *nugget = best.0;
         best.1
@@ -145,7 +147,12 @@ impl<'a> Regression<'a> {
     /// The best nuggets for two groups at `tuning.length`, and their cost.
     fn tune_nuggets(&mut self, tuning: &mut Tuning, cold: bool, groups: [&[f64]; 2], mut pool: Pool) -> f64 {
         self.set_length(*tuning, pool.scope());
-        tuning.nuggets.iter_mut().zip(groups).map(|(nugget, group)| self.tune_nugget(nugget, cold, group, pool.scope())).sum()
+        tuning
+            .nuggets
+            .iter_mut()
+            .zip(groups)
+            .map(|(nugget, group)| self.tune_nugget(nugget, cold, group, pool.scope()))
+            .sum()
     }
 
     /// Chooses the tuning, starting from `hint`, and leaves the kernel factored at its length.

@@ -23,7 +23,9 @@ fn disc(count: usize) -> DMatrix<f64> {
 }
 
 fn gaussian(points: &DMatrix<f64>, length: f64) -> DMatrix<f64> {
-    DMatrix::from_fn(points.nrows(), points.nrows(), |i, j| libm::exp(-(points.row(i) - points.row(j)).norm_squared() / (2.0 * length * length)))
+    DMatrix::from_fn(points.nrows(), points.nrows(), |i, j| {
+        libm::exp(-(points.row(i) - points.row(j)).norm_squared() / (2.0 * length * length))
+    })
 }
 
 fn correlation(a: &[f64], b: &[f64]) -> f64 {
@@ -73,13 +75,16 @@ fn the_diffusion_map_is_the_dense_one_with_density_normalization() {
     let mut eigen = symmetric.symmetric_eigen();
     let trivial = eigen.eigenvalues.imax();
     eigen.eigenvalues[trivial] = 0.0;
-    assert!(correlation(&found, (weights * eigen.eigenvectors.column(eigen.eigenvalues.imax())).as_slice()) > 1.0 - 1e-7);
+    assert!(
+        correlation(&found, (weights * eigen.eigenvectors.column(eigen.eigenvalues.imax())).as_slice()) > 1.0 - 1e-7
+    );
 }
 
 #[test]
 fn coordinates_on_a_long_grid_are_independent() {
     let (long, short): (Vec<f64>, Vec<f64>) = (0..36).map(|i| (f64::from(i / 3), f64::from(i % 3))).unzip();
-    let (points, mut found): (Vec<f64>, _) = (long.iter().zip(&short).flat_map(|(a, b)| [*a, *b]).collect(), vec![0.0; 72]);
+    let (points, mut found): (Vec<f64>, _) =
+        (long.iter().zip(&short).flat_map(|(a, b)| [*a, *b]).collect(), vec![0.0; 72]);
     diffusion_map(&points, 2, Some(2.0), &mut found, &mut space()).unwrap();
     assert!(correlation(&found[..36], &long) > 0.97 && correlation(&found[36..], &short) > 0.97);
 }
@@ -90,13 +95,27 @@ fn every_recipe_learns_the_sphere_and_the_gradient_of_a_field_on_it() {
     let lift = |x: f64, y: f64| [x, y, libm::sqrt(1.0 - x * x - y * y)];
     let points: Vec<f64> = disc.row_iter().flat_map(|row| lift(0.2 * row[0], 0.2 * row[1])).collect();
     // The field is the tangent part of (0, 0, 1), so ∇X = −z.
-    let (vectors, energies): (Vec<f64>, _) = ([0.0, 0.0, 1.0].repeat(90), points.chunks(3).map(|p| -p[2]).collect::<Vec<_>>());
-    for (diffusion, pushforward, tolerance) in [(false, Pushforward::Projection, 1e-4), (true, Pushforward::Projection, 1e-3), (true, Pushforward::Jacobian, 1e-3), (true, Pushforward::Pairs, 2e-3)] {
-        let (mut space, recipe) = (space(), Recipe { diffusion, pushforward, inverse: false, hint: None, fixed: false });
-        let fit = fit(Samples { n: 3, points: &points, vectors: &vectors, energies: &energies }, 2, recipe, Pool::new(&mut space)).unwrap();
+    let (vectors, energies): (Vec<f64>, _) =
+        ([0.0, 0.0, 1.0].repeat(90), points.chunks(3).map(|p| -p[2]).collect::<Vec<_>>());
+    for (diffusion, pushforward, tolerance) in [
+        (false, Pushforward::Projection, 1e-4),
+        (true, Pushforward::Projection, 1e-3),
+        (true, Pushforward::Jacobian, 1e-3),
+        (true, Pushforward::Pairs, 2e-3),
+    ] {
+        let (mut space, recipe) =
+            (space(), Recipe { diffusion, pushforward, inverse: false, hint: None, fixed: false });
+        let fit = fit(
+            Samples { n: 3, points: &points, vectors: &vectors, energies: &energies },
+            2,
+            recipe,
+            Pool::new(&mut space),
+        )
+        .unwrap();
         let mut pool = Pool::new(&mut space);
         let model = Model::new((3, 2), &fit, &mut pool);
-        let (chart, mut jet, mut u, target) = (LearnedChart::new(&model, &fit), Jet::new((3, 2), &mut pool), [0.0; 2], lift(0.05, -0.08));
+        let (chart, mut jet, mut u, target) =
+            (LearnedChart::new(&model, &fit), Jet::new((3, 2), &mut pool), [0.0; 2], lift(0.05, -0.08));
         assert_eq!(fit.diffused, diffusion);
         assert!(chart.find(&target, &mut u, &mut jet.frame, pool.scope()).unwrap() < 1e-6);
         chart.jet(&u, &mut jet, pool.scope()).unwrap();
@@ -117,7 +136,11 @@ fn principal_components_span_a_tilted_plane_and_refuse_a_line() {
     let (mut mean, mut basis, mut coordinates) = ([0.0; 3], [0.0; 6], [0.0; 60]);
     let spread = principal(&points, &mut mean, &mut basis, &mut coordinates, Pool::new(&mut space())).unwrap();
     assert!(basis.chunks(3).all(|axis| dot(axis, &[1.0, -2.0, -1.0]).abs() < 1e-13) && spread.rest < 1e-7);
-    assert_relative_eq!(spread.radius * norm(&[coordinates[0], coordinates[30]]), distance(&points[..3], &mean), epsilon = 1e-13);
+    assert_relative_eq!(
+        spread.radius * norm(&[coordinates[0], coordinates[30]]),
+        distance(&points[..3], &mean),
+        epsilon = 1e-13
+    );
     let line: Vec<f64> = (0..30).flat_map(|i| [f64::from(i); 3]).collect();
     assert!(principal(&line, &mut mean, &mut basis, &mut coordinates, Pool::new(&mut space())).is_none());
 }

@@ -32,7 +32,11 @@ fn products_and_distances_match_nalgebra() {
         project(wide.as_mut_slice(), matrix.as_slice(), vector.as_slice());
         assert_relative_eq!(wide, matrix.transpose() * &vector, epsilon = 1e-12);
         squared_distances(tall.as_mut_slice(), matrix.as_slice(), factors.as_slice());
-        assert_relative_eq!(tall, DVector::from_fn(rows, |i, _| (matrix.row(i).transpose() - &factors).norm_squared()), epsilon = 1e-12);
+        assert_relative_eq!(
+            tall,
+            DVector::from_fn(rows, |i, _| (matrix.row(i).transpose() - &factors).norm_squared()),
+            epsilon = 1e-12
+        );
     }
 }
 
@@ -78,8 +82,10 @@ fn qr_solves_and_finds_the_kernel_of_a_singular_matrix() {
         assert_relative_eq!(solution, matrix.clone().lu().solve(&right).unwrap(), epsilon = 1e-9);
 
         let kernel = right.normalize();
-        let (mut singular, mut found) = (&matrix - &matrix * &kernel * kernel.transpose(), &kernel + 0.1 * random(size, 1, 4).column(0));
-        Qr::new(singular.as_mut_slice(), size, matrix.norm(), &mut Pool::new(&mut space)).inverse_iteration(found.as_mut_slice(), 2);
+        let (mut singular, mut found) =
+            (&matrix - &matrix * &kernel * kernel.transpose(), &kernel + 0.1 * random(size, 1, 4).column(0));
+        Qr::new(singular.as_mut_slice(), size, matrix.norm(), &mut Pool::new(&mut space))
+            .inverse_iteration(found.as_mut_slice(), 2);
         assert_relative_eq!(found, kernel, epsilon = 1e-9);
     }
 }
@@ -133,7 +139,8 @@ fn eigenvalues_match_nalgebra_and_the_roots_of_unity() {
         let matrix = random(size, size, 8);
         check(matrix.clone(), matrix.complex_eigenvalues().iter().map(|value| [value.re, value.im]).collect());
         // A cyclic shift is the classic matrix on which unshifted QR steps stand still.
-        let roots = (0..size).map(|k| libm::sincos(core::f64::consts::TAU * k as f64 / size as f64)).map(|(im, re)| [re, im]);
+        let roots =
+            (0..size).map(|k| libm::sincos(core::f64::consts::TAU * k as f64 / size as f64)).map(|(im, re)| [re, im]);
         check(DMatrix::from_fn(size, size, |i, j| f64::from(i == (j + 1) % size)), roots.collect());
     }
 }

@@ -22,13 +22,18 @@ impl Walker<'_, '_> {
         if stage == Stage::Survey && !backward {
             self.node.read(self.loan.batch, m);
         }
-        let (spot, model) = if stage == Stage::Sharpen { (&self.root, &mut *self.root_model) } else { (&self.node, &mut *self.model) };
+        let (spot, model) =
+            if stage == Stage::Sharpen { (&self.root, &mut *self.root_model) } else { (&self.node, &mut *self.model) };
         let mut scope = pool.scope();
         let change = scope.zeros(m);
         for (j, column) in model.chunks_exact_mut(m).enumerate() {
             project(change, spot.basis, self.loan.batch.shelf.vector(j));
             add_scaled(change, -1.0, spot.field);
-            if backward { scale(column, 0.5) } else { column.fill(0.0) }
+            if backward {
+                scale(column, 0.5)
+            } else {
+                column.fill(0.0)
+            }
             add_scaled(column, if backward { -0.5 } else { 1.0 } / spacing, change);
         }
         let mirrored = scope.copy(model);

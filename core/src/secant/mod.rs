@@ -50,7 +50,7 @@ pub(crate) struct Secant {
     level: f64,
     /// Whether the next step is a plain push along the tangent, and whether the bearing is aimed anew after it.
     push: bool,
-        departed: bool,
+    departed: bool,
     /// Whether the differences being asked for are the backward half of central ones.
     backward: bool,
     rescaled: u32,
@@ -181,7 +181,6 @@ impl Walker<'_, '_> {
     }
 
     fn survey(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        
         if !norm(self.model).is_finite() {
             return Err(Fault::NotFinite);
         }

@@ -95,7 +95,7 @@ impl Walker<'_, '_> {
         self.newton(pool)
     }
 
-        /// Well beyond both the error and the place where ∇X was measured.
+    /// Well beyond both the error and the place where ∇X was measured.
     fn probe_offset(&self) -> f64 {
         (10.0 * self.spacing()).max(8.0 * self.state.seek.size.max(self.state.seek.failed)).min(0.1 * self.length())
     }

@@ -91,6 +91,15 @@ impl Examiner<'_> {
     fn judge(&self, u: &mut [f64], jet: &mut Jet, path: Option<&[f64]>, mut pool: Pool) -> Attempt<Option<Verdict>> {
         let m = u.len();
         self.newton(u, jet, m, 120, pool.scope())?;
+        // Steps along a curved set of zeros keep leaving it, so the strong directions settle alone at the end.
+        let strong = Svd::new(jet.gradient, m, &mut pool.scope())
+            .values
+            .iter()
+            .filter(|&&value| value > 1e-3 * norm(jet.gradient))
+            .count();
+        if strong < m {
+            self.newton(u, jet, strong, 4, pool.scope())?;
+        }
         let svd = Svd::new(jet.gradient, m, &mut pool);
         let [floors, errors, across] = pool.several(m);
         self.floors(u, jet, &svd, floors, pool.scope());
@@ -135,11 +144,12 @@ impl Examiner<'_> {
             {
                 rise = rise.min(norm(probe.there.field));
                 rounding = rounding.max(probe.there.rounding(self.length));
-                                nearby_doubt = nearby_doubt.min(probe.doubt);
+                nearby_doubt = nearby_doubt.min(probe.doubt);
             }
         }
-                // Beside a sample a model's doubt is lower than is usual for the chart, so the doubt nearby counts too.
-        let vanishes = (0..m).all(|i| dot(svd.left(i), jet.field).abs() <= 10.0 * (floors[i] + rounding) + MARGIN * nearby_doubt);
+        // Beside a sample a model's doubt is lower than is usual for the chart, so the doubt nearby counts too.
+        let vanishes =
+            (0..m).all(|i| dot(svd.left(i), jet.field).abs() <= 10.0 * (floors[i] + rounding) + MARGIN * nearby_doubt);
         if !(vanishes && rise.is_finite() && rise > 10.0 * (verdict.residual + rounding)) {
             return Ok(None);
         }
@@ -163,7 +173,7 @@ struct Probe<'a, 'b> {
     examiner: &'a Examiner<'a>,
     u: &'a [f64],
     jet: &'a Jet<'a>,
-        there: Jet<'b>,
+    there: Jet<'b>,
     /// The field's doubt there.
     doubt: f64,
 }
@@ -174,7 +184,8 @@ impl Probe<'_, '_> {
         let u = pool.copy(self.u);
         self.jet.frame.displace(u, offset, components, pool.scope());
         let settler = Examiner { reach: 0.5 * offset.abs(), ..*self.examiner };
-        let reached = optional(settler.newton(u, &mut self.there, rank, if rank > 0 { 8 } else { 0 }, pool.scope()))?.is_some();
+        let reached =
+            optional(settler.newton(u, &mut self.there, rank, if rank > 0 { 8 } else { 0 }, pool.scope()))?.is_some();
         self.doubt = if reached { settler.chart.doubt(u, &self.there, pool).field } else { 0.0 };
         Ok(reached)
     }

@@ -1,7 +1,9 @@
 //! Systems and loops that tests, examples and benchmarks share.
 #![allow(dead_code, reason = "each user takes only a part")]
 
-use staycourse_core::{Ending, Error, Event, Field, Function, Kind, Manifold, Search, Settings, Sizes, Start, System, Work};
+use staycourse_core::{
+    Ending, Error, Event, Field, Function, Kind, Manifold, Search, Settings, Sizes, Start, System, Work,
+};
 
 pub mod systems;
 
@@ -43,7 +45,13 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
 }
 
-pub fn trace_with(sizes: Sizes, system: &System, settings: &Settings, start: &Start, mut answer: impl FnMut(&mut Heap) -> Result<(), Error>) -> Result<Traced, Error> {
+pub fn trace_with(
+    sizes: Sizes,
+    system: &System,
+    settings: &Settings,
+    start: &Start,
+    mut answer: impl FnMut(&mut Heap) -> Result<(), Error>,
+) -> Result<Traced, Error> {
     let (mut search, mut found, mut path) = (search(sizes), Vec::new(), Vec::new());
     search.start(system, settings, start)?;
     let ending = search.run(system, |event, search| {
@@ -51,7 +59,15 @@ pub fn trace_with(sizes: Sizes, system: &System, settings: &Settings, start: &St
             (Event::Advanced, _) => path.push(search.point().to_vec()),
             (Event::Found, Some(e)) => {
                 let (point, eigenvalues) = (e.point().to_vec(), e.eigenvalues().to_vec());
-                found.push(Found { point, kind: e.kind(), unstable: e.unstable(), eigenvalues, error: e.error(), isolated: e.is_isolated(), arc: e.arc_length() });
+                found.push(Found {
+                    point,
+                    kind: e.kind(),
+                    unstable: e.unstable(),
+                    eigenvalues,
+                    error: e.error(),
+                    isolated: e.is_isolated(),
+                    arc: e.arc_length(),
+                });
             }
             _ => answer(search)?,
         }
@@ -65,10 +81,19 @@ pub fn trace(sizes: Sizes, system: &System, settings: &Settings, start: &Start) 
 }
 
 /// As `trace`, but the search must ask for the field's values.
-pub fn trace_asking(sizes: Sizes, (manifold, field): (Manifold, &dyn Function), settings: &Settings, start: &Start) -> Traced {
+pub fn trace_asking(
+    sizes: Sizes,
+    (manifold, field): (Manifold, &dyn Function),
+    settings: &Settings,
+    start: &Start,
+) -> Traced {
     let answer = |search: &mut Heap| {
         let (n, mut vectors) = (search.point().len(), search.field_points().to_vec());
-        search.field_points().chunks(n).zip(vectors.chunks_mut(n)).for_each(|(point, vector)| field.value(point, vector));
+        search
+            .field_points()
+            .chunks(n)
+            .zip(vectors.chunks_mut(n))
+            .for_each(|(point, vector)| field.value(point, vector));
         search.tell_field(&vectors, None).or_else(|_| search.decline())
     };
     trace_with(sizes, &System::new(manifold, Field::Asked), settings, start, answer).unwrap()
@@ -77,12 +102,19 @@ pub fn trace_asking(sizes: Sizes, (manifold, field): (Manifold, &dyn Function), 
 /// Answers a request for samples of the unit sphere, with this much noise on points and on vectors.
 pub fn answer_on_sphere(search: &mut Heap, field: fn(&[f64], &mut [f64]), noise: [f64; 2]) -> Result<(), Error> {
     let request = search.request().ok_or(Error::NotAsked)?;
-    let [points, vectors] = sphere_patch(request.center, (request.radius, request.count), request.seed.into(), field, noise);
+    let [points, vectors] =
+        sphere_patch(request.center, (request.radius, request.count), request.seed.into(), field, noise);
     search.tell_samples(&points, &vectors, None)
 }
 
 /// Points of the unit sphere, and the field's tangent vectors at them.
-pub fn sphere_patch(center: &[f64], (radius, count): (f64, usize), seed: u64, field: fn(&[f64], &mut [f64]), noise: [f64; 2]) -> [Vec<f64>; 2] {
+pub fn sphere_patch(
+    center: &[f64],
+    (radius, count): (f64, usize),
+    seed: u64,
+    field: fn(&[f64], &mut [f64]),
+    noise: [f64; 2],
+) -> [Vec<f64>; 2] {
     let (n, mut dice) = (center.len(), systems::Dice(seed));
     let [mut points, mut vectors] = [(); 2].map(|()| vec![0.0; n * count]);
     systems::sample_sphere(center, radius, &mut dice, &mut points);
@@ -97,7 +129,8 @@ pub fn sphere_patch(center: &[f64], (radius, count): (f64, usize), seed: u64, fi
 
 /// The paper's example on learned charts, from the sink to the first saddle.
 pub fn first_saddle(sizes: Sizes, settings: &Settings) -> Traced {
-    let system = System::new(Manifold::LevelSet(&systems::unit_sphere), Field::Components(&systems::muller_brown_sphere_force));
+    let system =
+        System::new(Manifold::LevelSet(&systems::unit_sphere), Field::Components(&systems::muller_brown_sphere_force));
     trace(sizes, &system, settings, &Start::at(&systems::SPHERE_SINK).heading(&systems::SPHERE_DIRECTION))
 }
 

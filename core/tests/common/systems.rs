@@ -34,7 +34,8 @@ pub fn sample_sphere(center: &[f64], radius: f64, dice: &mut Dice, points: &mut 
         point.fill_with(|| dice.normal());
         let along = dot(point, center) / (size * size);
         point.iter_mut().zip(center).for_each(|(x, c)| *x -= along * c);
-        let (angle, length) = (radius * libm::pow(dice.uniform(), 1.0 / (center.len() - 1) as f64), sqrt(dot(point, point)));
+        let (angle, length) =
+            (radius * libm::pow(dice.uniform(), 1.0 / (center.len() - 1) as f64), sqrt(dot(point, point)));
         point.iter_mut().zip(center).for_each(|(x, c)| *x = cos(angle) * c / size + sin(angle) * *x / length);
     }
 }
@@ -48,7 +49,12 @@ pub fn xyz_force(p: &[f64], out: &mut [f64]) {
 }
 
 pub fn muller_brown_force(p: &[f64], out: &mut [f64]) {
-    const WELLS: [[f64; 6]; 4] = [[-200.0, -1.0, 0.0, -10.0, 1.0, 0.0], [-100.0, -1.0, 0.0, -10.0, 0.0, 0.5], [-170.0, -6.5, 11.0, -6.5, -0.5, 1.5], [15.0, 0.7, 0.6, 0.7, -1.0, 1.0]];
+    const WELLS: [[f64; 6]; 4] = [
+        [-200.0, -1.0, 0.0, -10.0, 1.0, 0.0],
+        [-100.0, -1.0, 0.0, -10.0, 0.0, 0.5],
+        [-170.0, -6.5, 11.0, -6.5, -0.5, 1.5],
+        [15.0, 0.7, 0.6, 0.7, -1.0, 1.0],
+    ];
     out.fill(0.0);
     for [height, a, b, c, x0, y0] in WELLS {
         let (x, y) = (p[0] - x0, p[1] - y0);
@@ -95,4 +101,5 @@ pub fn cluster_force(q: &[f64], out: &mut [f64]) {
 }
 
 /// Near the pentagonal bipyramid, the global minimum of seven atoms.
-pub const BIPYRAMID: [f64; 15] = [1.124, 1.471, 1.069, 0.562, 1.730, 0.0, -0.347, 1.069, 0.0, 0.562, 0.774, 0.574, 0.562, 0.774, -0.574];
+pub const BIPYRAMID: [f64; 15] =
+    [1.124, 1.471, 1.069, 0.562, 1.730, 0.0, -0.347, 1.069, 0.0, 0.562, 0.774, 0.574, 0.562, 0.774, -0.574];

@@ -1,0 +1,63 @@
+//! Compiles and runs C and C++ programs against both libraries, and checks the header for drift.
+#![cfg(target_os = "linux")]
+
+#[path = "../../../core/examples/simulator.rs"]
+#[allow(dead_code, reason = "its `main` is not called")]
+mod rust_example;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+fn here(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+fn output(command: &mut Command) -> String {
+    let done = command.output().unwrap();
+    assert!(done.status.success(), "{command:?}: {}", String::from_utf8_lossy(&done.stderr));
+    String::from_utf8(done.stdout).unwrap()
+}
+
+/// Cargo puts the libraries beside this test.
+fn run(compiler: &[&str], source: &str, library: &str) -> String {
+    let (libraries, folder) = (std::env::current_exe().unwrap().with_file_name(""), tempfile::tempdir().unwrap());
+    let program = folder.path().join("program");
+    let mut command = Command::new(compiler[0]);
+    command
+        .args(&compiler[1..])
+        .args(["-Wall", "-Wextra", "-Werror", "-ffp-contract=off", "-I"])
+        .args([here("include"), here(source)]);
+    output(
+        command
+            .args(["-x", "none"])
+            .arg(libraries.join(library))
+            .args(["-lm", "-lpthread", "-ldl", "-o"])
+            .arg(&program),
+    );
+    output(Command::new(program).env("LD_LIBRARY_PATH", libraries))
+}
+
+#[test]
+fn the_c_example_prints_what_the_rust_example_prints() {
+    let mut expected = String::new();
+    rust_example::run(|line| expected += &(line + "\n")).unwrap();
+    assert!(expected.starts_with("x = 1.000000, with 1 unstable direction\nfound, digest"));
+    assert_eq!(run(&["cc", "-std=c99"], "examples/sphere.c", "libstaycourse.a"), expected);
+    assert_eq!(run(&["cc", "-std=c99"], "examples/sphere.c", "libstaycourse.so"), expected);
+    assert_eq!(run(&["c++", "-x", "c++"], "examples/sphere.c", "libstaycourse.a"), expected);
+}
+
+#[test]
+fn mistakes_return_status_codes() {
+    assert_eq!(run(&["cc", "-std=c99"], "tests/misuse.c", "libstaycourse.a"), "");
+}
+
+#[test]
+fn the_header_is_current() {
+    let (config, mut generated) = (cbindgen::Config::from_file(here("cbindgen.toml")).unwrap(), Vec::new());
+    cbindgen::Builder::new().with_config(config).with_src(here("src/lib.rs")).generate().unwrap().write(&mut generated);
+    if std::env::var_os("RENEW").is_some() {
+        std::fs::write(here("include/staycourse.h"), &generated).unwrap();
+    }
+    assert_eq!(std::fs::read_to_string(here("include/staycourse.h")).unwrap(), String::from_utf8(generated).unwrap());
+}

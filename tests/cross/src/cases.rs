@@ -1,0 +1,116 @@
+//! The searches that must give the same bits everywhere.
+
+#[path = "../../../core/tests/common/systems.rs"]
+#[allow(dead_code, reason = "only some systems are used")]
+mod systems;
+
+use core::fmt::{Result, Write};
+use staycourse_core::*;
+use systems::*;
+
+pub type Storage = Fixed<3, 2, 64>;
+type Probe<'a> = Search<&'a mut Storage>;
+
+/// The caller's own buffers.
+pub struct Buffers {
+    points: [f64; 192],
+    vectors: [f64; 192],
+    equilibria: [f64; 16 * Storage::SIZES.equilibrium_len()],
+}
+
+impl Buffers {
+    pub const fn new() -> Self {
+        Self { points: [0.0; 192], vectors: [0.0; 192], equilibria: [0.0; 16 * Storage::SIZES.equilibrium_len()] }
+    }
+}
+
+fn finish(search: &mut Probe, system: &System, [points, vectors]: [&mut [f64]; 2]) -> Ending {
+    let answer = |event, search: &mut Probe| {
+        let len = search.request().map_or(search.field_points().len(), |request| 3 * request.count);
+        match search.request() {
+            Some(request) => {
+                sample_sphere(request.center, request.radius, &mut Dice(request.seed.into()), &mut points[..len])
+            }
+            None => points[..len].copy_from_slice(search.field_points()),
+        }
+        points[..len]
+            .chunks(3)
+            .zip(vectors.chunks_mut(3))
+            .for_each(|(point, vector)| muller_brown_sphere_force(point, vector));
+        match event {
+            Event::NeedSamples => search.tell_samples(&points[..len], &vectors[..len], None),
+            Event::NeedField => search.tell_field(&vectors[..len], None),
+            _ => Ok(()),
+        }
+    };
+    search.run(system, answer).unwrap()
+}
+
+fn angles(u: &[f64], out: &mut [f64]) {
+    out.copy_from_slice(&[libm::cos(u[0]) * libm::cos(u[1]), libm::sin(u[0]) * libm::cos(u[1]), libm::sin(u[1])]);
+}
+
+fn slow_fast(p: &[f64], out: &mut [f64]) {
+    out.copy_from_slice(&[p[0] - p[0] * p[0] * p[0], -p[1], -300.0 * (p[2] - 0.5 * p[0] * p[0])]);
+}
+
+#[inline(never)]
+pub fn traces(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let (sphere, force) = (Manifold::LevelSet(&unit_sphere), Field::Components(&muller_brown_sphere_force));
+    let (known, sink) = (System::new(sphere, force), Start::at(&SPHERE_SINK).heading(&SPHERE_DIRECTION));
+    type Case<'a> = (&'a str, System<'a>, &'a Start<'a>, fn(&mut Settings));
+    let cases: [Case; 10] = [
+        ("exact", known, &sink, |settings| settings.equilibria = 4),
+        ("parameterized", System::new(Manifold::Parameterized(&angles), force), &sink, |_| {}),
+        ("closed", System::new(sphere, Field::Potential(&xyz)), &Start::at(&[0.8, 0.6, 0.0]), |settings| {
+            settings.equilibria = 9
+        }),
+        ("paper", known, &sink, |settings| (settings.scheme, settings.step_length) = (Scheme::Paper, Some(2e-3))),
+        ("secant", System::new(sphere, Field::Asked), &sink, |settings| settings.equilibria = 2),
+        ("sampled", System::SAMPLED, &sink, |settings| (settings.samples, settings.equilibria) = (Some(64), 2)),
+        ("pca", known, &sink, |settings| (settings.learner, settings.seed) = (Learner::Pca, u64::MAX)),
+        ("metropolis", known, &sink, |settings| {
+            (settings.learner, settings.sampler) = (Learner::DiffusionMaps, Sampler::Metropolis)
+        }),
+        ("umbrella", known, &sink, |settings| {
+            (settings.learner, settings.lifting, settings.pushforward) =
+                (Learner::DiffusionMaps, Lifting::Umbrella, Pushforward::Pairs);
+        }),
+        (
+            "relaxation",
+            System::new(Manifold::Unknown, Field::Components(&slow_fast)),
+            &Start::at(&[0.4, 0.1, 0.08]),
+            |settings| {
+                settings.sampler = Sampler::Relaxation;
+            },
+        ),
+    ];
+    let mut search = Search::new(storage, Storage::SIZES);
+    for (name, system, start, change) in &cases {
+        let mut settings = Settings::new();
+        change(&mut settings);
+        search.start(system, &settings, start).unwrap();
+        let ending = finish(&mut search, system, [&mut buffers.points, &mut buffers.vectors]);
+        assert!(matches!(ending, Ending::Found | Ending::Closed));
+        writeln!(out, "{name} {:016x} {}", search.digest(), search.work().field_evaluations)?;
+    }
+    Ok(())
+}
+
+#[inline(never)]
+pub fn exploration(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let (system, starts) =
+        (System::new(Manifold::LevelSet(&unit_sphere), Field::Components(&xyz_force)), [Start::at(&[0.8, 0.6, 0.0])]);
+    let mut explorer =
+        Explorer::<16, 64>::new(&mut buffers.equilibria, Storage::SIZES, &Settings::new(), &starts).unwrap();
+    let mut search = Search::new(storage, Storage::SIZES);
+    while let count @ 1.. = explorer.plan() {
+        for leg in 0..count {
+            explorer.launch(leg, &mut search, &system).unwrap();
+            finish(&mut search, &system, [&mut buffers.points, &mut buffers.vectors]);
+            explorer.absorb(leg, &search).unwrap();
+        }
+    }
+    assert_eq!((explorer.equilibria().len(), explorer.index_sum()), (14, 2));
+    writeln!(out, "explore {:016x} {}", explorer.digest(), explorer.work().field_evaluations)
+}
