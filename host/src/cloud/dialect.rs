@@ -18,8 +18,16 @@ pub fn number(cell: &str) -> Option<f64> {
     cell.parse().ok().or_else(|| cell.replacen(',', ".", 1).replace(['D', 'd'], "e").replace('−', "-").parse().ok())
 }
 
+/// What R, pandas and spreadsheets write in place of a number.
+pub fn is_missing(cell: &str) -> bool {
+    let is_error =
+        ["#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"].iter().any(|error| cell.starts_with(error));
+    is_error || ["NA", "N/A", "<NA>", "null", "None"].contains(&cell)
+}
+
 pub fn is_comment(line: &str) -> bool {
-    line.trim_start().trim_start_matches('"').starts_with('#')
+    let line = line.trim_start().trim_start_matches('"');
+    line.starts_with('#') && !is_missing(line)
 }
 
 /// A row of nothing but separators, as spreadsheets write for an empty row.
@@ -51,8 +59,10 @@ fn unquote(line: &str, delimiter: u8) -> Vec<Cow<'_, str>> {
 impl Dialect {
     pub fn cells(self, line: &str) -> Vec<Cow<'_, str>> {
         // A remark may follow the numbers.
-        let line =
-            line.find(" #").filter(|_| !line.contains('"') && !line.contains("#,")).map_or(line, |end| &line[..end]);
+        let line = line
+            .find(" #")
+            .filter(|&at| !line.contains('"') && !line.contains("#,") && !is_missing(&line[at + 1..]))
+            .map_or(line, |end| &line[..end]);
         match self {
             Self::Delimited(delimiter) if line.contains('"') => unquote(line, delimiter),
             Self::Delimited(delimiter) => line.split(char::from(delimiter)).map(|cell| cell.trim().into()).collect(),

@@ -77,8 +77,14 @@ impl Layout {
         };
         let all = |wanted: &Option<Vec<String>>| wanted.iter().flatten().map(find).collect::<Result<Vec<_>, _>>();
         let (mut points, mut vectors) = (all(&picked.points)?, all(&picked.vectors)?);
-        let role_of =
-            |i: usize| names[i].as_deref().and_then(role).filter(|_| !points.contains(&i) && !vectors.contains(&i));
+        // Where all names are in capitals, a T says nothing more than a t.
+        let in_capitals = names.iter().flatten().all(|name| !name.contains(char::is_lowercase));
+        let role_of = |i: usize| {
+            names[i]
+                .as_deref()
+                .and_then(|name| role(if in_capitals && name == "T" { "t" } else { name }))
+                .filter(|_| !points.contains(&i) && !vectors.contains(&i))
+        };
         let single = |wanted: &Option<String>, role: Role| match (
             wanted,
             &(0..names.len()).filter(|&i| role_of(i) == Some(role)).collect::<Vec<_>>()[..],
@@ -112,7 +118,15 @@ impl Layout {
             };
             let half = rest.len() / 2;
             let paired = half > 1 && rest.chunks(2).all(|pair| extends(pair[0], pair[1]));
-            if paired || (half > 0 && (0..half).all(|i| extends(rest[half + i], rest[i]))) {
+            let spatial = |columns: &[usize]| {
+                columns.iter().all(|&i| {
+                    names[i].as_ref().is_some_and(|name| ["x", "y", "z"].contains(&name.to_lowercase().as_str()))
+                })
+            };
+            if paired
+                || (spatial(&rest[half..]) && !spatial(&rest[..half]))
+                || (half > 0 && (0..half).all(|i| extends(rest[half + i], rest[i])))
+            {
                 return Err(format!(
                     "the names suggest that the coordinates do not all come before the vector's components; {advice}"
                 ));
@@ -146,6 +160,7 @@ pub struct Records {
     /// Empty if the file has none.
     pub vectors: Vec<f64>,
     pub energies: Vec<f64>,
+    pub are_trajectories: bool,
 }
 
 impl Records {
@@ -217,7 +232,7 @@ impl Records {
             }
             last.clone_from(&row);
         }
-        lone += usize::from(!paired);
+        (lone, records.are_trajectories) = (lone + usize::from(!paired), layout.time.is_some());
         if records.points.is_empty() || !records.vectors.iter().all(|value| value.abs() <= 1e150) {
             return Err(fault(
                 if layout.time.is_some() {

@@ -29,6 +29,8 @@ pub struct Cloud {
     pub dimension: usize,
     /// The standard deviations on each coordinate of points and of vectors.
     pub noise: [f64; 2],
+    /// A gap this narrow is no hole, however dense the samples around it.
+    narrow_gap: f64,
 }
 
 impl Cloud {
@@ -39,8 +41,14 @@ impl Cloud {
             say(format_args!("note: {repeats} samples repeat another's point; their vectors are averaged"));
         }
         let tree = Tree::new(records.points, n);
-        let mut cloud =
-            Self { tree, vectors: records.vectors, energies: records.energies, dimension: 1, noise: [0.0; 2] };
+        let mut cloud = Self {
+            tree,
+            vectors: records.vectors,
+            energies: records.energies,
+            dimension: 1,
+            noise: [0.0; 2],
+            narrow_gap: 0.0,
+        };
         let enough = |len: usize, m: usize| {
             let fewest = fewest_samples(m);
             if len >= fewest {
@@ -76,6 +84,8 @@ impl Cloud {
         let extent = median(
             cloud.probes(31).zip(cloud.probes(62).skip(31)).map(|(i, j)| distance(cloud.point(i), cloud.point(j))),
         );
+        // Trajectories are dense along themselves and far apart.
+        cloud.narrow_gap = extent / if records.are_trajectories { 8.0 } else { 100.0 };
         settings.radius = settings.radius.or(Some(radius.max(extent / 20.0)));
         settings.noise = settings.noise.or(Some(if relative > 1e-4 { noise } else { [0.0; 2] }));
         (settings.samples, settings.sampler) = (Some(samples), Sampler::Cloud);

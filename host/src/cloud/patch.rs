@@ -1,20 +1,32 @@
 //! Picks the samples that answer a request.
 
 use super::{Cloud, sheet};
-use crate::algebra::{Dice, Principal, difference, distance, norm};
+use crate::algebra::{Dice, Principal, difference, distance, median, norm, quantile};
 use staycourse_core::{Request, fewest_samples};
 use std::collections::HashSet;
 
 impl Cloud {
-    /// `None` if there is no data where it is needed.
-    pub fn patch(&self, request: &Request) -> Option<Vec<usize>> {
-        let patch = self.select(request.center, request.radius, request.count, request.seed.into());
-        let reach = patch.iter().map(|&i| distance(request.center, self.point(i))).fold(0.0, f64::max);
-        let gap = self.tree.nearest(request.center, 1).first()?.0;
+    /// `None` if there is no data where the path stands, or at a zero that it has met.
+    pub fn patch(&self, request: &Request, path_point: &[f64]) -> Option<Vec<usize>> {
+        let (m, patch) =
+            (self.dimension, self.select(request.center, request.radius, request.count, request.seed.into()));
+        if patch.len() < fewest_samples(m) {
+            return None;
+        }
         // The samples around a hole surround its middle, but say nothing sure about it.
-        let floor = 2.0 * self.noise[0] * (self.tree.n as f64).sqrt();
-        let in_hole = request.polishing && gap > floor + libm::pow(0.36, 1.0 / self.dimension as f64) * reach;
-        (!in_hole && patch.len() >= fewest_samples(self.dimension)).then_some(patch)
+        let gaps_from = |i: usize| patch.iter().map(move |&j| distance(self.point(i), self.point(j)));
+        let spacing = median(
+            patch
+                .iter()
+                .step_by(patch.len().div_ceil(32))
+                .map(|&i| quantile(gaps_from(i), (2 * m + 2) as f64 / patch.len() as f64)),
+        );
+        let (place, widest) = if request.polishing { (request.center, 1.5) } else { (path_point, 2.5) };
+        // Only the part of the gap that lies along the manifold counts, since a start may lie off it.
+        let nearest = self.point(self.tree.nearest(place, 1).first()?.1);
+        let shape = Principal::new(&self.points_of(&patch), self.tree.n, m);
+        (distance(&shape.components(place), &shape.components(nearest)) <= widest * spacing.max(self.narrow_gap / 1.5))
+            .then_some(patch)
     }
 
     /// `count` well-spread samples within `radius`, or the nearest if that ball has too few. Where those lie along a

@@ -1,6 +1,6 @@
 //! Reads a text table: finds its dialect and header, then takes the wanted columns of every row.
 
-use super::dialect::{DIALECTS, Dialect, is_blank, is_comment, number};
+use super::dialect::{DIALECTS, Dialect, is_blank, is_comment, is_missing, number};
 use super::layout::role;
 use crate::failure::{Failure, Outcome, excerpt, say};
 use crate::text::Lines;
@@ -22,7 +22,7 @@ pub struct Table {
 
 fn is_data(cells: &[impl AsRef<str>]) -> bool {
     let filled = cells.iter().filter(|cell| !cell.as_ref().is_empty()).count();
-    let numbers = cells.iter().filter(|cell| number(cell.as_ref()).is_some()).count();
+    let numbers = cells.iter().filter(|cell| number(cell.as_ref()).is_some() || is_missing(cell.as_ref())).count();
     2 * numbers > filled || (2 * numbers == filled && numbers > 1)
 }
 
@@ -52,7 +52,15 @@ impl Table {
         if width > MOST_COLUMNS {
             return Err(fault(&format_args!("{width} columns; the limit is {MOST_COLUMNS}")));
         }
-        let first = head.iter().position(|(_, line)| is_data(&dialect.cells(line)));
+        // Below a header, a full row with any number in it is data, however damaged.
+        let counts = |i: usize| {
+            Some(dialect.cells(&head[i].1))
+                .filter(|cells| cells.len() == width)
+                .map(|cells| cells.iter().filter_map(|cell| number(cell)).count())
+        };
+        let first = (0..head.len()).find(|&i| {
+            is_data(&dialect.cells(&head[i].1)) || (i > 0 && counts(i - 1) == Some(0) && counts(i) > Some(0))
+        });
         let first = first.ok_or_else(|| fault(&"no rows of numbers; the name of a problem file must end in .toml"))?;
         let first = first + usize::from(is_numbering(&dialect.cells(&head[first].1)));
         let preamble: Vec<(usize, String)> = head.drain(..first).collect();

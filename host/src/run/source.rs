@@ -63,7 +63,7 @@ impl<'a> Source<'a> {
         let n = search.point().len();
         match (search.request(), self.cloud) {
             (Some(request), Some(cloud)) => {
-                let Some(patch) = cloud.patch(&request) else { return Ok(()) };
+                let Some(patch) = cloud.patch(&request, search.point()) else { return Ok(()) };
                 let (vectors, energies) = self.field_on(cloud, &patch)?;
                 // Samples that cannot make a chart are the edge of the data.
                 let _ = search.tell_samples(&cloud.points_of(&patch), &vectors, energies.as_deref());

@@ -1,0 +1,61 @@
+//! The simulator of the tests: Müller–Brown on the unit sphere, with faults to order.
+//!
+//! Usage: mock_simulator LOG [FAULT AFTER]. Each answered request is appended to LOG, and LOG.pid holds the process's
+//! number. After AFTER answers, the next request meets the FAULT.
+
+#[path = "../../core/tests/common/systems.rs"]
+#[allow(dead_code, reason = "only one system is used")]
+mod systems;
+
+use serde_json::{Value, json};
+use std::io::Write;
+
+fn answer(request: &Value) -> Value {
+    let points: Vec<f64> = if request["op"] == "field" {
+        serde_json::from_value::<Vec<Vec<f64>>>(request["points"].clone()).unwrap().concat()
+    } else {
+        let center: Vec<f64> = serde_json::from_value(request["center"].clone()).unwrap();
+        let (mut points, seed) =
+            (vec![0.0; 3 * request["count"].as_u64().unwrap() as usize], request["seed"].as_u64().unwrap());
+        systems::sample_sphere(&center, request["radius"].as_f64().unwrap(), &mut systems::Dice(seed), &mut points);
+        points
+    };
+    let mut vectors = points.clone();
+    points
+        .chunks(3)
+        .zip(vectors.chunks_mut(3))
+        .for_each(|(point, vector)| systems::muller_brown_sphere_force(point, vector));
+    json!({"points": points.as_chunks::<3>().0, "vectors": vectors.as_chunks::<3>().0})
+}
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().collect();
+    let mut log = std::fs::File::options().create(true).append(true).open(&arguments[1]).unwrap();
+    let note_pid = |pid: u32| std::fs::write(arguments[1].clone() + ".pid", pid.to_string()).unwrap();
+    note_pid(std::process::id());
+    for (answered, line) in std::io::stdin().lines().enumerate() {
+        let line = line.unwrap();
+        let mut reply = answer(&serde_json::from_str(&line).unwrap());
+        match arguments.get(3).filter(|after| after.parse() == Ok(answered)).map_or("", |_| &arguments[2]) {
+            "die" => std::process::exit(7),
+            "chatter" => println!("step 1 of 200"),
+            "nan" => println!(r#"{{"vectors": [[NaN, 0, 0]]}}"#),
+            "error" => reply = json!({"error": "no convergence"}),
+            "short" => reply["vectors"][1] = json!([1.0, 2.0]),
+            "few" => drop(reply["vectors"].as_array_mut().unwrap().pop()),
+            "same" => reply = json!({"points": vec![[1.0, 0.0, 0.0]; 44], "vectors": vec![[0.0; 3]; 44]}),
+            "hang" => {
+                std::fs::write(arguments[1].clone() + ".hangs", "").unwrap();
+                std::thread::sleep(std::time::Duration::from_secs(60));
+            }
+            "wrapper" => {
+                let mut child = std::process::Command::new("sleep").arg("60").spawn().unwrap();
+                note_pid(child.id());
+                child.wait().unwrap();
+            }
+            _ => {}
+        }
+        writeln!(log, "{} {line}", reply["vectors"].as_array().map_or(0, Vec::len)).unwrap();
+        println!("{reply}");
+    }
+}
