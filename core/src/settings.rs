@@ -110,7 +110,7 @@ pub struct Settings {
     pub tolerance: Option<f64>,
     /// The longest arc.
     pub max_length: Option<f64>,
-    /// The most field evaluations.
+    /// The most field evaluations. Differences of a function without derivatives may pass it at the last point.
     pub max_evaluations: Option<u64>,
     /// The most steps, rejected ones included. By default 20,000, or 2,000,000 for the paper's scheme.
     pub max_steps: Option<u64>,

@@ -20,6 +20,14 @@ use failure::{Outcome, say};
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
+    // The explorer's records and deeply nested formulas need more stack than some systems give the main thread.
+    match std::thread::Builder::new().stack_size(32 << 20).spawn(run) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(_) => run(),
+    }
+}
+
+fn run() -> ExitCode {
     let outcome: Outcome<u8> = match Cli::parse() {
         Cli::Search(Mode::Trace(options)) => run::command(&options, false),
         Cli::Search(Mode::Explore(options)) => run::command(&options, true),

@@ -4,10 +4,10 @@
 //! alone, so the legs of a batch may run on any number of threads without changing a bit.
 
 mod directions;
+mod merge;
 mod plan;
 
 use crate::error::{Ending, Error};
-use crate::numerics::distance;
 use crate::search::{Digest, Search, Sizes, Start, Work};
 use crate::settings::{Scheme, Settings};
 use crate::system::{Manifold, System};
@@ -211,48 +211,6 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
             }
         }
         Ok(Arrival { from, to, is_orbit, is_new })
-    }
-
-    /// The place of a find among the equilibria. A find replaces an earlier one only if it is clearly more accurate,
-    /// since the lowest of many like estimates of an error is too low.
-    fn merge(&mut self, found: &Equilibrium, length: f64) -> Option<usize> {
-        let (len, new) = (self.sizes.equilibrium_len(), found.verdict);
-        let gap = |i: usize| distance(self.equilibrium(i).point(), found.point());
-        let same = |&i: &usize| {
-            let old = self.records[i].verdict;
-            if !old.isolated && !new.isolated {
-                let level = old.energy.zip(new.energy).is_none_or(|(a, b)| {
-                    (a - b).abs()
-                        <= 1e-6 * (a.abs() + b.abs()) + (old.residual + new.residual + old.rate_error * length) * length
-                });
-                return level && old.unstable == new.unstable;
-            }
-            // Regular zeros of opposite index are two, however close.
-            let opposite = old.regular && new.regular && (old.unstable + new.unstable) % 2 == 1;
-            !opposite && gap(i) <= 3.0 * (old.error + new.error) + 1e-8 * length
-        };
-        let place = match (0..self.records.len()).filter(same).min_by(|&a, &b| gap(a).total_cmp(&gap(b))) {
-            Some(i)
-                if new.error >= 0.5 * self.records[i].verdict.error
-                    || (new.unstable, new.kind) != (self.records[i].verdict.unstable, self.records[i].verdict.kind)
-                    || !new.isolated =>
-            {
-                return Some(i);
-            }
-            Some(i) => i,
-            None if (self.records.len() + 1) * len <= self.numbers.len()
-                && self.records.push(Record { verdict: new, length, basic: 0, seeded: 0 }).is_ok() =>
-            {
-                self.records.len() - 1
-            }
-            None => {
-                self.closure = Some(Closure::Capacity);
-                return None;
-            }
-        };
-        self.records[place].verdict = new;
-        self.numbers[place * len..][..len].copy_from_slice(found.numbers);
-        Some(place)
     }
 
     fn equilibrium(&self, i: usize) -> Equilibrium<'_> {

@@ -1,7 +1,7 @@
 //! A fitted model as the tracer sees it.
 
 use super::expansion::Terms;
-use super::fit::{Fit, Model};
+use super::model::{Fit, Model};
 use crate::geometry::{Attempt, Chart, Doubt, Frame, Jet, Surface, locate};
 use crate::numerics::{
     Pool, accumulate, add_scaled, combine, difference, dot, norm, project, scale, solve_upper_transposed, surrounds,

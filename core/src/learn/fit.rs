@@ -1,17 +1,14 @@
 //! Fits ψ, the field and the energy on one patch, and measures the fit.
-//!
-//! Coordinates and ψ are in units of the patch's radius, and vectors in units of their largest entry.
 
 use super::chart::LearnedChart;
-use super::diffusion;
-use super::pca::{Spread, principal};
-use super::pushforward::{self, Inverse};
-use super::rank_cap;
+use super::coordinates::{diffuse, is_linear};
+use super::model::{Fit, Footing, Model, Process};
+use super::pca::principal;
+use super::pushforward::{self};
 use super::regression::{Regression, Tuning};
 use super::samples::Samples;
 use crate::numerics::{
-    Pool, accumulate, add_scaled, all_finite, cholesky, combine, dot, norm, orthonormalize, project, remove_span,
-    scale, solve_upper_transposed,
+    Pool, accumulate, add_scaled, all_finite, cholesky, dot, norm, project, scale, solve_upper_transposed,
 };
 use crate::settings::Pushforward;
 
@@ -24,101 +21,6 @@ pub(crate) struct Recipe {
     /// Where the search for the tuning starts, and whether it stays there.
     pub hint: Option<Tuning>,
     pub fixed: bool,
-}
-
-/// The single numbers of a fitted chart. Errors called relative are in units of the field's variation over the patch,
-/// direction by direction, so that a stiff direction does not hide a soft one.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Fit {
-    pub count: usize,
-    pub spread: Spread,
-    pub tuning: Tuning,
-    pub rank: usize,
-    pub inverse: Option<(Tuning, usize)>,
-    pub has_energy: bool,
-    /// Whether the coordinates are a diffusion map's.
-    pub diffused: bool,
-    pub field_unit: f64,
-    pub nugget: f64,
-    /// The posterior's amplitude, calibrated by leave-one-out errors: in the field's units, and relative.
-    pub amplitude: f64,
-    pub relative_amplitude: f64,
-    /// What rounding in the sum of kernels adds to the field's error.
-    pub jitter: f64,
-    /// The scatter of the points around ψ, as a length, and their own nugget.
-    pub point_scatter: f64,
-    pub point_nugget: f64,
-    /// The posterior's deviation inside the patch, in units of the amplitude.
-    pub typical: f64,
-    /// The relative size of what a linear fit leaves.
-    pub bend: f64,
-    /// ‖∇X‖ of the linear fit.
-    pub rate: f64,
-}
-
-impl Fit {
-    /// The larger of the scatter and the interpolation error, in units of the amplitude.
-    pub fn roughness(&self) -> f64 {
-        self.typical.max(libm::sqrt(self.nugget))
-    }
-}
-
-/// The arrays of a fitted chart.
-pub(crate) struct Model<'a> {
-    pub(super) frame: Footing<'a>,
-    pub(super) process: Process<'a>,
-}
-
-pub(super) struct Footing<'a> {
-    pub mean: &'a mut [f64],
-    pub basis: &'a mut [f64],
-    /// The samples' coordinates, one column for each.
-    pub coordinates: &'a mut [f64],
-    pub inverse: &'a mut [f64],
-}
-
-pub(super) struct Process<'a> {
-    pub centers: &'a mut [f64],
-    /// One column for each of n outputs of ψ, n of the field, and the energy.
-    pub weights: &'a mut [f64],
-    /// The covariance of the field's error along the principal axes, with trace 1.
-    pub shares: &'a mut [f64],
-    pub linear_upper: &'a mut [f64],
-    pub pivot_upper: &'a mut [f64],
-    pub ridge_upper: &'a mut [f64],
-}
-
-impl<'a> Footing<'a> {
-    fn new((n, m): (usize, usize), count: usize, pool: &mut Pool<'a>) -> Self {
-        let inverse = (2 * rank_cap(m, count) + m + 1) * m;
-        let [mean, basis, coordinates, inverse] = [n, n * m, count * m, inverse].map(|len| pool.claim(len));
-        Self { mean, basis, coordinates, inverse }
-    }
-}
-
-impl<'a> Process<'a> {
-    fn new((n, m): (usize, usize), count: usize, pool: &mut Pool<'a>) -> Self {
-        let cap = rank_cap(m, count);
-        let lens = [cap * m, (cap + m + 1) * (2 * n + 1), m * m, (m + 1) * (m + 1), cap * cap, cap * cap];
-        let [centers, weights, shares, linear_upper, pivot_upper, ridge_upper] = lens.map(|len| pool.claim(len));
-        Self { centers, weights, shares, linear_upper, pivot_upper, ridge_upper }
-    }
-}
-
-impl<'a> Model<'a> {
-    /// The model that [`fit`] left at the front of the pool.
-    pub fn new(dimensions: (usize, usize), fit: &Fit, pool: &mut Pool<'a>) -> Self {
-        Self { frame: Footing::new(dimensions, fit.count, pool), process: Process::new(dimensions, fit.count, pool) }
-    }
-
-    pub fn basis(&self) -> &[f64] {
-        self.frame.basis
-    }
-
-    /// φ, if the recipe asked for it.
-    pub fn inverse(&self, fit: &Fit) -> Option<Inverse<'_>> {
-        fit.inverse.map(|shape| Inverse::new(&self.frame, fit.spread.radius, shape))
-    }
 }
 
 /// Leaves a [`Model`] at the front of the pool. `None` if the samples do not make a chart.
@@ -148,47 +50,6 @@ pub(crate) fn fit(samples: Samples, m: usize, recipe: Recipe, mut pool: Pool) ->
     }
     fit.typical = sum / probes as f64;
     (fit.typical + fit.amplitude + fit.relative_amplitude + fit.point_scatter + fit.jitter).is_finite().then_some(fit)
-}
-
-/// On a flat patch with a linear field, any other coordinates could only add error.
-fn is_linear(samples: Samples, footing: &Footing, mut pool: Pool) -> bool {
-    let (count, m) = (samples.count(), footing.basis.len() / samples.n);
-    let (span, upper, along) = (pool.claim(count * (m + 1)), pool.zeros((m + 1) * (m + 1)), pool.zeros(m + 1));
-    span[..count].fill(1.0);
-    span[count..].copy_from_slice(footing.coordinates);
-    orthonormalize(span, count, upper, pool.scope());
-    let part = pool.claim(count);
-    footing.basis.chunks_exact(samples.n).all(|axis| {
-        project(part, samples.vectors, axis);
-        along.fill(0.0);
-        remove_span(part, span, along, pool.scope());
-        norm(part) <= 1e-4 * norm(&along[1..]) + 1e-13 * along[0].abs()
-    })
-}
-
-/// Replaces principal components by diffusion coordinates, mixed linearly so that the chart stays near an isometry.
-/// The components stay if no independent coordinates cover the patch.
-fn diffuse(samples: Samples, coordinates: &mut [f64], mut pool: Pool) -> bool {
-    let (count, m) = (samples.count(), coordinates.len() / samples.count());
-    let bandwidth = diffusion::median_distance(samples.points, samples.n, pool.scope());
-    let (span, upper, along) = (pool.claim(count * (m + 1)), pool.zeros((m + 1) * (m + 1)), pool.zeros(m + 1));
-    span[..count].fill(1.0);
-    let kernel = (bandwidth, diffusion::patch_rank(m, count));
-    if !(bandwidth > 0.0 && diffusion::embed(samples.points, samples.n, kernel, &mut span[count..], pool.scope()))
-        || !(orthonormalize(span, count, upper, pool.scope()) > 1e-3)
-    {
-        return false;
-    }
-    let mixed = pool.claim(count * m);
-    for (mixed, component) in mixed.chunks_exact_mut(count).zip(coordinates.chunks_exact(count)) {
-        project(along, span, component);
-        combine(mixed, span, along);
-        if !(norm(along) > 0.97 * norm(component)) {
-            return false;
-        }
-    }
-    coordinates.copy_from_slice(mixed);
-    true
 }
 
 /// Applies R⁻ᵀ to each sample's m values, which are stored one column for each.

@@ -1,10 +1,12 @@
 //! From samples to a chart: coordinates, Gaussian processes, and how far the chart can be trusted.
 
 mod chart;
+mod coordinates;
 mod diffusion;
 mod expansion;
 mod fit;
 mod kernel;
+mod model;
 mod pca;
 mod pushforward;
 mod regression;
@@ -15,7 +17,8 @@ mod tests;
 
 pub(crate) use chart::LearnedChart;
 pub use diffusion::{diffusion_map, diffusion_map_len};
-pub(crate) use fit::{Fit, Model, Recipe, fit};
+pub(crate) use fit::{Recipe, fit};
+pub(crate) use model::{Fit, Model};
 pub(crate) use pca::principal;
 pub(crate) use pushforward::Inverse;
 pub(crate) use regression::Tuning;

@@ -4,7 +4,7 @@
 
 use super::chart::LearnedChart;
 use super::expansion::Terms;
-use super::fit::{Fit, Footing, Model};
+use super::model::{Fit, Footing, Model};
 use super::rank_cap;
 use super::regression::{Regression, Tuning};
 use super::samples::Samples;

@@ -3,6 +3,7 @@
 use super::columns::{identity, transpose};
 use super::pool::Pool;
 use super::qr::complete_basis;
+use super::simd::widest;
 use super::vector::{dot, norm, normalize, scale};
 
 /// A = Σ_i values\[i\] · left_i · right_iᵀ, by falling value.
@@ -23,7 +24,11 @@ impl<'a> Svd<'a> {
             scale(right, 1.0 / magnitude);
         }
         for _ in 0..40 {
-            if !sweep(right, left, size) {
+            let rotated = widest(
+                #[inline(always)]
+                || sweep(right, left, size),
+            );
+            if !rotated {
                 break;
             }
         }
@@ -53,6 +58,7 @@ impl<'a> Svd<'a> {
 }
 
 /// Makes each pair of columns orthogonal in turn. False once nothing is left to rotate.
+#[inline(always)]
 fn sweep(columns: &mut [f64], rotations: &mut [f64], size: usize) -> bool {
     let mut rotated = false;
     for q in 1..size {

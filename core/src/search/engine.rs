@@ -266,8 +266,10 @@ impl<'a> Engine<'a> {
             Outcome::Ask(count) if !self.ask_field(system, 0, count) => self.end(Ending::Evaluations),
             Outcome::Departed(at_rest) => {
                 // The secant walker may set out again with a better length scale.
-                if !core::mem::replace(&mut self.run.departed, true) || (at_rest && self.run.reports_start) {
-                    self.arrive(at_rest && self.run.reports_start, pool);
+                let (again, found) =
+                    (core::mem::replace(&mut self.run.departed, true), at_rest && self.run.reports_start);
+                if found || !again {
+                    self.arrive(found, pool);
                 }
             }
             Outcome::Progress(Progress::Ended(ending)) => self.end(ending),

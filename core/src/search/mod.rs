@@ -3,8 +3,10 @@
 mod answers;
 mod driver;
 mod engine;
+mod lifting;
 mod patches;
 mod polish;
+mod quality;
 mod report;
 mod start;
 mod storage;

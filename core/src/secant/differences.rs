@@ -40,8 +40,7 @@ impl Walker<'_, '_> {
         transpose(mirrored, m);
         let symmetric = distance(mirrored, model) <= 2e-3 * norm(model);
         let values = Svd::new(model, m, &mut scope).values;
-        // On the way ∇X turns singular at every fold, where that does no harm.
-        if !backward && stage != Stage::Renew && values[m - 1] < 2e-3 * values[0] {
+        if !backward && values[m - 1] < 2e-3 * values[0] {
             self.state.backward = true;
             return self.ask_differences(stage, pool);
         }

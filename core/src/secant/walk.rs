@@ -17,6 +17,8 @@ use crate::trace::{Bordered, Progress, Route, implicit, isocline_tangent};
 const ASTRAY: f64 = 0.03;
 /// The most evaluations for one step.
 const TRIES: u32 = 10;
+/// At ½ a step along the flow is of second order. A little more damps the stiff directions.
+const IMPLICITNESS: f64 = 0.6;
 
 impl Walker<'_, '_> {
     fn measures_each_step(&self) -> bool {
@@ -85,7 +87,7 @@ impl Walker<'_, '_> {
         }
     }
 
-    /// An implicit Euler step, short enough in time that an unstable direction still repels.
+    /// A linearly implicit step, short enough in time that an unstable direction still repels.
     fn plan_flow(&mut self, reach: f64, mut pool: Pool) {
         let (m, pace) = (self.step.len(), &mut *self.loan.course.pace);
         let rates = pool.zeros(2 * m).as_chunks_mut().0;
@@ -95,7 +97,7 @@ impl Walker<'_, '_> {
         for _ in 0..60 {
             self.step.copy_from_slice(self.node.field);
             scale(self.step, pace.time_step);
-            implicit(self.model, m, pace.time_step, &mut pool.scope()).solve(self.step);
+            implicit(self.model, m, IMPLICITNESS * pace.time_step, &mut pool.scope()).solve(self.step);
             if norm(self.step) <= reach {
                 break;
             }

@@ -24,12 +24,21 @@ pub(super) fn step(terrain: Terrain, course: &mut Course, finding: &mut Finding,
     doubt.bearing = course.pace.bearing_doubt;
 
     // A learned curve bends away from a crossing sooner than an exact one, so the leap begins farther out.
-    let (leap_share, leap_steps) = if terrain.radius.is_some() { (0.35, 10.0) } else { (0.15, 4.0) };
-    let leap_from = (leap_share * length).min(TURN / norm(course.turning));
+    let (leap_share, leap_steps, leap_turn) =
+        if terrain.radius.is_some() { (0.35, 10.0, 1.5 * TURN) } else { (0.15, 4.0, TURN) };
+    let leap_from = (leap_share * length).min(leap_turn / norm(course.turning));
     let mut leapt = None;
     if let Some(ahead) = course.pace.crossing.filter(|&ahead| ahead <= leap_from) {
-        leapt = optional(leap(chart, course, [&mut start, &mut end], 2.0 * ahead, doubt, pool.scope()))?.flatten();
-        leapt = leapt.filter(|&span| span <= leap_steps * course.pace.step);
+        // Where the singular value only touches zero, the crossing lies twice as far as a straight line says.
+        for span in [2.0 * ahead, 4.0 * ahead].into_iter().filter(|&span| span <= 2.0 * leap_from) {
+            leapt = optional(leap(chart, course, [&mut start, &mut end], span, doubt, pool.scope()))?.flatten();
+            leapt = leapt.filter(|&span| {
+                span <= leap_steps * course.pace.step && end.separation(pool.scope()) > 0.3 * course.pace.separation
+            });
+            if leapt.is_some() {
+                break;
+            }
+        }
     }
     let (span, next) = match leapt {
         Some(span) => (span, span),

@@ -108,5 +108,5 @@ pub(super) fn leap(
     middle.evaluate(chart, course.tangent, pool.scope())?;
     let blur = doubt.field + doubt.bearing * middle.level.abs() + middle.jet.rounding(span);
     let allowed = 4.0 * blur + 1e-4 * course.pace.separation * span;
-    Ok((angle < 0.4 && middle.misalignment(pool) <= allowed).then_some(arc))
+    Ok((angle < 0.2 + 1.3 * span * norm(course.turning) && middle.misalignment(pool) <= allowed).then_some(arc))
 }

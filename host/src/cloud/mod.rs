@@ -5,6 +5,7 @@ mod estimate;
 mod layout;
 mod npy;
 mod patch;
+mod records;
 mod sheet;
 mod starts;
 mod table;
@@ -13,7 +14,8 @@ mod tree;
 #[cfg(test)]
 mod tests;
 
-pub use layout::{Columns, Records};
+pub use layout::Columns;
+pub use records::Records;
 
 use crate::algebra::{distance, median};
 use crate::failure::{Failure, Outcome, say};

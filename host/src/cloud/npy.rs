@@ -52,7 +52,7 @@ impl Array {
         if rows * columns * size > len || rows * columns == 0 {
             return Err(format!("the array is {rows} × {columns}, which is empty or more than the file holds"));
         }
-        super::layout::check_size(rows as usize, columns as usize)?;
+        super::records::check_size(rows as usize, columns as usize)?;
         let by_column = file.order() == Order::Fortran;
         let values = if size == 8 {
             file.into_vec::<f64>()
