@@ -174,7 +174,10 @@ fn a_stiff_curved_valley_gives_its_saddle_and_no_made_up_zero() {
         let pull = 2e4 * (p[1] - 0.5 * p[0] * p[0]);
         out.copy_from_slice(&[4.0 * p[0] * (1.0 - p[0] * p[0]) + pull * p[0], -pull]);
     };
-    for traced in every_way(None, &field, [&[1.0, 0.5], &[-1.0, -1.0]], |_| {}) {
+    let start = [&[1.0, 0.5][..], &[-1.0, -1.0]];
+    let [.., by_differences] =
+        every_way(None, &field, start, |settings| settings.derivatives = Derivatives::Differences);
+    for traced in every_way(None, &field, start, |_| {}).into_iter().chain([by_differences]) {
         assert_meets(&traced, &[(&[0.0, 0.0], Kind::Saddle)], 1e-8);
         assert_relative_eq!(traced.found[0].eigenvalues[1][0], 4.0, max_relative = 1e-2);
     }

@@ -40,7 +40,9 @@ def force(q: Array) -> Array:
 def is_first_order_saddle(x: Array) -> bool:
     """One negative curvature, and none near zero but the six of rigid motion."""
     steps = 1e-5 * np.eye(21).reshape(21, 7, 3)
-    hessian = np.array([(energy_and_forces(x - step)[1] - energy_and_forces(x + step)[1]).ravel() / 2e-5 for step in steps])
+    hessian = np.array(
+        [(energy_and_forces(x - step)[1] - energy_and_forces(x + step)[1]).ravel() / 2e-5 for step in steps]
+    )
     curvatures = np.linalg.eigvalsh(hessian)
     at_rest = np.abs(energy_and_forces(x)[1]).max() < 10 * TOLERANCE
     return bool(at_rest and (curvatures < -1e-2).sum() == 1 and (curvatures > 1e-2).sum() == 14)
@@ -50,7 +52,7 @@ def with_ase(start: Array, optimize: Callable[[Any], bool]) -> Attempt:
     from ase import Atoms
     from ase.calculators.calculator import Calculator
 
-    class Counted(Calculator):
+    class Counted(Calculator):  # type: ignore[misc]
         implemented_properties = ("energy", "forces")
         calls = 0
 

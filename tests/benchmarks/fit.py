@@ -100,7 +100,9 @@ def main() -> None:
         vectors = field(points)
         arrays = {"points": points, "vectors": vectors, "targets": targets}
         with tempfile.NamedTemporaryFile("w") as file:
-            json.dump({name: rows.ravel().tolist() for name, rows in arrays.items()} | {"tuning": [LENGTH, NUGGET]}, file)
+            json.dump(
+                {name: rows.ravel().tolist() for name, rows in arrays.items()} | {"tuning": [LENGTH, NUGGET]}, file
+            )
             file.flush()
             mine = result(ours, file.name)
         # SciPy gets the faster of its two eigensolvers.

@@ -80,8 +80,9 @@ impl Walker<'_, '_> {
         difference(surprise, self.root.field, self.trial.field);
         accumulate(surprise, self.root_model, self.step.len(), self.step);
         scale(surprise, -1.0);
-        // Noise would swamp what a step far below the spacing teaches.
-        if span > 0.1 * spacing {
+        // Noise would swamp what a step far below the spacing teaches. And a surprise far above the field itself
+        // comes from the wall of a curved valley, not from ∇X.
+        if span > 0.1 * spacing && norm(surprise) < 5.0 * norm(self.root.field) {
             update(self.root_model, self.step, surprise, self.state.symmetric, pool.scope());
         }
         let seek = &mut self.state.seek;
