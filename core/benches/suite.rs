@@ -117,4 +117,10 @@ fn main() {
         let (evaluations, error) = (median(runs.iter().map(|run| run.0)), median(runs.iter().map(|run| run.1)));
         println!("| {name} | {} | {evaluations} | {error:.0e} | {honest} | {outside}", runs.len());
     }
+    let costs = common::cluster_costs(Derivatives::Secant, 1000);
+    println!(
+        "\nSeven atoms: {} saddles in 1,000 directions, at a median of {}",
+        costs.len(),
+        median(costs.iter().copied())
+    );
 }

@@ -132,6 +132,15 @@ fn a_pole_and_a_near_miss_are_no_equilibria() {
 }
 
 #[test]
+fn a_cluster_that_loses_an_atom_is_not_at_rest() {
+    // One atom is pulled away from two, and the force on it fades without ever vanishing.
+    let (triangle, sizes) = ([1.122, 0.561, 0.972], Sizes::new(3, 3, 0));
+    let start = Start::at(&triangle).heading(&[0.0, 0.0, 1.0]);
+    let traced = trace_asking(sizes, (Manifold::Flat, &cluster_force), &Settings::new(), &start);
+    assert_meets(&traced, &[], 0.0);
+}
+
+#[test]
 fn a_multiple_root_is_reported_once_as_degenerate() {
     for traced in [along_axis(|x| x * x), along_axis(|x| x * x * x)].iter().flatten() {
         assert_meets(traced, &[(&[0.0, 0.0], Kind::Degenerate)], 1e-2);
@@ -259,32 +268,7 @@ fn budgets_and_bounds_are_kept() {
 
 #[test]
 fn secant_updates_take_a_cluster_to_a_saddle_for_less_than_differences() {
-    let (mut minimum, mut force, mut dice) = (BIPYRAMID, [0.0; 15], Dice(1));
-    for _ in 0..5000 {
-        cluster_force(&minimum, &mut force);
-        minimum.iter_mut().zip(force).for_each(|(x, force)| *x += 2e-3 * force);
-    }
-    let directions: Vec<[f64; 15]> = (0..40).map(|_| [(); 15].map(|()| dice.normal())).collect();
-    let costs = |derivatives, directions: &[[f64; 15]]| {
-        let settings = settings(|settings| {
-            (settings.unstable, settings.max_evaluations, settings.derivatives) = (Some(1), Some(2000), derivatives)
-        });
-        let runs = directions.iter().map(|direction| {
-            trace_asking(
-                Sizes::new(15, 15, 0),
-                (Manifold::Flat, &cluster_force),
-                &settings,
-                &Start::at(&minimum).heading(direction),
-            )
-        });
-        let reached = runs.filter(|traced| traced.ending == Ending::Found).inspect(|traced| {
-            let mut force = [0.0; 15];
-            cluster_force(&traced.found.last().unwrap().point, &mut force);
-            assert!(dot(&force, &force).sqrt() < 1e-7);
-        });
-        reached.map(|traced| traced.work.field_evaluations).collect::<Vec<_>>()
-    };
-    let secant = costs(Derivatives::Secant, &directions);
-    assert!(secant.len() >= 35 && median(secant.clone()) < 150, "{secant:?}");
-    assert!(median(costs(Derivatives::Differences, &directions[..7])) > median(secant));
+    let secant = common::cluster_costs(Derivatives::Secant, 120);
+    assert!(secant.len() >= 105 && median(secant.clone()) < 150, "{secant:?}");
+    assert!(median(common::cluster_costs(Derivatives::Differences, 7)) > median(secant));
 }

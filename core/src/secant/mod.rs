@@ -48,6 +48,8 @@ pub(crate) struct Secant {
     settling: Option<f64>,
     /// λ at the node.
     level: f64,
+    /// The larger |λ| of the last two nodes.
+    flank: f64,
     /// Whether the next step is a plain push along the tangent, and whether the bearing is aimed anew after it.
     push: bool,
     departed: bool,

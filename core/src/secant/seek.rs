@@ -129,10 +129,15 @@ impl Walker<'_, '_> {
             && weakest > 1e-10 * svd.values[0]
             && rates.iter().all(|rate| (0.5..2.0).contains(&(rate / weakest)));
         let strength = self.state.peak.max(svd.values[0] * length);
-        let vanishes = strength > 0.0 && residual <= 1e-8 * strength;
         // Along a set of zeros the field changes only across the set, if at all.
         let isolated =
             regular || probes.iter().any(|(rate, total)| rate.abs() > 0.02 * total + 10.0 * residual / offset);
+        // On a plateau the field is tiny too, but it is so for a whole step on either side.
+        let stands_out = isolated
+            || !self.state.departed
+            || self.state.flank >= 1e-5 * strength
+            || self.loan.course.pace.route == Route::Flow;
+        let vanishes = strength > 0.0 && residual <= 1e-8 * strength && stands_out;
         let noise = self.loan.settings.noise.map_or(0.0, |[_, vectors]| vectors * libm::sqrt(m as f64));
         let rounding =
             4.0 * f64::EPSILON * (norm(self.root.point) + length) * if regular { svd.values[0] / weakest } else { 1.0 };

@@ -14,7 +14,7 @@ use crate::settings::Derivatives;
 use crate::trace::{Bordered, Progress, Route, implicit, isocline_tangent};
 
 /// A step is done once its correction is below this share of it. A looser share loses the curve, and saves little.
-const ASTRAY: f64 = 0.03;
+const ASTRAY: f64 = 0.02;
 /// The most evaluations for one step.
 const TRIES: u32 = 10;
 /// At ½ a step along the flow is of second order. A little more damps the stiff directions.
@@ -228,6 +228,7 @@ impl Walker<'_, '_> {
 
         let [before, after] =
             [core::mem::replace(&mut self.state.level, level), level].map(|level| course.pace.side * level);
+        self.state.flank = before.abs().max(after.abs());
         let dipped = course.pace.falling && after > before && before < 0.02 * self.state.peak;
         (course.pace.falling, course.pace.side) =
             (after < before && after > 0.0, course.pace.side * libm::copysign(1.0, after));

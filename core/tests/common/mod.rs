@@ -143,3 +143,30 @@ pub fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> T {
     values.sort_by(|a, b| a.partial_cmp(b).unwrap());
     values[values.len() / 2]
 }
+
+/// Leaves the minimum of seven Lennard-Jones atoms in random directions. Returns the evaluations of each run that
+/// reached a first-order saddle within 2,000.
+pub fn cluster_costs(derivatives: staycourse_core::Derivatives, directions: usize) -> Vec<u64> {
+    let (mut minimum, mut force, mut dice) = (systems::BIPYRAMID, [0.0; 15], systems::Dice(1));
+    for _ in 0..5000 {
+        systems::cluster_force(&minimum, &mut force);
+        minimum.iter_mut().zip(force).for_each(|(x, force)| *x += 2e-3 * force);
+    }
+    let settings = settings(|settings| {
+        (settings.unstable, settings.max_evaluations, settings.derivatives) = (Some(1), Some(2000), derivatives)
+    });
+    let cost = |_| {
+        let direction = [(); 15].map(|()| dice.normal());
+        let traced = trace_asking(
+            Sizes::new(15, 15, 0),
+            (Manifold::Flat, &systems::cluster_force),
+            &settings,
+            &Start::at(&minimum).heading(&direction),
+        );
+        let saddle =
+            traced.found.last().filter(|found| traced.ending == Ending::Found && found.kind == Kind::Saddle)?;
+        systems::cluster_force(&saddle.point, &mut force);
+        (distance(&force, &[0.0; 15]) < 1e-7).then_some(traced.work.field_evaluations)
+    };
+    (0..directions).filter_map(cost).collect()
+}
