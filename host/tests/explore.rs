@@ -93,6 +93,22 @@ fn a_discretized_pde_has_its_chafee_infante_states() {
 }
 
 #[test]
+fn an_atom_that_has_left_its_cluster_is_no_equilibrium() {
+    let pair = |square: &str| format!("4*(({square})^-6 - ({square})^-3)");
+    let energy = ["a^2", "b^2 + c^2", "(b - a)^2 + c^2"].map(pair).join(" + ");
+    let text =
+        format!("variables = ['a', 'b', 'c']\nfield.potential = '{energy}'\nstart.point = [1.122, 0.561, 0.972]");
+    let mut kinds: Vec<String> =
+        items(&explore(&text, "")["equilibria"]).iter().map(|found| found["kind"].as_str().unwrap().into()).collect();
+    kinds.sort();
+    // Two mirror images of the triangle, and three orders of the line.
+    assert_eq!(kinds, ["saddle", "saddle", "saddle", "sink", "sink"]);
+    // The start has three digits, and still stands for the triangle.
+    let traced = Desk::new().write("p.toml", text).solve("trace p.toml --direction 0,0,-1");
+    assert_eq!(traced["equilibria"][0]["kind"], "saddle");
+}
+
+#[test]
 fn close_equilibria_stay_apart() {
     let text = "variables = ['x', 'y']\nfield.components = ['(x^2 - 1e-8)*(2 - x)', '-y']\nstart.point = [1, 0.3]";
     assert_finds(&explore(text, ""), &[[2.0, 0.0], [1e-4, 0.0], [-1e-4, 0.0]], 1e-10);

@@ -15,7 +15,7 @@ use crate::numerics::{Pool, Qr, combine, norm, project, scale};
 use crate::sample::{Batch, Ground};
 use crate::settings::Settings;
 use crate::system::Manifold;
-use crate::trace::{Course, Finding, Progress, aim};
+use crate::trace::{AT_REST, Course, Finding, Progress, aim};
 use seek::Seek;
 use spot::Spot;
 
@@ -191,10 +191,10 @@ impl Walker<'_, '_> {
             return self.begin(pool);
         }
 
-        if newton_step(self.model, self.node.field, self.step, pool.scope()) <= 0.01 * length
+        if newton_step(self.model, self.node.field, self.step, pool.scope()) <= AT_REST * length
             || speed <= 1e-9 * length * norm(self.model)
         {
-            return self.begin_seek(false, 0.02 * length, pool);
+            return self.begin_seek(false, 2.0 * AT_REST * length, pool);
         }
         self.set_out(false, pool)
     }

@@ -4,6 +4,9 @@ use super::{Course, Finding, Route, Terrain, examine, isocline_tangent, optional
 use crate::geometry::{Attempt, Chart, Jet};
 use crate::numerics::{Pool, Qr, Random, Svd, combine, distance, dot, norm, normalize, project, scale};
 
+/// A start within this share of the length scale from an equilibrium is that equilibrium, typed with few digits.
+pub(crate) const AT_REST: f64 = 0.03;
+
 /// Scales `guess` to the distance over which ∇X or the tangent space changes by about half. A linear field keeps it.
 pub(crate) fn measure_length(chart: &dyn Chart, u: &[f64], guess: f64, mut pool: Pool) -> Attempt<f64> {
     let (mut here, mut there) = (Jet::new(chart.dimensions(), &mut pool), Jet::new(chart.dimensions(), &mut pool));
@@ -57,10 +60,10 @@ pub(crate) fn depart(
     u.copy_from_slice(course.u);
     chart.jet(u, &mut jet, pool.scope())?;
     let doubt = chart.doubt(u, &jet, pool.scope()).field;
-    let near = norm(jet.field) <= 0.02 * length * norm(jet.gradient) + 4.0 * doubt;
-    let reach = if terrain.radius.is_some() { 0.1 } else { 0.01 } * length;
+    let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.gradient) + 4.0 * doubt;
+    let reach = if terrain.radius.is_some() { 0.1 } else { AT_REST } * length;
     let verdict = if near { examine(chart, u, &mut jet, None, (reach, length), pool.scope())? } else { None };
-    let verdict = verdict.filter(|verdict| distance(jet.frame.point, course.point) <= 0.01 * length + verdict.error);
+    let verdict = verdict.filter(|verdict| distance(jet.frame.point, course.point) <= AT_REST * length + verdict.error);
     match verdict {
         Some(verdict) => {
             finding.fill(u, &jet, verdict);

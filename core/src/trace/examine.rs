@@ -153,15 +153,23 @@ impl Examiner<'_> {
         if !(vanishes && rise.is_finite() && rise > 10.0 * (verdict.residual + rounding)) {
             return Ok(None);
         }
+        // A model's own error is as smooth as any field, so only an exact chart can tell this.
+        if doubt.field <= rounding {
+            for i in strong..m {
+                if probe.is_faint_but_real(&svd, i, pool.scope())? {
+                    return Ok(None);
+                }
+            }
+        }
         // Walks in along the valley of the weak direction, to where X no longer stands out from the doubt.
         let blur = MARGIN * (floors[weak] + dot(svd.left(weak), jet.field).abs()) + 10.0 * rounding;
         let (mut offset, mut width) = (0.4 * self.length, None);
         while offset > least_error && probe.stands_out(&svd, offset, blur, pool.scope())? {
             (width, offset) = (Some(offset), 0.4 * offset);
         }
-        let strong =
+        let strong_errors =
             errors.iter().take(weak).filter(|&&error| error < 0.1 * self.length).fold(0.0, |sum, error| sum + error);
-        verdict.error = width.unwrap_or(0.0) + MARGIN * strong + least_error;
+        verdict.error = width.unwrap_or(0.0) + MARGIN * strong_errors + least_error;
         (verdict.regular, verdict.isolated) = (false, width.is_some());
         verdict.rate_error += 2.0 * svd.values[weak];
         Ok(Some(verdict))
@@ -188,6 +196,20 @@ impl Probe<'_, '_> {
             optional(settler.newton(u, &mut self.there, rank, if rank > 0 { 8 } else { 0 }, pool.scope()))?.is_some();
         self.doubt = if reached { settler.chart.doubt(u, &self.there, pool).field } else { 0.0 };
         Ok(reached)
+    }
+
+    /// Whether X has a part along a weak direction that keeps its sign and changes as ∇X says. Then it is no rounding
+    /// error, however small beside a stiff direction, as where an atom has left a cluster.
+    fn is_faint_but_real(&mut self, svd: &Svd, i: usize, mut pool: Pool) -> Attempt<bool> {
+        let (offset, here) = (0.02 * self.examiner.length, dot(svd.left(i), self.jet.field));
+        let change = offset * self.jet.rate(svd.left(i), svd.right(i));
+        for side in [1.0, -1.0] {
+            let reached = here.abs() > change.abs() && self.visit(svd.right(i), side * offset, 0, pool.scope())?;
+            if !(reached && (dot(svd.left(i), self.there.field) - here - side * change).abs() < 0.2 * change.abs()) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn stands_out(&mut self, svd: &Svd, offset: f64, blur: f64, mut pool: Pool) -> Attempt<bool> {

@@ -12,7 +12,7 @@ mod stride;
 mod zeros;
 
 pub(crate) use course::{Course, Pace, Route};
-pub(crate) use departure::{aim, depart, measure_length};
+pub(crate) use departure::{AT_REST, aim, depart, measure_length};
 pub use equilibrium::{Equilibrium, Kind};
 pub(crate) use equilibrium::{Finding, Verdict};
 pub(crate) use examine::examine;

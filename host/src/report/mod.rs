@@ -39,10 +39,7 @@ fn command() -> String {
 pub fn render(findings: &Findings, problem: &Problem) -> (String, String) {
     let (landscape, caption) = match findings.variables.len() {
         ..=2 => (plane::draw(findings, problem), "Paths and equilibria. The numbers are those of the table."),
-        3 => (
-            space::draw(findings, problem),
-            "Paths and equilibria. Drag, or use the arrow keys, to rotate; what lies behind is faint.",
-        ),
+        3 => (space::draw(findings, problem), "Paths and equilibria. Drag, or use the arrow keys, to rotate."),
         _ => (
             space::draw(findings, problem),
             "Paths and equilibria on their first three principal components. Drag, or use the arrow keys, to rotate.",

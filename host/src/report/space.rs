@@ -31,7 +31,7 @@ impl Painting {
     }
 }
 
-/// Rows for right, down and towards the viewer. The view faces what was found, with the third axis upright.
+/// The view faces what was found, with the third axis upright.
 fn view(found: &[[f64; 3]], surface: &[[f64; 3]]) -> [f64; 9] {
     let shape = Principal::new(found.as_flattened(), 3, 3);
     let mut toward = vec![0.8, 0.45, 0.4];
@@ -47,7 +47,11 @@ fn view(found: &[[f64; 3]], surface: &[[f64; 3]]) -> [f64; 9] {
             toward = patch.axes[6..].iter().map(|entry| side * entry).collect();
         }
     }
-    let down = if toward[2].abs() > 0.95 { [0.0, -1.0, 0.0] } else { [0.0, 0.0, -1.0] };
+    facing(&toward, if toward[2].abs() > 0.95 { [0.0, -1.0, 0.0] } else { [0.0, 0.0, -1.0] })
+}
+
+/// Rows for right, down and towards the viewer.
+fn facing(toward: &[f64], down: [f64; 3]) -> [f64; 9] {
     let mut rows = [toward[0], toward[1], toward[2], down[0], down[1], down[2]];
     orthonormalize(&mut rows, 3);
     let right =
@@ -95,8 +99,9 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     let vertices: Vec<[f64; 3]> = polygons.iter().map(|polygon| polygon[0].point).collect();
     let (surface, share) = if vertices.is_empty() { (&samples, 0.99) } else { (&vertices, 1.0) };
     let (center, radius) = ball(surface, share);
+    // A slight tilt shows that there is a third component.
     let rows = if n > 3 {
-        [1.0, 0.0, 0.0, 0.0, -1.0, 0.0, 0.0, 0.0, 1.0]
+        facing(&[0.3, 0.25, 0.92], [0.0, -1.0, 0.0])
     } else {
         view(&found, if problem.dimension == 2 { surface } else { &[] })
     };
