@@ -128,6 +128,11 @@ fn circles_close_without_an_equilibrium() {
 fn a_pole_and_a_near_miss_are_no_equilibria() {
     for traced in [along_axis(|x| 1.0 / x), along_axis(|x| x * x + 1e-6)].iter().flatten() {
         assert_meets(traced, &[], 0.0);
+        assert!(
+            matches!(traced.ending, Ending::StepTooShort | Ending::PoorFit | Ending::Length),
+            "{:?}",
+            traced.ending
+        );
     }
 }
 

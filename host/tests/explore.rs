@@ -109,6 +109,18 @@ fn an_atom_that_has_left_its_cluster_is_no_equilibrium() {
 }
 
 #[test]
+fn a_ring_of_zeros_is_listed_once() {
+    let text = "variables = ['x', 'y']\nfield.potential = '(x^2 + y^2 - 1)^2'\nstart.point = [0.3, 0.1]\nstop.bounds = [[-2, 2], [-2, 2]]";
+    for options in ["", "--set charts.learner=diffusion-maps", "--set charts.learner=pca"] {
+        let result = explore(text, options);
+        let mut kinds: Vec<&str> =
+            items(&result["equilibria"]).iter().map(|found| found["kind"].as_str().unwrap()).collect();
+        kinds.sort_unstable();
+        assert_eq!(kinds, ["degenerate", "source"]);
+    }
+}
+
+#[test]
 fn close_equilibria_stay_apart() {
     let text = "variables = ['x', 'y']\nfield.components = ['(x^2 - 1e-8)*(2 - x)', '-y']\nstart.point = [1, 0.3]";
     assert_finds(&explore(text, ""), &[[2.0, 0.0], [1e-4, 0.0], [-1e-4, 0.0]], 1e-10);

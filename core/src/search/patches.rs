@@ -41,6 +41,10 @@ impl Engine<'_> {
         if self.run.work.charts >= MOST_CHARTS {
             return self.end(Ending::Steps);
         }
+        // Towards a pole the patches shrink without end, and each costs as much as the first.
+        if self.run.departed && self.run.survey.radius < 1e-4 * self.run.survey.first_radius {
+            return self.end(Ending::StepTooShort);
+        }
         let (size, cloud, sampler) = (self.patch_size(), self.is_cloud(), self.run.settings.sampler);
         let (survey, course) = (&mut self.run.survey, &self.course);
         if !self.run.departed && survey.radius == 0.0 {
@@ -175,7 +179,7 @@ impl Engine<'_> {
             if !self.run.departed {
                 let terrain = Terrain { chart: &chart, settings: &self.run.settings, radius: Some(fit.spread.radius) };
                 let at_rest = depart(terrain, course, &mut self.finding, self.run.reversed, pool.scope())?;
-                self.run.departed = true;
+                (self.run.departed, self.run.survey.first_radius) = (true, fit.spread.radius);
                 if at_rest && self.run.reports_start {
                     self.begin_polish(system, &chart, pool)
                 } else {

@@ -49,6 +49,8 @@ pub(super) struct Survey {
     /// The samples on the shelf, and the radius of the next covering patch (0 before the first).
     pub kept: usize,
     pub radius: f64,
+    /// The radius of the chart in which the path set out.
+    pub first_radius: f64,
     /// Whether the patch is centered on the path's point instead of ahead of it.
     pub centered: bool,
     /// Patches in a row that gave no progress.

@@ -215,7 +215,9 @@ impl Probe<'_, '_> {
     fn stands_out(&mut self, svd: &Svd, offset: f64, blur: f64, mut pool: Pool) -> Attempt<bool> {
         let weak = self.u.len() - 1;
         for offset in [offset, -offset] {
-            if self.visit(svd.right(weak), offset, weak, pool.scope())? && norm(self.there.field) <= blur {
+            if self.visit(svd.right(weak), offset, weak, pool.scope())?
+                && norm(self.there.field) <= blur + 10.0 * self.doubt
+            {
                 return Ok(false);
             }
         }
