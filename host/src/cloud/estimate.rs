@@ -19,15 +19,11 @@ struct View {
 }
 
 impl Cloud {
-    fn neighbours(&self, i: usize, count: usize) -> Vec<usize> {
-        self.tree.nearest(self.point(i), count).into_iter().map(|(_, j)| j).collect()
-    }
-
     fn view(&self, count: usize, span: usize) -> View {
         let n = self.tree.n;
         let patches: Vec<(usize, Principal)> = self
             .probes(25)
-            .map(|i| (i, Principal::new(&self.points_of(&self.neighbours(i, count)), n, span)))
+            .map(|i| (i, Principal::new(&self.points_of(&self.nearest(self.point(i), count)), n, span)))
             .collect();
         let drop =
             |d: usize| median(patches.iter().map(|(_, patch)| patch.spreads[d] / patch.spreads[d - 1].max(1e-300)));
@@ -46,7 +42,7 @@ impl Cloud {
     fn is_strip(&self, m: usize, count: usize, flat: bool) -> bool {
         let n = self.tree.n;
         let measures = |i: usize| {
-            let patch = self.neighbours(i, count.max(4 * fewest_samples(m)));
+            let patch = self.nearest(self.point(i), count.max(4 * fewest_samples(m)));
             let offsets = detrended(self, m, [&patch; 2], |j| self.point(j)).concat();
             let changes = detrended(self, m, [&patch; 2], |j| self.vector(j).unwrap_or_default()).concat();
             let thin = Principal::new(&offsets, n, 1);
@@ -123,8 +119,7 @@ impl Cloud {
                 vectors.resize(points.len(), 0.0);
                 let [point, vector, relative] =
                     internals::scatter((n, m), [&points, &vectors, &vec![0.0; patch.len()]], &mut space)?;
-                let radius =
-                    patch.iter().map(|&j| crate::algebra::distance(self.point(i), self.point(j))).fold(0.0, f64::max);
+                let radius = self.reach(&patch, self.point(i));
                 Some([point / ((n - m).max(1) as f64).sqrt(), vector, relative.max(point / radius)])
             })
             .collect();

@@ -119,8 +119,23 @@ impl Cloud {
         samples.iter().filter_map(|&i| self.vector(i)).flatten().copied().collect()
     }
 
+    /// The `count` samples nearest to `center`, nearest first.
+    fn nearest(&self, center: &[f64], count: usize) -> Vec<usize> {
+        self.tree.nearest(center, count).into_iter().map(|(_, i)| i).collect()
+    }
+
+    /// The distance from `center` to the farthest of `samples`.
+    fn reach(&self, samples: &[usize], center: &[f64]) -> f64 {
+        samples.iter().map(|&i| distance(self.point(i), center)).fold(0.0, f64::max)
+    }
+
+    /// All samples, or `most` probes if there are more.
+    pub fn at_most(&self, most: usize) -> Vec<usize> {
+        if self.len() <= most { (0..self.len()).collect() } else { self.probes(most).collect() }
+    }
+
     /// Samples chosen at random, the same each time.
-    pub fn probes(&self, count: usize) -> impl Iterator<Item = usize> + use<> {
+    fn probes(&self, count: usize) -> impl Iterator<Item = usize> + use<> {
         let (mut dice, len) = (crate::algebra::Dice::new(1), self.len());
         (0..count).map(move |_| dice.below(len))
     }

@@ -38,15 +38,13 @@ impl Cloud {
         let mut best_reach = 0.0;
         for growth in 0..12 {
             let wanted = inside.len().max(count) << growth;
-            let nearest = |count| self.tree.nearest(center, count).into_iter().map(|(_, i)| i).collect::<Vec<_>>();
-            let mut candidates = if wanted == inside.len() { inside.clone() } else { nearest(wanted) };
-            let reach = candidates.iter().map(|&i| distance(self.point(i), center)).fold(0.0, f64::max);
+            let mut candidates = if wanted == inside.len() { inside.clone() } else { self.nearest(center, wanted) };
+            let reach = self.reach(&candidates, center);
             self.thin(&mut candidates, (center, reach), 4 * count, &mut dice);
             let mut patch = self.spread(&candidates, center, count);
             if m < n && !sheet::is_single(self, &patch) {
                 // The nearest samples are the densest, and so the surest guide to which sheet is meant.
-
-                candidates.extend(nearest(count));
+                candidates.extend(self.nearest(center, count));
                 patch = self.spread(&sheet::nearest_sheet(self, candidates, center), center, count);
             }
             let merit = self.balance(&patch, center) * (patch.len() as f64 / (0.7 * count as f64)).min(1.0);

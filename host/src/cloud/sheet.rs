@@ -59,7 +59,7 @@ fn residuals(cloud: &Cloud, basis: &[usize], tested: &[usize]) -> Vec<f64> {
 
 /// Whether one smooth graph, with the cloud's noise, explains the whole patch.
 pub fn is_single(cloud: &Cloud, patch: &[usize]) -> bool {
-    let radius = 0.5 * patch.iter().map(|&i| distance(cloud.point(i), cloud.point(patch[0]))).fold(0.0, f64::max);
+    let radius = 0.5 * cloud.reach(patch, cloud.point(patch[0]));
     let noise = cloud.noise[0] * (((cloud.tree.n - cloud.dimension) as f64).sqrt() + 4.0);
     residuals(cloud, patch, patch).iter().all(|&residual| residual <= 0.01 * radius + noise)
 }

@@ -2,7 +2,7 @@
 
 use super::Cloud;
 use crate::algebra::{distance, median, norm};
-use std::collections::HashMap;
+use std::collections::HashSet;
 
 const MOST_LIKELY: usize = 300;
 const SPREAD: usize = 12;
@@ -13,26 +13,19 @@ impl Cloud {
     pub fn starts(&self, patch_size: usize, admits: impl Fn(&[f64]) -> bool) -> Vec<usize> {
         let (count, speed) =
             ((8 * self.dimension + 8).max(patch_size / 3), |i: usize| self.vector(i).map_or(0.0, norm));
-        let seeds: Vec<usize> =
-            if self.len() <= 4000 { (0..self.len()).collect() } else { self.probes(4000).collect() };
-        let seeds: Vec<usize> = seeds.into_iter().filter(|&i| admits(self.point(i))).collect();
-        let (mut lowest, mut minima): (HashMap<usize, usize>, Vec<(f64, usize)>) = Default::default();
+        let admitted =
+            |samples: Vec<usize>| -> Vec<usize> { samples.into_iter().filter(|&i| admits(self.point(i))).collect() };
+        let seeds = admitted(self.at_most(4000));
+        let (mut visited, mut minima): (HashSet<usize>, Vec<(f64, usize)>) = Default::default();
         for mut i in seeds.iter().copied().filter(|_| !self.vectors.is_empty()) {
-            while !lowest.contains_key(&i) {
-                let near: Vec<usize> = self
-                    .tree
-                    .nearest(self.point(i), count)
-                    .into_iter()
-                    .map(|(_, j)| j)
-                    .filter(|&j| admits(self.point(j)))
-                    .collect();
+            while visited.insert(i) {
+                let near = admitted(self.nearest(self.point(i), count));
                 let next = near.iter().copied().fold(i, |best, j| if speed(j) < speed(best) { j } else { best });
                 if next == i {
                     let variation =
                         median(near.iter().filter_map(|&j| Some(distance(self.vector(i)?, self.vector(j)?))));
                     minima.push((speed(i) / variation.max(1e-300), i));
                 }
-                lowest.insert(i, next);
                 i = next;
             }
         }
@@ -41,13 +34,7 @@ impl Cloud {
         let spread = seeds.first().map(|&first| self.spread(&seeds, self.point(first), SPREAD)).unwrap_or_default();
         // The farthest samples lie on edges, so each gives way to the most central of its neighbours.
         let inward = |i: usize| {
-            let near: Vec<usize> = self
-                .tree
-                .nearest(self.point(i), 3 * (8 * self.dimension + 8))
-                .into_iter()
-                .map(|(_, j)| j)
-                .filter(|&j| admits(self.point(j)))
-                .collect();
+            let near = admitted(self.nearest(self.point(i), 3 * (8 * self.dimension + 8)));
             let remoteness = |j: usize| near.iter().map(|&k| distance(self.point(j), self.point(k))).sum::<f64>();
             near.iter().copied().min_by(|&a, &b| remoteness(a).total_cmp(&remoteness(b))).unwrap_or(i)
         };

@@ -117,15 +117,10 @@ impl<'a> Source<'a> {
         }
         if let Some(cloud) = self.cloud {
             (findings.noise, findings.cloud_points) = (Some(cloud.noise.into()), Some(cloud.len()));
-            let shown: Vec<usize> = if cloud.len() <= MOST_GLIMPSES {
-                (0..cloud.len()).collect()
-            } else {
-                cloud.probes(MOST_GLIMPSES).collect()
-            };
             let glimpse = |i| {
                 Some(Glimpse { point: cloud.point(i).to_vec(), speed: norm(cloud.vector(i)?), energy: cloud.energy(i) })
             };
-            findings.glimpses.extend(shown.into_iter().filter_map(glimpse));
+            findings.glimpses.extend(cloud.at_most(MOST_GLIMPSES).into_iter().filter_map(glimpse));
         }
     }
 }
