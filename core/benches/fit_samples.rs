@@ -14,16 +14,15 @@ fn main() {
         ["points", "vectors", "targets"].map(|name| serde_json::from_value::<Vec<f64>>(input[name].clone()).unwrap());
     let (tuning, energies) =
         (serde_json::from_value(input["tuning"].clone()).unwrap(), vec![f64::NAN; points.len() / 3]);
-    let (samples, mut space) =
-        ([&points[..], &vectors, &energies], vec![0.0; Sizes::new(3, 2, energies.len()).storage_len()]);
+    let mut space = vec![0.0; Sizes::new(3, 2, energies.len()).storage_len()];
     let (begun, mut seconds) = (Instant::now(), Vec::new());
     while begun.elapsed() < Duration::from_secs(1) {
         let begun = Instant::now();
-        std::hint::black_box(fit_chart((3, 2), samples, tuning, &mut space).unwrap().rank());
+        std::hint::black_box(fit_chart(3, 2, &points, &vectors, &energies, tuning, &mut space).unwrap().rank());
         seconds.push(begun.elapsed().as_secs_f64());
     }
     seconds.sort_by(f64::total_cmp);
-    let mut fitted = fit_chart((3, 2), samples, tuning, &mut space).unwrap();
+    let mut fitted = fit_chart(3, 2, &points, &vectors, &energies, tuning, &mut space).unwrap();
     let predict = |target: &[f64]| {
         let [mut point, mut vector] = [[0.0; 3]; 2];
         fitted.predict(target, &mut point, &mut vector).unwrap();

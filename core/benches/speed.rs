@@ -18,7 +18,7 @@ fn patch(n: usize, m: usize, k: usize) -> [Vec<f64>; 2] {
     };
     let spread =
         |row: &[f64]| (0..n).map(|i| row.iter().enumerate().map(|(a, x)| x * wave(a, i)).sum()).collect::<Vec<f64>>();
-    common::sphere_patch(&vec![1.0; m + 1], (0.2, k), 1, rayleigh_force, [0.0; 2])
+    common::sphere_patch(&vec![1.0; m + 1], 0.2, k, 1, rayleigh_force, [0.0; 2])
         .map(|rows| rows.chunks(m + 1).flat_map(spread).collect())
 }
 
@@ -31,8 +31,7 @@ fn fits(criterion: &mut Criterion) {
         let mut space = vec![0.0; Sizes::new(n, m, k).storage_len()];
         let name = format!("fit/n{n} m{m} K{k} ({} KiB)", space.len() / 128);
         criterion.bench_function(&name, |bencher| {
-            bencher
-                .iter(|| fit_chart((n, m), [&points, &vectors, &energies], Some((2, -12)), &mut space).unwrap().rank());
+            bencher.iter(|| fit_chart(n, m, &points, &vectors, &energies, Some((2, -12)), &mut space).unwrap().rank());
         });
     }
 }

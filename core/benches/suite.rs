@@ -96,7 +96,7 @@ fn main() {
                 common::answer_on_sphere(search, field, noise)
             })
             .unwrap(),
-            None => common::trace_asking(sizes, (manifold, &field), &common::learned(seed), &start),
+            None => common::trace_asking(sizes, manifold, &field, &common::learned(seed), &start),
         };
         let runs: Vec<(u64, f64, f64)> = (0..SEEDS).map(learn).filter_map(judge).collect();
         // Below 1e-13 the reference's own rounding shows.
@@ -107,7 +107,8 @@ fn main() {
         let [secant, differences] = [Derivatives::Secant, Derivatives::Differences].map(|derivatives| {
             let traced = common::trace_asking(
                 sizes,
-                (manifold, &field),
+                manifold,
+                &field,
                 &settings(|settings| settings.derivatives = derivatives),
                 &start,
             );

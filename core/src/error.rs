@@ -1,5 +1,6 @@
 //! Why a call was refused, and why a search ended.
 
+use crate::numerics::LARGEST;
 use core::fmt;
 
 /// A refused call. It changes nothing, except that a refused start leaves no search running.
@@ -62,7 +63,7 @@ impl Error {
         }
         numbers
             .iter()
-            .position(|value| !(value.abs() <= 1e150))
+            .position(|value| !(value.abs() <= LARGEST))
             .map_or(Ok(()), |index| Err(Self::NotFinite { name, index }))
     }
 }
@@ -127,6 +128,10 @@ pub enum Ending {
     Declined,
     /// No search is running, or the system is not the one it started with.
     NotStarted,
+    /// Newton's method came to a halt away from any zero.
+    NoProgress,
+    /// No route from the guess led to an equilibrium of the kind asked for.
+    Unsolved,
 }
 
 impl Ending {
@@ -160,6 +165,8 @@ impl fmt::Display for Ending {
             Self::NoSlowManifold => "the dynamics do not contract on a slow manifold of this dimension",
             Self::Settled => "the descent came to rest before the equilibria asked for were met",
             Self::OffManifold => "the start is off the manifold: it lies far from the samples around it",
+            Self::NoProgress => "Newton's method came to a halt away from any zero",
+            Self::Unsolved => "no route from the guess led to an equilibrium of the kind asked for",
             Self::Declined => "a request for field values went unanswered",
             Self::NotStarted => "no search is running on this system",
         })

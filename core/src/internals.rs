@@ -1,35 +1,64 @@
 //! Hooks for this project's own host, tests and benchmarks. Not a supported interface: it may change in any release.
 
+use crate::cloud::PrincipalAxes;
+use crate::dimensions::Dimensions;
 use crate::geometry::{Chart, Jet};
-use crate::learn::{LearnedChart, Model, Recipe, Samples, Tuning, fit};
+use crate::learn::{FitOptions, LearnedChart, Model, Samples, Tuning, fit};
 use crate::numerics::{Pool, combine};
+use crate::search::{Digest, Start};
 use crate::settings::Pushforward;
+use crate::trace::Route;
 
+pub use crate::atoms::{Element, Goal, Optimizer, Primitive, Spectrum, Structure, Workspace};
+pub use crate::coordinates::WHOLE_PERIOD;
+pub use crate::measured::{
+    Lapse, MeasuredZero, Motion, Observations, Patch, Place, Polynomial, Quantity, Regression, Screening, Series,
+    Support,
+};
 pub use crate::numerics::simd::limit_width;
+pub use crate::options::{Choice, DECLARATIONS, Declaration, Setter};
+
+pub use crate::proof::{Equations, Interval, Prover, Zero};
 
 /// A fitted chart, and the space that holds it.
-pub struct Fitted<'a>(crate::learn::Fit, (usize, usize), &'a mut [f64]);
+pub struct Fitted<'a> {
+    fit: crate::learn::Fit,
+    dimensions: Dimensions,
+    space: &'a mut [f64],
+}
 
 /// Fits a diffusion map, ψ and the field. With `tuning`, ℓ = 2^(first/2) radii and η = 10^second stay fixed.
 pub fn fit_chart<'a>(
-    (n, m): (usize, usize),
-    [points, vectors, energies]: [&[f64]; 3],
+    n: usize,
+    m: usize,
+    points: &[f64],
+    vectors: &[f64],
+    energies: &[f64],
     tuning: Option<(i32, i32)>,
     space: &'a mut [f64],
 ) -> Option<Fitted<'a>> {
     let hint = tuning.map(|(length, nugget)| Tuning { length, nuggets: [nugget; 3] });
-    let recipe =
-        Recipe { diffusion: true, pushforward: Pushforward::Projection, inverse: false, hint, fixed: hint.is_some() };
-    fit(Samples { n, points, vectors, energies }, m, recipe, Pool::new(space)).map(|fit| Fitted(fit, (n, m), space))
+    let options = FitOptions {
+        diffusion: true,
+        pushforward: Pushforward::Projection,
+        inverse: false,
+        hint,
+        fixed: hint.is_some(),
+    };
+    fit(Samples { n, points, vectors, energies }, m, options, Pool::new(space)).map(|fit| Fitted {
+        fit,
+        dimensions: Dimensions { n, m },
+        space,
+    })
 }
 
 impl Fitted<'_> {
     /// Writes the chart's point nearest to `target`, and the field's tangent vector there.
     pub fn predict(&mut self, target: &[f64], point: &mut [f64], vector: &mut [f64]) -> Option<()> {
-        let mut pool = Pool::new(self.2);
-        let model = Model::new(self.1, &self.0, &mut pool);
+        let mut pool = Pool::new(self.space);
+        let model = Model::new(self.dimensions, &self.fit, &mut pool);
         let (chart, mut jet, u) =
-            (LearnedChart::new(&model, &self.0), Jet::new(self.1, &mut pool), pool.zeros(self.1.1));
+            (LearnedChart::new(&model, &self.fit), Jet::new(self.dimensions, &mut pool), pool.zeros(self.dimensions.m));
         chart.find(target, u, &mut jet.frame, pool.scope()).and_then(|_| chart.jet(u, &mut jet, pool)).ok()?;
         point.copy_from_slice(jet.frame.point);
         combine(vector, jet.frame.basis, jet.field);
@@ -38,33 +67,27 @@ impl Fitted<'_> {
 
     /// The number of kernel columns kept.
     pub fn rank(&self) -> usize {
-        self.0.rank
+        self.fit.rank
     }
 }
 
-/// The scatter of a patch around its chart: of the points as a length, of each tangent component of the vectors, and
-/// of those relative to the field's variation.
-pub fn scatter(
-    (n, m): (usize, usize),
-    [points, vectors, energies]: [&[f64]; 3],
-    space: &mut [f64],
-) -> Option<[f64; 3]> {
-    let recipe =
-        Recipe { diffusion: false, pushforward: Pushforward::Projection, inverse: false, hint: None, fixed: false };
-    let fit = fit(Samples { n, points, vectors, energies }, m, recipe, Pool::new(space))?;
-    let root = libm::sqrt(fit.nugget);
-    Some([fit.point_scatter, root * fit.amplitude / libm::sqrt(m as f64), root * fit.relative_amplitude])
+/// The space that [`principal_axes`] needs.
+pub const fn principal_space(n: usize, len: usize, count: usize) -> usize {
+    PrincipalAxes::space(n, len, count)
+}
+
+/// The mean of some points, their leading `count` axes, and the spread along each.
+pub fn principal_axes<'a>(points: &[f64], n: usize, count: usize, space: &'a mut [f64]) -> [&'a [f64]; 3] {
+    let mut pool = Pool::new(space);
+    let mut found = PrincipalAxes::new(n, count, &mut pool);
+    found.fit(pool.copy(points), pool);
+    [found.mean, found.axes, found.spreads]
 }
 
 /// Gram–Schmidt on columns of `rows` numbers. `space` needs the square of their count, and that count again.
 pub fn orthonormalize(columns: &mut [f64], rows: usize, space: &mut [f64]) -> f64 {
     let (upper, rest) = space.split_at_mut((columns.len() / rows).pow(2));
     crate::numerics::orthonormalize(columns, rows, upper, Pool::new(rest))
-}
-
-/// Overwrites a symmetric matrix with its eigenvectors, by falling eigenvalue. `space` needs three columns.
-pub fn symmetric_eigen(matrix: &mut [f64], values: &mut [f64], space: &mut [f64]) -> bool {
-    crate::numerics::symmetric_eigen(matrix, values, Pool::new(space))
 }
 
 /// `out = matrixᵀ · vector`.
@@ -75,4 +98,27 @@ pub fn project(out: &mut [f64], matrix: &[f64], vector: &[f64]) {
 /// `sum += matrix · factors`.
 pub fn accumulate(sum: &mut [f64], matrix: &[f64], factors: &[f64]) {
     crate::numerics::accumulate(sum, matrix, sum.len(), factors);
+}
+
+/// The distance that an index of a cloud must go by, to give the bits of a full search.
+#[inline]
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    crate::numerics::distance(a, b)
+}
+
+/// Gives a complex vector length 1, and makes its largest entry real and positive.
+pub fn standardize(vector: &mut [[f64; 2]]) {
+    crate::numerics::standardize(vector);
+}
+
+/// The hash that a search keeps of its numbers.
+pub fn digest(numbers: impl IntoIterator<Item = f64>) -> u64 {
+    let mut digest = Digest::new();
+    numbers.into_iter().for_each(|number| digest.add(&[number]));
+    digest.0
+}
+
+/// The same start, for a path that follows the flow.
+pub const fn along_flow(start: Start) -> Start {
+    Start { route: Route::Flow, ..start }
 }

@@ -8,24 +8,30 @@
 //! The crate neither allocates nor needs `std`, and one seed gives the same bits on every supported target.
 //!
 //! ```
-//! use staycourse_core::{Error, Event, Field, Kind, Manifold, Search, Settings, Start, System};
+//! use staycourse_core::nalgebra::{Matrix2, Vector1, Vector3};
+//! use staycourse_core::typed::{Field, Search, Start, System};
+//! use staycourse_core::{Error, Event, Kind, Settings};
 //!
 //! // The potential xyz on the unit sphere.
-//! let sphere = |p: &[f64], out: &mut [f64]| out[0] = p[0] * p[0] + p[1] * p[1] + p[2] * p[2] - 1.0;
-//! let energy = |p: &[f64], out: &mut [f64]| out[0] = p[0] * p[1] * p[2];
-//! let system = System::new(Manifold::LevelSet(&sphere), Field::Potential(&energy));
+//! let sphere = |p: &Vector3<f64>| Vector1::new(p.norm_squared() - 1.0);
+//! let energy = |p: &Vector3<f64>| Vector1::new(p.x * p.y * p.z);
+//! let system = System::level_set(&sphere, Field::Potential(&energy));
 //!
-//! let mut search = Search::<staycourse_core::Fixed<3, 2, 0>>::fixed();
-//! search.start(&system, &Settings::new(), &Start::at(&[0.8, 0.6, 0.0]).heading(&[-0.6, 0.8, 0.0]))?;
+//! let (point, direction) = (Vector3::new(0.8, 0.6, 0.0), Vector3::new(-0.6, 0.8, 0.0));
+//! let mut search = Search::<3, 2>::new();
+//! search.start(&system, &Settings::new(), &Start::at(&point).heading(&direction))?;
 //! while !matches!(search.step(&system), Event::Found | Event::Ended(_)) {}
 //!
 //! let saddle = search.equilibrium().expect("the equator leads to one");
+//! let gradient: Matrix2<f64> = saddle.gradient();
 //! assert_eq!(saddle.kind(), Kind::Saddle);
-//! assert!((saddle.point()[1] - 1.0).abs() <= saddle.error());
+//! assert!((saddle.point() - Vector3::y()).norm() < 1e-9 && (gradient.determinant() + 1.0).abs() < 1e-6);
 //! # Ok::<(), Error>(())
 //! ```
 //!
-//! [`Search`] follows one isocline, and [`Explorer`] maps a landscape with many searches.
+//! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
+//! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
+//! searches, and [`Cloud`] answers their requests from a fixed set of samples.
 
 #![no_std]
 
@@ -35,28 +41,43 @@ compile_error!("x87 arithmetic rounds twice, so its bits differ from other targe
 #[cfg(test)]
 extern crate std;
 
+#[cfg(feature = "internals")]
+mod atoms;
+mod cloud;
+mod coordinates;
+mod dimensions;
 mod error;
 mod explore;
 mod geometry;
 mod learn;
+#[cfg(feature = "internals")]
+mod measured;
 mod numerics;
+#[cfg(feature = "internals")]
+mod options;
+#[cfg(feature = "internals")]
+mod proof;
 mod sample;
 mod search;
 mod secant;
 mod settings;
 mod system;
 mod trace;
+pub mod typed;
 
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 
+pub use cloud::{Cloud, CloudShape, CloudSpace, Neighbours};
+pub use coordinates::Total;
 pub use error::{Ending, Error};
 pub use explore::{Arrival, BATCH, Closure, Explorer, Link};
 pub use learn::{diffusion_map, diffusion_map_len};
+pub use nalgebra;
 pub use search::{Event, Fixed, Request, Search, Sizes, Start, Work};
 pub use settings::{
     Derivatives, Learner, Lifting, Pushforward, Sampler, Scheme, Settings, default_samples, fewest_samples,
 };
 pub use system::{AtlasChart, Field, Function, Manifold, System};
-pub use trace::{Equilibrium, Kind};
+pub use trace::{Equilibrium, Kind, Route};

@@ -1,6 +1,7 @@
 //! What a caller may choose. Every default is free of units.
 
 use crate::error::Error;
+use crate::numerics::LARGEST;
 
 /// Where charts come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,6 +117,10 @@ pub struct Settings {
     pub max_steps: Option<u64>,
     /// Above this energy the search follows the flow downhill instead.
     pub max_energy: Option<f64>,
+    /// Whether to look for conserved totals in flat space, and hold them at the start's values.
+    pub conserved: bool,
+    /// Compute only about this many eigenvalues, where that saves time: the slowest, and all unstable ones.
+    pub eigenvalues: Option<usize>,
 }
 
 impl Settings {
@@ -141,6 +146,8 @@ impl Settings {
             max_evaluations: None,
             max_steps: None,
             max_energy: None,
+            conserved: true,
+            eigenvalues: None,
         }
     }
 
@@ -154,18 +161,19 @@ impl Settings {
         ];
         for (name, value) in positive {
             Error::unless(
-                value.is_none_or(|value| (1e-150..=1e150).contains(&value)),
+                value.is_none_or(|value| (1.0 / LARGEST..=LARGEST).contains(&value)),
                 name,
                 "must be positive, between 1e-150 and 1e150",
             )?;
         }
         let noise = self.noise.unwrap_or([0.0; 2]);
         Error::unless(
-            noise.iter().all(|value| (0.0..=1e150).contains(value)),
+            noise.iter().all(|value| (0.0..=LARGEST).contains(value)),
             "noise",
             "must be finite and not negative",
         )?;
         Error::unless(self.max_energy.is_none_or(f64::is_finite), "max_energy", "must be finite")?;
+        Error::unless(self.eigenvalues != Some(0), "eigenvalues", "must be at least 1")?;
         Error::unless(self.equilibria > 0, "equilibria", "must be at least 1")
     }
 }

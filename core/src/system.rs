@@ -1,5 +1,7 @@
 //! How a caller describes what is known in closed form about the manifold and the field.
 
+use crate::coordinates::Coordinates;
+
 /// A smooth map between coordinate spaces. Any `Fn(&[f64], &mut [f64])` is one.
 ///
 /// Derivatives are optional: where a method returns `false`, fourth-order central differences stand in. Where the map
@@ -18,6 +20,13 @@ pub trait Function {
     /// For a potential this is the Hessian times `direction`. A vector field is never asked for it.
     fn jacobian_along(&self, at: &[f64], direction: &[f64], out: &mut [f64]) -> bool {
         let _ = (at, direction, out);
+        false
+    }
+
+    /// Writes a bound on the rounding error of each output and returns `true`. It lets the search tell a multiple root
+    /// from a near miss however small. Without it, the error is judged from the size of the field nearby.
+    fn rounding(&self, at: &[f64], out: &mut [f64]) -> bool {
+        let _ = (at, out);
         false
     }
 }
@@ -76,6 +85,9 @@ pub struct System<'a> {
     pub(crate) manifold: Manifold<'a>,
     pub(crate) field: Field<'a>,
     pub(crate) field_reads_coordinates: bool,
+    pub(crate) is_map: bool,
+    /// The identity, until a search puts its own here.
+    pub(crate) coordinates: Coordinates<'a>,
 }
 
 impl<'a> System<'a> {
@@ -84,11 +96,26 @@ impl<'a> System<'a> {
 
     /// The field takes the n ambient coordinates of a point.
     pub const fn new(manifold: Manifold<'a>, field: Field<'a>) -> Self {
-        Self { manifold, field, field_reads_coordinates: false }
+        Self { manifold, field, field_reads_coordinates: false, is_map: false, coordinates: Coordinates::IDENTITY }
     }
 
     /// A parameterized manifold whose field takes n + m numbers: the point, then its coordinates.
     pub const fn in_coordinates(embedding: &'a dyn Function, field: Field<'a>) -> Self {
-        Self { manifold: Manifold::Parameterized(embedding), field, field_reads_coordinates: true }
+        Self { field_reads_coordinates: true, ..Self::new(Manifold::Parameterized(embedding), field) }
+    }
+
+    /// The field gives the next state instead of a rate. Equilibria are then fixed points, and eigenvalues are
+    /// multipliers. It needs flat space, and no potential.
+    #[must_use]
+    pub const fn as_map(self) -> Self {
+        Self { is_map: true, ..self }
+    }
+
+    pub(crate) fn is_flat(&self) -> bool {
+        matches!(self.manifold, Manifold::Flat)
+    }
+
+    pub(crate) fn is_asked(&self) -> bool {
+        matches!(self.field, Field::Asked)
     }
 }

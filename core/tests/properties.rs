@@ -116,7 +116,7 @@ proptest! {
         let clean = common::trace_with(sizes, &System::SAMPLED, &learned(0), &start, answer).unwrap();
         let disturbed = common::trace_with(sizes, &System::SAMPLED, &learned(0), &start, |search| {
             if rounds.next() == Some(round) && !search.request().unwrap().polishing {
-                let [mut points, vectors] = common::sphere_patch(&SPHERE_SINK, (0.1, 30), 0, xyz_force, [0.0; 2]);
+                let [mut points, vectors] = common::sphere_patch(&SPHERE_SINK, 0.1, 30, 0, xyz_force, [0.0; 2]);
                 let line: Vec<f64> = (0..90).map(|i| f64::from(i / 3)).collect();
                 points[place] = if value.abs() <= 1e150 { f64::NAN } else { value };
                 let refusal = match mistake {
@@ -144,7 +144,7 @@ proptest! {
             requests += 1;
             assert!(requests < 2000);
             let _refused = if let Some(request) = search.request() {
-                let [mut points, mut vectors] = common::sphere_patch(request.center, (request.radius, count), seed, xyz_force, [0.0; 2]);
+                let [mut points, mut vectors] = common::sphere_patch(request.center, request.radius, count, seed, xyz_force, [0.0; 2]);
                 [&mut points, &mut vectors].into_iter().for_each(|numbers| spoil(numbers));
                 search.tell_samples(&points, &vectors, None)
             } else {
@@ -215,7 +215,7 @@ fn the_storage_formula_suffices_for_every_mode_and_size() {
                     assert!(
                         trace(sizes, &System::new(manifold, field_form), &settings, &start).work.field_evaluations > 0
                     );
-                    assert!(i > 0 || common::trace_asking(sizes, (manifold, &field), &settings, &start).work.steps > 0);
+                    assert!(i > 0 || common::trace_asking(sizes, manifold, &field, &settings, &start).work.steps > 0);
                 }
             }
         }

@@ -17,7 +17,8 @@ type Map<'a> = &'a dyn Fn(&[f64], &mut [f64]);
 fn every_way(
     constraint: Option<Map>,
     field: Map,
-    [point, direction]: [&[f64]; 2],
+    point: &[f64],
+    direction: &[f64],
     change: impl Fn(&mut Settings),
 ) -> [Traced; 4] {
     let manifold = constraint.as_ref().map_or(Manifold::Flat, |constraint| Manifold::LevelSet(constraint));
@@ -32,14 +33,14 @@ fn every_way(
         run(Learner::Exact),
         run(Learner::DiffusionMaps),
         run(Learner::Pca),
-        trace_asking(sizes, (manifold, &field), &settings(&change), &start),
+        trace_asking(sizes, manifold, &field, &settings(&change), &start),
     ]
 }
 
 /// Along the x axis from (1, 0), with y stable.
 fn along_axis(rate: impl Fn(f64) -> f64) -> [Traced; 4] {
     let field = |p: &[f64], out: &mut [f64]| out.copy_from_slice(&[rate(p[0]), -p[1]]);
-    every_way(None, &field, [&[1.0, 0.0], &[-1.0, 0.0]], |settings| {
+    every_way(None, &field, &[1.0, 0.0], &[-1.0, 0.0], |settings| {
         (settings.equilibria, settings.max_length) = (5, Some(3.0))
     })
 }
@@ -89,7 +90,7 @@ fn every_option_of_learned_charts_reaches_the_saddle() {
 #[test]
 fn the_equator_of_xyz_closes_through_four_saddles_and_four_crossings() {
     let saddles = [[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0], [1.0, 0.0, 0.0]];
-    for traced in every_way(Some(&unit_sphere), &xyz_force, [&[0.8, 0.6, 0.0], &[-0.6, 0.8, 0.0]], |settings| {
+    for traced in every_way(Some(&unit_sphere), &xyz_force, &[0.8, 0.6, 0.0], &[-0.6, 0.8, 0.0], |settings| {
         settings.equilibria = 9
     }) {
         assert_meets(&traced, &saddles.each_ref().map(|point| (&point[..], Kind::Saddle)), 1e-9);
@@ -118,7 +119,7 @@ fn the_papers_scheme_converges_at_first_order_on_a_closed_isocline() {
 #[test]
 fn circles_close_without_an_equilibrium() {
     let field = |p: &[f64], out: &mut [f64]| out.copy_from_slice(&[1.0, dot(p, p)]);
-    for traced in every_way(None, &field, [&[1.0, 0.0], &[0.0, 1.0]], |_| {}) {
+    for traced in every_way(None, &field, &[1.0, 0.0], &[0.0, 1.0], |_| {}) {
         assert_eq!((traced.ending, traced.found.len()), (Ending::Closed, 0));
         assert!(traced.path.iter().all(|point| (dot(point, point) - 1.0).abs() < 0.01));
     }
@@ -141,7 +142,7 @@ fn a_cluster_that_loses_an_atom_is_not_at_rest() {
     // One atom is pulled away from two, and the force on it fades without ever vanishing.
     let (triangle, sizes) = ([1.122, 0.561, 0.972], Sizes::new(3, 3, 0));
     let start = Start::at(&triangle).heading(&[0.0, 0.0, 1.0]);
-    let traced = trace_asking(sizes, (Manifold::Flat, &cluster_force), &Settings::new(), &start);
+    let traced = trace_asking(sizes, Manifold::Flat, &cluster_force, &Settings::new(), &start);
     assert_meets(&traced, &[], 0.0);
 }
 
@@ -161,7 +162,7 @@ fn exact_charts_tell_a_close_pair_apart() {
 #[test]
 fn a_ring_of_zeros_is_reported_once_and_not_as_isolated() {
     let field = |p: &[f64], out: &mut [f64]| out.copy_from_slice(&[p[0], p[1]].map(|x| x * (1.0 - dot(p, p))));
-    for traced in every_way(None, &field, [&[0.3, 0.1], &[1.0, 0.0]], |settings| {
+    for traced in every_way(None, &field, &[0.3, 0.1], &[1.0, 0.0], |settings| {
         (settings.equilibria, settings.max_length) = (3, Some(3.0))
     }) {
         let [found] = &traced.found[..] else { panic!("{:?} {:?}", traced.found, traced.work) };
@@ -176,7 +177,7 @@ fn a_ring_of_zeros_is_reported_once_and_not_as_isolated() {
 #[test]
 fn a_pendulum_has_a_center_and_then_a_saddle() {
     let field = |p: &[f64], out: &mut [f64]| out.copy_from_slice(&[p[1], -libm::sin(p[0])]);
-    for traced in every_way(None, &field, [&[2.0, 0.3], &[-1.0, 0.0]], |settings| settings.equilibria = 2) {
+    for traced in every_way(None, &field, &[2.0, 0.3], &[-1.0, 0.0], |settings| settings.equilibria = 2) {
         assert_meets(&traced, &[(&[0.0, 0.0], Kind::Center), (&[-PI, 0.0], Kind::Saddle)], 1e-9);
         assert!(traced.found[0].eigenvalues.iter().all(|[re, im]| re.abs() < 1e-4 && (im.abs() - 1.0).abs() < 1e-4));
     }
@@ -188,10 +189,10 @@ fn a_stiff_curved_valley_gives_its_saddle_and_no_made_up_zero() {
         let pull = 2e4 * (p[1] - 0.5 * p[0] * p[0]);
         out.copy_from_slice(&[4.0 * p[0] * (1.0 - p[0] * p[0]) + pull * p[0], -pull]);
     };
-    let start = [&[1.0, 0.5][..], &[-1.0, -1.0]];
+    let (start, direction) = (&[1.0, 0.5], &[-1.0, -1.0]);
     let [.., by_differences] =
-        every_way(None, &field, start, |settings| settings.derivatives = Derivatives::Differences);
-    for traced in every_way(None, &field, start, |_| {}).into_iter().chain([by_differences]) {
+        every_way(None, &field, start, direction, |settings| settings.derivatives = Derivatives::Differences);
+    for traced in every_way(None, &field, start, direction, |_| {}).into_iter().chain([by_differences]) {
         assert_meets(&traced, &[(&[0.0, 0.0], Kind::Saddle)], 1e-8);
         assert_relative_eq!(traced.found[0].eigenvalues[1][0], 4.0, max_relative = 1e-2);
     }
@@ -204,7 +205,7 @@ fn the_length_scale_is_found_where_the_start_misleads() {
             let x = (p[0] - origin) / unit - 1.0;
             out.copy_from_slice(&[x * (1.0 - x * x), -p[1] / unit]);
         };
-        for traced in every_way(None, &field, [&[origin, 0.0], &[1.0, 0.1]], |_| {}) {
+        for traced in every_way(None, &field, &[origin, 0.0], &[1.0, 0.1], |_| {}) {
             assert_meets(&traced, &[(&[origin + unit, 0.0], Kind::Saddle)], 1e-8 * unit);
         }
     }
@@ -225,7 +226,7 @@ fn a_field_that_ends_stops_the_path_with_a_reason() {
 fn spheres_of_higher_dimension_give_the_next_axis_with_its_eigenvalues() {
     for m in [1, 3, 5] {
         let axis = |a: usize, rest: f64| (0..=m).map(|i| if i == a { 1.0 } else { rest }).collect::<Vec<_>>();
-        for traced in every_way(Some(&unit_sphere), &rayleigh_force, [&axis(0, 0.0), &axis(1, 0.05)], |_| {}) {
+        for traced in every_way(Some(&unit_sphere), &rayleigh_force, &axis(0, 0.0), &axis(1, 0.05), |_| {}) {
             assert_meets(&traced, &[(&axis(1, 0.0), if m == 1 { Kind::Source } else { Kind::Saddle })], 1e-9);
             let expected = (0..=m).rev().filter(|&i| i != 1).map(|i| 2.0 * (1.0 - i as f64));
             assert!(
@@ -255,7 +256,7 @@ fn noise_is_found_and_the_error_grows_to_match() {
 fn budgets_and_bounds_are_kept() {
     for most in [0, 1, 20, 40] {
         for traced in
-            every_way(Some(&unit_sphere), &muller_brown_sphere_force, [&SPHERE_SINK, &SPHERE_DIRECTION], |settings| {
+            every_way(Some(&unit_sphere), &muller_brown_sphere_force, &SPHERE_SINK, &SPHERE_DIRECTION, |settings| {
                 settings.max_evaluations = Some(most)
             })
         {

@@ -39,7 +39,9 @@ fn main() {
         match arguments.get(3).filter(|after| after.parse() == Ok(answered)).map_or("", |_| &arguments[2]) {
             "die" => std::process::exit(7),
             "chatter" => println!("step 1 of 200"),
-            "nan" => println!(r#"{{"vectors": [[NaN, 0, 0]]}}"#),
+            "nothing" => reply["vectors"].as_array_mut().unwrap().fill(Value::Null),
+            "holes" => reply["vectors"][0] = Value::Null,
+            "fine" => reply["error"] = json!(""),
             "error" => reply = json!({"error": "no convergence"}),
             "short" => reply["vectors"][1] = json!([1.0, 2.0]),
             "few" => drop(reply["vectors"].as_array_mut().unwrap().pop()),
@@ -52,6 +54,11 @@ fn main() {
                 let mut child = std::process::Command::new("sleep").arg("60").spawn().unwrap();
                 note_pid(child.id());
                 child.wait().unwrap();
+            }
+            "prompt" => {
+                print!("Password: ");
+                std::io::stdout().flush().unwrap();
+                std::thread::sleep(std::time::Duration::from_secs(60));
             }
             _ => {}
         }

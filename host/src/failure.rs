@@ -1,14 +1,20 @@
 //! Why a command could not do its job.
 
+use std::cell::RefCell;
 use std::fmt::{self, Display};
 
+/// Each has its exit status.
 #[derive(Debug)]
 pub enum Failure {
+    /// The user must change something.
     Input(String),
+    /// The outside program failed.
     Simulator(String),
+    /// The monitor stopped the run.
     Interrupted,
 }
 
+/// A value, or why there is none.
 pub type Outcome<T> = Result<T, Failure>;
 
 impl Failure {
@@ -17,6 +23,7 @@ impl Failure {
         Self::Input(format!("{place}: {cause}"))
     }
 
+    /// That of the command.
     pub fn exit_status(&self) -> u8 {
         match self {
             Self::Input(_) => 2,
@@ -35,10 +42,23 @@ impl Display for Failure {
     }
 }
 
+thread_local! { static NOTES: RefCell<Option<Vec<String>>> = const { RefCell::new(None) }; }
+
+/// Runs a job, and returns what it would have written to standard error from this thread.
+pub fn collecting_notes<T>(job: impl FnOnce() -> T) -> (T, Vec<String>) {
+    let outer = NOTES.replace(Some(Vec::new()));
+    let result = job();
+    (result, NOTES.replace(outer).unwrap_or_default())
+}
+
 /// Writes a line to standard error. A closed stream is no reason to lose a result.
 pub fn say(message: impl Display) {
     use std::io::Write;
-    let _ = writeln!(std::io::stderr(), "{message}");
+    if NOTES.with_borrow_mut(|notes| notes.as_mut().map(|notes| notes.push(message.to_string()))).is_some() {
+        return;
+    }
+    // Only the macros' output is captured in tests.
+    if cfg!(test) { eprintln!("{message}") } else { drop(writeln!(std::io::stderr(), "{message}")) }
 }
 
 /// "; did you mean …?" if one of `known` is near `word`.

@@ -124,12 +124,21 @@ fn the_path_keeps_to_its_sheet_of_a_tight_swiss_roll() {
 }
 
 #[test]
-fn no_equilibrium_is_reported_beyond_the_edge_or_in_a_hole() {
-    let keeps: [fn(&Vec<f64>) -> bool; 2] = [|row| row[0] > 0.03, |row| dot(&row[..2], &row[..2]) > 0.06];
-    for keep in keeps {
-        let result = solve("trace", rectangle(6000, 2.0).into_iter().filter(keep), "--start 1,0 --direction -1,0");
+fn no_equilibrium_is_reported_beyond_the_edge_and_one_in_a_hole_only_as_inferred() {
+    let trace = |keep: fn(&Vec<f64>) -> bool, options: &str| {
+        solve(
+            "trace",
+            rectangle(6000, 2.0).into_iter().filter(keep),
+            &format!("--start 1,0 --direction -1,0 {options}"),
+        )
+    };
+    let [half, ring]: [fn(&Vec<f64>) -> bool; 2] = [|row| row[0] > 0.03, |row| dot(&row[..2], &row[..2]) > 0.06];
+    for result in [trace(half, ""), trace(half, "--set charts.learner=pca"), trace(ring, "--set charts.learner=pca")] {
         assert!(result["status"] == "boundary" && items(&result["equilibria"]).is_empty(), "{}", result["equilibria"]);
     }
+    let inferred = trace(ring, "");
+    assert_finds(&inferred, &[[0.0; 2]], 1e-5);
+    assert_eq!(inferred["equilibria"][0]["inferred"], true);
     Desk::new().write("cloud.csv", csv("", sphere(2000))).assert_refuses(
         "trace cloud.csv --start 9,0,0",
         2,

@@ -101,8 +101,8 @@ fn an_atom_that_has_left_its_cluster_is_no_equilibrium() {
     let mut kinds: Vec<String> =
         items(&explore(&text, "")["equilibria"]).iter().map(|found| found["kind"].as_str().unwrap().into()).collect();
     kinds.sort();
-    // Two mirror images of the triangle, and three orders of the line.
-    assert_eq!(kinds, ["saddle", "saddle", "saddle", "sink", "sink"]);
+    // Two mirror images of the triangle, and three orders of the line, each with the second atom on either side.
+    assert_eq!(kinds, [&["saddle"; 6][..], &["sink"; 4]].concat());
     // The start has three digits, and still stands for the triangle.
     let traced = Desk::new().write("p.toml", text).solve("trace p.toml --direction 0,0,-1");
     assert_eq!(traced["equilibria"][0]["kind"], "saddle");
@@ -140,4 +140,17 @@ fn limits_are_reported_and_a_short_sum_says_that_something_is_missing() {
     );
     let table = Desk::new().run("explore @xyz-atlas.toml --set stop.bounds=[[-1,1],[-1,1],[-1,-0.1]]").stdout;
     assert!(String::from_utf8(table).unwrap().contains("index sum is 3, but the Euler characteristic is 2"));
+}
+
+#[test]
+fn the_fixtures_are_mapped_within_their_budgets() {
+    let sphere = "@muller-brown-sphere.toml --set stop.bounds=[[0.1,1],[0.1,1],[-0.7,0.7]]";
+    for (input, count, most) in [("@muller-brown-plane.toml", 5, 2000), ("@lorenz.toml", 3, 2000), (sphere, 5, 3000)] {
+        let result = Desk::new().solve(&format!("explore {input}"));
+        assert!(
+            items(&result["equilibria"]).len() == count && result["work"]["field_evaluations"].as_u64() < Some(most),
+            "{input}: {}",
+            result["work"]
+        );
+    }
 }

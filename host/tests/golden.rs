@@ -29,3 +29,23 @@ fn a_journal_of_format_1_opens() {
     assert_finds(&result, &[[1.0, 0.0, 0.0]], 1e-4);
     assert_eq!(result["variables"], serde_json::json!(["x", "y", "z"]));
 }
+
+/// A package holds only its own folder, and symbolic links break on Windows, so some files are kept twice.
+#[test]
+fn copies_equal_their_originals() {
+    let licenses = ["core", "host", "host/python"].into_iter().flat_map(|folder| {
+        ["MIT", "APACHE"].map(|name| (format!("../LICENSE-{name}"), format!("../{folder}/LICENSE-{name}")))
+    });
+    let names = std::fs::read_dir(fixture("../host/problems"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let problems = names
+        .filter(|name| std::path::Path::new(&fixture(name)).exists())
+        .map(|name| (format!("../host/problems/{name}"), name));
+    for (original, copy) in licenses.chain(problems) {
+        if std::env::var_os("RENEW").is_some() {
+            std::fs::copy(fixture(&original), fixture(&copy)).unwrap();
+        }
+        assert!(std::fs::read(fixture(&original)).unwrap() == std::fs::read(fixture(&copy)).unwrap(), "{copy}");
+    }
+}

@@ -147,7 +147,8 @@ fn sizes_work_up_to_their_limits_and_are_refused_beyond() {
     };
     assert_finds(&write(64, "").solve("trace wide.toml"), &[[0.0; 64]], 1e-10);
     assert_finds(&write(1024, "[manifold]\ndimension = 1").solve("trace wide.toml"), &[[0.0; 1024]], 1e-8);
-    write(65, "").assert_refuses("trace wide.toml", 2, &["limited to 64"]);
+    assert_finds(&write(65, "").solve("trace wide.toml"), &[[0.0; 65]], 1e-10);
+    write(2001, "").assert_refuses("trace wide.toml", 2, &["limited to 2000"]);
     write(1025, "[manifold]\ndimension = 1").assert_refuses("trace wide.toml", 2, &["1024"]);
     write(20, "[manifold]\ndimension = 9").assert_refuses("trace wide.toml", 2, &["dimension 8"]);
 }
@@ -159,9 +160,10 @@ fn every_bundled_example_runs_and_prints_a_table() {
     assert_eq!(list.lines().count(), std::fs::read_dir(fixture("../host/problems")).unwrap().count());
     for name in list.lines().filter_map(|line| line.split(' ').next()) {
         let table = String::from_utf8(
-            desk.write("copy.toml", desk.run(&format!("example {name}")).stdout).run("trace copy.toml").stdout,
+            desk.write("copy.toml", desk.run(&format!("example {name}")).stdout).run("explore copy.toml").stdout,
         )
         .unwrap();
-        assert!(table.contains("saddle") && table.contains("Status found"), "{name}: {table}");
+        assert!(table.contains("Status exhausted"), "{name}: {table}");
+        assert_eq!(desk.solve("trace copy.toml")["status"], "found", "{name}");
     }
 }

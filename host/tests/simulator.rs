@@ -62,7 +62,6 @@ fn faults_name_the_request_and_the_cause() {
     for (fault, cause) in [
         ("die", "exit status: 7"),
         ("chatter", "step 1 of 200"),
-        ("nan", "NaN"),
         ("error", "no convergence"),
         ("short", "vector 2 has 2 numbers"),
         ("few", "vectors for"),
@@ -80,6 +79,25 @@ fn faults_name_the_request_and_the_cause() {
 }
 
 #[test]
+fn an_undefined_point_is_fatal_only_at_the_start() {
+    for options in ["", KNOWN] {
+        for fault in ["holes 0", "holes 2", "nothing 3", "fine 1"] {
+            let (desk, run) = (desk(), format!("trace p.toml {options} --out out"));
+            let result = desk.solve(&format!("{run} -- MOCK log {fault}"));
+            // A patch without answers ends the polishing, and the error says so.
+            assert_finds(&result, &[SPHERE_SADDLE], if fault == "nothing 3" { 1e-5 } else { 1e-8 });
+            assert_eq!(desk.solve(&format!("{run} --resume -- ./absent")), result);
+        }
+    }
+    desk().assert_refuses("trace p.toml -- MOCK log nothing 0", 3, &["simulator"]);
+}
+
+#[test]
+fn a_prompt_is_named() {
+    desk().assert_refuses("trace p.toml --timeout 4 -- MOCK log prompt 0", 3, &["`Password:`", "wait for a reply"]);
+}
+
+#[test]
 fn a_resumed_run_asks_for_nothing_twice_even_after_a_torn_record() {
     for (command, options) in [("trace", ""), ("trace", KNOWN), ("explore", "--set stop.evaluations=1500")] {
         let (desk, run) = (desk(), format!("{command} p.toml {options}"));
@@ -90,6 +108,27 @@ fn a_resumed_run_asks_for_nothing_twice_even_after_a_torn_record() {
         assert_eq!(desk.read("parts"), desk.read("whole"));
         assert_eq!(desk.solve(&format!("{run} --out out --resume -- ./absent")), whole);
     }
+}
+
+#[test]
+fn copies_of_a_simulator_give_the_same_bits_and_share_the_journal() {
+    let (desk, run) = (desk(), format!("explore p.toml {KNOWN} --set stop.bounds=[[0.1,1],[0.1,1],[-0.7,0.7]]"));
+    let alone = desk.solve(&format!("{run} -- MOCK alone"));
+    assert_eq!(items(&alone["equilibria"]).len(), 5);
+    // Each copy keeps a log of its own.
+    desk.write("copy.sh", "exec \"$1\" log.$$");
+    assert_eq!(desk.solve(&format!("{run} --set explore.copies=3 --out out -- sh copy.sh MOCK")), alone);
+    let logs = std::fs::read_dir(desk.path("")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let counts: Vec<u64> = logs
+        .filter(|name| name.starts_with("log.") && !name.ends_with("pid"))
+        .map(|name| logged_evaluations(&desk, &name))
+        .collect();
+    assert!(
+        (2..=3).contains(&counts.len()) && alone["work"]["field_evaluations"] == counts.iter().sum::<u64>(),
+        "{counts:?}"
+    );
+    assert_eq!(desk.solve(&format!("{run} --out out --resume -- false")), alone);
+    desk.assert_refuses(&format!("{run} --set explore.copies=9 -- MOCK log"), 2, &["explore.copies"]);
 }
 
 #[test]
@@ -158,17 +197,83 @@ mod signals {
         assert_gone(&desk);
     }
 
+    /// The command, started by a shell after `setup`.
+    fn in_shell(desk: &Desk, setup: &str, line: &str) -> std::process::Command {
+        let (inner, mut shell) = (desk.command(line), std::process::Command::new("sh"));
+        shell.current_dir(desk.path("")).args(["-c", &format!("{setup}; exec \"$0\" \"$@\"")]);
+        shell.arg(inner.get_program()).args(inner.get_args()).stdout(std::process::Stdio::null());
+        shell
+    }
+
+    #[test]
+    fn a_signal_that_the_parent_ignored_stays_ignored() {
+        let desk = desk();
+        let mut child =
+            in_shell(&desk, "trap '' HUP", "trace p.toml --timeout 2 -- MOCK parts hang 1").spawn().unwrap();
+        wait_until("the simulator hangs", || desk.path("parts.hangs").exists());
+        kill_process(Pid::from_child(&child), Signal::HUP).unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(3));
+    }
+
+    #[test]
+    fn a_program_behind_a_wrapper_gets_its_notice_and_does_not_outlive_a_kill() {
+        let desk = desk();
+        let mock = desk.command("MOCK").get_args().next().unwrap().to_owned();
+        let inner = "trap 'sleep 0.5; touch closed; exit' TERM; \"$1\" log; sleep 60 & wait";
+        desk.write("inner.sh", inner).write("outer.sh", "sh inner.sh \"$1\"; true");
+        assert!(desk.command("trace p.toml -- sh outer.sh").arg(&mock).output().unwrap().status.success());
+        assert!(desk.path("closed").exists());
+
+        desk.write("outer.sh", "\"$1\" parts hang 0; true");
+        let mut child = desk.command("trace p.toml -- sh outer.sh").arg(&mock).spawn().unwrap();
+        wait_until("the simulator hangs", || desk.path("parts.hangs").exists());
+        child.kill().and_then(|()| child.wait()).unwrap();
+        assert_gone(&desk);
+    }
+
+    #[test]
+    fn a_signal_ends_the_loading_of_a_file() {
+        let desk = desk();
+        assert!(std::process::Command::new("mkfifo").arg(desk.path("endless.csv")).status().unwrap().success());
+        let mut child = desk.command("explore endless.csv").spawn().unwrap();
+        // This returns once the command has opened the other end.
+        let _writer = std::fs::File::create(desk.path("endless.csv")).unwrap();
+        kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(130));
+    }
+
+    #[test]
+    fn memory_that_is_refused_is_an_error() {
+        let desk = desk();
+        let header = format!("{:117}\n", "{'descr': '<f8', 'fortran_order': False, 'shape': (40000000, 6), }");
+        desk.write("large.npy", [b"\x93NUMPY\x01\x00\x76\x00", header.as_bytes()].concat());
+        std::fs::File::options().append(true).open(desk.path("large.npy")).unwrap().set_len(2_000_000_000).unwrap();
+        let output = in_shell(&desk, "ulimit -v 500000", "explore large.npy").output().unwrap();
+        assert!(
+            output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("not enough memory")
+        );
+    }
+
+    /// A shell starts its background jobs with SIGINT ignored, and the command would respect that.
+    #[allow(unsafe_code, reason = "only the child itself can reset a signal")]
+    fn heeding_interrupts(command: &mut std::process::Command) -> &mut std::process::Command {
+        // SAFETY: `signal` is safe to call between fork and exec.
+        unsafe {
+            std::os::unix::process::CommandExt::pre_exec(command, || {
+                libc::signal(libc::SIGINT, libc::SIG_DFL);
+                Ok(())
+            })
+        }
+    }
+
     #[test]
     fn an_interrupt_saves_what_was_found_and_even_a_kill_can_be_resumed() {
         for signal in [Signal::INT, Signal::KILL] {
             let (desk, run) = (desk(), "trace p.toml --set stop.equilibria=4");
             let whole = desk.solve(&format!("{run} -- MOCK whole"));
             let last = desk.read("whole").lines().count() - 1;
-            let mut child = desk
-                .command(&format!("{run} --out out -- MOCK parts hang {last}"))
-                .stdout(std::process::Stdio::null())
-                .spawn()
-                .unwrap();
+            let mut command = desk.command(&format!("{run} --out out -- MOCK parts hang {last}"));
+            let mut child = heeding_interrupts(&mut command).stdout(std::process::Stdio::null()).spawn().unwrap();
             wait_until("the simulator hangs", || desk.path("parts.hangs").exists());
             desk.assert_refuses(&format!("{run} --out out --resume -- MOCK other"), 2, &["another run"]);
             kill_process(Pid::from_child(&child), signal).unwrap();

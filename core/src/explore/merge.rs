@@ -1,49 +1,84 @@
 //! Tells a new equilibrium from one that is already known.
 
 use super::{Closure, Explorer, Record};
-use crate::numerics::{distance, norm};
+use crate::coordinates::Coordinates;
+use crate::numerics::norm;
 use crate::trace::{Equilibrium, Verdict};
 
-/// Whether two finds that are `gap` apart are one equilibrium. `rate` is ‖∇X‖.
-fn are_one(old: &Verdict, new: &Verdict, gap: f64, [length, rate]: [f64; 2]) -> bool {
+/// Two points of one set of zeros agree in energy to this share, beyond what the second share of ∇X changes over the
+/// length scale.
+const SAME_ENERGY: f64 = 1e-6;
+const RATE_SHARE: f64 = 1e-7;
+/// Two finds are one if they lie within this many times their errors.
+const ERRORS_APART: f64 = 3.0;
+/// An error is taken to be at least this share of the length scale.
+const LEAST_ERROR: f64 = 1e-10;
+
+/// How far apart two finds are, where 1 is the most for one equilibrium. Each comes with its length scale.
+fn separation([a, b]: [(&Equilibrium, f64); 2]) -> f64 {
+    let reach = |(find, length): (&Equilibrium, f64), j: usize| {
+        find.coordinates.scales()[j] * (ERRORS_APART * find.error() + LEAST_ERROR * length)
+    };
+    let places = a.0.point().iter().zip(b.0.point()).enumerate();
+    places.fold(0.0, |most, (j, (&x, &y))| most.max(a.0.coordinates.gap(j, x, y).abs() / (reach(a, j) + reach(b, j))))
+}
+
+/// Whether two finds are one equilibrium. `rate` is ‖∇X‖.
+fn are_one(old: &Verdict, new: &Verdict, separation: f64, [length, rate]: [f64; 2]) -> bool {
     if !old.isolated && !new.isolated {
         // Points of one set of zeros may be far apart, but they share its energy and its type.
-        let doubt = (old.residual + new.residual + (old.rate_error + 1e-7 * rate) * length) * length;
-        let level = old.energy.zip(new.energy).is_none_or(|(a, b)| (a - b).abs() <= 1e-6 * (a.abs() + b.abs()) + doubt);
+        let uncertainty = (old.residual + new.residual + (old.rate_error + RATE_SHARE * rate) * length) * length;
+        let level = old
+            .energy
+            .zip(new.energy)
+            .is_none_or(|(a, b)| (a - b).abs() <= SAME_ENERGY * (a.abs() + b.abs()) + uncertainty);
         return level && old.unstable == new.unstable;
     }
     // Regular zeros of opposite index are two, however close.
     let opposite = old.regular && new.regular && (old.unstable + new.unstable) % 2 == 1;
-    !opposite && gap <= 3.0 * (old.error + new.error) + 1e-8 * length
+    !opposite && separation <= 1.0
 }
 
-/// The lowest of many like estimates of an error is too low, so a find must be clearly more accurate.
-fn replaces(old: &Verdict, new: &Verdict) -> bool {
-    new.isolated && new.error < 0.5 * old.error && (new.unstable, new.kind) == (old.unstable, old.kind)
+/// The lowest of many like estimates of an error is too low, so a find must be clearly more accurate. Scales that do
+/// not suit a place can make a regular zero look degenerate, but not the reverse.
+fn replaces(old: &Equilibrium, new: &Equilibrium) -> bool {
+    let is_sharper =
+        old.errors().zip(new.errors()).map(|(old, new)| libm::log2(old / new)).sum::<f64>() > old.point().len() as f64;
+    let is_alike = (new.unstable(), new.kind()) == (old.unstable(), old.kind());
+    new.is_isolated() && is_sharper && (is_alike || (new.verdict.regular && !old.verdict.regular))
 }
 
-impl<const E: usize, const L: usize> Explorer<'_, E, L> {
+impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
     /// The place of a find among the equilibria, unless there is no room for it.
     pub(super) fn merge(&mut self, found: &Equilibrium, length: f64) -> Option<usize> {
-        let (len, count, verdict) = (self.sizes.equilibrium_len(), self.records.len(), found.verdict);
-        let gaps = self.equilibria().map(|known| (distance(known.point(), found.point()), known.verdict)).enumerate();
-        let same = gaps.filter(|(i, (gap, old))| {
-            are_one(old, &verdict, *gap, [length.max(self.records[*i].length), norm(found.parts()[3])])
+        let (count, verdict, rate) = (self.records.len(), found.verdict, norm(found.stored().gradient));
+        let record =
+            Record { verdict, traits: found.coordinates.traits, length, headings: 0, orbits: 0, is_followed_up: false };
+        let same = self.equilibria().zip(&self.records).enumerate().filter_map(|(i, (known, old))| {
+            let separation = separation([(&known, old.length), (found, length)]);
+            are_one(&old.verdict, &verdict, separation, [length.max(old.length), rate]).then_some((i, separation))
         });
-        let place = match same.min_by(|(_, a), (_, b)| a.0.total_cmp(&b.0)) {
-            Some((place, (_, old))) if !replaces(&old, &verdict) => return Some(place),
-            Some((place, _)) => place,
-            None => {
-                let record = Record { verdict, length, basic: 0, seeded: 0 };
-                if (count + 1) * len > self.numbers.len() || self.records.push(record).is_err() {
-                    self.closure = Some(Closure::Capacity);
-                    return None;
-                }
+        let place = match same.min_by(|a, b| a.1.total_cmp(&b.1)) {
+            Some((place, _)) if !replaces(&self.equilibrium(place), found) => return Some(place),
+            Some((place, _)) => {
+                let Record { headings, orbits, is_followed_up, .. } = self.records[place];
+                self.records[place] = Record { headings, orbits, is_followed_up, ..record };
+                place
+            }
+            None if (count + 1) * self.sizes.equilibrium_len() <= self.numbers.as_ref().len()
+                && self.records.push(record).is_ok() =>
+            {
                 count
             }
+            None => {
+                self.closure = Some(Closure::Capacity);
+                return None;
+            }
         };
-        self.records[place].verdict = verdict;
-        self.numbers[place * len..][..len].copy_from_slice(found.numbers);
+        let first = self.place_of(place);
+        let (map, finding) = self.numbers.as_mut()[first..].split_at_mut(Coordinates::len(self.sizes.n, self.sizes.m));
+        map[..found.coordinates.numbers().len()].copy_from_slice(found.coordinates.numbers());
+        finding[..found.numbers.len()].copy_from_slice(found.numbers);
         Some(place)
     }
 }

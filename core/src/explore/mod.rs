@@ -3,17 +3,26 @@
 //! Each leg is one search that stops at its first equilibrium. Legs come in batches that depend on earlier batches
 //! alone, so the legs of a batch may run on any number of threads without changing a bit.
 
+mod arrival;
+mod batch;
 mod directions;
+mod launch;
+mod memory;
 mod merge;
 mod plan;
+mod proposals;
+mod region;
 
+use crate::coordinates::{Coordinates, Total, Traits};
+use crate::dimensions::Dimensions;
 use crate::error::{Ending, Error};
-use crate::search::{Digest, Search, Sizes, Start, Work};
+use crate::search::{Digest, Event, Search, Sizes, Start, Work};
 use crate::settings::{Scheme, Settings};
-use crate::system::{Manifold, System};
+use crate::system::System;
 use crate::trace::{Equilibrium, Finding, Kind, Route, Verdict};
 use heapless::Vec;
-use plan::{Leg, Planner};
+use memory::Memory;
+use plan::{Base, Leg, Outset, Planner};
 
 /// The most legs in a batch.
 pub const BATCH: usize = 8;
@@ -38,6 +47,8 @@ pub struct Arrival {
     pub to: Option<usize>,
     /// Whether it followed the flow instead of an isocline.
     pub is_orbit: bool,
+    /// Whether it was a run of Newton's method, whose iterates are no curve.
+    pub is_newton: bool,
     /// Whether it added an equilibrium or a link.
     pub is_new: bool,
 }
@@ -46,7 +57,7 @@ pub struct Arrival {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Closure {
-    /// Further directions found nothing new. There may still be equilibria that no path reached.
+    /// Further legs found nothing new. There may still be equilibria that no path reached.
     Exhausted,
     /// The field evaluations are used up.
     Evaluations,
@@ -54,28 +65,63 @@ pub enum Closure {
     Capacity,
 }
 
+impl Closure {
+    /// `exhausted` or `budget`.
+    pub const fn status(self) -> &'static str {
+        match self {
+            Self::Exhausted => "exhausted",
+            Self::Evaluations | Self::Capacity => "budget",
+        }
+    }
+}
+
+impl core::fmt::Display for Closure {
+    fn fmt(&self, f: &mut core::fmt::Formatter) -> core::fmt::Result {
+        match self {
+            Self::Exhausted => f.write_str("further searches found nothing new"),
+            Self::Evaluations => Ending::Evaluations.fmt(f),
+            Self::Capacity => f.write_str("the capacity for equilibria or for their links is reached"),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Record {
     verdict: Verdict,
+    traits: Traits,
     /// The length scale of the search that found it.
     length: f64,
-    /// Its legs so far along eigen-directions, and in this round along seeded ones.
-    basic: u32,
-    seeded: u32,
+    /// Its legs so far along eigen-directions and along the flow.
+    headings: usize,
+    orbits: u8,
+    is_followed_up: bool,
 }
 
 /// Maps the equilibria that can be reached from some starts: at most `E` of them, with `L` links of each kind.
 ///
-/// Call [`plan`](Self::plan); [`launch`](Self::launch) and run each leg; [`absorb`](Self::absorb) them in order; repeat.
-pub struct Explorer<'a, const E: usize, const L: usize> {
+/// Call [`plan`](Self::plan); [`launch`](Self::launch) each leg and [`step`](Self::step) it to its end;
+/// [`absorb`](Self::absorb) them in order; repeat.
+#[derive(Clone)]
+pub struct Explorer<'a, const E: usize, const L: usize, B = &'a mut [f64]> {
     sizes: Sizes,
     settings: Settings,
     starts: &'a [Start<'a>],
-    numbers: &'a mut [f64],
+    /// The map that the first leg found, then each equilibrium with its own.
+    numbers: B,
+    /// The rest of the map, and the length scale at the start. The first leg finds them for all.
+    map: Option<(Traits, f64)>,
     records: Vec<Record, E>,
     isoclines: Vec<Link, L>,
     connections: Vec<Link, L>,
     planner: Planner,
+    memory: Memory<B>,
+    /// The scattered starts so far, and the points taken from the even sequence.
+    scattered: u64,
+    spread: u64,
+    /// The distance from the first equilibrium at which evaluations have shown the field to be nonlinear.
+    bend: f64,
+    /// The legs and their work since the last new equilibrium.
+    quiet: (u64, Work),
     legs: Vec<Leg, BATCH>,
     work: Work,
     closure: Option<Closure>,
@@ -84,13 +130,14 @@ pub struct Explorer<'a, const E: usize, const L: usize> {
 impl Sizes {
     /// The number of `f64` in which an [`Explorer`] stores one equilibrium.
     pub const fn equilibrium_len(self) -> usize {
-        if self.are_valid() { Finding::len(self.n, self.m) } else { 0 }
+        if self.are_valid() { Finding::len(self.n, self.m) + 2 * Coordinates::len(self.n, self.m) } else { 0 }
     }
 }
 
 impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
-    /// `storage` takes [`Sizes::equilibrium_len`] numbers for each equilibrium. The first start's bounds hold for all
-    /// legs, and directions are ignored. Of the settings, `max_evaluations` is the budget of the whole exploration,
+    /// `storage` takes [`Sizes::equilibrium_len`] numbers for each equilibrium. The first start's bounds, periods,
+    /// scales and conserved totals hold for all legs, and directions are ignored. Of the settings, `max_evaluations` is
+    /// the budget of the whole exploration,
     /// `max_length` and `max_steps` hold for each leg, and `equilibria`, `unstable` and `max_energy` have no effect.
     ///
     /// # Errors
@@ -101,9 +148,19 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
         settings: &Settings,
         starts: &'a [Start<'a>],
     ) -> Result<Self, Error> {
+        Self::with_storage(storage, sizes, settings, starts)
+    }
+}
+
+impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'a, E, L, B> {
+    /// The same with any kind of storage. An explorer that owns its storage can be cloned.
+    ///
+    /// # Errors
+    /// As for [`new`](Explorer::new).
+    pub fn with_storage(storage: B, sizes: Sizes, settings: &Settings, starts: &'a [Start<'a>]) -> Result<Self, Error> {
         settings.check()?;
         Error::unless(
-            sizes.are_valid() && storage.len() >= sizes.equilibrium_len(),
+            sizes.are_valid() && storage.as_ref().len() >= sizes.equilibrium_len(),
             "storage",
             "must hold an equilibrium of valid sizes",
         )?;
@@ -114,69 +171,83 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
             settings: Settings { equilibria: 1, unstable: None, max_energy: None, ..*settings },
             starts,
             numbers: storage,
+            map: None,
             records: Vec::new(),
             isoclines: Vec::new(),
             connections: Vec::new(),
             planner: Planner::default(),
+            memory: Memory::new(None),
+            scattered: 0,
+            spread: 0,
+            bend: f64::INFINITY,
+            quiet: Default::default(),
             legs: Vec::new(),
             work: Work::default(),
             closure: None,
         })
     }
 
+    /// Lends it [`Sizes::memory_len`] numbers in which to keep its legs' evaluations. Patches then reuse them, and a
+    /// model of them proposes starts, which saves many where the field is asked for. Each search needs
+    /// [`Sizes::leg_len`] numbers to pass them on.
+    ///
+    /// # Errors
+    /// If the memory is too short.
+    pub fn with_memory(mut self, memory: B) -> Result<Self, Error> {
+        let (expected, found) = (self.sizes.memory_len(), memory.as_ref().len());
+        self.memory = Memory::new(Some(memory));
+        if found < expected { Err(Error::Length { name: "memory", expected, found }) } else { Ok(self) }
+    }
+
+    /// Has the next batch run Newton's method from this point. False before the first leg, without memory, or if the
+    /// batch is full.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn suggest(&mut self, point: &[f64]) -> bool {
+        let left = self.settings.max_evaluations.map(|most| most.saturating_sub(self.work.field_evaluations));
+        let (slot, has_room) =
+            (self.memory.suggested, self.map.is_some() && self.memory.suggested < self.planner.room(left));
+        let is_taken =
+            has_room && self.memory.desk(self.sizes).map(|(mut desk, _)| _ = desk.propose(slot, point)).is_some();
+        self.memory.suggested += usize::from(is_taken);
+        is_taken
+    }
+
+    /// Says that no equilibrium is missing, so that only orbits are left to follow.
+    #[cfg(feature = "internals")]
+    #[doc(hidden)]
+    pub fn declare_complete(&mut self) {
+        self.planner.is_complete = true;
+    }
+
     /// Plans the next batch, and returns its number of legs: 0 once there is a [`closure`](Self::closure).
     pub fn plan(&mut self) -> usize {
         self.legs.clear();
         if self.closure.is_none() {
-            let left = self.settings.max_evaluations.map(|most| most.saturating_sub(self.work.field_evaluations));
-            self.planner.fill(&mut self.legs, &mut self.records, (self.starts.len(), self.sizes.m), left);
-            self.closure = self.legs.is_empty().then_some(Closure::Exhausted);
+            self.fill_batch();
+            self.closure = self.legs.is_empty().then_some(if self.planner.is_starved {
+                Closure::Evaluations
+            } else {
+                Closure::Exhausted
+            });
         }
         self.legs.len()
     }
 
-    /// Starts `search` on one leg of the batch. It needs the explorer's n and m.
-    ///
-    /// # Errors
-    /// If there is no such leg, or the search refuses to start. A leg that did not start can be absorbed all the same.
-    pub fn launch<S: AsRef<[f64]> + AsMut<[f64]>>(
-        &self,
-        leg: usize,
-        search: &mut Search<S>,
-        system: &System,
-    ) -> Result<(), Error> {
-        let leg = self.legs.get(leg).ok_or(Error::NotAsked)?;
-        Error::unless(search.dimensions() == (self.sizes.n, self.sizes.m), "sizes", "must be those of the explorer")?;
-        let steps = if leg.route == Route::Flow { 3000 } else { 1500 };
-        let settings = Settings {
-            seed: crate::numerics::Random::new(self.settings.seed, leg.number).bits(),
-            max_evaluations: leg.budget,
-            max_steps: self.settings.max_steps.or(Some(steps)),
-            ..self.settings
-        };
-        let common = Start {
-            bounds: self.starts[0].bounds,
-            route: leg.route,
-            reversed: leg.reversed,
-            horizon: Some(3e3),
-            ..Start::default()
-        };
-        match leg.origin {
-            plan::Origin::Start(i) => {
-                let Start { point, coordinates, .. } = self.starts[i];
-                search.start(system, &settings, &Start { point, coordinates, reports_start: true, ..common })
-            }
-            plan::Origin::Equilibrium(i, heading) => {
-                let origin = self.equilibrium(i);
-                let coordinates = matches!(system.manifold, Manifold::Parameterized(_)).then_some(origin.parts()[1]);
-                let start =
-                    Start { point: Some(origin.point()), coordinates, length: Some(self.records[i].length), ..common };
-                search.start(system, &settings, &start)?;
-                let (direction, pool) = search.direction().ok_or(Error::NotAsked)?;
-                directions::write(&origin, (heading, leg.reversed), self.settings.seed, direction, pool);
-                Ok(())
-            }
+    /// Steps a search that runs one of its legs. Unlike [`Search::step`], this ends a leg that is bound for a known
+    /// equilibrium, with [`Ending::Found`] and no [`Event::Found`], and it uses the memory.
+    pub fn step<S: AsRef<[f64]> + AsMut<[f64]>>(&self, search: &mut Search<S>, system: &System) -> Event {
+        if search.dimensions() != self.sizes.dimensions() {
+            return search.step(system);
         }
+        if self.memory.has_logbook(self.sizes) {
+            search.log(self.sizes.leg_entries());
+        }
+        // The caller has seen the last point by now.
+        if search.take_move() {
+            search.arrive_at(|here, pool| self.destination(here, pool));
+        }
+        search.step_recalling(system, self.memory.logbook(self.sizes))
     }
 
     /// Takes the result of a leg's search.
@@ -185,21 +256,40 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
     /// If there is no such leg, or the search has other sizes.
     pub fn absorb<S: AsRef<[f64]> + AsMut<[f64]>>(&mut self, leg: usize, search: &Search<S>) -> Result<Arrival, Error> {
         let leg = *self.legs.get(leg).ok_or(Error::NotAsked)?;
-        let found = search.equilibrium();
-        Error::unless(search.dimensions() == (self.sizes.n, self.sizes.m), "sizes", "must be those of the explorer")?;
+        Error::unless(search.dimensions() == self.sizes.dimensions(), "sizes", "must be those of the explorer")?;
+        let found = search.equilibrium().filter(|found| !self.is_stray(found));
         self.work += search.work();
-        self.planner.costliest = self.planner.costliest.max(search.work().field_evaluations);
-        if search.ending() == Some(Ending::Evaluations) {
+        let [length, first_length] = search.lengths().unwrap_or([1.0; 2]);
+        if let Some(coordinates) = search.coordinates().filter(|_| self.map.is_none()) {
+            self.numbers.as_mut()[..coordinates.numbers().len()].copy_from_slice(coordinates.numbers());
+            self.map = Some((coordinates.traits, first_length));
+            (self.planner.means, self.planner.is_map) = (search.means(), coordinates.traits.is_map);
+        }
+        // A leg that had only a share of the budget leaves the rest to others.
+        if search.ending() == Some(Ending::Evaluations) && self.legs.len() == 1 {
             self.closure = Some(Closure::Evaluations);
         }
-        let from = match leg.origin {
-            plan::Origin::Equilibrium(i, _) => Some(i),
-            plan::Origin::Start(_) => None,
-        };
+        self.memory.keep(self.sizes, search.logbook());
+        if let Outset::Sounding(_) = leg.outset {
+            self.memory.keep_sounding(self.sizes, search.logbook());
+        }
+        let from = if let (Base::Equilibrium(i), Outset::Heading(_)) = (leg.base, leg.outset) { Some(i) } else { None };
         let (known, is_orbit) = (self.records.len(), leg.route == Route::Flow);
-        let to = found.and_then(|found| self.merge(&found, search.length().unwrap_or(1.0)));
+        let to = found.and_then(|found| self.merge(&found, length)).or(search.arrived().filter(|&place| place < known));
         let mut is_new = self.records.len() > known;
-        self.planner.fruitful |= is_new;
+        self.planner.settle(
+            &leg,
+            search.work().field_evaluations,
+            is_new,
+            search.ending() == Some(Ending::Evaluations),
+        );
+        self.memory.is_refuted |= !is_new && matches!(leg.outset, Outset::Slot { has_gradient: true, .. });
+        self.quiet.1 += search.work();
+        self.quiet = if is_new {
+            Default::default()
+        } else {
+            (self.quiet.0 + u64::from(!matches!(leg.outset, Outset::Sounding(_) | Outset::Survey { .. })), self.quiet.1)
+        };
         if let Some((from, to)) = from.zip(to).filter(|(from, to)| from != to) {
             let (links, link) = (if is_orbit { &mut self.connections } else { &mut self.isoclines }, Link { from, to });
             // Both orbits of a saddle may end in one sink, and both count.
@@ -210,15 +300,44 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
                 }
             }
         }
-        Ok(Arrival { from, to, is_orbit, is_new })
+        Ok(Arrival {
+            from,
+            to,
+            is_orbit,
+            is_newton: leg.route == Route::Newton && search.route() == Route::Newton,
+            is_new,
+        })
+    }
+
+    fn coordinates(&self) -> Option<Coordinates<'_>> {
+        let Sizes { n, m, .. } = self.sizes;
+        self.map.map(|(traits, _)| Coordinates::new(n, &self.numbers.as_ref()[..Coordinates::len(n, m)], traits))
+    }
+
+    /// The conserved totals that all legs hold. They are known after the first.
+    pub fn totals(&self) -> impl ExactSizeIterator<Item = Total<'_>> {
+        self.coordinates().unwrap_or(Coordinates::IDENTITY).totals()
+    }
+
+    /// What the totals leave of the manifold's dimension.
+    fn dimension(&self) -> usize {
+        self.sizes.m - self.totals().len()
+    }
+
+    fn place_of(&self, i: usize) -> usize {
+        let Sizes { n, m, .. } = self.sizes;
+        Coordinates::len(n, m) + i * (Coordinates::len(n, m) + Finding::len(n, m))
     }
 
     fn equilibrium(&self, i: usize) -> Equilibrium<'_> {
-        let len = self.sizes.equilibrium_len();
+        let (Sizes { n, m, .. }, free) = (self.sizes, self.sizes.m - self.totals().len());
+        let (map, finding) = self.numbers.as_ref()[self.place_of(i)..].split_at(Coordinates::len(n, m));
+        let Record { verdict, traits, .. } = self.records[i];
         Equilibrium {
-            numbers: &self.numbers[i * len..][..len],
-            dimensions: (self.sizes.n, self.sizes.m),
-            verdict: self.records[i].verdict,
+            numbers: &finding[..Finding::len(n, free)],
+            dimensions: Dimensions { n, m: free },
+            verdict,
+            coordinates: Coordinates::new(n, map, traits),
         }
     }
 
@@ -249,6 +368,11 @@ impl<'a, const E: usize, const L: usize> Explorer<'a, E, L> {
     /// What all absorbed legs have cost.
     pub fn work(&self) -> Work {
         self.work
+    }
+
+    /// How many legs have found nothing since the last new equilibrium, and what they cost.
+    pub fn since_last_find(&self) -> (u64, Work) {
+        self.quiet
     }
 
     /// Why the exploration ended, once it has.

@@ -1,13 +1,61 @@
-//! The order of legs: the starts, then each equilibrium's orbits and eigen-directions, then rounds of seeded ones.
+//! Which kind of leg comes next.
+//!
+//! The starts come first, and the orbits last. In between, three tactics compete as the arms of a bandit do: the next
+//! leg goes to the one that has spent least since it last found an equilibrium. Each gives up once its legs have long
+//! been in vain.
 
 use super::{BATCH, Record};
+use crate::search::{Means, Mode};
 use crate::trace::{Kind, Route};
-use heapless::Vec;
 
-/// Rounds in a row that must find nothing.
-const PATIENCE: u32 = 4;
-/// In many dimensions only the slowest eigen-directions are followed.
-const MOST_DIRECTIONS: usize = 16;
+/// The slowest eigen-directions that are followed: where Newton's method can start anywhere, and elsewhere.
+const FEW_DIRECTIONS: usize = 2;
+const MOST_DIRECTIONS: usize = 4;
+/// Where Newton's method can start anywhere, a tactic also gives up after this many evaluations in vain. Those of a
+/// small model are quick, so below the second dimension it gets more, as the square of the ratio.
+const MOST_IN_VAIN: u64 = 3000;
+const LARGE: usize = 64;
+/// A batch leaves room for this many legs like the costliest so far, for each of its own.
+const RESERVE: u64 = 4;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Tactic {
+    /// Newton's method from the zeros of a surrogate, and the evaluations that it is fitted to.
+    Surrogate,
+    /// Newton's method, or on learned charts the isocline, from a new place.
+    Scatter,
+    /// Isoclines from the starts and the equilibria.
+    Isocline,
+}
+
+impl Tactic {
+    const ALL: [Self; 3] = [Self::Surrogate, Self::Scatter, Self::Isocline];
+
+    /// Its share of the evaluations while nothing is found. An isocline costs ten runs of Newton's method, unless that
+    /// is not to be had.
+    fn share(self, mode: Mode) -> u64 {
+        match (self, mode) {
+            (Self::Surrogate, _) => 8,
+            (Self::Scatter, Mode::Exact | Mode::Secant) | (Self::Isocline, Mode::Learned) => 2,
+            _ => 1,
+        }
+    }
+
+    /// The legs in vain after which it gives up. The more equilibria there are, the smaller is each one's basin.
+    fn patience(self, means: Means, found: usize) -> usize {
+        match (self, means.mode) {
+            (Self::Surrogate, _) => 16 + found,
+            (Self::Scatter, Mode::Exact) => 96 + 8 * found,
+            (Self::Scatter, Mode::Secant) if means.is_flat => 16 + 2 * found,
+            (Self::Scatter, Mode::Secant) => 48 + 4 * found,
+            (Self::Scatter, Mode::Learned) if means.is_known => 2 + found / 2,
+            (Self::Scatter, Mode::Learned) => 32 + 2 * found,
+            (Self::Isocline, Mode::Exact) if !means.is_flat => 4 * found,
+            (Self::Isocline, _) if means.is_cloud => 2 * found,
+            (Self::Isocline, _) => found,
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Heading {
@@ -19,91 +67,212 @@ pub(super) enum Heading {
     Seeded(u64),
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Origin {
+/// The point whose coordinates a leg takes over.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Base {
     Start(usize),
-    Equilibrium(usize, Heading),
+    Equilibrium(usize),
+}
+
+/// Where a leg begins.
+#[derive(Clone, Copy)]
+pub(super) enum Outset {
+    /// At its start, or at its equilibrium with this heading.
+    Base,
+    Heading(Heading),
+    /// At a random point of any distance.
+    Drawn,
+    /// At this point of an even sequence in the region.
+    Spread(u64),
+    /// At the point in this slot of the memory.
+    Slot {
+        slot: usize,
+        has_gradient: bool,
+    },
+    /// Where the curvature at its equilibrium puts another.
+    Twin,
+    /// At this equilibrium, whose polishing stalled, as it can beyond a wall.
+    Again(usize),
+    /// It only evaluates this many points of the sequence.
+    Survey {
+        first: u64,
+        count: usize,
+    },
+    /// It only evaluates this one, or the manifold's nearest point.
+    Sounding(u64),
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Leg {
-    pub origin: Origin,
+    pub base: Base,
+    pub outset: Outset,
     pub route: Route,
     pub reversed: bool,
+    /// What it is charged to, and whether it counts against that tactic's patience.
+    pub tactic: Option<(Tactic, bool)>,
     pub number: u64,
     pub budget: Option<u64>,
 }
 
-#[derive(Default)]
-pub(super) struct Planner {
+impl Leg {
+    pub fn new(base: Base, outset: Outset, route: Route) -> Self {
+        Self { base, outset, route, reversed: false, tactic: None, number: 0, budget: None }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Account {
     legs: u64,
+    cost: u64,
+    /// The evaluations since this tactic found an equilibrium.
+    barren: u64,
+    /// Its legs since any did, and those that are planned and not absorbed.
+    idle: usize,
+    pending: usize,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Planner {
+    /// What the first leg has shown.
+    pub means: Option<Means>,
+    pub is_map: bool,
+    /// Whether all equilibria are known to be listed.
+    pub is_complete: bool,
+    /// Whether a leg was cut short by its share of the evaluations.
+    pub is_starved: bool,
+    accounts: [Account; 3],
+    pub legs: u64,
+    /// The starts that have had their first leg, and their further legs so far.
+    started: usize,
     start_legs: usize,
-    round: u32,
-    idle_rounds: u32,
-    /// Whether this round found an equilibrium.
-    pub fruitful: bool,
-    /// The most evaluations that a leg has taken.
-    pub costliest: u64,
+    seeded: u64,
+    costliest: u64,
 }
 
 impl Planner {
-    pub fn fill(
-        &mut self,
-        legs: &mut Vec<Leg, BATCH>,
-        records: &mut [Record],
-        (starts, m): (usize, usize),
-        left: Option<u64>,
-    ) {
-        // The legs share what is left, so batches shrink as it runs out. The first leg goes alone, to learn the cost.
-        let room = match left {
-            Some(left) if self.costliest > 0 => (left / (4 * self.costliest)).clamp(1, BATCH as u64) as usize,
-            Some(_) => 1,
+    /// The legs share what is left, so batches shrink as it runs out. The first leg goes alone, to learn the cost and
+    /// the scales.
+    pub fn room(&self, left: Option<u64>) -> usize {
+        match left {
+            _ if self.means.is_none() => 1,
+            Some(left) => left.checked_div(RESERVE * self.costliest).unwrap_or(1).clamp(1, BATCH as u64) as usize,
             None => BATCH,
-        };
-        while legs.len() < room {
-            if let Some((origin, route, reversed)) = self.next(records, starts, m) {
-                self.legs += 1;
-                let _ = legs.push(Leg {
-                    origin,
-                    route,
-                    reversed,
-                    number: self.legs,
-                    budget: left.map(|left| left / room as u64),
-                });
-                continue;
-            }
-            if !legs.is_empty() {
-                return;
-            }
-            self.idle_rounds = if core::mem::take(&mut self.fruitful) { 0 } else { self.idle_rounds + 1 };
-            if self.idle_rounds >= PATIENCE || records.is_empty() || m == 1 {
-                return;
-            }
-            self.round += 1;
-            records.iter_mut().for_each(|record| record.seeded = 0);
         }
     }
 
-    fn next(&mut self, records: &mut [Record], starts: usize, m: usize) -> Option<(Origin, Route, bool)> {
-        if self.start_legs < 3 * starts {
+    pub fn begin_batch(&mut self) {
+        self.accounts.iter_mut().for_each(|account| account.pending = 0);
+    }
+
+    pub fn charge(&mut self, leg: &mut Leg) {
+        self.legs += 1;
+        leg.number = self.legs;
+        if let Some((tactic, counts)) = leg.tactic {
+            let account = &mut self.accounts[tactic as usize];
+            (account.pending, account.idle) = (account.pending + 1, account.idle + usize::from(counts));
+        }
+    }
+
+    pub fn settle(&mut self, leg: &Leg, cost: u64, is_fruitful: bool, is_starved: bool) {
+        self.is_starved |= is_starved;
+        self.costliest = self.costliest.max(cost);
+        if let Some((tactic, _)) = leg.tactic {
+            let account = &mut self.accounts[tactic as usize];
+            (account.legs, account.cost) = (account.legs + 1, account.cost + cost);
+            account.barren = if is_fruitful { 0 } else { account.barren + cost };
+        }
+        self.accounts.iter_mut().filter(|_| is_fruitful).for_each(|account| account.idle = 0);
+    }
+
+    pub fn has_patience(&self, tactic: Tactic, found: usize) -> bool {
+        self.means.is_some_and(|means| self.accounts[tactic as usize].idle < tactic.patience(means, found))
+    }
+
+    pub fn is_spent(&self, tactic: Tactic, m: usize) -> bool {
+        let Account { legs, cost, barren, pending, .. } = self.accounts[tactic as usize];
+        let in_vain = barren + pending as u64 * cost.checked_div(legs).unwrap_or(0);
+        self.means.is_some_and(|means| means.is_flat && means.mode != Mode::Learned)
+            && in_vain * m.min(LARGE).pow(2) as u64 > MOST_IN_VAIN * LARGE.pow(2) as u64
+    }
+
+    /// The tactics, the most deserving first. One that has not been tried is taken to cost as much as the costliest
+    /// leg.
+    pub fn ranking(&self) -> [Tactic; 3] {
+        let (mut tactics, mode) = (Tactic::ALL, self.means.map_or(Mode::Exact, |means| means.mode));
+        tactics.sort_unstable_by_key(|&tactic| {
+            let Account { legs, cost, barren, pending, .. } = self.accounts[tactic as usize];
+            (
+                (barren + (pending as u64 + 1) * cost.checked_div(legs).unwrap_or(self.costliest).max(1)) * 8
+                    / tactic.share(mode),
+                tactic as usize,
+            )
+        });
+        tactics
+    }
+
+    /// The first leg from a start that has had none. Learned charts take the isocline in the place of Newton's method.
+    pub fn next_start(&mut self, starts: usize) -> Option<Leg> {
+        let start = Some(self.started).filter(|&start| start < starts)?;
+        self.started += 1;
+        Some(Leg::new(Base::Start(start), Outset::Base, Route::Newton))
+    }
+
+    /// The isoclines and the flow from the starts, then each equilibrium's eigen-directions, then seeded ones.
+    pub fn next_isocline(&mut self, records: &mut [Record], starts: usize, m: usize) -> Option<Leg> {
+        let (means, tactic) = (self.means?, Some((Tactic::Isocline, false)));
+        let directions = match means.mode {
+            // Isoclines along the stiffest direction climb, at a patch for every few steps, and soundings look there
+            // for less.
+            Mode::Learned if means.is_known => (m - 1).clamp(1, MOST_DIRECTIONS),
+            Mode::Exact | Mode::Secant if means.is_flat => FEW_DIRECTIONS,
+            _ => MOST_DIRECTIONS,
+        };
+        let unfinished = records
+            .iter_mut()
+            .enumerate()
+            .find(|(_, record)| record.headings < 2 * record.verdict.rates.min(directions));
+        if let Some((i, record)) = unfinished {
+            let (rank, reversed) = (record.headings / 2, record.headings % 2 == 1);
+            record.headings += 1;
+            return Some(Leg {
+                reversed,
+                tactic,
+                ..Leg::new(Base::Equilibrium(i), Outset::Heading(Heading::Eigen(rank)), Route::Isocline)
+            });
+        }
+        while self.start_legs < 3 * starts {
             let (start, way) = (self.start_legs / 3, self.start_legs % 3);
             self.start_legs += 1;
-            return Some((Origin::Start(start), if way == 2 { Route::Flow } else { Route::Isocline }, way == 1));
-        }
-        for (i, record) in records.iter_mut().enumerate() {
-            let orbits = usize::from(record.verdict.unstable == 1 && (record.verdict.kind == Kind::Saddle || m == 1));
-            let (pair, reversed) = (record.basic as usize / 2, record.basic % 2 == 1);
-            if pair < orbits + m.min(MOST_DIRECTIONS) {
-                record.basic += 1;
-                let (heading, route) = pair
-                    .checked_sub(orbits)
-                    .map_or((Heading::Unstable, Route::Flow), |rank| (Heading::Eigen(rank), Route::Isocline));
-                return Some((Origin::Equilibrium(i, heading), route, reversed));
+            if !((way == 0 && means.mode == Mode::Learned) || (way == 2 && self.is_map)) {
+                return Some(Leg {
+                    reversed: way == 1,
+                    tactic,
+                    ..Leg::new(Base::Start(start), Outset::Base, if way == 2 { Route::Flow } else { Route::Isocline })
+                });
             }
         }
-        let (i, record) = records.iter_mut().enumerate().find(|(_, record)| self.round > 0 && record.seeded < 2)?;
-        record.seeded += 1;
-        let heading = Heading::Seeded((i as u64) << 32 | u64::from(self.round));
-        Some((Origin::Equilibrium(i, heading), Route::Isocline, record.seeded == 2))
+        (m > 1 && self.has_patience(Tactic::Isocline, records.len())).then(|| {
+            let (stream, reversed) = (self.seeded / 2, self.seeded % 2 == 1);
+            self.seeded += 1;
+            let leg = Leg::new(
+                Base::Equilibrium((stream % records.len() as u64) as usize),
+                Outset::Heading(Heading::Seeded(stream)),
+                Route::Isocline,
+            );
+            Leg { reversed, tactic: Some((Tactic::Isocline, true)), ..leg }
+        })
+    }
+
+    /// The two orbits of each equilibrium with one unstable direction.
+    pub fn next_orbit(&self, records: &mut [Record], m: usize) -> Option<Leg> {
+        let has_orbits = |record: &Record| {
+            !self.is_map && record.verdict.unstable == 1 && (record.verdict.kind == Kind::Saddle || m == 1)
+        };
+        let (i, record) = records.iter_mut().enumerate().find(|(_, record)| record.orbits < 2 && has_orbits(record))?;
+        record.orbits += 1;
+        Some(Leg {
+            reversed: record.orbits == 2,
+            ..Leg::new(Base::Equilibrium(i), Outset::Heading(Heading::Unstable), Route::Flow)
+        })
     }
 }

@@ -2,22 +2,26 @@
 //!
 //! For an ambient vector W with tangent part X, ∇X = Eᵀ DW E + ⟨D²ψ, W − X⟩. A potential is the case W = −∂E.
 
-use super::differences::Smooth;
+use super::differences::{Differentiable, Role};
 use super::known::{KnownSurface, Shape};
-use super::{Attempt, Chart, Doubt, Fault, Frame, Jet, Surface};
+use super::{Attempt, Chart, Fault, Frame, Jet, Surface, Uncertainty};
+use crate::dimensions::Dimensions;
 use crate::numerics::{
-    Pool, add_scaled, combine, norm, project, scale, solve_upper, solve_upper_transposed, transpose,
+    Pool, add_scaled, combine, combine_magnitudes, norm, project, scale, solve_upper, solve_upper_transposed, transpose,
 };
 use crate::system::{Field, System};
 use core::cell::Cell;
 
+/// Differences of an energy also lose digits to its own size, with this weight.
+const ENERGY_WEIGHT: f64 = 0.1;
+
 /// Counts the field's evaluations against a limit.
-pub(crate) struct Meter {
+pub(crate) struct EvaluationBudget {
     used: Cell<u64>,
     limit: u64,
 }
 
-impl Meter {
+impl EvaluationBudget {
     pub fn new(used: u64, limit: u64) -> Self {
         Self { used: Cell::new(used), limit }
     }
@@ -30,18 +34,18 @@ impl Meter {
         if self.used() < self.limit { Ok(()) } else { Err(Fault::Budget) }
     }
 
-    fn count(&self, field: &Smooth) {
+    fn count(&self, field: &Differentiable) {
         self.used.set(self.used() + 1 + field.extra_points.take());
     }
 }
 
-/// The field's function, and whether it is a potential.
-fn function<'a>(system: &System<'a>, length: f64) -> Attempt<(Smooth<'a>, bool)> {
-    match system.field {
-        Field::Components(function) => Ok((Smooth::new(function, length), false)),
-        Field::Potential(function) => Ok((Smooth::new(function, length), true)),
-        Field::Asked => Err(Fault::Budget),
-    }
+fn function<'a>(system: &System<'a>, length: f64) -> Attempt<Differentiable<'a>> {
+    let (function, role) = match system.field {
+        Field::Components(function) => (function, Role::Components),
+        Field::Potential(function) => (function, Role::Potential),
+        Field::Asked => return Err(Fault::Budget),
+    };
+    Ok(Differentiable::new(function, role, system.coordinates, length))
 }
 
 /// What the field's function is called with: the point, and then `u` if the system asks for it.
@@ -66,23 +70,26 @@ fn restrict(frame: &Frame, covector: &[f64], components: &mut [f64], mut pool: P
 /// Writes the field's ambient vector at a point, without derivatives, and returns the energy if there is one.
 /// `on` holds the point's coordinates and frame if the manifold is known; the vector is then tangent.
 pub(crate) fn evaluate(
-    (system, length, meter): (&System, f64, &Meter),
+    system: &System,
+    length: f64,
+    budget: &EvaluationBudget,
     point: &[f64],
     on: Option<(&[f64], &Frame)>,
     vector: &mut [f64],
     mut pool: Pool,
 ) -> Attempt<Option<f64>> {
-    let (field, is_potential) = function(system, length)?;
+    let field = function(system, length)?;
+    let is_potential = field.role == Role::Potential;
     let at = argument(system, point, on.map_or(&[], |(u, _)| u), &mut pool);
     let (covector, mut energy) = (pool.zeros(at.len()), [0.0]);
     if is_potential {
-        field.value(at, &mut energy);
+        field.value(at, &mut energy, pool.scope());
         field.jacobian(at, covector, pool.scope());
         scale(covector, -1.0);
     } else {
-        field.value(at, &mut covector[..point.len()]);
+        field.value(at, &mut covector[..point.len()], pool.scope());
     }
-    meter.count(&field);
+    budget.count(&field);
     match on {
         Some((u, frame)) => {
             let components = pool.zeros(u.len());
@@ -97,18 +104,16 @@ pub(crate) fn evaluate(
 pub(crate) struct ExactChart<'a> {
     pub surface: KnownSurface<'a>,
     system: &'a System<'a>,
-    field: Smooth<'a>,
-    is_potential: bool,
-    meter: &'a Meter,
+    field: Differentiable<'a>,
+    budget: &'a EvaluationBudget,
 }
 
 impl<'a> ExactChart<'a> {
-    pub fn new(surface: KnownSurface<'a>, system: &'a System<'a>, meter: &'a Meter) -> Attempt<Self> {
-        let (field, is_potential) = function(system, surface.length)?;
-        Ok(Self { surface, system, field, is_potential, meter })
+    pub fn new(surface: KnownSurface<'a>, system: &'a System<'a>, budget: &'a EvaluationBudget) -> Attempt<Self> {
+        Ok(Self { field: function(system, surface.length)?, surface, system, budget })
     }
 
-    fn is_flat(&self) -> bool {
+    fn is_whole_space(&self) -> bool {
         matches!(self.surface.shape, Shape::Flat)
     }
 
@@ -127,7 +132,7 @@ impl<'a> ExactChart<'a> {
     fn differentiate_potential(&self, at: &[f64], jet: &mut Jet, ambient: &mut [f64], mut pool: Pool) {
         let [covector, axis] = pool.several(at.len());
         let mut energy = [0.0];
-        self.field.value(at, &mut energy);
+        self.field.value(at, &mut energy, pool.scope());
         jet.energy = Some(energy[0]);
         self.field.jacobian(at, covector, pool.scope());
         scale(covector, -1.0);
@@ -136,7 +141,7 @@ impl<'a> ExactChart<'a> {
         for (j, column) in jet.gradient.chunks_exact_mut(jet.field.len()).enumerate() {
             Self::axis(&jet.frame, j, axis);
             self.field.jacobian_along(at, axis, covector, pool.scope());
-            if self.is_flat() {
+            if self.is_whole_space() {
                 column.copy_from_slice(covector);
             } else {
                 restrict(&jet.frame, covector, column, pool.scope());
@@ -146,11 +151,11 @@ impl<'a> ExactChart<'a> {
     }
 
     fn differentiate_components(&self, at: &[f64], jet: &mut Jet, ambient: &mut [f64], mut pool: Pool) {
-        let (n, m) = self.dimensions();
+        let Dimensions { n, m } = self.dimensions();
         jet.energy = None;
-        self.field.value(at, ambient);
+        self.field.value(at, ambient, pool.scope());
         project(jet.field, jet.frame.basis, ambient);
-        if self.is_flat() {
+        if self.is_whole_space() {
             self.field.jacobian(at, jet.gradient, pool);
             transpose(jet.gradient, n);
             return;
@@ -166,7 +171,7 @@ impl<'a> ExactChart<'a> {
 }
 
 impl Surface for ExactChart<'_> {
-    fn dimensions(&self) -> (usize, usize) {
+    fn dimensions(&self) -> Dimensions {
         self.surface.dimensions()
     }
 
@@ -180,33 +185,95 @@ impl Surface for ExactChart<'_> {
 }
 
 impl Chart for ExactChart<'_> {
-    fn jet(&self, u: &[f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
-        self.meter.admit()?;
+    fn space(&self) -> usize {
+        KnownSurface::space(self.dimensions())
+    }
+
+    fn jet(&self, u: &[f64], jet: &mut Jet, pool: Pool) -> Attempt {
+        let mut pool = pool.within(self.space());
+        self.budget.admit()?;
         self.embed(u, &mut jet.frame, pool.scope())?;
         let at = argument(self.system, jet.frame.point, u, &mut pool);
         let ambient = pool.zeros(jet.frame.point.len());
-        if self.is_potential {
+        if self.field.role == Role::Potential {
             self.differentiate_potential(at, jet, ambient, pool.scope());
         } else {
             self.differentiate_components(at, jet, ambient, pool.scope());
         }
-        self.meter.count(&self.field);
+        self.budget.count(&self.field);
         jet.keep_normal(ambient);
         self.surface.add_shape(u, ambient, jet, pool)?;
         jet.check()
     }
 
-    fn doubt(&self, _u: &[f64], jet: &Jet, _pool: Pool) -> Doubt {
+    fn is_flat(&self) -> bool {
+        self.system.is_flat()
+    }
+
+    fn is_whole_zero(&self, jet: &Jet, error: f64, mut pool: Pool) -> bool {
+        /// How many times its own uncertainty an equation may be, since Newton's method saw only mixtures of them.
+        const MIXING: f64 = 100.0;
+        /// The same where it saw each of them.
+        const CLEAR: f64 = 10.0;
+        let (point, n) = (pool.copy(jet.frame.point), jet.frame.point.len());
+        self.system.coordinates.clamp(point);
+        if !self.is_flat() || (self.is_whole_space() && point == jet.frame.point) {
+            return true;
+        }
+        if self.field.role == Role::Potential {
+            return jet.normal <= MIXING * (norm(jet.field) + error * norm(jet.gradient));
+        }
+        // The error of a degenerate zero is its width, and no excuse for an equation that does not vanish.
+        let error = error.min(CLEAR * Jet::ROUNDING * (norm(point) + self.surface.length));
+        let ([values, bounds], rows) = (pool.several(n), pool.claim(n * n));
+        self.field.value(point, values, pool.scope());
+        self.field.jacobian(point, rows, pool.scope());
+        let is_sharp = self.field.rounding(point, bounds, pool) && self.is_whole_space();
+        self.budget.count(&self.field);
+        values.iter().zip(&*bounds).zip(rows.chunks_exact(n)).all(|((value, bound), row)| {
+            let terms = row.iter().zip(&*point).fold(0.0, |sum, (slope, x)| sum + (slope * x).abs());
+            value.abs()
+                <= if is_sharp { CLEAR * (bound + Jet::ROUNDING * terms) } else { MIXING * (bound + error * norm(row)) }
+        })
+    }
+
+    fn rounding(&self, u: &[f64], jet: &Jet, length: f64, out: &mut [f64], mut pool: Pool) -> bool {
+        let (frame, n) = (&jet.frame, jet.frame.point.len());
+        let along_axis = |j: usize, ambient: &[f64]| {
+            if self.is_whole_space() {
+                return ambient[j].abs();
+            }
+            frame.basis[j * n..][..n].iter().zip(ambient).fold(0.0, |sum, (share, entry)| sum + (share * entry).abs())
+        };
+        let (at, bounds) = (argument(self.system, frame.point, u, &mut pool), pool.zeros(n));
+        let is_known = self.field.rounding(at, bounds, pool.scope());
+        out.fill(jet.rounding(length));
+        if self.is_flat() {
+            // With a bound, the length scale plays no part, so that a wrong one cannot make a zero.
+            let length = if is_known { 0.0 } else { length };
+            let (sizes, mixed) =
+                (pool.zeros(u.len()), if self.is_whole_space() { 0.0 } else { norm(u) + norm(frame.point) });
+            sizes.iter_mut().enumerate().for_each(|(j, size)| *size = along_axis(j, frame.point) + length + mixed);
+            combine_magnitudes(out, jet.gradient, Some(sizes));
+            out.iter_mut().zip(&*jet.field).for_each(|(out, value)| *out = Jet::ROUNDING * (*out + value.abs()));
+        }
+        if is_known {
+            out.iter_mut().enumerate().for_each(|(j, out)| *out += along_axis(j, bounds));
+        }
+        is_known && self.is_flat()
+    }
+
+    fn uncertainty(&self, _u: &[f64], jet: &Jet, _pool: Pool) -> Uncertainty {
         // Differences leave errors in a potential's gradient, and in the tangent space that the field is projected on.
         const STENCIL_ERROR: f64 = 1e-11;
-        let mut doubt = Doubt::default();
-        if self.is_potential && self.field.differenced.get() {
+        let mut uncertainty = Uncertainty::default();
+        if self.field.role == Role::Potential && self.field.differenced.get() {
             let length = self.surface.length;
-            doubt.field =
-                STENCIL_ERROR * (norm(jet.gradient) * length + 0.1 * jet.energy.unwrap_or(0.0).abs() / length);
+            uncertainty.field = STENCIL_ERROR
+                * (norm(jet.gradient) * length + ENERGY_WEIGHT * jet.energy.unwrap_or(0.0).abs() / length);
         }
-        let tilt = if self.surface.is_differenced() { STENCIL_ERROR } else { 8.0 * f64::EPSILON };
-        doubt.field += tilt * jet.normal;
-        doubt
+        let tilt = if self.surface.is_differenced() { STENCIL_ERROR } else { 2.0 * Jet::ROUNDING };
+        uncertainty.field += tilt * jet.normal;
+        uncertainty
     }
 }

@@ -4,10 +4,14 @@
 //! Ja, where J = ER is the chart's Jacobian and g = RᵀR its metric.
 
 use super::{Attempt, Fault};
+use crate::dimensions::Dimensions;
 use crate::numerics::{
-    Pool, accumulate, add_scaled, all_finite, combine, dot, norm, orthonormalize, project, scale, solve_upper,
-    solve_upper_transposed,
+    NEGLIGIBLE, Pool, accumulate, add_scaled, all_finite, combine, dot, norm, orthonormalize, project, scale,
+    solve_upper, solve_upper_transposed, total,
 };
+
+/// Columns have lost rank once less than this share of one is independent of the others.
+pub(crate) const INDEPENDENT: f64 = 1e-9;
 
 pub(crate) struct Frame<'a> {
     pub point: &'a mut [f64],
@@ -18,8 +22,17 @@ pub(crate) struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new((n, m): (usize, usize), pool: &mut Pool<'a>) -> Self {
-        Self { point: pool.zeros(n), basis: pool.zeros(n * m), root: pool.zeros(m * m) }
+    const fn lens(Dimensions { n, m }: Dimensions) -> [usize; 3] {
+        [n, n * m, m * m]
+    }
+
+    pub const fn len(dimensions: Dimensions) -> usize {
+        total(Self::lens(dimensions))
+    }
+
+    pub fn new(dimensions: Dimensions, pool: &mut Pool<'a>) -> Self {
+        let [point, basis, root] = Self::lens(dimensions).map(|len| pool.zeros(len));
+        Self { point, basis, root }
     }
 
     /// Turns the Jacobian, which a chart has written to `basis`, into E and R.
@@ -28,7 +41,7 @@ impl<'a> Frame<'a> {
             return Err(Fault::NotFinite);
         }
         let independence = orthonormalize(self.basis, self.point.len(), self.root, pool);
-        if independence > 1e-9 { Ok(()) } else { Err(Fault::Singular) }
+        if independence > INDEPENDENT { Ok(()) } else { Err(Fault::Singular) }
     }
 
     pub fn to_components(&self, coordinates: &[f64], components: &mut [f64]) {
@@ -73,8 +86,15 @@ pub(crate) struct Jet<'a> {
 }
 
 impl<'a> Jet<'a> {
-    pub fn new((n, m): (usize, usize), pool: &mut Pool<'a>) -> Self {
-        let frame = Frame::new((n, m), pool);
+    /// The rounding error of a few operations, as a share of their terms.
+    pub const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+    pub const fn len(dimensions @ Dimensions { m, .. }: Dimensions) -> usize {
+        Frame::len(dimensions) + m + m * m
+    }
+
+    pub fn new(Dimensions { n, m }: Dimensions, pool: &mut Pool<'a>) -> Self {
+        let frame = Frame::new(Dimensions { n, m }, pool);
         Self { frame, field: pool.zeros(m), gradient: pool.zeros(m * m), energy: None, normal: 0.0 }
     }
 
@@ -102,13 +122,15 @@ impl<'a> Jet<'a> {
     }
 
     pub fn check(&self) -> Attempt {
-        let finite = all_finite(self.frame.point) && norm(self.field) < 1e290 && norm(self.gradient) < 1e290;
+        let finite = all_finite(self.frame.point)
+            && norm(self.field) < 1.0 / NEGLIGIBLE
+            && norm(self.gradient) < 1.0 / NEGLIGIBLE;
         if finite && self.energy.is_none_or(f64::is_finite) { Ok(()) } else { Err(Fault::NotFinite) }
     }
 
     /// The error in X that rounding alone explains, where the field changes over `length`.
     pub fn rounding(&self, length: f64) -> f64 {
-        4.0 * f64::EPSILON * (norm(self.gradient) * (norm(self.frame.point) + length) + norm(self.field))
+        Self::ROUNDING * (norm(self.gradient) * (norm(self.frame.point) + length) + norm(self.field))
     }
 
     /// aᵀ ∇X b, for components a and b.

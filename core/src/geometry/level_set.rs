@@ -3,15 +3,23 @@
 //! The constraints' Jacobian is factored once, at the base. Everything else iterates with that factor, so a point
 //! costs O(n²) however many constraints there are, and the chart ends where the iteration stops contracting.
 
-use super::differences::Smooth;
+use super::differences::Differentiable;
+use super::frame::INDEPENDENT;
 use super::{Attempt, Fault, Frame};
 use crate::numerics::{
     Pool, accumulate, add_scaled, all_finite, combine, complete_basis, norm, orthonormalize, project, scale,
     solve_upper, solve_upper_transposed,
 };
 
+/// A correction above this share of the last one has stopped contracting. That is rounding error below the second share
+/// of the numbers in play.
+const CONTRACTION: f64 = 0.7;
+const STAGNATION: f64 = 1e-10;
+/// At that rate, this many rounds gain all digits.
+const MOST_ROUNDS: u32 = 100;
+
 pub(crate) struct LevelSet<'a> {
-    pub constraints: Smooth<'a>,
+    pub constraints: Differentiable<'a>,
     base: &'a [f64],
     normals: &'a [f64],
     tangents: &'a [f64],
@@ -22,7 +30,7 @@ pub(crate) struct LevelSet<'a> {
 /// Repeats `correct`, which returns the size of its correction, down to rounding error in numbers of size `magnitude`.
 fn converge(magnitude: f64, mut correct: impl FnMut() -> f64) -> Attempt {
     let (mut last, mut largest) = (f64::INFINITY, magnitude);
-    for _ in 0..100 {
+    for _ in 0..MOST_ROUNDS {
         let size = correct();
         if !size.is_finite() {
             return Err(Fault::NotFinite);
@@ -31,8 +39,8 @@ fn converge(magnitude: f64, mut correct: impl FnMut() -> f64) -> Attempt {
         if size <= 2.0 * f64::EPSILON * largest {
             return Ok(());
         }
-        if size > 0.7 * last {
-            return if size <= 1e-10 * largest { Ok(()) } else { Err(Fault::Singular) };
+        if size > CONTRACTION * last {
+            return if size <= STAGNATION * largest { Ok(()) } else { Err(Fault::Singular) };
         }
         last = size;
     }
@@ -40,14 +48,14 @@ fn converge(magnitude: f64, mut correct: impl FnMut() -> f64) -> Attempt {
 }
 
 impl<'a> LevelSet<'a> {
-    pub fn new(constraints: Smooth<'a>, base: &[f64], m: usize, pool: &mut Pool<'a>) -> Attempt<Self> {
+    pub fn new(constraints: Differentiable<'a>, base: &[f64], m: usize, pool: &mut Pool<'a>) -> Attempt<Self> {
         let (n, count) = (base.len(), base.len() - m);
         let (basis, upper) = (pool.zeros(n * n), pool.zeros(count * count));
         constraints.jacobian(base, &mut basis[..n * count], pool.scope());
         if !all_finite(basis) {
             return Err(Fault::NotFinite);
         }
-        if !(orthonormalize(&mut basis[..n * count], n, upper, pool.scope()) > 1e-9) {
+        if !(orthonormalize(&mut basis[..n * count], n, upper, pool.scope()) > INDEPENDENT) {
             return Err(Fault::Singular);
         }
         complete_basis(basis, n, count, pool.scope());
@@ -70,7 +78,7 @@ impl<'a> LevelSet<'a> {
     /// Writes Newton's step from the base towards the level set.
     pub fn newton_step(&self, step: &mut [f64], mut pool: Pool) {
         let excess = pool.zeros(self.count());
-        self.constraints.value(self.base, excess);
+        self.constraints.value(self.base, excess, pool);
         step.fill(0.0);
         self.cancel(step, excess);
     }
@@ -91,7 +99,7 @@ impl<'a> LevelSet<'a> {
         frame.point.copy_from_slice(self.base);
         accumulate(frame.point, self.tangents, n, u);
         converge(norm(frame.point) + length, || {
-            self.constraints.value(frame.point, excess);
+            self.constraints.value(frame.point, excess, pool.scope());
             self.cancel(frame.point, excess)
         })?;
         let gradients = pool.claim(self.normals.len());

@@ -10,11 +10,12 @@ mod projection;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use exact::{ExactChart, Meter, evaluate};
+pub(crate) use exact::{EvaluationBudget, ExactChart, evaluate};
 pub(crate) use frame::{Frame, Jet};
-pub(crate) use known::KnownSurface;
+pub(crate) use known::{COORDINATE_LENGTH, KnownSurface};
 pub(crate) use projection::{locate, settle_on};
 
+use crate::dimensions::Dimensions;
 use crate::numerics::Pool;
 
 /// Why a chart could not be evaluated.
@@ -31,8 +32,7 @@ pub(crate) type Attempt<T = ()> = Result<T, Fault>;
 
 /// A piece of the manifold, as a map ψ from m coordinates to Rⁿ.
 pub(crate) trait Surface {
-    /// (n, m).
-    fn dimensions(&self) -> (usize, usize);
+    fn dimensions(&self) -> Dimensions;
 
     /// Fills the point, the tangent frame and the metric at `u`.
     fn embed(&self, u: &[f64], frame: &mut Frame, pool: Pool) -> Attempt;
@@ -51,7 +51,7 @@ pub(crate) trait Surface {
 
 /// How far a chart's values at one place may be from the truth, beyond rounding.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Doubt {
+pub(crate) struct Uncertainty {
     /// In the field's units.
     pub field: f64,
     /// The angle by which a bearing carried this far may be off.
@@ -64,14 +64,35 @@ pub(crate) struct Doubt {
 
 /// A surface with the field on it: all that the tracer sees, whether the chart is exact or learned.
 pub(crate) trait Chart: Surface {
+    /// The space that any of its calls needs.
+    fn space(&self) -> usize;
+
     /// Fills the frame, the field and its covariant derivative at `u`.
     fn jet(&self, u: &[f64], jet: &mut Jet, pool: Pool) -> Attempt;
 
-    /// The doubt at `u`, where `jet` is that of `u`.
-    fn doubt(&self, u: &[f64], jet: &Jet, pool: Pool) -> Doubt;
+    /// The uncertainty at `u`, where `jet` is that of `u`.
+    fn uncertainty(&self, u: &[f64], jet: &Jet, pool: Pool) -> Uncertainty;
 
-    /// The share of the field's doubt that lies along an ambient unit vector.
-    fn doubt_share(&self, _direction: &[f64], _pool: Pool) -> f64 {
+    /// Writes the rounding error of each of the field's components, which change over `length`. Returns whether that is
+    /// a bound, and not a guess from ∇X.
+    fn rounding(&self, _u: &[f64], jet: &Jet, length: f64, out: &mut [f64], _pool: Pool) -> bool {
+        out.fill(jet.rounding(length));
+        false
+    }
+
+    /// Whether a zero with this `error` is one of the user's whole field within the box. The chart leaves out the
+    /// equations of conserved totals, and continues the field beyond the walls.
+    fn is_whole_zero(&self, _jet: &Jet, _error: f64, _pool: Pool) -> bool {
+        true
+    }
+
+    /// Whether the frame is the same everywhere, so that each component is an equation with a size of its own.
+    fn is_flat(&self) -> bool {
+        false
+    }
+
+    /// The share of the field's uncertainty that lies along an ambient unit vector.
+    fn uncertainty_share(&self, _direction: &[f64], _pool: Pool) -> f64 {
         1.0
     }
 }

@@ -1,11 +1,27 @@
 //! From an ambient point to the manifold.
 
-use super::differences::Smooth;
+use super::differences::{Differentiable, Role};
 use super::known::KnownSurface;
 use super::level_set::LevelSet;
 use super::{Attempt, Fault, Frame, Surface};
 use crate::numerics::{Pool, Random, add_scaled, difference, distance, norm, project};
-use crate::system::{Function, Manifold};
+use crate::system::{Function, Manifold, System};
+
+/// The nearest point is found once the offset's tangent part is this share of it. The distance is then right to
+/// rounding.
+const NORMAL: f64 = 1e-7;
+/// A point within this share of the length scale is on the manifold, and Newton's method on the constraints ends at the
+/// second.
+const ON_MANIFOLD: f64 = 1e-9;
+const CONVERGED: f64 = 1e-12;
+/// The sizes of guessed coordinates, after 1 and before the point's own size: angles, then larger and smaller numbers.
+const SMALL: f64 = 0.3;
+const TURN: f64 = 3.0;
+const LARGE: f64 = 10.0;
+const TINY: f64 = 0.01;
+/// Two guesses are equally near within these shares of the distance and of the point's size.
+const TIE: f64 = 1e-6;
+const TIE_ROUNDING: f64 = 1e-10;
 
 /// Moves `u` to where the surface is nearest to `target`, by damped Gauss–Newton steps, and leaves `frame` there.
 /// Returns the distance that remains.
@@ -23,7 +39,7 @@ pub(crate) fn locate(
     for _ in 0..50 {
         difference(offset, target, frame.point);
         project(components, frame.basis, offset);
-        if norm(components) <= 1e-7 * gap + f64::EPSILON * norm(target) {
+        if norm(components) <= NORMAL * gap + f64::EPSILON * norm(target) {
             break;
         }
         frame.to_coordinates(components, step);
@@ -45,19 +61,25 @@ pub(crate) fn locate(
 /// Projects `point` on a known manifold. For a parameterization, `u` receives the coordinates, and holds a guess for
 /// them if `guessed`. Returns the distance moved times the manifold's curvature there.
 pub(crate) fn settle_on(
-    manifold: Manifold,
+    system: &System,
     point: &mut [f64],
-    (u, guessed): (&mut [f64], bool),
+    u: &mut [f64],
+    guessed: bool,
     length: f64,
     mut pool: Pool,
 ) -> Attempt<f64> {
     let mut pool = pool.scope();
-    let target = &*pool.copy(point);
+    let (manifold, target) = (system.manifold, &*pool.copy(point));
     if let Manifold::LevelSet(constraints) = manifold {
-        descend(constraints, point, u.len(), length, pool.scope())?;
+        descend(constraints, system, point, u.len(), length, pool.scope())?;
     }
-    let surface = KnownSurface::around(manifold, point, u, length, &mut pool)?;
+    let surface = KnownSurface::around(system, point, u, length, &mut pool)?;
     let mut frame = Frame::new(surface.dimensions(), &mut pool);
+    if system.is_flat() {
+        surface.embed(u, &mut frame, pool)?;
+        point.copy_from_slice(frame.point);
+        return Ok(0.0);
+    }
     if matches!(manifold, Manifold::Parameterized(_)) && !guessed {
         guess_coordinates(&surface, target, u, &mut frame, pool.scope());
     }
@@ -65,7 +87,7 @@ pub(crate) fn settle_on(
     point.copy_from_slice(frame.point);
     let [axis, coordinates] = pool.several(u.len());
     let (second, mut curvature) = (pool.zeros(point.len()), 0.0_f64);
-    for j in 0..if gap > 1e-9 * length { u.len() } else { 0 } {
+    for j in 0..if gap > ON_MANIFOLD * length { u.len() } else { 0 } {
         axis.fill(0.0);
         axis[j] = 1.0;
         frame.to_coordinates(axis, coordinates);
@@ -77,24 +99,32 @@ pub(crate) fn settle_on(
 }
 
 /// Newton's method on the constraints, with the shortest steps, halved while they overshoot.
-fn descend(constraints: &dyn Function, point: &mut [f64], m: usize, length: f64, mut pool: Pool) -> Attempt {
+fn descend(
+    constraints: &dyn Function,
+    system: &System,
+    point: &mut [f64],
+    m: usize,
+    length: f64,
+    mut pool: Pool,
+) -> Attempt {
     let [step, trial] = pool.several(point.len());
     let excess = pool.zeros(point.len() - m);
-    let mut excess_at = |point: &[f64]| {
-        constraints.value(point, excess);
+    let constraints = || Differentiable::new(constraints, Role::Constraints, system.coordinates, length);
+    let mut excess_at = |point: &[f64], pool: Pool| {
+        constraints().value(point, excess, pool);
         norm(excess)
     };
     for _ in 0..100 {
         let mut scope = pool.scope();
-        LevelSet::new(Smooth::new(constraints, length), point, m, &mut scope)?.newton_step(step, scope);
-        if norm(step) <= 1e-12 * (norm(point) + length) {
+        LevelSet::new(constraints(), point, m, &mut scope)?.newton_step(step, scope);
+        if norm(step) <= CONVERGED * (norm(point) + length) {
             return Ok(());
         }
-        let before = excess_at(point);
+        let before = excess_at(point, pool.scope());
         let improved = (0..30).any(|halvings| {
             trial.copy_from_slice(point);
             add_scaled(trial, 1.0 / f64::from(1 << halvings), step);
-            excess_at(trial) < before
+            excess_at(trial, pool.scope()) < before
         });
         if !improved {
             return Err(if before.is_finite() { Fault::Singular } else { Fault::NotFinite });
@@ -108,11 +138,11 @@ fn descend(constraints: &dyn Function, point: &mut [f64], m: usize, length: f64,
 fn guess_coordinates(surface: &dyn Surface, target: &[f64], u: &mut [f64], frame: &mut Frame, mut pool: Pool) {
     let (trial, mut random) = (pool.zeros(u.len()), Random::new(0, 0));
     let (size, mut best) = (norm(target), f64::INFINITY);
-    for spread in [1.0, 0.3, 3.0, 10.0, size, 0.01].into_iter().cycle().take(96) {
+    for spread in [1.0, SMALL, TURN, LARGE, size, TINY].into_iter().cycle().take(96) {
         random.normal(trial);
         crate::numerics::scale(trial, spread);
         let Ok(gap) = locate(surface, target, trial, frame, pool.scope()) else { continue };
-        let margin = 1e-6 * gap + 1e-10 * size;
+        let margin = TIE * gap + TIE_ROUNDING * size;
         if gap < best - margin || (gap <= best + margin && norm(trial) < norm(u)) {
             best = gap;
             u.copy_from_slice(trial);

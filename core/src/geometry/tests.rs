@@ -1,6 +1,7 @@
 //! The metric, the connection and ∇X against closed forms on the sphere.
 
 use super::*;
+use crate::dimensions::Dimensions;
 use crate::numerics::{add_scaled, distance, dot};
 use crate::system::{Field, Manifold, System};
 use crate::trace::isocline_tangent;
@@ -20,13 +21,13 @@ fn stereographic(u: &[f64], out: &mut [f64]) {
 /// Lends the chart of the potential xyz, and its jet at a point with these coordinates.
 fn with_jet(manifold: Manifold, point: &[f64], mut u: [f64; 2], check: impl FnOnce(&ExactChart, &[f64], &Jet, Pool)) {
     let energy = |p: &[f64], out: &mut [f64]| out[0] = p[0] * p[1] * p[2];
-    let (system, meter, mut space) =
-        (System::new(manifold, Field::Potential(&energy)), Meter::new(0, u64::MAX), vec![0.0; 2000]);
+    let (system, budget, mut space) =
+        (System::new(manifold, Field::Potential(&energy)), EvaluationBudget::new(0, u64::MAX), vec![0.0; 2000]);
     let mut pool = Pool::new(&mut space);
     let chart =
-        ExactChart::new(KnownSurface::around(manifold, point, &mut u, 0.25, &mut pool).unwrap(), &system, &meter)
+        ExactChart::new(KnownSurface::around(&system, point, &mut u, 0.25, &mut pool).unwrap(), &system, &budget)
             .unwrap();
-    let mut jet = Jet::new((3, 2), &mut pool);
+    let mut jet = Jet::new(Dimensions { n: 3, m: 2 }, &mut pool);
     chart.jet(&u, &mut jet, pool.scope()).unwrap();
     check(&chart, &u, &jet, pool);
 }
@@ -57,7 +58,7 @@ fn christoffel_symbols_in_polar_coordinates() {
 fn transport_around_a_latitude_turns_by_the_enclosed_area() {
     with_jet(Manifold::Parameterized(&polar), &[0.0; 3], [0.6, 0.0], |chart, _, _, mut pool| {
         let (step, mut vector, mut frame) =
-            (core::f64::consts::TAU / 2000.0, [1.0, 0.0], Frame::new((3, 2), &mut pool));
+            (core::f64::consts::TAU / 2000.0, [1.0, 0.0], Frame::new(Dimensions { n: 3, m: 2 }, &mut pool));
         for i in 0..2000 {
             let (u, mut turn, mut halfway) = ([0.6, step * f64::from(i)], [0.0; 2], vector);
             chart.embed(&u, &mut frame, pool.scope()).unwrap();

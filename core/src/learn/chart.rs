@@ -2,10 +2,22 @@
 
 use super::expansion::Terms;
 use super::model::{Fit, Model};
-use crate::geometry::{Attempt, Chart, Doubt, Frame, Jet, Surface, locate};
+use crate::dimensions::Dimensions;
+use crate::geometry::{Attempt, Chart, Frame, Jet, Surface, Uncertainty, locate};
 use crate::numerics::{
     Pool, accumulate, add_scaled, combine, difference, dot, norm, project, scale, solve_upper_transposed, surrounds,
 };
+
+/// ∇X is rounding error if it changes the field by less than this share over the patch.
+const CONSTANT: f64 = 1e-13;
+/// A chart ends at this share of the patch's radius, beyond which it would extrapolate.
+const EDGE: f64 = 0.95;
+/// The points' nugget counts as larger than the field's from this factor on.
+const LARGER_NUGGET: f64 = 10.0;
+/// A bearing may be off by this many of the field's standard errors.
+const BEARING_ERRORS: f64 = 3.0;
+/// Every direction has at least this share of the error's variance.
+const LEAST_SHARE: f64 = 1e-3;
 
 pub(crate) struct LearnedChart<'a> {
     model: &'a Model<'a>,
@@ -18,6 +30,13 @@ pub(crate) struct LearnedChart<'a> {
 }
 
 impl<'a> LearnedChart<'a> {
+    /// The space of any call on a chart of `count` samples: the terms, their slopes, a form, and a number for each
+    /// sample.
+    pub const fn space(Dimensions { n, m }: Dimensions, count: usize) -> usize {
+        let rank = super::rank_cap(m, count);
+        Terms::len(m, rank) + (rank + m + 1) + (n + m * m + m) + count
+    }
+
     pub fn new(model: &'a Model<'a>, fit: &'a Fit) -> Self {
         Self { model, fit, length: fit.tuning.kernel_length(), limit: f64::INFINITY, within_hull: false }
     }
@@ -28,7 +47,7 @@ impl<'a> LearnedChart<'a> {
 
     /// The weights of ψ (0), the field (1) or the energy (2).
     fn weights(&self, group: usize) -> &[f64] {
-        let (n, m) = self.dimensions();
+        let Dimensions { n, m } = self.dimensions();
         &self.model.process.weights[group * n * (self.fit.rank + m + 1)..]
     }
 
@@ -73,9 +92,9 @@ impl<'a> LearnedChart<'a> {
 }
 
 impl Surface for LearnedChart<'_> {
-    fn dimensions(&self) -> (usize, usize) {
+    fn dimensions(&self) -> Dimensions {
         let frame = &self.model.frame;
-        (frame.mean.len(), frame.basis.len() / frame.mean.len())
+        Dimensions { n: frame.mean.len(), m: frame.basis.len() / frame.mean.len() }
     }
 
     fn embed(&self, u: &[f64], frame: &mut Frame, mut pool: Pool) -> Attempt {
@@ -95,8 +114,13 @@ impl Surface for LearnedChart<'_> {
 }
 
 impl Chart for LearnedChart<'_> {
-    fn jet(&self, u: &[f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
-        let ((n, m), unit, radius) = (self.dimensions(), self.fit.field_unit, self.fit.spread.radius);
+    fn space(&self) -> usize {
+        Self::space(self.dimensions(), self.fit.count)
+    }
+
+    fn jet(&self, u: &[f64], jet: &mut Jet, pool: Pool) -> Attempt {
+        let mut pool = pool.within(self.space());
+        let (Dimensions { n, m }, unit, radius) = (self.dimensions(), self.fit.field_unit, self.fit.spread.radius);
         let terms = self.terms(u, &mut pool);
         self.place(&terms, &mut jet.frame, pool.scope())?;
         let (ambient, slopes, form, change) =
@@ -119,7 +143,7 @@ impl Chart for LearnedChart<'_> {
         jet.gradient.fill(0.0);
         jet.add_form(form);
         // A gradient that is only rounding error would steer the path at random.
-        let is_constant = norm(jet.gradient) * radius < 1e-13 * norm(jet.field);
+        let is_constant = norm(jet.gradient) * radius < CONSTANT * norm(jet.field);
         scale(jet.gradient, if is_constant { 0.0 } else { unit });
         scale(jet.field, unit);
         jet.normal *= unit;
@@ -127,29 +151,29 @@ impl Chart for LearnedChart<'_> {
         jet.check()
     }
 
-    fn doubt(&self, u: &[f64], jet: &Jet, mut pool: Pool) -> Doubt {
+    fn uncertainty(&self, u: &[f64], jet: &Jet, mut pool: Pool) -> Uncertainty {
         let (fit, [unseen, leverage]) = (self.fit, self.variances(u, pool.scope()));
         let deviation = libm::sqrt(unseen + fit.nugget * leverage);
         // The leverage is the field's. A larger nugget only lowers it.
-        let leverage = if fit.point_nugget > 10.0 * fit.nugget { leverage.min(1.0) } else { leverage };
+        let leverage = if fit.point_nugget > LARGER_NUGGET * fit.nugget { leverage.min(1.0) } else { leverage };
         // A manifold curves the same way in all m directions more often than the prior expects, so errors add up.
         let point = u.len() as f64 * fit.point_scatter * libm::sqrt(unseen / fit.point_nugget + leverage);
         // An error in ψ tilts the tangent space by about this angle.
         let tilt = 2.0 * point / fit.spread.radius;
-        let outside = !(norm(u) <= 0.95 && deviation * fit.relative_amplitude <= self.limit)
+        let outside = !(norm(u) <= EDGE && deviation * fit.relative_amplitude <= self.limit)
             || (self.within_hull && !surrounds(self.model.frame.coordinates, u, pool));
-        Doubt {
+        Uncertainty {
             field: deviation * fit.amplitude + fit.jitter + tilt * jet.normal,
-            bearing: 3.0 * fit.typical * fit.relative_amplitude + tilt,
+            bearing: BEARING_ERRORS * fit.typical * fit.relative_amplitude + tilt,
             point,
             outside,
         }
     }
 
-    fn doubt_share(&self, direction: &[f64], mut pool: Pool) -> f64 {
-        let [along, weighted] = pool.several(self.dimensions().1);
+    fn uncertainty_share(&self, direction: &[f64], mut pool: Pool) -> f64 {
+        let [along, weighted] = pool.several(self.dimensions().m);
         project(along, self.model.frame.basis, direction);
         combine(weighted, self.model.process.shares, along);
-        libm::sqrt(dot(along, weighted).max(0.0) + 1e-3).min(1.0)
+        libm::sqrt(dot(along, weighted).max(0.0) + LEAST_SHARE).min(1.0)
     }
 }

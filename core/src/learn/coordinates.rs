@@ -1,23 +1,31 @@
 //! Chooses between diffusion coordinates and principal components for a patch.
 
 use super::diffusion;
-use super::model::Footing;
+use super::model::PrincipalFrame;
 use super::samples::Samples;
 use crate::numerics::{Pool, combine, norm, orthonormalize, project, remove_span};
 
+/// A field is linear if the fit leaves this share of its slope, or the second of its mean, which is rounding error.
+pub(crate) const LINEAR: f64 = 1e-4;
+const MEAN_ROUNDING: f64 = 1e-13;
+/// Diffusion coordinates must have this share independent of one another, and reproduce the second of each principal
+/// component.
+const INDEPENDENT: f64 = 1e-3;
+const COVERED: f64 = 0.97;
+
 /// On a flat patch with a linear field, any other coordinates could only add error.
-pub(super) fn is_linear(samples: Samples, footing: &Footing, mut pool: Pool) -> bool {
-    let (count, m) = (samples.count(), footing.basis.len() / samples.n);
+pub(super) fn is_linear(samples: Samples, principal_frame: &PrincipalFrame, mut pool: Pool) -> bool {
+    let (count, m) = (samples.count(), principal_frame.basis.len() / samples.n);
     let (span, upper, along) = (pool.claim(count * (m + 1)), pool.zeros((m + 1) * (m + 1)), pool.zeros(m + 1));
     span[..count].fill(1.0);
-    span[count..].copy_from_slice(footing.coordinates);
+    span[count..].copy_from_slice(principal_frame.coordinates);
     orthonormalize(span, count, upper, pool.scope());
     let part = pool.claim(count);
-    footing.basis.chunks_exact(samples.n).all(|axis| {
+    principal_frame.basis.chunks_exact(samples.n).all(|axis| {
         project(part, samples.vectors, axis);
         along.fill(0.0);
         remove_span(part, span, along, pool.scope());
-        norm(part) <= 1e-4 * norm(&along[1..]) + 1e-13 * along[0].abs()
+        norm(part) <= LINEAR * norm(&along[1..]) + MEAN_ROUNDING * along[0].abs()
     })
 }
 
@@ -28,17 +36,17 @@ pub(super) fn diffuse(samples: Samples, coordinates: &mut [f64], mut pool: Pool)
     let bandwidth = diffusion::median_distance(samples.points, samples.n, pool.scope());
     let (span, upper, along) = (pool.claim(count * (m + 1)), pool.zeros((m + 1) * (m + 1)), pool.zeros(m + 1));
     span[..count].fill(1.0);
-    let kernel = (bandwidth, diffusion::patch_rank(m, count));
-    let embedded =
-        bandwidth > 0.0 && diffusion::embed(samples.points, samples.n, kernel, &mut span[count..], pool.scope());
-    if !(embedded && orthonormalize(span, count, upper, pool.scope()) > 1e-3) {
+    let cap = diffusion::patch_rank(m, count);
+    let embedded = bandwidth > 0.0
+        && diffusion::embed(samples.points, samples.n, bandwidth, cap, &mut span[count..], pool.scope());
+    if !(embedded && orthonormalize(span, count, upper, pool.scope()) > INDEPENDENT) {
         return false;
     }
     let mixed = pool.claim(count * m);
     for (mixed, component) in mixed.chunks_exact_mut(count).zip(coordinates.chunks_exact(count)) {
         project(along, span, component);
         combine(mixed, span, along);
-        if !(norm(along) > 0.97 * norm(component)) {
+        if !(norm(along) > COVERED * norm(component)) {
             return false;
         }
     }

@@ -1,11 +1,25 @@
 //! Diffusion maps with density normalization (α = 1) and selection of independent coordinates.
+//!
+//! The map is Coifman and Lafon's (2006). Coordinates that are functions of earlier ones are passed over, as Dsilva,
+//! Talmon, Coifman and Kevrekidis (2018) propose.
 
 use super::kernel::LowRank;
 use crate::error::Error;
-use crate::numerics::{Pool, combine, distance, dot, norm, project, scale, squared_distances, symmetric_eigen};
+use crate::numerics::{
+    LARGEST, Pool, combine, distance, dot, norm, project, scale, squared_distances, symmetric_eigen,
+};
 
+/// The kernel is too narrow for its rank if this much of a diagonal entry is left out.
+const MOST_LEFTOVER: f64 = 0.2;
+/// A coordinate is independent from this novelty on: about halfway between a function of the others and none.
+const NOVEL: f64 = 0.45;
 /// The kernel is factored to this share of its diagonal. Any smooth coordinates make a chart, so more would be wasted.
 const TOLERANCE: f64 = 1e-4;
+
+/// The pairs of points whose distances give the median.
+pub(super) const PAIRS: usize = 127;
+/// The most kernel columns for a whole data set.
+const MOST_COLUMNS: usize = 1024;
 
 pub(super) const fn patch_rank(m: usize, count: usize) -> usize {
     super::rank_cap(m, if count < 24 + 8 * m { count } else { 24 + 8 * m })
@@ -14,17 +28,17 @@ pub(super) const fn patch_rank(m: usize, count: usize) -> usize {
 /// The median distance between points, from a fixed selection of pairs.
 pub(super) fn median_distance(points: &[f64], n: usize, mut pool: Pool) -> f64 {
     let count = points.len() / n;
-    let gaps = pool.claim(127);
+    let gaps = pool.claim(PAIRS);
     for (pair, gap) in gaps.iter_mut().enumerate() {
-        let first = pair * count / 127;
+        let first = pair * count / PAIRS;
         let second = (first + 1 + (pair * 7919) % (count - 1)) % count;
         *gap = distance(&points[first * n..][..n], &points[second * n..][..n]);
     }
-    *gaps.select_nth_unstable_by(63, f64::total_cmp).1
+    *gaps.select_nth_unstable_by(PAIRS / 2, f64::total_cmp).1
 }
 
 /// Fills `out` with one column for each coordinate, at unit root mean square. False if too few are independent.
-pub(super) fn embed(points: &[f64], n: usize, (bandwidth, cap): (f64, usize), out: &mut [f64], mut pool: Pool) -> bool {
+pub(super) fn embed(points: &[f64], n: usize, bandwidth: f64, cap: usize, out: &mut [f64], mut pool: Pool) -> bool {
     let count = points.len() / n;
     let mut kernel = LowRank::new(count, cap, &mut pool);
     {
@@ -56,7 +70,7 @@ pub(super) fn embed(points: &[f64], n: usize, (bandwidth, cap): (f64, usize), ou
     }
     let vectors = pool.claim(rank * rank);
     kernel.gram(vectors);
-    if kernel.leftover > 0.2 || !symmetric_eigen(vectors, sums, pool.scope()) {
+    if kernel.leftover > MOST_LEFTOVER || !symmetric_eigen(vectors, sums, pool.scope()) {
         return false;
     }
     let mut chosen = 0;
@@ -66,7 +80,7 @@ pub(super) fn embed(points: &[f64], n: usize, (bandwidth, cap): (f64, usize), ou
         combine(column, kernel.columns(), vector);
         column.iter_mut().zip(&*weights).for_each(|(entry, weight)| *entry *= weight);
         scale(column, libm::sqrt(count as f64) / norm(column));
-        chosen += usize::from(chosen == 0 || novelty(done, column, pool.scope()) > 0.45);
+        chosen += usize::from(chosen == 0 || novelty(done, column, pool.scope()) > NOVEL);
         if chosen * count == out.len() {
             return dot(out, out).is_finite();
         }
@@ -96,8 +110,8 @@ fn novelty(chosen: &[f64], candidate: &[f64], mut pool: Pool) -> f64 {
 
 /// The working space that [`diffusion_map`] needs for `count` points of Rⁿ.
 pub const fn diffusion_map_len(n: usize, count: usize) -> usize {
-    let cap = if count < 1024 { count } else { 1024 };
-    count.saturating_mul(cap + n + 3).saturating_add(cap * (cap + 5) + 2 * n + 128)
+    let cap = if count < MOST_COLUMNS { count } else { MOST_COLUMNS };
+    count.saturating_mul(cap + n + 3).saturating_add(cap * (cap + 5) + 2 * n + PAIRS + 1)
 }
 
 /// Writes independent diffusion coordinates of a whole data set to `out`, one coordinate after another.
@@ -122,8 +136,8 @@ pub fn diffusion_map(
     Error::unless(space.len() >= diffusion_map_len(n, count), "space", "must hold diffusion_map_len numbers")?;
     let mut pool = Pool::new(space);
     let bandwidth = bandwidth.unwrap_or_else(|| median_distance(points, n, pool.scope()));
-    Error::unless((1e-150..=1e150).contains(&bandwidth), "bandwidth", "must be positive and finite")?;
-    let independent = embed(points, n, (bandwidth, count.min(1024)), out, pool);
+    Error::unless((1.0 / LARGEST..=LARGEST).contains(&bandwidth), "bandwidth", "must be positive and finite")?;
+    let independent = embed(points, n, bandwidth, count.min(MOST_COLUMNS), out, pool);
     Error::unless(
         independent,
         "bandwidth",

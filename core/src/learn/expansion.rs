@@ -12,6 +12,10 @@ pub(super) struct Terms<'a> {
 }
 
 impl<'a> Terms<'a> {
+    pub const fn len(m: usize, rank: usize) -> usize {
+        rank + 1 + m + rank * m
+    }
+
     /// `centers` has one column for each coordinate.
     pub fn new(centers: &[f64], length: f64, u: &[f64], pool: &mut Pool<'a>) -> Self {
         let (rank, sharpness) = (centers.len() / u.len(), 1.0 / (length * length));

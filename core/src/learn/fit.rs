@@ -2,18 +2,28 @@
 
 use super::chart::LearnedChart;
 use super::coordinates::{diffuse, is_linear};
-use super::model::{Fit, Footing, Model, Process};
+use super::diffusion::PAIRS;
+use super::model::{Fit, Model, PrincipalFrame, Process};
 use super::pca::principal;
 use super::pushforward::{self};
 use super::regression::{Regression, Tuning};
 use super::samples::Samples;
+use crate::dimensions::Dimensions;
+use crate::geometry::Frame;
 use crate::numerics::{
-    Pool, accumulate, add_scaled, all_finite, cholesky, dot, norm, project, scale, solve_upper_transposed,
+    LARGEST, Pool, accumulate, add_scaled, all_finite, cholesky, dot, norm, project, scale, solve_upper_transposed,
+    widest_of,
 };
 use crate::settings::Pushforward;
 
+/// The typical error is taken at this share of the way from the middle to some samples.
+const PROBE_SHARE: f64 = 0.75;
+/// The least variance along a direction: a share of the whole, and the square of the field's rounding error.
+const LEAST_VARIANCE: f64 = 1e-7;
+const ROUNDING_VARIANCE: f64 = 1e-14;
+
 #[derive(Clone, Copy)]
-pub(crate) struct Recipe {
+pub(crate) struct FitOptions {
     pub diffusion: bool,
     pub pushforward: Pushforward,
     /// Whether φ is wanted even if the push-forward does not need it.
@@ -23,29 +33,52 @@ pub(crate) struct Recipe {
     pub fixed: bool,
 }
 
+impl FitOptions {
+    /// Principal components, and a tuning from scratch.
+    pub const PLAIN: Self =
+        Self { diffusion: false, pushforward: Pushforward::Projection, inverse: false, hint: None, fixed: false };
+}
+
+/// The space of a fit to `count` samples. Finding the coordinates takes less than the model and the regression that
+/// follow.
+pub(crate) const fn fit_space(dimensions @ Dimensions { n, m }: Dimensions, count: usize) -> usize {
+    let (pushed, outputs) = (n * count, 2 * (count * m + count) + m * m + m + 1);
+    let pushing = Frame::len(dimensions) + n * m + 2 * n + 5 * m + LearnedChart::space(dimensions, count);
+    Model::len(dimensions, count) + pushed + widest_of([Regression::space(m, count) + outputs, pushing, PAIRS])
+}
+
 /// Leaves a [`Model`] at the front of the pool. `None` if the samples do not make a chart.
-pub(crate) fn fit(samples: Samples, m: usize, recipe: Recipe, mut pool: Pool) -> Option<Fit> {
+pub(crate) fn fit(samples: Samples, m: usize, options: FitOptions, pool: Pool) -> Option<Fit> {
     let (n, count) = (samples.n, samples.count());
-    let mut footing = Footing::new((n, m), count, &mut pool);
-    let spread = principal(samples.points, footing.mean, footing.basis, footing.coordinates, pool.scope())?;
+    let mut pool = pool.within(fit_space(Dimensions { n, m }, count));
+    let mut principal_frame = PrincipalFrame::new(Dimensions { n, m }, count, &mut pool);
+    let spread = principal(
+        samples.points,
+        principal_frame.mean,
+        principal_frame.basis,
+        principal_frame.coordinates,
+        pool.scope(),
+    )?;
     let mut fit = Fit { count, spread, has_energy: all_finite(samples.energies), ..Fit::default() };
-    if recipe.diffusion && !(spread.rest < 1e-4 && is_linear(samples, &footing, pool.scope())) {
-        fit.diffused = diffuse(samples, footing.coordinates, pool.scope());
+    if options.diffusion
+        && !(spread.rest < super::coordinates::LINEAR && is_linear(samples, &principal_frame, pool.scope()))
+    {
+        fit.diffused = diffuse(samples, principal_frame.coordinates, pool.scope());
     }
-    if recipe.inverse || recipe.pushforward != Pushforward::Projection {
-        fit.inverse = Some(pushforward::fit_inverse(samples, &mut footing, spread.radius, pool.scope())?);
+    if options.inverse || options.pushforward != Pushforward::Projection {
+        fit.inverse = Some(pushforward::fit_inverse(samples, &mut principal_frame, spread.radius, pool.scope())?);
     }
-    let mut model = Model { frame: footing, process: Process::new((n, m), count, &mut pool) };
-    regress(samples, &mut model, recipe, &mut fit, pool.scope())?;
-    if recipe.pushforward != Pushforward::Projection {
+    let mut model = Model { frame: principal_frame, process: Process::new(Dimensions { n, m }, count, &mut pool) };
+    regress(samples, &mut model, options, &mut fit, pool.scope())?;
+    if options.pushforward != Pushforward::Projection {
         let vectors = pool.claim(n * count);
-        pushforward::apply(samples, (&model, &fit), recipe.pushforward, vectors, pool.scope())?;
-        regress(Samples { vectors, ..samples }, &mut model, recipe, &mut fit, pool.scope())?;
+        pushforward::apply(samples, &model, &fit, options.pushforward, vectors, pool.scope())?;
+        regress(Samples { vectors, ..samples }, &mut model, options, &mut fit, pool.scope())?;
     }
     let (chart, probe, probes) = (LearnedChart::new(&model, &fit), pool.zeros(m), count.min(12));
     let mut sum = 0.0;
     for i in (0..probes).map(|probe| probe * count / probes) {
-        probe.iter_mut().enumerate().for_each(|(a, u)| *u = 0.75 * model.frame.coordinates[a * count + i]);
+        probe.iter_mut().enumerate().for_each(|(a, u)| *u = PROBE_SHARE * model.frame.coordinates[a * count + i]);
         sum += chart.deviation(probe, pool.scope());
     }
     fit.typical = sum / probes as f64;
@@ -73,7 +106,8 @@ fn tangent_parts(
     basis: &[f64],
     regression: &Regression,
     fit: &mut Fit,
-    [parts, root]: [&mut [f64]; 2],
+    parts: &mut [f64],
+    root: &mut [f64],
     mut pool: Pool,
 ) -> bool {
     let (count, m) = (samples.count(), basis.len() / samples.n);
@@ -87,7 +121,7 @@ fn tangent_parts(
     gram(parts, count, root);
     scale(root, 1.0 / count as f64);
     // A direction in which the field hardly varies must not be magnified without limit.
-    let floor = 1e-7 * root.iter().step_by(m + 1).sum::<f64>() + 1e-14;
+    let floor = LEAST_VARIANCE * root.iter().step_by(m + 1).sum::<f64>() + ROUNDING_VARIANCE;
     root.iter_mut().step_by(m + 1).for_each(|entry| *entry += floor);
     for column in parts.chunks_exact_mut(count) {
         regression.detrend(column, line, pool.scope());
@@ -100,18 +134,25 @@ fn tangent_parts(
 fn regress(
     samples: Samples,
     Model { frame, process }: &mut Model,
-    recipe: Recipe,
+    options: FitOptions,
     fit: &mut Fit,
     mut pool: Pool,
 ) -> Option<()> {
     let (n, count, radius) = (samples.n, samples.count(), fit.spread.radius);
     let m = frame.basis.len() / n;
-    let blocks = [&mut *process.linear_upper, &mut *process.pivot_upper, &mut *process.ridge_upper];
+
     let mut pool = pool.scope();
-    let mut regression = Regression::new(frame.coordinates, m, blocks, &mut pool)?;
-    fit.field_unit = samples.vectors.iter().fold(1e-150, |largest: f64, entry| largest.max(entry.abs()));
+    let mut regression = Regression::new(
+        frame.coordinates,
+        m,
+        process.linear_upper,
+        process.pivot_upper,
+        process.ridge_upper,
+        &mut pool,
+    )?;
+    fit.field_unit = samples.vectors.iter().fold(1.0 / LARGEST, |largest: f64, entry| largest.max(entry.abs()));
     let (parts, root, values) = (pool.claim(count * m), pool.zeros(m * m), pool.claim(count));
-    tangent_parts(samples, frame.basis, &regression, fit, [parts, root], pool.scope()).then_some(())?;
+    tangent_parts(samples, frame.basis, &regression, fit, parts, root, pool.scope()).then_some(())?;
     let gather = |values: &mut [f64], rows: &[f64], a: usize, (origin, unit): (f64, f64)| {
         values
             .iter_mut()
@@ -124,17 +165,17 @@ fn regress(
         whiten(whitened, root, count, pool.scope());
         fit.bend = norm(whitened) / libm::sqrt(whitened.len() as f64);
         // One generic mixture stands for all n outputs of ψ.
-        for a in 0..if recipe.fixed { 0 } else { n } {
+        for a in 0..if options.fixed { 0 } else { n } {
             gather(values, samples.points, a, (frame.mean[a], radius));
             add_scaled(sketch, libm::sin(1.0 + (a * a) as f64), values);
         }
         regression.detrend(sketch, line, pool.scope());
-        fit.tuning = match recipe.hint.filter(|_| recipe.fixed) {
+        fit.tuning = match options.hint.filter(|_| options.fixed) {
             Some(tuning) => {
                 regression.set_length(tuning, pool);
                 tuning
             }
-            None => regression.tune(recipe.hint, [sketch, whitened], pool),
+            None => regression.tune(options.hint, [sketch, whitened], pool),
         };
     }
     let rank = regression.kernel.rank;
@@ -145,8 +186,8 @@ fn regress(
     if fit.has_energy {
         gather(values, samples.energies, 0, (0.0, fit.field_unit * radius));
         regression.detrend(values, line, pool.scope());
-        if !recipe.fixed {
-            regression.tune_nugget(&mut fit.tuning.nuggets[2], recipe.hint.is_none(), values, pool.scope());
+        if !options.fixed {
+            regression.tune_nugget(&mut fit.tuning.nuggets[2], options.hint.is_none(), values, pool.scope());
         }
         regression.set_nugget(fit.tuning.nuggets[2]).then_some(())?;
         regression.solve(values, kernels);
@@ -179,7 +220,7 @@ fn regress(
     }
     let amplitude = norm(parts);
     gram(parts, count, process.shares);
-    scale(process.shares, if amplitude > 1e-100 { 1.0 / (amplitude * amplitude) } else { 0.0 });
+    scale(process.shares, if amplitude > 1.0 / LARGEST { 1.0 / (amplitude * amplitude) } else { 0.0 });
     whiten(parts, root, count, pool.scope());
     (fit.amplitude, fit.relative_amplitude) = (amplitude * fit.field_unit, norm(parts) / libm::sqrt(m as f64));
     fit.point_scatter = radius * libm::sqrt(point_form / freedom);

@@ -1,4 +1,6 @@
 //! A Gaussian kernel matrix as LLᵀ, by Cholesky's method with pivoting. Only the pivots' columns are ever formed.
+//!
+//! Harbrecht, Peters and Schneider (2012) bound its error.
 
 use crate::numerics::{Pool, accumulate, exp_of_scaled, project, scale, simd::widest, squared_distances};
 

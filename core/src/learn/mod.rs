@@ -11,20 +11,24 @@ mod pca;
 mod pushforward;
 mod regression;
 mod samples;
+mod surrogate;
 
 #[cfg(test)]
 mod tests;
 
 pub(crate) use chart::LearnedChart;
 pub use diffusion::{diffusion_map, diffusion_map_len};
-pub(crate) use fit::{Recipe, fit};
+pub(crate) use fit::{FitOptions, fit, fit_space};
 pub(crate) use model::{Fit, Model};
 pub(crate) use pca::principal;
 pub(crate) use pushforward::Inverse;
 pub(crate) use regression::Tuning;
-pub(crate) use samples::{Samples, Shelf};
+pub(crate) use samples::{SampleBuffer, Samples};
 
-/// The most kernel columns that a fit keeps. Smooth kernels reach rounding error well before it in low dimensions.
+pub(crate) use surrogate::{SURROGATE_EDGE, Surrogate};
+
+/// The most kernel columns that a fit keeps. Differentiable kernels reach rounding error well before it in low
+/// dimensions.
 pub(crate) const fn rank_cap(m: usize, count: usize) -> usize {
     let cap = match m {
         0 | 1 => 48,

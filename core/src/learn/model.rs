@@ -6,7 +6,8 @@ use super::pca::Spread;
 use super::pushforward::Inverse;
 use super::rank_cap;
 use super::regression::Tuning;
-use crate::numerics::Pool;
+use crate::dimensions::Dimensions;
+use crate::numerics::{Pool, total};
 
 /// The single numbers of a fitted chart. Errors called relative are in units of the field's variation over the patch,
 /// direction by direction, so that a stiff direction does not hide a soft one.
@@ -47,11 +48,11 @@ impl Fit {
 
 /// The arrays of a fitted chart.
 pub(crate) struct Model<'a> {
-    pub(super) frame: Footing<'a>,
+    pub(super) frame: PrincipalFrame<'a>,
     pub(super) process: Process<'a>,
 }
 
-pub(super) struct Footing<'a> {
+pub(super) struct PrincipalFrame<'a> {
     pub mean: &'a mut [f64],
     pub basis: &'a mut [f64],
     /// The samples' coordinates, one column for each.
@@ -70,35 +71,49 @@ pub(super) struct Process<'a> {
     pub ridge_upper: &'a mut [f64],
 }
 
-impl<'a> Footing<'a> {
-    pub fn new((n, m): (usize, usize), count: usize, pool: &mut Pool<'a>) -> Self {
-        let inverse = (2 * rank_cap(m, count) + m + 1) * m;
-        let [mean, basis, coordinates, inverse] = [n, n * m, count * m, inverse].map(|len| pool.claim(len));
+impl<'a> PrincipalFrame<'a> {
+    const fn lens(Dimensions { n, m }: Dimensions, count: usize) -> [usize; 4] {
+        [n, n * m, count * m, super::surrogate::fitted_len(m, count)]
+    }
+
+    pub fn new(dimensions: Dimensions, count: usize, pool: &mut Pool<'a>) -> Self {
+        let [mean, basis, coordinates, inverse] = Self::lens(dimensions, count).map(|len| pool.claim(len));
         Self { mean, basis, coordinates, inverse }
     }
 }
 
 impl<'a> Process<'a> {
-    pub fn new((n, m): (usize, usize), count: usize, pool: &mut Pool<'a>) -> Self {
+    const fn lens(Dimensions { n, m }: Dimensions, count: usize) -> [usize; 6] {
         let cap = rank_cap(m, count);
-        let lens = [cap * m, (cap + m + 1) * (2 * n + 1), m * m, (m + 1) * (m + 1), cap * cap, cap * cap];
-        let [centers, weights, shares, linear_upper, pivot_upper, ridge_upper] = lens.map(|len| pool.claim(len));
+        [cap * m, (cap + m + 1) * (2 * n + 1), m * m, (m + 1) * (m + 1), cap * cap, cap * cap]
+    }
+
+    pub fn new(dimensions: Dimensions, count: usize, pool: &mut Pool<'a>) -> Self {
+        let [centers, weights, shares, linear_upper, pivot_upper, ridge_upper] =
+            Self::lens(dimensions, count).map(|len| pool.claim(len));
         Self { centers, weights, shares, linear_upper, pivot_upper, ridge_upper }
     }
 }
 
 impl<'a> Model<'a> {
+    pub const fn len(dimensions: Dimensions, count: usize) -> usize {
+        total(PrincipalFrame::lens(dimensions, count)) + total(Process::lens(dimensions, count))
+    }
+
     /// The model that a fit left at the front of the pool.
-    pub fn new(dimensions: (usize, usize), fit: &Fit, pool: &mut Pool<'a>) -> Self {
-        Self { frame: Footing::new(dimensions, fit.count, pool), process: Process::new(dimensions, fit.count, pool) }
+    pub fn new(dimensions: Dimensions, fit: &Fit, pool: &mut Pool<'a>) -> Self {
+        Self {
+            frame: PrincipalFrame::new(dimensions, fit.count, pool),
+            process: Process::new(dimensions, fit.count, pool),
+        }
     }
 
     pub fn basis(&self) -> &[f64] {
         self.frame.basis
     }
 
-    /// φ, if the recipe asked for it.
+    /// φ, if the options asked for it.
     pub fn inverse(&self, fit: &Fit) -> Option<Inverse<'_>> {
-        fit.inverse.map(|shape| Inverse::new(&self.frame, fit.spread.radius, shape))
+        fit.inverse.map(|(tuning, rank)| Inverse::new(&self.frame, fit.spread.radius, tuning, rank))
     }
 }

@@ -1,8 +1,14 @@
 //! The principal subspace of a patch, by subspace iteration from a pivoted Gram–Schmidt start.
 
 use crate::numerics::{
-    Pool, add_scaled, combine, difference, distance, dot, norm, normalize, orthonormalize, project, remove_span, scale,
+    LARGEST, Pool, add_scaled, combine, difference, distance, dot, norm, normalize, orthonormalize, project,
+    remove_span, scale,
 };
+
+/// Points have no spread below this share of their size, and none along a direction below the second share of their
+/// radius.
+const COINCIDENT: f64 = 1e-14;
+const FLAT: f64 = 1e-6;
 
 /// A patch's shape. All but the radius are in units of the radius.
 #[derive(Clone, Copy, Default)]
@@ -27,7 +33,7 @@ pub(crate) fn principal(
     mean.fill(0.0);
     points.chunks_exact(n).for_each(|point| add_scaled(mean, 1.0 / count as f64, point));
     let radius = points.chunks_exact(n).fold(0.0, |radius: f64, point| radius.max(distance(point, mean)));
-    if !(radius > 1e-14 * norm(mean) && radius > 1e-150) {
+    if !(radius > COINCIDENT * norm(mean) && radius > 1.0 / LARGEST) {
         return None;
     }
     let (centered, left, upper, along) = (pool.claim(n * count), pool.zeros(count), pool.zeros(m * m), pool.zeros(m));
@@ -43,7 +49,7 @@ pub(crate) fn principal(
         let axis = &mut rest[..n];
         axis.copy_from_slice(&centered[farthest * n..][..n]);
         remove_span(axis, done, &mut along[..j], pool.scope());
-        if !(normalize(axis) > 1e-6) {
+        if !(normalize(axis) > FLAT) {
             return None;
         }
         project(column, centered, axis);

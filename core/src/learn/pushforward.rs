@@ -4,56 +4,46 @@
 
 use super::chart::LearnedChart;
 use super::expansion::Terms;
-use super::model::{Fit, Footing, Model};
-use super::rank_cap;
-use super::regression::{Regression, Tuning};
+use super::model::{Fit, Model, PrincipalFrame};
+
+use super::regression::Tuning;
 use super::samples::Samples;
+use super::surrogate::fit_square;
+use crate::dimensions::Dimensions;
 use crate::geometry::{Frame, Surface};
 use crate::numerics::{Pool, add_scaled, combine, difference, norm, project, scale};
 use crate::settings::Pushforward;
 
-fn components(footing: &Footing, radius: f64, point: &[f64], out: &mut [f64], mut pool: Pool) {
+/// A successor lies this share of the radius ahead. Rounding blurs it in a patch below the second share of the point's
+/// size.
+const SUCCESSOR: f64 = 1e-3;
+const BLURRED: f64 = 1e-5;
+
+fn components(principal_frame: &PrincipalFrame, radius: f64, point: &[f64], out: &mut [f64], mut pool: Pool) {
     let offset = pool.claim(point.len());
-    difference(offset, point, footing.mean);
-    project(out, footing.basis, offset);
+    difference(offset, point, principal_frame.mean);
+    project(out, principal_frame.basis, offset);
     scale(out, 1.0 / radius);
 }
 
-/// Fills `footing.inverse` with φ's centers and weights, and returns its tuning and rank.
+/// Fills `principal_frame.inverse` with φ's centers and weights, and returns its tuning and rank.
 pub(super) fn fit_inverse(
     samples: Samples,
-    footing: &mut Footing,
+    principal_frame: &mut PrincipalFrame,
     radius: f64,
     mut pool: Pool,
 ) -> Option<(Tuning, usize)> {
-    let (count, m) = (samples.count(), footing.basis.len() / samples.n);
-    let (inputs, row, cap) = (pool.claim(count * m), pool.zeros(m), rank_cap(m, count));
+    let (count, m) = (samples.count(), principal_frame.basis.len() / samples.n);
+    let (inputs, row) = (pool.claim(count * m), pool.zeros(m));
     for (i, point) in samples.points.chunks_exact(samples.n).enumerate() {
-        components(footing, radius, point, row, pool.scope());
+        components(principal_frame, radius, point, row, pool.scope());
         row.iter().enumerate().for_each(|(a, value)| inputs[a * count + i] = *value);
     }
-    let blocks = [(m + 1) * (m + 1), cap * cap, cap * cap].map(|len| pool.claim(len));
-    let mut regression = Regression::new(inputs, m, blocks, &mut pool)?;
-    let (outputs, lines) = (pool.copy(footing.coordinates), pool.zeros(m * (m + 1)));
-    for (output, line) in outputs.chunks_exact_mut(count).zip(lines.chunks_exact_mut(m + 1)) {
-        regression.detrend(output, line, pool.scope());
-    }
-    let tuning = regression.tune(None, [outputs, &[]], pool);
-    regression.set_nugget(tuning.nuggets[0]).then_some(())?;
-    let rank = regression.kernel.rank;
-    let (centers, weights) = footing.inverse[..(2 * rank + m + 1) * m].split_at_mut(rank * m);
-    for ((weights, output), line) in
-        weights.chunks_exact_mut(rank + m + 1).zip(outputs.chunks_exact_mut(count)).zip(lines.chunks_exact(m + 1))
-    {
-        regression.solve(output, &mut weights[..rank]);
-        weights[rank..].copy_from_slice(line);
-    }
-    regression.finish(centers, weights);
-    Some((tuning, rank))
+    fit_square(inputs, principal_frame.coordinates, m, principal_frame.inverse, pool)
 }
 
 pub(crate) struct Inverse<'a> {
-    footing: &'a Footing<'a>,
+    principal_frame: &'a PrincipalFrame<'a>,
     radius: f64,
     length: f64,
     centers: &'a [f64],
@@ -61,21 +51,21 @@ pub(crate) struct Inverse<'a> {
 }
 
 impl<'a> Inverse<'a> {
-    pub(super) fn new(footing: &'a Footing<'a>, radius: f64, (tuning, rank): (Tuning, usize)) -> Self {
-        let m = footing.basis.len() / footing.mean.len();
-        let (centers, weights) = footing.inverse.split_at(rank * m);
-        Self { footing, radius, length: tuning.kernel_length(), centers, weights }
+    pub(super) fn new(principal_frame: &'a PrincipalFrame<'a>, radius: f64, tuning: Tuning, rank: usize) -> Self {
+        let m = principal_frame.basis.len() / principal_frame.mean.len();
+        let (centers, weights) = principal_frame.inverse.split_at(rank * m);
+        Self { principal_frame, radius, length: tuning.kernel_length(), centers, weights }
     }
 
     /// Writes φ(point), and Dφᵀ with one ambient column for each coordinate.
     pub fn apply(&self, point: &[f64], u: &mut [f64], gradients: &mut [f64], mut pool: Pool) {
         let [inputs, change] = pool.several(u.len());
-        components(self.footing, self.radius, point, inputs, pool.scope());
+        components(self.principal_frame, self.radius, point, inputs, pool.scope());
         let terms = Terms::new(self.centers, self.length, inputs, &mut pool);
         project(u, self.weights, terms.values);
         let slopes = pool.claim(terms.values.len());
         gradients.fill(0.0);
-        for (a, axis) in self.footing.basis.chunks_exact(point.len()).enumerate() {
+        for (a, axis) in self.principal_frame.basis.chunks_exact(point.len()).enumerate() {
             terms.slopes(a, slopes);
             project(change, self.weights, slopes);
             gradients
@@ -89,16 +79,18 @@ impl<'a> Inverse<'a> {
 /// Pushes each vector forward to the chart, and writes the tangent vector that it stands for there.
 pub(super) fn apply(
     samples: Samples,
-    (model, fit): (&Model, &Fit),
+    model: &Model,
+    fit: &Fit,
     method: Pushforward,
     out: &mut [f64],
     mut pool: Pool,
 ) -> Option<()> {
     let (chart, inverse) = (LearnedChart::new(model, fit), model.inverse(fit)?);
-    let (n, m) = chart.dimensions();
+    let Dimensions { n, m } = chart.dimensions();
     let [u, pushed, later] = pool.several(m);
-    let (gradients, successor, mut frame) = (pool.zeros(n * m), pool.zeros(n), Frame::new((n, m), &mut pool));
-    let time = 1e-3 * fit.spread.radius / fit.field_unit;
+    let (gradients, successor, mut frame) =
+        (pool.zeros(n * m), pool.zeros(n), Frame::new(Dimensions { n, m }, &mut pool));
+    let time = SUCCESSOR * fit.spread.radius / fit.field_unit;
     for (i, (point, vector)) in samples.points.chunks_exact(n).zip(samples.vectors.chunks_exact(n)).enumerate() {
         u.iter_mut().enumerate().for_each(|(a, u)| *u = model.frame.coordinates[a * fit.count + i]);
         chart.embed(u, &mut frame, pool.scope()).ok()?;
@@ -109,7 +101,7 @@ pub(super) fn apply(
         inverse.apply(point, u, gradients, pool.scope());
         project(pushed, gradients, tangent);
         // A successor that rounding would blur is the limit of the difference.
-        if method == Pushforward::Pairs && fit.spread.radius > 1e-5 * norm(point) {
+        if method == Pushforward::Pairs && fit.spread.radius > BLURRED * norm(point) {
             successor.copy_from_slice(point);
             add_scaled(successor, time, tangent);
             inverse.apply(successor, later, gradients, pool.scope());

@@ -1,11 +1,22 @@
 //! Gaussian-process regression in weight space: a least-squares linear mean, then ridge regression on the kernel's
 //! low-rank factor. The length ℓ and each group's nugget η are chosen by marginal likelihood.
+//!
+//! Rasmussen and Williams, Gaussian Processes for Machine Learning (2006), give the model in chapter 2, and the
+//! likelihood and leave-one-out errors in chapter 5.
 
 use super::kernel::LowRank;
 use crate::numerics::{
-    Pool, accumulate, cholesky, dot, orthonormalize, project, remove_span, scale, solve_upper, solve_upper_transposed,
+    LAST_DIGITS, Pool, accumulate, cholesky, dot, orthonormalize, project, remove_span, scale, solve_upper,
+    solve_upper_transposed,
 };
 
+/// The inputs have lost rank once less than this share of one is independent of the others.
+const INDEPENDENT: f64 = 1e-7;
+/// The least nugget, as shares of the last pivot and of the largest entry left out.
+const PIVOT_SHARE: f64 = 1e-3;
+const LEFTOVER_SHARE: f64 = 0.1;
+/// Below this, 1 − h is rounding error.
+const LEAST_SLACK: f64 = 1e-10;
 const TOLERANCE: f64 = 1e-13;
 const LENGTHS: core::ops::RangeInclusive<i32> = -3..=10;
 const NUGGETS: core::ops::RangeInclusive<i32> = -15..=0;
@@ -23,18 +34,25 @@ impl Tuning {
     }
 }
 
-/// Walks from `start` in whichever direction lowers `cost`, and returns the best place with its cost.
-fn descend(start: (i32, f64), range: core::ops::RangeInclusive<i32>, mut cost: impl FnMut(i32) -> f64) -> (i32, f64) {
+/// A setting of a hyperparameter, and minus twice the log likelihood there.
+#[derive(Clone, Copy)]
+struct Trial {
+    place: i32,
+    cost: f64,
+}
+
+/// Walks from `start` in whichever direction lowers `cost`, and returns the best place.
+fn descend(start: Trial, range: core::ops::RangeInclusive<i32>, mut cost: impl FnMut(i32) -> f64) -> Trial {
     let mut best = start;
     for stride in [1, -1] {
-        while range.contains(&(best.0 + stride)) {
-            let next = (best.0 + stride, cost(best.0 + stride));
-            if !(next.1 < best.1) {
+        while range.contains(&(best.place + stride)) {
+            let next = Trial { place: best.place + stride, cost: cost(best.place + stride) };
+            if !(next.cost < best.cost) {
                 break;
             }
             best = next;
         }
-        if best.0 != start.0 {
+        if best.place != start.place {
             break;
         }
     }
@@ -55,18 +73,26 @@ pub(super) struct Regression<'a> {
 }
 
 impl<'a> Regression<'a> {
+    /// What it holds, and what tuning needs beside that.
+    pub const fn space(m: usize, count: usize) -> usize {
+        let rank = super::rank_cap(m, count);
+        (count * (m + 1) + (count + 1) * rank) + (count + m + rank)
+    }
+
     /// The three blocks outlive the regression, for the posterior variance. `None` if the inputs lose rank.
     pub fn new(
         inputs: &'a [f64],
         m: usize,
-        [linear_upper, gram, upper]: [&'a mut [f64]; 3],
+        linear_upper: &'a mut [f64],
+        gram: &'a mut [f64],
+        upper: &'a mut [f64],
         pool: &mut Pool<'a>,
     ) -> Option<Self> {
         let count = inputs.len() / m;
         let linear = pool.claim(count * (m + 1));
         linear[..count].fill(1.0);
         linear[count..].copy_from_slice(inputs);
-        let independent = orthonormalize(linear, count, linear_upper, pool.scope()) > 1e-7;
+        let independent = orthonormalize(linear, count, linear_upper, pool.scope()) > INDEPENDENT;
         let kernel = LowRank::new(count, super::rank_cap(m, count), pool);
         independent.then_some(Self { inputs, linear, linear_upper, kernel, gram, upper, nugget: 1.0 })
     }
@@ -85,7 +111,7 @@ impl<'a> Regression<'a> {
 
     /// The nugget stands for what the factor leaves out, and keeps leave-one-out errors above rounding.
     fn least_nugget(&self) -> i32 {
-        let least = (1e-3 * self.kernel.last).max(0.1 * self.kernel.leftover);
+        let least = (PIVOT_SHARE * self.kernel.last).max(LEFTOVER_SHARE * self.kernel.leftover);
         (libm::ceil(libm::log10(least)) as i32).clamp(*NUGGETS.start(), *NUGGETS.end())
     }
 
@@ -128,7 +154,7 @@ impl<'a> Regression<'a> {
     /// Moves `nugget` to the best for a group, and returns its cost. A `cold` search first scans the whole range.
     pub fn tune_nugget(&mut self, nugget: &mut i32, cold: bool, group: &[f64], mut pool: Pool) -> f64 {
         // What is linear to rounding error has no say.
-        if !(dot(group, group) > 1e-30 * group.len() as f64) {
+        if !(dot(group, group) > LAST_DIGITS * LAST_DIGITS * group.len() as f64) {
             *nugget = *NUGGETS.end();
             return 0.0;
         }
@@ -136,12 +162,12 @@ impl<'a> Regression<'a> {
         let mut cost = |exponent| self.cost(exponent, group, pool.scope());
         let first = if cold { *range.start() } else { (*nugget).max(*range.start()) };
         let scan = range.clone().step_by(3).skip(1).filter(|_| cold);
-        let start = scan.fold((first, cost(first)), |best, exponent| {
-            Some((exponent, cost(exponent))).filter(|next| next.1 < best.1).unwrap_or(best)
+        let start = scan.fold(Trial { place: first, cost: cost(first) }, |best, place| {
+            Some(Trial { place, cost: cost(place) }).filter(|next| next.cost < best.cost).unwrap_or(best)
         });
         let best = descend(start, range, cost);
-        *nugget = best.0;
-        best.1
+        *nugget = best.place;
+        best.cost
     }
 
     /// The best nuggets for two groups at `tuning.length`, and their cost.
@@ -167,7 +193,7 @@ impl<'a> Regression<'a> {
                 (best, lowest) = (long, cost);
             }
         }
-        descend((best.length, lowest), LENGTHS, |length| {
+        descend(Trial { place: best.length, cost: lowest }, LENGTHS, |length| {
             let mut tuning = Tuning { length, ..best };
             let cost = self.tune_nuggets(&mut tuning, false, groups, pool.scope());
             if cost < lowest {
@@ -204,6 +230,6 @@ impl<'a> Regression<'a> {
             scale(&mut rest[..count], 1.0 / self.upper[j * rank + j]);
             slack.iter_mut().zip(&*rest).for_each(|(slack, entry)| *slack -= entry * entry);
         }
-        slack.iter_mut().for_each(|slack| *slack = slack.max(1e-10));
+        slack.iter_mut().for_each(|slack| *slack = slack.max(LEAST_SLACK));
     }
 }

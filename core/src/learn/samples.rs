@@ -1,6 +1,6 @@
 //! Points with their vectors, one sample after another.
 
-use crate::numerics::{Pool, all_finite, distance};
+use crate::numerics::{LARGEST, Pool, all_finite, distance, total};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Samples<'a> {
@@ -18,17 +18,26 @@ impl Samples<'_> {
 }
 
 /// Storage for samples.
-pub(crate) struct Shelf<'a> {
+pub(crate) struct SampleBuffer<'a> {
     pub n: usize,
     pub points: &'a mut [f64],
     pub vectors: &'a mut [f64],
     pub energies: &'a mut [f64],
 }
 
-impl<'a> Shelf<'a> {
+impl<'a> SampleBuffer<'a> {
+    const fn lens(n: usize, slots: usize) -> [usize; 3] {
+        [n * slots, n * slots, slots]
+    }
+
+    pub const fn len(n: usize, slots: usize) -> usize {
+        total(Self::lens(n, slots))
+    }
+
     /// The points come first in storage.
     pub fn new(n: usize, slots: usize, pool: &mut Pool<'a>) -> Self {
-        Self { n, points: pool.claim(n * slots), vectors: pool.claim(n * slots), energies: pool.claim(slots) }
+        let [points, vectors, energies] = Self::lens(n, slots).map(|len| pool.claim(len));
+        Self { n, points, vectors, energies }
     }
 
     pub fn first(&self, count: usize) -> Samples<'_> {
@@ -54,7 +63,7 @@ impl<'a> Shelf<'a> {
     }
 
     pub fn is_finite(&self, i: usize) -> bool {
-        self.vector(i).iter().all(|value| value.abs() <= 1e150) && all_finite(self.point(i))
+        self.vector(i).iter().all(|value| value.abs() <= LARGEST) && all_finite(self.point(i))
     }
 
     pub fn put(&mut self, at: usize, samples: Samples) {
@@ -80,15 +89,15 @@ impl<'a> Shelf<'a> {
 
     /// Drops repeats, which would predict each other and so hide a fit's error.
     pub fn drop_repeats(&mut self, count: usize) -> usize {
-        self.retain(count, |shelf, i, kept| {
-            let first = shelf.point(i)[0];
-            let mut earlier = shelf.points.iter().step_by(shelf.n).take(kept).enumerate();
-            !earlier.any(|(j, &other)| other == first && shelf.point(j) == shelf.point(i))
+        self.retain(count, |buffer, i, kept| {
+            let first = buffer.point(i)[0];
+            let mut earlier = buffer.points.iter().step_by(buffer.n).take(kept).enumerate();
+            !earlier.any(|(j, &other)| other == first && buffer.point(j) == buffer.point(i))
         })
     }
 
     /// Keeps at most `most` samples within `radius` of `center`.
     pub fn keep_near(&mut self, count: usize, center: &[f64], radius: f64, most: usize) -> usize {
-        self.retain(count, |shelf, i, kept| kept < most && distance(shelf.point(i), center) <= radius)
+        self.retain(count, |buffer, i, kept| kept < most && distance(buffer.point(i), center) <= radius)
     }
 }

@@ -3,6 +3,7 @@
 use super::kernel::LowRank;
 use super::regression::Regression;
 use super::*;
+use crate::dimensions::Dimensions;
 use crate::geometry::{Chart, Jet, Surface};
 use crate::numerics::{Pool, Random, distance, dot, norm};
 use crate::settings::Pushforward;
@@ -48,8 +49,8 @@ fn the_pivoted_factor_reproduces_the_kernel_at_low_rank() {
 fn residuals_and_leverages_are_those_of_a_dense_process() {
     let (points, mut space) = (disc(50), space());
     let mut pool = Pool::new(&mut space);
-    let blocks = [9, 2500, 2500].map(|len| pool.claim(len));
-    let mut regression = Regression::new(points.as_slice(), 2, blocks, &mut pool).unwrap();
+    let [linear_upper, gram, upper] = [9, 2500, 2500].map(|len| pool.claim(len));
+    let mut regression = Regression::new(points.as_slice(), 2, linear_upper, gram, upper, &mut pool).unwrap();
     regression.set_length(Tuning { length: 0, nuggets: [0; 3] }, pool.scope());
     assert!(regression.set_nugget(-3));
     let values = DVector::from_fn(50, |i, _| libm::sin(3.0 * points[(i, 0)]) * points[(i, 1)]);
@@ -103,19 +104,23 @@ fn every_recipe_learns_the_sphere_and_the_gradient_of_a_field_on_it() {
         (true, Pushforward::Jacobian, 1e-3),
         (true, Pushforward::Pairs, 2e-3),
     ] {
-        let (mut space, recipe) =
-            (space(), Recipe { diffusion, pushforward, inverse: false, hint: None, fixed: false });
+        let (mut space, options) =
+            (space(), FitOptions { diffusion, pushforward, inverse: false, hint: None, fixed: false });
         let fit = fit(
             Samples { n: 3, points: &points, vectors: &vectors, energies: &energies },
             2,
-            recipe,
+            options,
             Pool::new(&mut space),
         )
         .unwrap();
         let mut pool = Pool::new(&mut space);
-        let model = Model::new((3, 2), &fit, &mut pool);
-        let (chart, mut jet, mut u, target) =
-            (LearnedChart::new(&model, &fit), Jet::new((3, 2), &mut pool), [0.0; 2], lift(0.05, -0.08));
+        let model = Model::new(Dimensions { n: 3, m: 2 }, &fit, &mut pool);
+        let (chart, mut jet, mut u, target) = (
+            LearnedChart::new(&model, &fit),
+            Jet::new(Dimensions { n: 3, m: 2 }, &mut pool),
+            [0.0; 2],
+            lift(0.05, -0.08),
+        );
         assert_eq!(fit.diffused, diffusion);
         assert!(chart.find(&target, &mut u, &mut jet.frame, pool.scope()).unwrap() < 1e-6);
         chart.jet(&u, &mut jet, pool.scope()).unwrap();
@@ -125,7 +130,7 @@ fn every_recipe_learns_the_sphere_and_the_gradient_of_a_field_on_it() {
         jet.frame.to_coordinates(&[0.6, 0.8], &mut unit);
         chart.curvature(&u, &jet.frame, &unit, &unit, &mut second, pool.scope()).unwrap();
         assert_relative_eq!(dot(&second, &target), -1.0, epsilon = tolerance);
-        let [inside, beyond] = [u, [1.5, 0.0]].map(|u| chart.doubt(&u, &jet, pool.scope()));
+        let [inside, beyond] = [u, [1.5, 0.0]].map(|u| chart.uncertainty(&u, &jet, pool.scope()));
         assert!(!inside.outside && beyond.outside && beyond.point > 100.0 * inside.point);
     }
 }

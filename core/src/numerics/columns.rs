@@ -121,9 +121,31 @@ pub(crate) fn identity(matrix: &mut [f64], size: usize) {
     matrix.iter_mut().step_by(size + 1).for_each(|entry| *entry = 1.0);
 }
 
-/// Transposes a square matrix in place.
+/// Transposes a square matrix in place, in tiles that stay in the cache.
 pub(crate) fn transpose(matrix: &mut [f64], size: usize) {
-    for j in 0..size {
-        (0..j).for_each(|i| matrix.swap(j * size + i, i * size + j));
+    const TILE: usize = 32;
+    for first in (0..size).step_by(TILE) {
+        for j in first..size {
+            (first..j.min(first + TILE)).for_each(|i| matrix.swap(j * size + i, i * size + j));
+        }
     }
+}
+
+/// Multiplies each row by its factor.
+pub(crate) fn scale_rows(matrix: &mut [f64], factors: &[f64]) {
+    matrix.chunks_exact_mut(factors.len()).for_each(|column| super::multiply(column, factors));
+}
+
+/// `out = |matrix| · |factors|`, or the rows' sums of magnitudes if there are no factors.
+pub(crate) fn combine_magnitudes(out: &mut [f64], matrix: &[f64], factors: Option<&[f64]>) {
+    out.fill(0.0);
+    for (j, column) in matrix.chunks_exact(out.len()).enumerate() {
+        let factor = factors.map_or(1.0, |factors| factors[j].abs());
+        out.iter_mut().zip(column).for_each(|(sum, entry)| *sum += factor * entry.abs());
+    }
+}
+
+/// Whether orthonormal columns of `rows` numbers are the identity.
+pub(crate) fn is_identity(basis: &[f64], rows: usize) -> bool {
+    basis.len() == rows * rows && basis.iter().step_by(rows + 1).all(|&entry| entry == 1.0)
 }

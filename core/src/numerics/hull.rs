@@ -1,11 +1,18 @@
 //! Whether a point lies in the convex hull of others.
+//!
+//! The method is Gilbert's (1966).
 
 use super::columns::accumulate;
 use super::pool::Pool;
 use super::vector::{add_scaled, dot, norm};
 
+/// A point this near the hull counts as inside, and so does one at the second distance once the rounds are spent.
+const INSIDE: f64 = 1e-3;
+const NEARLY_INSIDE: f64 = 2e-2;
+const MOST_ROUNDS: u32 = 500;
+
 /// Gilbert's iteration walks to the hull's point nearest to `query`, and stops at the first separating plane.
-/// `points` has one column for each coordinate and a radius near 1; within 10⁻³ of the hull counts as inside.
+/// `points` has one column for each coordinate and a radius near 1.
 pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
     let count = points.len() / query.len();
     let [nearest, edge] = pool.several(query.len());
@@ -13,15 +20,15 @@ pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
     for ((nearest, column), query) in nearest.iter_mut().zip(points.chunks_exact(count)).zip(query) {
         *nearest = column.iter().sum::<f64>() / count as f64 - query;
     }
-    for _ in 0..500 {
+    for _ in 0..MOST_ROUNDS {
         let gap = norm(nearest);
-        if gap <= 1e-3 {
+        if gap <= INSIDE {
             return true;
         }
         heights.fill(-dot(nearest, query));
         accumulate(heights, points, count, nearest);
         let lowest = (0..count).fold(0, |best, i| if heights[i] < heights[best] { i } else { best });
-        if !(heights[lowest] <= 1e-3 * gap) {
+        if !(heights[lowest] <= INSIDE * gap) {
             return false;
         }
         for (a, edge) in edge.iter_mut().enumerate() {
@@ -30,5 +37,5 @@ pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
         let share = (-dot(nearest, edge) / dot(edge, edge)).clamp(0.0, 1.0);
         add_scaled(nearest, share, edge);
     }
-    norm(nearest) <= 2e-2
+    norm(nearest) <= NEARLY_INSIDE
 }

@@ -1,10 +1,17 @@
 //! Orthogonal factorizations, and inverse iteration on top of them.
+//!
+//! The methods are Householder's QR and Gram–Schmidt with a second pass, as in Golub and Van Loan, Matrix Computations,
+//! chapter 5.
 
+use super::NEGLIGIBLE;
 use super::columns::{accumulate, project};
 use super::pool::Pool;
 use super::simd::widest;
 use super::triangular::{solve_upper, solve_upper_transposed};
 use super::vector::{add_scaled, dot, norm, normalize, scale};
+
+/// A column below this share of the matrix is left as it is, since its reflector would underflow.
+const SHORTEST_COLUMN: f64 = 1e-100;
 
 /// Householder QR of a square matrix that may be singular: pivots are kept above a floor, so solves stay finite.
 pub(crate) struct Qr<'a> {
@@ -18,7 +25,7 @@ impl<'a> Qr<'a> {
     /// Factors in place. `magnitude` is the size of the matrix's entries, and sets the floor well above their rounding.
     pub fn new(matrix: &'a mut [f64], size: usize, magnitude: f64, pool: &mut Pool<'a>) -> Self {
         const PIVOT_FLOOR: f64 = 1e-12;
-        let magnitude = if magnitude > 1e-300 { magnitude } else { 1.0 };
+        let magnitude = if magnitude > NEGLIGIBLE { magnitude } else { 1.0 };
         scale(matrix, 1.0 / magnitude);
         let weights = pool.zeros(size);
         widest(
@@ -29,7 +36,7 @@ impl<'a> Qr<'a> {
                     let column = &mut done[j * size + j..];
                     let length = libm::sqrt(dot(column, column));
                     let pivot = if column[0] > 0.0 { -length } else { length };
-                    if length > 1e-100 {
+                    if length > SHORTEST_COLUMN {
                         let head = column[0] - pivot;
                         weights[j] = -head / pivot;
                         scale(&mut column[1..], 1.0 / head);

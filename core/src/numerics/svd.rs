@@ -1,10 +1,19 @@
 //! Singular values of a small square matrix by one-sided Jacobi rotations, which keep small values accurate.
+//!
+//! The method is Hestenes's (1958), and its accuracy is shown by Demmel and Veselić (1992).
 
+use super::LAST_DIGITS;
+use super::NEGLIGIBLE;
 use super::columns::{identity, transpose};
 use super::pool::Pool;
 use super::qr::complete_basis;
 use super::simd::widest;
 use super::vector::{dot, norm, normalize, scale};
+
+/// Convergence is quadratic, and about ten sweeps are usual.
+const MOST_SWEEPS: u32 = 40;
+/// A column whose square is below this share of the matrix's is all rounding error.
+const EMPTY: f64 = 1e-40;
 
 /// A = Σ_i values\[i\] · left_i · right_iᵀ, by falling value.
 pub(crate) struct Svd<'a> {
@@ -14,16 +23,20 @@ pub(crate) struct Svd<'a> {
 }
 
 impl<'a> Svd<'a> {
+    pub const fn space(size: usize) -> usize {
+        2 * size * size + 4 * size
+    }
+
     pub fn new(matrix: &[f64], size: usize, pool: &mut Pool<'a>) -> Self {
         // Rotating the columns of Aᵀ leaves the left vectors exactly orthogonal, even where A is singular.
         let (right, left, values) = (pool.copy(matrix), pool.zeros(size * size), pool.zeros(size));
         transpose(right, size);
         identity(left, size);
         let magnitude = norm(right);
-        if magnitude > 1e-300 {
+        if magnitude > NEGLIGIBLE {
             scale(right, 1.0 / magnitude);
         }
-        for _ in 0..40 {
+        for _ in 0..MOST_SWEEPS {
             let rotated = widest(
                 #[inline(always)]
                 || sweep(right, left, size),
@@ -43,7 +56,7 @@ impl<'a> Svd<'a> {
                 right.swap(j * size + i, largest * size + i);
             }
         }
-        let rank = values.iter().take_while(|&&value| value > 1e-15 * magnitude).count();
+        let rank = values.iter().take_while(|&&value| value > LAST_DIGITS * magnitude).count();
         complete_basis(right, size, rank, pool.scope());
         Self { values, left, right }
     }
@@ -65,7 +78,7 @@ fn sweep(columns: &mut [f64], rotations: &mut [f64], size: usize) -> bool {
         for p in 0..q {
             let (a, b) = (&columns[p * size..][..size], &columns[q * size..][..size]);
             let (aa, bb, ab) = (dot(a, a), dot(b, b), dot(a, b));
-            if !(ab * ab > 1e-30 * aa * bb && aa > 1e-40 && bb > 1e-40) {
+            if !(ab * ab > LAST_DIGITS * LAST_DIGITS * aa * bb && aa > EMPTY && bb > EMPTY) {
                 continue;
             }
             let cotangent = (bb - aa) / (2.0 * ab);

@@ -170,3 +170,17 @@ fn random_points_have_the_moments_of_their_distributions() {
     }
     assert_relative_eq!(squares[..], [3.0, 0.6], max_relative = 0.02);
 }
+
+#[test]
+fn elimination_solves_dense_and_banded_systems_whatever_the_rows_units() {
+    for (size, band) in SIZES.into_iter().flat_map(|size| [(size, size), (size, 2)]) {
+        let units = |i: usize| libm::exp10(7.0 * (i % 5) as f64 - 14.0);
+        let matrix = random(size, size, 7)
+            .map_with_location(|i, j, entry| if i.abs_diff(j) <= band { units(i) * entry } else { 0.0 });
+        let (exact, mut packed, mut space) = (random_vector(size), matrix.clone(), space());
+        let factors = Lu::new(packed.as_mut_slice(), size, &mut Pool::new(&mut space));
+        let mut solved = &matrix * &exact;
+        factors.solve(solved.as_mut_slice());
+        assert_relative_eq!(solved, exact, epsilon = 1e-9);
+    }
+}

@@ -2,6 +2,9 @@
 
 use super::simd::LANES;
 
+/// A sum of squares in this range has lost nothing to overflow or underflow.
+const SAFE_SQUARES: core::ops::Range<f64> = 1e-280..1e280;
+
 /// The one tree in which lanes are summed.
 #[inline(always)]
 pub(super) fn sum_lanes(l: [f64; LANES]) -> f64 {
@@ -28,7 +31,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// The Euclidean length of `values`, given their plain sum of squares, which may have overflowed or underflowed.
 #[inline]
 fn safe_root(squares: f64, values: impl Iterator<Item = f64> + Clone) -> f64 {
-    if (1e-280..1e280).contains(&squares) || squares.is_nan() {
+    if SAFE_SQUARES.contains(&squares) || squares.is_nan() {
         return libm::sqrt(squares);
     }
     let largest = values.clone().fold(0.0, |largest: f64, value| largest.max(value.abs()));
@@ -78,4 +81,37 @@ pub(crate) fn difference(out: &mut [f64], a: &[f64], b: &[f64]) {
 #[inline]
 pub(crate) fn all_finite(a: &[f64]) -> bool {
     a.iter().all(|value| value.is_finite())
+}
+
+/// The largest magnitude. NaN is passed over.
+#[inline(always)]
+pub(crate) fn largest(a: &[f64]) -> f64 {
+    a.iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most })
+}
+
+/// Multiplies entry by entry.
+#[inline(always)]
+pub(crate) fn multiply(a: &mut [f64], factors: &[f64]) {
+    a.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+}
+
+/// Divides entry by entry.
+#[inline(always)]
+pub(crate) fn divide(a: &mut [f64], divisors: &[f64]) {
+    a.iter_mut().zip(divisors).for_each(|(value, divisor)| *value /= divisor);
+}
+
+/// The power of two at or below a positive number, or 1 for any other. Scaling by it rounds nothing.
+pub(crate) fn power_of_two(value: f64) -> f64 {
+    const EXPONENT: u64 = 0x7ff << 52;
+    if value.is_normal() && value > 0.0 { f64::from_bits(value.to_bits() & EXPONENT) } else { 1.0 }
+}
+
+/// A unit vector that no symmetry of a problem singles out, with entries of like size.
+pub(crate) fn generic_direction(out: &mut [f64]) {
+    for (i, entry) in out.iter_mut().enumerate() {
+        let wave = libm::sin(1.0 + i as f64 * i as f64);
+        *entry = wave + libm::copysign(0.5, wave);
+    }
+    normalize(out);
 }

@@ -1,26 +1,34 @@
-//! Samplers, and lifting by umbrella sampling. Each is a resumable job that wishes for field values in batches.
+//! Samplers, and lifting by umbrella sampling. Each is a resumable job that asks for field values in batches.
 
 mod ball;
-mod ground;
 mod metropolis;
 mod relaxation;
+mod retraction;
 mod umbrella;
 
 #[cfg(test)]
 mod tests;
 
 pub(crate) use ball::fill_ball;
-pub(crate) use ground::Ground;
 pub(crate) use metropolis::Chain;
 pub(crate) use relaxation::Burst;
-pub(crate) use umbrella::Umbrella;
+pub(crate) use retraction::Retraction;
+pub(crate) use umbrella::{Umbrella, WALKERS};
 
-use crate::learn::Shelf;
+use crate::dimensions::Dimensions;
+use crate::learn::SampleBuffer;
 use crate::numerics::Pool;
+
+/// How far the samples of a patch spread, and how many there are.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct PatchSize {
+    pub radius: f64,
+    pub count: usize,
+}
 
 /// What a job needs next.
 #[derive(Clone, Copy, PartialEq, Debug)]
-pub(crate) enum Wish {
+pub(crate) enum SamplerRequest {
     /// The field at `count` slots of the batch, from `first` on.
     Field {
         first: usize,
@@ -35,7 +43,7 @@ pub(crate) enum Wish {
 
 /// Points on their way to the field and back.
 pub(crate) struct Batch<'a> {
-    pub shelf: Shelf<'a>,
+    pub buffer: SampleBuffer<'a>,
     /// Each point's coordinates on a known manifold.
     pub coordinates: &'a mut [f64],
     pub m: usize,
@@ -46,9 +54,12 @@ impl<'a> Batch<'a> {
         if k > 2 * m + 10 { k } else { 2 * m + 10 }
     }
 
-    pub fn new((n, m): (usize, usize), k: usize, pool: &mut Pool<'a>) -> Self {
-        let slots = Self::slots(m, k);
-        Self { shelf: Shelf::new(n, slots, pool), coordinates: pool.claim(m * slots), m }
+    pub const fn len(Dimensions { n, m }: Dimensions, slots: usize) -> usize {
+        SampleBuffer::len(n, slots) + m * slots
+    }
+
+    pub fn new(Dimensions { n, m }: Dimensions, slots: usize, pool: &mut Pool<'a>) -> Self {
+        Self { buffer: SampleBuffer::new(n, slots, pool), coordinates: pool.claim(m * slots), m }
     }
 
     pub fn u(&self, slot: usize) -> &[f64] {
@@ -56,7 +67,7 @@ impl<'a> Batch<'a> {
     }
 
     pub fn set(&mut self, slot: usize, point: &[f64], u: &[f64]) {
-        self.shelf.point_mut(slot).copy_from_slice(point);
+        self.buffer.point_mut(slot).copy_from_slice(point);
         self.coordinates[slot * self.m..][..self.m].copy_from_slice(u);
     }
 }

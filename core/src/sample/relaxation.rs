@@ -4,11 +4,31 @@
 //! Each patch is then relaxed with its slow coordinates pinned, so that it does not drift away, and released for as
 //! many steps as the drift allows.
 
+use super::PatchSize;
 use super::ball::Scatter;
-use super::{Batch, Wish};
+use super::{Batch, SamplerRequest};
 use crate::learn::principal;
-use crate::numerics::{Pool, Random, accumulate, add_scaled, difference, norm, normalize, remove_span, scale};
+use crate::numerics::{
+    LAST_DIGITS, NEGLIGIBLE, Pool, Random, accumulate, add_scaled, difference, norm, normalize, remove_span, scale,
+};
 
+/// The pilot has collapsed if it is thinner than this share of its radius. It is flat once the second share of that is
+/// left off its plane.
+const COLLAPSED: f64 = 0.02;
+const FLAT: f64 = 1e-2;
+/// The pilot's size and the spacing of differences, as shares of the radius. Each has a floor, as a share of the
+/// center's size.
+const PILOT: f64 = 1e-4;
+const PILOT_FLOOR: f64 = 1e-9;
+const SPACING: f64 = 1e-3;
+const SPACING_FLOOR: f64 = 1e-8;
+/// The time step as a share of the fastest time scale. Euler's method is stable up to 2.
+const TIME_SHARE: f64 = 0.8;
+/// As shares of the radius: the move at which points have relaxed, their drift once released, and a move that shows
+/// them to run away.
+const RELAXED: f64 = 1e-5;
+const MOST_DRIFT: f64 = 0.15;
+const RUNAWAY: f64 = 1e3;
 const MOST_STEPS: u32 = 400;
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -17,7 +37,8 @@ enum Stage {
     Rate,
     Pilot,
     Pinned,
-    Free,
+    /// With this many steps still to take.
+    Free(u32),
 }
 
 #[derive(Clone, Copy, Default)]
@@ -37,12 +58,13 @@ impl Burst {
     /// `slow` is an orthonormal basis of the slow directions once `oriented`.
     pub fn resume(
         &mut self,
-        (center, slow): (&[f64], &mut [f64]),
-        (radius, count): (f64, usize),
+        center: &[f64],
+        slow: &mut [f64],
+        PatchSize { radius, count }: PatchSize,
         mut random: Random,
         batch: &mut Batch,
         mut pool: Pool,
-    ) -> Wish {
+    ) -> SamplerRequest {
         let (n, m) = (center.len(), batch.m);
         let walkers = match self.stage {
             Stage::Rate => 2 * usize::from(self.steps > 0),
@@ -50,45 +72,47 @@ impl Burst {
             _ => count,
         };
         self.steps += 1;
-        if self.steps > MOST_STEPS || !(0..walkers).all(|i| batch.shelf.is_finite(i)) {
-            return Wish::Failed;
+        if self.steps > MOST_STEPS || !(0..walkers).all(|i| batch.buffer.is_finite(i)) {
+            return SamplerRequest::Failed;
         }
         let finished = match self.stage {
             Stage::Rate => {
-                let wish = self.measure_rate(center, radius, &mut random, batch, pool.scope());
-                if let Some(wish) = wish {
-                    return wish;
+                let request = self.measure_rate(center, radius, &mut random, batch, pool.scope());
+                if let Some(request) = request {
+                    return request;
                 }
                 true
             }
             Stage::Pilot => {
-                add_scaled(&mut batch.shelf.points[..walkers * n], self.time_step, batch.shelf.vectors);
+                add_scaled(&mut batch.buffer.points[..walkers * n], self.time_step, batch.buffer.vectors);
                 let (mean, coordinates) = (pool.zeros(n), pool.zeros(walkers * m));
-                let Some(spread) = principal(&batch.shelf.points[..walkers * n], mean, slow, coordinates, pool.scope())
+                let Some(spread) =
+                    principal(&batch.buffer.points[..walkers * n], mean, slow, coordinates, pool.scope())
                 else {
-                    return Wish::Failed;
+                    return SamplerRequest::Failed;
                 };
                 // Without a gap in the rates, the patch collapses to fewer than m dimensions too.
-                if spread.thinnest < 0.02 {
-                    return Wish::Failed;
+                if spread.thinnest < COLLAPSED {
+                    return SamplerRequest::Failed;
                 }
-                self.oriented = spread.rest < 1e-2 * spread.thinnest;
+                self.oriented = spread.rest < FLAT * spread.thinnest;
                 self.oriented
             }
-            Stage::Pinned => return self.relax(slow, (radius, count), batch, pool),
-            Stage::Free if self.steps >= MOST_STEPS => return Wish::Done { count },
-            Stage::Free => {
-                add_scaled(&mut batch.shelf.points[..count * n], self.time_step, batch.shelf.vectors);
+            Stage::Pinned => return self.relax(slow, PatchSize { radius, count }, batch, pool),
+            Stage::Free(0) => return SamplerRequest::Done { count },
+            Stage::Free(left) => {
+                self.stage = Stage::Free(left - 1);
+                add_scaled(&mut batch.buffer.points[..count * n], self.time_step, batch.buffer.vectors);
                 false
             }
         };
         if !finished {
-            return Wish::Field { first: 0, count: walkers };
+            return SamplerRequest::Field { first: 0, count: walkers };
         }
         self.steps = 0;
         let count = if self.oriented { count } else { 2 * m + 6 };
         let (mut scatter, unit, offset) = (Scatter::new(m, count, &mut pool), pool.zeros(m), pool.zeros(n));
-        for point in batch.shelf.points.chunks_exact_mut(n).take(count) {
+        for point in batch.buffer.points.chunks_exact_mut(n).take(count) {
             point.copy_from_slice(center);
             if self.oriented {
                 scatter.propose(&mut random, unit);
@@ -97,11 +121,11 @@ impl Burst {
                 accumulate(point, slow, n, unit);
             } else {
                 random.direction(offset);
-                add_scaled(point, 1e-4 * radius + 1e-9 * norm(center), offset);
+                add_scaled(point, PILOT * radius + PILOT_FLOOR * norm(center), offset);
             }
         }
         self.stage = if self.oriented { Stage::Pinned } else { Stage::Pilot };
-        Wish::Field { first: 0, count }
+        SamplerRequest::Field { first: 0, count }
     }
 
     /// One round of power iteration, with the center in slot 0 and its neighbour in slot 1. `None` when done.
@@ -112,38 +136,48 @@ impl Burst {
         random: &mut Random,
         batch: &mut Batch,
         mut pool: Pool,
-    ) -> Option<Wish> {
-        let (direction, spacing) = (pool.zeros(center.len()), 1e-3 * radius + 1e-8 * norm(center));
+    ) -> Option<SamplerRequest> {
+        let (direction, spacing) = (pool.zeros(center.len()), SPACING * radius + SPACING_FLOOR * norm(center));
         if self.steps == 1 {
             random.direction(direction);
         } else {
-            difference(direction, batch.shelf.vector(1), batch.shelf.vector(0));
-            self.time_step = 0.8 * spacing / normalize(direction);
+            difference(direction, batch.buffer.vector(1), batch.buffer.vector(0));
+            self.time_step = TIME_SHARE * spacing / normalize(direction);
             if !self.time_step.is_finite() {
-                return Some(Wish::Failed);
+                return Some(SamplerRequest::Failed);
             }
         }
-        batch.shelf.point_mut(0).copy_from_slice(center);
-        batch.shelf.point_mut(1).copy_from_slice(center);
-        add_scaled(batch.shelf.point_mut(1), spacing, direction);
+        batch.buffer.point_mut(0).copy_from_slice(center);
+        batch.buffer.point_mut(1).copy_from_slice(center);
+        add_scaled(batch.buffer.point_mut(1), spacing, direction);
         let first = usize::from(self.steps > 1);
-        (self.steps <= 8).then_some(Wish::Field { first, count: 2 - first })
+        (self.steps <= 8).then_some(SamplerRequest::Field { first, count: 2 - first })
     }
 
-    fn relax(&mut self, slow: &[f64], (radius, count): (f64, usize), batch: &mut Batch, mut pool: Pool) -> Wish {
-        let (fast, along) = (pool.zeros(batch.shelf.n), pool.zeros(batch.m));
+    fn relax(
+        &mut self,
+        slow: &[f64],
+        PatchSize { radius, count }: PatchSize,
+        batch: &mut Batch,
+        mut pool: Pool,
+    ) -> SamplerRequest {
+        let (fast, along) = (pool.zeros(batch.buffer.n), pool.zeros(batch.m));
         let (mut longest, mut drift) = (0.0_f64, 0.0_f64);
         for i in 0..count {
-            fast.copy_from_slice(batch.shelf.vector(i));
+            fast.copy_from_slice(batch.buffer.vector(i));
             along.fill(0.0);
             remove_span(fast, slow, along, pool.scope());
-            add_scaled(batch.shelf.point_mut(i), self.time_step, fast);
+            add_scaled(batch.buffer.point_mut(i), self.time_step, fast);
             (longest, drift) = (longest.max(self.time_step * norm(fast)), drift.max(self.time_step * norm(along)));
         }
-        if longest <= 1e-5 * radius + 1e-15 * norm(batch.shelf.point(0)) {
-            let free = (0.15 * radius / (drift + 1e-300)).min(f64::from(self.steps)) as u32;
-            (self.stage, self.steps) = (Stage::Free, MOST_STEPS - 1 - free.min(MOST_STEPS - 1));
+        if longest <= RELAXED * radius + LAST_DIGITS * norm(batch.buffer.point(0)) {
+            let free = (MOST_DRIFT * radius / (drift + NEGLIGIBLE)).min(f64::from(self.steps)) as u32;
+            (self.stage, self.steps) = (Stage::Free(free.min(MOST_STEPS - 1)), 0);
         }
-        if longest > 1e3 * radius && self.steps > 10 { Wish::Failed } else { Wish::Field { first: 0, count } }
+        if longest > RUNAWAY * radius && self.steps > 10 {
+            SamplerRequest::Failed
+        } else {
+            SamplerRequest::Field { first: 0, count }
+        }
     }
 }

@@ -13,10 +13,22 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
     pub fn run<E>(
         &mut self,
         system: &System,
+        observe: impl FnMut(Event, &mut Self) -> Result<(), E>,
+    ) -> Result<Ending, E> {
+        self.run_by(|search| search.step(system), observe)
+    }
+
+    /// The same with another way to step, such as [`Explorer::step`](crate::Explorer::step).
+    ///
+    /// # Errors
+    /// As for [`run`](Self::run).
+    pub fn run_by<E>(
+        &mut self,
+        mut step: impl FnMut(&mut Self) -> Event,
         mut observe: impl FnMut(Event, &mut Self) -> Result<(), E>,
     ) -> Result<Ending, E> {
         loop {
-            match self.step(system) {
+            match step(self) {
                 Event::Ended(ending) => return Ok(ending),
                 Event::Working => {}
                 event => {

@@ -1,19 +1,26 @@
 //! The state of a search, and what is common to its three modes: budgets, field requests and reporting.
 
+use super::cycle::PatchState;
+use super::errand::Errand;
 use super::report::{Digest, Event, Work};
+use super::routes::{Guess, Routes};
+use super::setup::{self, Setup};
 use super::storage::Sizes;
-use super::survey::Survey;
+use crate::coordinates::{Coordinates, Traits};
+use crate::dimensions::Dimensions;
 use crate::error::Ending;
-use crate::geometry::{Attempt, ExactChart, KnownSurface, Meter};
-use crate::numerics::{Pool, Random};
-use crate::sample::{Batch, Ground};
-use crate::secant::{Loan, Outcome, Secant};
+use crate::geometry::{Attempt, EvaluationBudget, ExactChart, KnownSurface};
+use crate::numerics::{Pool, Random, total};
+use crate::sample::{Batch, Retraction};
+use crate::secant::{Outcome, Secant, SecantContext};
 use crate::settings::{Scheme, Settings};
 use crate::system::{Field, Manifold, System};
-use crate::trace::{Course, Finding, Pace, Progress, Route, Terrain, Verdict, advance, depart, measure_length};
+use crate::trace::{
+    Finding, PathState, Progress, Route, StepContext, StepState, Verdict, advance, depart, measure_length,
+};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mode {
+pub(crate) enum Mode {
     Exact,
     Secant,
     Learned,
@@ -32,14 +39,23 @@ pub(super) enum Phase {
         first: usize,
         count: usize,
     },
+    /// One route of `solve` has ended, and the next is to be tried.
+    BetweenRoutes,
     Over(Ending),
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Run {
+    /// The sizes that the caller gave, and those that are left once conserved totals are held.
+    pub declared: Sizes,
     pub sizes: Sizes,
+    pub setup: Setup,
+    pub is_renewing: bool,
+    pub traits: Traits,
+    pub routes: Routes,
     pub settings: Settings,
-    pub shape: (u8, u8),
+    pub signature: Signature,
+    pub is_flat: bool,
     pub mode: Mode,
     pub phase: Phase,
     pub work: Work,
@@ -53,39 +69,88 @@ pub(super) struct Run {
     /// Events that wait to be returned.
     pub found: bool,
     pub advanced: bool,
+    pub restarted: bool,
     pub shows_finding: bool,
-    pub survey: Survey,
+    pub patch: PatchState,
     pub secant: Secant,
+    pub errand: Errand,
+    /// The length of the storage that it uses.
+    pub len: usize,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct State {
     pub run: Run,
-    pub pace: Pace,
+    pub state: StepState,
     pub verdict: Verdict,
 }
 
 /// Enough of a system to notice that a step was given another kind.
-pub(super) fn shape_of(system: &System) -> (u8, u8) {
-    let manifold = match system.manifold {
-        Manifold::Unknown => 0,
-        Manifold::Flat => 1,
-        Manifold::LevelSet(_) => 2,
-        Manifold::Parameterized(_) => 3 + u8::from(system.field_reads_coordinates),
-        Manifold::Atlas(_) => 5,
-    };
-    let field = match system.field {
-        Field::Asked => 0,
-        Field::Components(_) => 1,
-        Field::Potential(_) => 2,
-    };
-    (manifold, field)
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Signature {
+    manifold: u8,
+    field: u8,
+    field_reads_coordinates: bool,
+    is_map: bool,
+}
+
+impl Signature {
+    pub fn of(system: &System) -> Self {
+        let manifold = match system.manifold {
+            Manifold::Unknown => 0,
+            Manifold::Flat => 1,
+            Manifold::LevelSet(_) => 2,
+            Manifold::Parameterized(_) => 3,
+            Manifold::Atlas(_) => 4,
+        };
+        let field = match system.field {
+            Field::Asked => 0,
+            Field::Components(_) => 1,
+            Field::Potential(_) => 2,
+        };
+        Self { manifold, field, field_reads_coordinates: system.field_reads_coordinates, is_map: system.is_map }
+    }
+}
+
+impl Run {
+    /// The map to the user's variables, which is at the front of the storage. It is the identity until it is known.
+    pub fn coordinates<'a>(&self, numbers: &'a [f64]) -> Coordinates<'a> {
+        if matches!(self.setup, Setup::Unbegun | Setup::Calibrating(_)) {
+            return Coordinates::IDENTITY;
+        }
+        Coordinates::new(self.sizes.n, &numbers[..self.shown_offset()], self.traits)
+    }
+
+    pub const fn shown_offset(&self) -> usize {
+        Coordinates::len(self.declared.n, self.declared.m)
+    }
+
+    pub const fn finding_offset(&self) -> usize {
+        let Sizes { n, m, .. } = self.sizes;
+        self.shown_offset() + n + PathState::len(n, m) + Guess::len(n, m)
+    }
+
+    pub const fn center_offset(&self) -> usize {
+        self.finding_offset() + Finding::len(self.sizes.n, self.sizes.m)
+    }
+
+    pub const fn batch_offset(&self) -> usize {
+        self.center_offset() + self.sizes.n + self.sizes.m
+    }
+
+    /// Differences in flat space take a slot for each variable, however many totals there are.
+    pub const fn slots(&self) -> usize {
+        Batch::slots(self.declared.m, self.declared.k)
+    }
 }
 
 /// A search's state with its storage split into arrays.
 pub(super) struct Engine<'a> {
     pub run: &'a mut Run,
-    pub course: Course<'a>,
+    /// The path's point in the user's variables.
+    pub shown: &'a mut [f64],
+    pub path: PathState<'a>,
+    pub guess: Guess<'a>,
     pub finding: Finding<'a>,
     /// The middle of the batch, and its coordinates on a parameterized manifold.
     pub center: &'a mut [f64],
@@ -93,70 +158,121 @@ pub(super) struct Engine<'a> {
     pub batch: Batch<'a>,
 }
 
-pub(super) fn step(state: &mut State, numbers: &mut [f64], system: &System) -> Event {
-    let (mut engine, pool) = Engine::new(state, numbers);
-    if let Some(event) = engine.next_event() {
+/// `recalled` holds samples of earlier searches.
+pub(super) fn step(state: &mut State, numbers: &mut [f64], system: &System, recalled: &[f64]) -> Event {
+    if let Some(event) = Engine::new(state, numbers).0.next_event() {
         return event;
     }
-    engine.run.shows_finding = false;
-    if let Err(fault) = engine.work(system, pool) {
+    state.run.shows_finding = false;
+    if state.run.phase == Phase::BetweenRoutes {
+        super::routes::restore_map(state, numbers);
+    }
+    let worked = if matches!(state.run.setup, Setup::Done) {
+        let (mut engine, pool) = Engine::new(state, numbers);
+        engine.work(&System { coordinates: engine.path.coordinates, ..*system }, recalled, pool)
+    } else {
+        setup::advance(state, numbers, system)
+    };
+    if worked.is_err() && state.run.is_renewing {
+        // The last map still stands, and later routes need it.
+        (state.run.setup, state.run.is_renewing) = (Setup::Done, false);
+    }
+    let (mut engine, _) = Engine::new(state, numbers);
+    if let Err(fault) = worked {
         engine.end(fault.into());
+    }
+    if worked.is_ok() && !engine.run.is_renewing {
+        engine.shown.copy_from_slice(engine.path.point);
+        engine.path.coordinates.show(engine.shown);
     }
     engine.next_event().unwrap_or(Event::Working)
 }
 
 impl<'a> Engine<'a> {
-    pub const fn center_offset(Sizes { n, m, .. }: Sizes) -> usize {
-        Course::len(n, m) + Finding::len(n, m)
+    /// The arrays that last from step to step, in the order in which [`over`](Self::over) splits them off.
+    pub const fn len(sizes @ Sizes { n, m, k }: Sizes) -> usize {
+        let batch = Batch::len(sizes.dimensions(), Batch::slots(m, k));
+        total([Coordinates::len(n, m), n, PathState::len(n, m), Guess::len(n, m), Finding::len(n, m), n + m, batch])
     }
 
-    pub const fn batch_offset(sizes: Sizes) -> usize {
-        Self::center_offset(sizes) + sizes.n + sizes.m
+    pub fn new(state: &'a mut State, numbers: &'a mut [f64]) -> (Self, Pool<'a>) {
+        let (map, rest) = numbers[..state.run.len].split_at_mut(state.run.shown_offset());
+        let coordinates = state.run.coordinates(map);
+        Self::over(state, coordinates, rest)
     }
 
-    pub fn new(State { run, pace, verdict }: &'a mut State, numbers: &'a mut [f64]) -> (Self, Pool<'a>) {
-        let (Sizes { n, m, k }, mut pool) = (run.sizes, Pool::new(numbers));
-        let (course, finding) = (Course::new((n, m), pace, &mut pool), Finding::new((n, m), verdict, &mut pool));
-        let (center, anchor) = (pool.claim(n), pool.claim(m));
-        (Self { run, course, finding, center, anchor, batch: Batch::new((n, m), k, &mut pool) }, pool)
+    /// `rest` is the storage after the map. The path's point and tangent keep their places whatever m becomes.
+    pub fn over(
+        State { run, state, verdict }: &'a mut State,
+        coordinates: Coordinates<'a>,
+        rest: &'a mut [f64],
+    ) -> (Self, Pool<'a>) {
+        let (Sizes { n, m, .. }, mut pool) = (run.sizes, Pool::new(rest));
+        let (shown, path) = (pool.claim(n), PathState::new(Dimensions { n, m }, coordinates, state, &mut pool));
+        let (guess, finding) =
+            (Guess::new(Dimensions { n, m }, &mut pool), Finding::new(Dimensions { n, m }, verdict, &mut pool));
+        let (center, anchor, batch) =
+            (pool.claim(n), pool.claim(m), Batch::new(Dimensions { n, m }, run.slots(), &mut pool));
+        (Self { run, shown, path, guess, finding, center, anchor, batch }, pool)
     }
 
     fn next_event(&mut self) -> Option<Event> {
+        if core::mem::take(&mut self.run.restarted) {
+            return Some(Event::Restarted);
+        }
         if core::mem::take(&mut self.run.found) {
             return Some(Event::Found);
         }
         if core::mem::take(&mut self.run.advanced) {
-            self.run.digest.add(self.course.point);
+            self.run.digest.add(self.shown);
             return Some(Event::Advanced);
         }
         match self.run.phase {
             Phase::AwaitSamples => Some(Event::NeedSamples),
             Phase::AwaitField { .. } => Some(Event::NeedField),
             Phase::Over(ending) => Some(Event::Ended(ending)),
-            Phase::Ready | Phase::Answered { .. } => None,
+            Phase::Ready | Phase::Answered { .. } | Phase::BetweenRoutes => None,
         }
     }
 
-    fn work(&mut self, system: &System, mut pool: Pool) -> Attempt {
+    fn work(&mut self, system: &System, recalled: &[f64], mut pool: Pool) -> Attempt {
+        if self.surveys(system, pool.scope())? {
+            return Ok(());
+        }
+        if self.run.phase == Phase::BetweenRoutes {
+            return self.take_next_route(system, pool);
+        }
+        if self.run.phase == Phase::Ready && self.run.secant.is_between_steps() && self.renews_scales() {
+            return Ok(());
+        }
         match self.run.mode {
             Mode::Exact => self.step_exact(system, pool),
             Mode::Secant => {
+                // What a flat field has outside the totals' level set shows whether they hold.
+                if system.is_flat() {
+                    self.run.phase = Phase::Ready;
+                }
                 let mut scratch = pool.scope();
                 scratch.claim(Secant::len(self.dimensions()));
                 self.take_answer(system, scratch)?;
                 self.step_secant(system, pool);
                 Ok(())
             }
-            Mode::Learned => self.step_learned(system, pool),
+            Mode::Learned => self.step_learned(system, recalled, pool),
         }
     }
 
-    pub fn dimensions(&self) -> (usize, usize) {
-        (self.run.sizes.n, self.run.sizes.m)
+    pub fn dimensions(&self) -> Dimensions {
+        self.run.sizes.dimensions()
     }
 
     pub fn end(&mut self, ending: Ending) {
-        self.run.phase = Phase::Over(ending);
+        let may_go_on = !matches!(ending, Ending::Found | Ending::Evaluations | Ending::OffManifold);
+        self.run.phase = if may_go_on && self.has_next_route(ending) {
+            Phase::BetweenRoutes
+        } else {
+            Phase::Over(self.run.routes.ending(ending))
+        };
     }
 
     pub fn random(&mut self) -> Random {
@@ -168,10 +284,14 @@ impl<'a> Engine<'a> {
         self.run.settings.max_evaluations.unwrap_or(u64::MAX).saturating_sub(self.run.work.field_evaluations)
     }
 
+    pub fn most_steps(&self) -> u64 {
+        let default = if self.run.settings.scheme == Scheme::Paper { 2_000_000 } else { 20_000 };
+        self.run.settings.max_steps.unwrap_or(default)
+    }
+
     /// Counts a step, or ends the search if none is left.
     pub fn may_step(&mut self) -> bool {
-        let default = if self.run.settings.scheme == Scheme::Paper { 2_000_000 } else { 20_000 };
-        let allowed = self.run.work.steps < self.run.settings.max_steps.unwrap_or(default);
+        let allowed = self.run.work.steps < self.most_steps().min(self.run.routes.last_step);
         if allowed {
             self.run.work.steps += 1
         } else {
@@ -183,37 +303,43 @@ impl<'a> Engine<'a> {
     /// Opens a request for the field. False if the budget does not cover it.
     pub fn ask_field(&mut self, system: &System, first: usize, count: usize) -> bool {
         let affordable = count as u64 <= self.evaluations_left();
-        if affordable {
-            self.run.phase = if matches!(system.field, Field::Asked) {
-                Phase::AwaitField { first, count }
-            } else {
-                Phase::Answered { first, count }
-            };
+        if affordable && system.is_asked() {
+            // Until the answer comes, the vectors' slots hold the points as the caller sees them.
+            let (buffer, n) = (&mut self.batch.buffer, self.run.sizes.n);
+            let asked = &mut buffer.vectors[first * n..][..count * n];
+            asked.copy_from_slice(&buffer.points[first * n..][..count * n]);
+            asked.chunks_exact_mut(n).for_each(|point| self.path.coordinates.show(point));
+            self.run.phase = Phase::AwaitField { first, count };
+        } else if affordable {
+            self.run.phase = Phase::Answered { first, count };
         }
         affordable
     }
 
     /// The known manifold around the center.
-    pub fn ground<'p>(&self, system: &System<'p>, pool: &mut Pool<'p>) -> Attempt<Option<Ground<'p>>> {
+    pub fn retraction<'p>(&self, system: &System<'p>, pool: &mut Pool<'p>) -> Attempt<Option<Retraction<'p>>> {
         if matches!(system.manifold, Manifold::Unknown) {
             return Ok(None);
         }
-        Ground::new(system.manifold, self.center, self.anchor, self.course.pace.length, pool).map(Some)
+        Retraction::new(system, self.center, self.anchor, self.path.state.length, pool).map(Some)
     }
 
     /// Completes the vectors of an answered request, if there is one.
     pub fn take_answer(&mut self, system: &System, mut pool: Pool) -> Attempt {
         let Phase::Answered { first, count } = self.run.phase else { return Ok(()) };
         let mut pool = pool.scope();
-        let (ground, meter) = (self.ground(system, &mut pool), Meter::new(self.run.work.field_evaluations, u64::MAX));
-        Ground::answer(
-            ground?.as_ref(),
-            (system, self.course.pace.length, &meter),
+        let (retraction, budget) =
+            (self.retraction(system, &mut pool), EvaluationBudget::new(self.run.work.field_evaluations, u64::MAX));
+        Retraction::answer(
+            retraction?.as_ref(),
+            system,
+            self.path.state.length,
+            &budget,
             &mut self.batch,
             first..first + count,
             pool,
         );
-        (self.run.work.field_evaluations, self.run.phase) = (meter.used(), Phase::Ready);
+        (self.run.work.field_evaluations, self.run.phase) = (budget.used(), Phase::Ready);
         Ok(())
     }
 
@@ -222,37 +348,46 @@ impl<'a> Engine<'a> {
             return Ok(());
         }
         let settings = &self.run.settings;
-        let meter = Meter::new(self.run.work.field_evaluations, settings.max_evaluations.unwrap_or(u64::MAX));
-        let (course, finding, run) = (&mut self.course, &mut self.finding, &*self.run);
+        let budget =
+            EvaluationBudget::new(self.run.work.field_evaluations, settings.max_evaluations.unwrap_or(u64::MAX));
+        let (path, finding, run) = (&mut self.path, &mut self.finding, &*self.run);
         let mut attempt = || -> Attempt<Outcome> {
             if !run.departed && settings.radius.is_none() {
                 let mut pool = pool.scope();
-                let surface =
-                    KnownSurface::around(system.manifold, course.point, course.u, course.pace.length, &mut pool)?;
-                course.pace.length =
-                    measure_length(&ExactChart::new(surface, system, &meter)?, course.u, course.pace.length, pool)?;
+                let surface = KnownSurface::around(system, path.point, path.u, path.state.length, &mut pool)?;
+                path.state.length =
+                    measure_length(&ExactChart::new(surface, system, &budget)?, path.u, path.state.length, pool)?;
             }
             let mut pool = pool.scope();
-            let surface = KnownSurface::around(system.manifold, course.point, course.u, course.pace.length, &mut pool)?;
-            let terrain = Terrain { chart: &ExactChart::new(surface, system, &meter)?, settings, radius: None };
+            let surface = KnownSurface::around(system, path.point, path.u, path.state.length, &mut pool)?;
+            let context = StepContext { chart: &ExactChart::new(surface, system, &budget)?, settings, radius: None };
             Ok(if run.departed {
-                Outcome::Progress(advance(terrain, course, finding, pool))
+                Outcome::Progress(advance(context, path, finding, pool))
             } else {
-                Outcome::Departed(depart(terrain, course, finding, run.reversed, pool)?)
+                Outcome::Departed(depart(context, path, finding, run.reversed, pool)?)
             })
         };
         let outcome = attempt();
-        self.run.work.field_evaluations = meter.used();
+        self.run.work.field_evaluations = budget.used();
         self.follow(outcome?, system, pool);
         Ok(())
     }
 
     fn step_secant(&mut self, system: &System, mut pool: Pool) {
-        let Self { run, course, finding, center, anchor, batch } = self;
-        let (manifold, reversed, reports_start) = (system.manifold, run.reversed, run.reports_start);
-        let loan =
-            Loan { manifold, settings: &run.settings, course, finding, batch, center, anchor, reversed, reports_start };
-        let outcome = run.secant.resume(loan, pool.scope());
+        let Self { run, path, finding, center, anchor, batch, .. } = self;
+        let (reversed, reports_start) = (run.reversed, run.reports_start);
+        let context = SecantContext {
+            system,
+            settings: &run.settings,
+            path,
+            finding,
+            batch,
+            center,
+            anchor,
+            reversed,
+            reports_start,
+        };
+        let outcome = run.secant.resume(context, pool.scope());
         pool.claim(Secant::len(self.dimensions()));
         let stepped = matches!(outcome, Outcome::Progress(_));
         self.follow(outcome, system, pool);
@@ -280,34 +415,43 @@ impl<'a> Engine<'a> {
         }
     }
 
-    /// Reports the course's new point, and before it the finding if `found`.
-    pub fn arrive(&mut self, found: bool, pool: Pool) {
-        let (run, course, finding) = (&mut *self.run, &mut self.course, &mut self.finding);
-        run.advanced = true;
-        course.pace.fastest = course.pace.fastest.max(if found { 0.0 } else { course.pace.speed });
+    /// Reports the path's new point, and before it the finding if `found`.
+    pub fn arrive(&mut self, found: bool, mut pool: Pool) {
+        let (run, path, finding) = (&mut *self.run, &mut self.path, &mut self.finding);
+        (run.advanced, run.errand.has_moved) = (true, true);
+        path.state.fastest = path.state.fastest.max(if found { 0.0 } else { path.state.speed });
 
-        if found && finding.classify(pool) {
-            (run.found, run.shows_finding) = (true, true);
-            course.remember(finding);
-            run.digest.add(finding.point);
-            run.digest.add(finding.eigenvalues);
-            run.counted += u32::from(run.settings.unstable.is_none_or(|unstable| unstable == finding.verdict.unstable));
-            if run.counted >= run.settings.equilibria {
-                course.pace.ending = Some(Ending::Found);
+        if found && finding.classify(path.coordinates, &run.settings, pool.scope()) {
+            let verdict = &mut *finding.verdict;
+            let beyond = (verdict.arc - path.state.arc) * path.coordinates.stretch(path.tangent, pool);
+            verdict.shown_arc =
+                if path.coordinates.traits.is_scaled { (path.state.shown_arc + beyond).max(0.0) } else { verdict.arc };
+            let counts = run.settings.unstable.is_none_or(|unstable| unstable == verdict.unstable);
+            run.counted += u32::from(counts);
+            path.remember(finding);
+            if counts || !run.routes.solves {
+                (run.found, run.shows_finding) = (true, true);
+                run.digest.add(finding.shown);
+                run.digest.add(&finding.eigenvalues[..2 * finding.verdict.rates]);
             }
-            if matches!(course.pace.ending, Some(Ending::Found | Ending::Settled)) {
-                course.point.copy_from_slice(finding.point);
-                (course.pace.arc, course.pace.energy, course.pace.speed) =
-                    (finding.verdict.arc, finding.verdict.energy, finding.verdict.residual);
+            if run.counted >= run.settings.equilibria {
+                path.state.ending = Some(Ending::Found);
+            }
+            if matches!(path.state.ending, Some(Ending::Found | Ending::Settled)) {
+                let (verdict, state) = (*finding.verdict, &mut *path.state);
+                path.point.copy_from_slice(finding.point);
+                (state.arc, state.energy, state.speed) = (verdict.arc, verdict.energy, verdict.residual);
+                (state.shown_arc, state.shown_speed) = (verdict.shown_arc, verdict.shown_residual);
                 run.advanced = false;
             }
         }
-        if let Some(ending) = course.pace.ending {
-            run.phase = Phase::Over(ending);
-        } else if course.pace.energy.zip(run.settings.max_energy).is_some_and(|(energy, most)| energy > most)
-            && course.pace.arc > 0.0
+        if let Some(ending) = path.state.ending {
+            self.end(ending);
+        } else if path.state.energy.zip(run.settings.max_energy).is_some_and(|(energy, most)| energy > most)
+            && path.state.arc > 0.0
+            && path.state.route == Route::Isocline
         {
-            course.pace.route = Route::Flow;
+            path.state.route = Route::Flow;
         }
     }
 }

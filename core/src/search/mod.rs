@@ -1,29 +1,39 @@
 //! One search as a state machine: the caller steps it, and answers what it asks.
 
 mod answers;
+mod cycle;
 mod driver;
 mod engine;
+mod errand;
 mod lifting;
+mod logbook;
 mod patches;
 mod polish;
 mod quality;
 mod report;
+mod routes;
+mod setup;
 mod start;
 mod storage;
-mod survey;
 
+pub(crate) use engine::Mode;
+pub(crate) use errand::{Means, Standing};
+pub(crate) use logbook::{Entry, entries, entry_len};
 pub(crate) use report::Digest;
 pub use report::{Event, Request, Work};
 pub use start::Start;
 pub use storage::{Fixed, Sizes};
 
+use crate::coordinates::{Coordinates, Total};
+use crate::dimensions::Dimensions;
 use crate::error::{Ending, Error};
 use crate::settings::Settings;
 use crate::system::System;
-use crate::trace::{Course, Equilibrium, Finding, Route};
-use engine::{Engine, Phase, State};
+use crate::trace::{Equilibrium, Finding, Route};
+use engine::{Phase, State};
 
-/// Follows one isocline. `S` is its storage: a [`Fixed`], an array, a `Vec`, or a borrow of one of these.
+/// Follows one isocline, or solves from a guess. `S` is its storage: a [`Fixed`], an array, a `Vec`, or a borrow of one
+/// of these.
 ///
 /// A clone of a search with owned storage continues to the same bits.
 #[derive(Clone)]
@@ -58,27 +68,32 @@ impl<S> Search<S> {
 
     /// The length of the path.
     pub fn arc_length(&self) -> f64 {
-        self.state.as_ref().map_or(0.0, |state| state.pace.arc)
+        self.state.as_ref().map_or(0.0, |state| state.state.shown_arc)
     }
 
     /// |X| at the path's latest point.
     pub fn speed(&self) -> f64 {
-        self.state.as_ref().map_or(0.0, |state| state.pace.speed)
+        self.state.as_ref().map_or(0.0, |state| state.state.shown_speed)
     }
 
     /// The energy at the path's latest point, if the field comes with one.
     pub fn energy(&self) -> Option<f64> {
-        self.state.as_ref()?.pace.energy
+        self.state.as_ref()?.state.energy
     }
 
     /// Whether the path follows the flow, as it does once the energy has passed [`Settings::max_energy`].
     pub fn is_descending(&self) -> bool {
-        self.state.as_ref().is_some_and(|state| state.pace.route == Route::Flow)
+        self.state.as_ref().is_some_and(|state| state.state.route == Route::Flow)
+    }
+
+    /// What the path follows now.
+    pub fn route(&self) -> Route {
+        self.state.as_ref().map_or(Route::Isocline, |state| state.state.route)
     }
 
     /// The standard deviations of the noise on points and on vectors, if they were given or found.
     pub fn noise(&self) -> Option<[f64; 2]> {
-        self.state.as_ref()?.run.survey.noise
+        self.state.as_ref()?.run.patch.noise
     }
 
     /// Why the search ended, once it has.
@@ -90,12 +105,13 @@ impl<S> Search<S> {
         }
     }
 
-    pub(crate) fn dimensions(&self) -> (usize, usize) {
-        (self.sizes.n, self.sizes.m)
+    pub(crate) fn dimensions(&self) -> Dimensions {
+        self.sizes.dimensions()
     }
 
-    pub(crate) fn length(&self) -> Option<f64> {
-        self.state.as_ref().map(|state| state.pace.length)
+    /// The length scale now, and at the start.
+    pub(crate) fn lengths(&self) -> Option<[f64; 2]> {
+        self.state.as_ref().map(|state| [state.state.length, state.run.routes.length])
     }
 }
 
@@ -105,14 +121,32 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
     /// # Errors
     /// If the sizes, the settings or the start do not suit the system.
     pub fn start(&mut self, system: &System, settings: &Settings, start: &Start) -> Result<(), Error> {
-        start::start(&mut self.state, self.sizes, self.storage.as_mut(), (system, settings, start))
+        start::start(&mut self.state, self.sizes, self.storage.as_mut(), system, settings, start)
+    }
+
+    /// Begins to look for the equilibrium that the start is a guess of, or else for any that can be reached.
+    ///
+    /// It tries Newton's method, the isocline both ways, the flow, and Newton's method from scattered points, with an
+    /// [`Event::Restarted`] between them. Only one equilibrium is reported, and with [`Settings::unstable`] only one of
+    /// that index.
+    ///
+    /// # Errors
+    /// As for [`start`](Self::start).
+    pub fn solve(&mut self, system: &System, settings: &Settings, guess: &Start) -> Result<(), Error> {
+        let settings = Settings { equilibria: 1, ..*settings };
+        self.start(system, &settings, &Start { solves: true, reports_start: true, ..*guess })
     }
 
     /// Does a bounded piece of work: at most one chart fit, or one step of the path with its polishing.
     pub fn step(&mut self, system: &System) -> Event {
+        self.step_recalling(system, &[])
+    }
+
+    /// The same, where patches may reuse the samples of a logbook.
+    pub(crate) fn step_recalling(&mut self, system: &System, recalled: &[f64]) -> Event {
         match &mut self.state {
-            Some(state) if state.run.shape == engine::shape_of(system) => {
-                engine::step(state, self.storage.as_mut(), system)
+            Some(state) if state.run.signature == engine::Signature::of(system) => {
+                engine::step(state, self.storage.as_mut(), system, recalled)
             }
             _ => Event::Ended(Ending::NotStarted),
         }
@@ -120,30 +154,46 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
 
     /// The path's latest point.
     pub fn point(&self) -> &[f64] {
-        self.state.as_ref().map_or(&[], |_| &self.storage.as_ref()[..self.sizes.n])
+        self.state.as_ref().map_or(&[], |state| &self.storage.as_ref()[state.run.shown_offset()..][..self.sizes.n])
+    }
+
+    /// The conserved totals that the search holds at the start's values. They are known once the path has a point.
+    pub fn totals(&self) -> impl ExactSizeIterator<Item = Total<'_>> {
+        self.coordinates().unwrap_or(Coordinates::IDENTITY).totals()
+    }
+
+    /// The map to the user's variables, once it is known.
+    pub(crate) fn coordinates(&self) -> Option<Coordinates<'_>> {
+        let state = self.state.as_ref().filter(|state| matches!(state.run.setup, setup::Setup::Done))?;
+        Some(state.run.coordinates(self.storage.as_ref()))
     }
 
     /// The equilibrium of the last [`Event::Found`], until the search looks for the next.
     pub fn equilibrium(&self) -> Option<Equilibrium<'_>> {
-        let (state, Sizes { n, m, .. }) = (self.state.as_ref().filter(|state| state.run.shows_finding)?, self.sizes);
-        let numbers = &self.storage.as_ref()[Course::len(n, m)..][..Finding::len(n, m)];
-        Some(Equilibrium { numbers, dimensions: (n, m), verdict: state.verdict })
+        let state = self.state.as_ref().filter(|state| state.run.shows_finding)?;
+        let Sizes { n, m, .. } = state.run.sizes;
+        let numbers = &self.storage.as_ref()[state.run.finding_offset()..][..Finding::len(n, m)];
+        Some(Equilibrium {
+            numbers,
+            dimensions: Dimensions { n, m },
+            verdict: state.verdict,
+            coordinates: self.coordinates()?,
+        })
     }
 
     /// What [`Event::NeedSamples`] asks for.
     pub fn request(&self) -> Option<Request<'_>> {
         let run = &self.state.as_ref().filter(|state| state.run.phase == Phase::AwaitSamples)?.run;
-        let center = &self.storage.as_ref()[Engine::center_offset(self.sizes)..][..self.sizes.n];
-        let survey::Order { radius, count, seed } = run.survey.order;
-        Some(Request { center, radius, count, seed, polishing: run.survey.purpose == survey::Purpose::Polish })
+        let center = &self.storage.as_ref()[run.center_offset()..][..self.sizes.n];
+        let cycle::Order { radius, count, seed } = run.patch.order;
+        Some(Request { center, radius, count, seed, polishing: run.patch.purpose == cycle::Purpose::Polish })
     }
 
     /// The points at which [`Event::NeedField`] asks for the field, one after another. Empty at other times.
     pub fn field_points(&self) -> &[f64] {
-        let Some(Phase::AwaitField { first, count }) = self.state.as_ref().map(|state| state.run.phase) else {
-            return &[];
-        };
-        &self.storage.as_ref()[Engine::batch_offset(self.sizes) + first * self.sizes.n..][..count * self.sizes.n]
+        let Some(run) = self.state.as_ref().map(|state| &state.run) else { return &[] };
+        let Phase::AwaitField { first, count } = run.phase else { return &[] };
+        &self.storage.as_ref()[run.batch_offset() + (run.slots() + first) * self.sizes.n..][..count * self.sizes.n]
     }
 
     /// Answers a request with points and their vectors, one after another. Up to k samples are taken.
@@ -154,7 +204,9 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
         answers::tell_samples(
             self.state.as_mut().ok_or(Error::NotAsked)?,
             self.storage.as_mut(),
-            (points, vectors, energies),
+            points,
+            vectors,
+            energies,
         )
     }
 
@@ -163,7 +215,22 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
     /// # Errors
     /// If a length is wrong or a number is not finite. The request then stays open.
     pub fn tell_field(&mut self, vectors: &[f64], energies: Option<&[f64]>) -> Result<(), Error> {
-        answers::tell_field(self.state.as_mut().ok_or(Error::NotAsked)?, self.storage.as_mut(), vectors, energies)
+        answers::tell_field(
+            self.state.as_mut().ok_or(Error::NotAsked)?,
+            self.storage.as_mut(),
+            vectors,
+            energies,
+            false,
+        )
+    }
+
+    /// The same, where a vector that is not finite says that the field is undefined at its point. The search steps
+    /// back.
+    ///
+    /// # Errors
+    /// If a length is wrong. The request then stays open.
+    pub fn tell_field_where_defined(&mut self, vectors: &[f64], energies: Option<&[f64]>) -> Result<(), Error> {
+        answers::tell_field(self.state.as_mut().ok_or(Error::NotAsked)?, self.storage.as_mut(), vectors, energies, true)
     }
 
     /// Says that the open request cannot be answered, which ends the search.
@@ -172,11 +239,5 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
     /// If no request is open.
     pub fn decline(&mut self) -> Result<(), Error> {
         answers::decline(self.state.as_mut().ok_or(Error::NotAsked)?)
-    }
-
-    /// The direction of a search that has just started, and working space to compute it in.
-    pub(crate) fn direction(&mut self) -> Option<(&mut [f64], crate::numerics::Pool<'_>)> {
-        let (engine, pool) = Engine::new(self.state.as_mut()?, self.storage.as_mut());
-        Some((engine.course.tangent, pool))
     }
 }

@@ -1,14 +1,33 @@
 //! Polishes a zero of a learned chart on ever smaller patches around it, for as long as that helps.
 
+use super::cycle::{Purpose, Task};
 use super::engine::Engine;
-use super::survey::{Purpose, Task};
 use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
-use crate::learn::{LearnedChart, Model, fit};
-use crate::numerics::{Pool, Svd, distance, norm};
+use crate::learn::{FitOptions, LearnedChart, Model, fit};
+use crate::numerics::{NEGLIGIBLE, Pool, Svd, distance, norm};
+use crate::sample::PatchSize;
 use crate::settings::{Sampler, Scheme, fewest_samples};
 use crate::system::System;
-use crate::trace::{Verdict, examine};
+use crate::trace::{POINT_GRAIN, SAME_PLACE, Verdict, examine};
+
+/// The factor of errors from a cloud without noise.
+const CLUMP_MARGIN: f64 = 3.0;
+/// A patch is at least this many times the least error wide, so that it keeps digits. Around a degenerate zero it is at
+/// least the second share of the last.
+const LEAST_WIDTH: f64 = 1e4;
+const DEGENERATE_SHRINKING: f64 = 0.1;
+/// With noise a patch shrinks only to this share. Otherwise it spans this many errors.
+const NOISY_SHRINKING: f64 = 0.7;
+const ERRORS_SPANNED: f64 = 10.0;
+/// An error below this share of the length scale is not worth a whole patch. A round has helped if it leaves the second
+/// share of the error.
+const REFINED: f64 = 1e-7;
+const GAIN: f64 = 0.3;
+/// A fit with a relative error below this can refute a zero.
+const TRUSTED: f64 = 0.02;
+/// A zero that the nearest samples do not surround is tried in a patch this many times as wide.
+const SURROUNDING: f64 = 3.0;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Polish {
@@ -16,7 +35,7 @@ pub(super) struct Polish {
     /// Whether a patch has failed to help, so that a fuller one was ordered.
     thorough: bool,
     /// The error of the finding's ∇X: the zero's error over its patch's radius.
-    rate_doubt: f64,
+    rate_uncertainty: f64,
     /// Whether a small patch has overwritten the covering chart.
     pub displaced: bool,
     /// The covering chart's own `ragged`.
@@ -35,12 +54,13 @@ impl Engine<'_> {
         if self.run.settings.sampler != Sampler::Relaxation {
             return 0.0;
         }
-        (2.0 * jet.normal / Svd::new(jet.gradient, m, &mut pool).values[m - 1].max(1e-300)).min(self.course.pace.length)
+        (2.0 * jet.normal / Svd::new(jet.gradient, m, &mut pool).values[m - 1].max(NEGLIGIBLE))
+            .min(self.path.state.length)
     }
 
     /// A cloud's samples may come in clumps, and leaving one out then says too little about the gaps between them.
     fn margin(&self) -> f64 {
-        if self.run.settings.sampler == Sampler::Cloud && self.run.survey.noise.is_none() { 3.0 } else { 1.0 }
+        if self.run.settings.sampler == Sampler::Cloud && self.run.patch.noise.is_none() { CLUMP_MARGIN } else { 1.0 }
     }
 
     pub fn begin_polish(&mut self, system: &System, chart: &LearnedChart, mut pool: Pool) {
@@ -49,18 +69,18 @@ impl Engine<'_> {
             self.finding.verdict.error += self.off_sheet(&jet, pool.scope());
         }
         self.finding.verdict.error *= self.margin();
-        let survey = &mut self.run.survey;
-        let radius = survey.fit.spread.radius;
-        survey.polish =
-            Polish { rate_doubt: self.finding.verdict.error / radius, ragged: survey.ragged, ..Polish::default() };
+        let patch = &mut self.run.patch;
+        let radius = patch.fit.spread.radius;
+        patch.polish =
+            Polish { rate_uncertainty: self.finding.verdict.error / radius, ragged: patch.ragged, ..Polish::default() };
         self.order_polish(system, radius, pool);
     }
 
     /// Orders a patch within `radius`, or concludes.
     fn order_polish(&mut self, system: &System, radius: f64, mut pool: Pool) {
-        let (verdict, settings, survey) = (*self.finding.verdict, &self.run.settings, &self.run.survey);
-        let (cloud, noisy) = (settings.sampler == Sampler::Cloud, survey.noise.is_some());
-        let floor = 1e-9 * self.course.pace.length + 1e-14 * norm(self.finding.point);
+        let (verdict, settings, patch) = (*self.finding.verdict, &self.run.settings, &self.run.patch);
+        let (cloud, noisy) = (settings.sampler == Sampler::Cloud, patch.noise.is_some());
+        let floor = SAME_PLACE * self.path.state.length + POINT_GRAIN * norm(self.finding.point);
         // A cloud is always asked once more, since only its keeper knows whether there is data at the zero. And a
         // degenerate zero may be a weak field that the patch did not resolve, so it must last through smaller ones.
         let most_rounds = match verdict.regular {
@@ -69,15 +89,19 @@ impl Engine<'_> {
             false => 3,
         };
         let precise = verdict.error <= floor || settings.tolerance.is_some_and(|rho| verdict.residual <= rho);
-        let done = survey.polish.rounds >= most_rounds
+        let done = patch.polish.rounds >= most_rounds
             || settings.scheme == Scheme::Paper
             || (precise && verdict.regular && !cloud);
-        let least = if verdict.regular { 1e4 * floor } else { 0.1 * radius };
-        let radius = if noisy { 0.7 * radius } else { (10.0 * verdict.error).max(least).min(0.5 * radius) };
-        let thorough = cloud || noisy || !verdict.regular || survey.polish.thorough;
+        let least = if verdict.regular { LEAST_WIDTH * floor } else { DEGENERATE_SHRINKING * radius };
+        let radius = if noisy {
+            NOISY_SHRINKING * radius
+        } else {
+            (ERRORS_SPANNED * verdict.error).max(least).min(0.5 * radius)
+        };
+        let thorough = cloud || noisy || !verdict.regular || patch.polish.thorough;
         let count = if thorough { self.patch_size() } else { self.polish_size() };
         self.center.copy_from_slice(self.finding.point);
-        if done || !self.order(system, Purpose::Polish, (radius, count), pool.scope()) {
+        if done || !self.order(system, Purpose::Polish, PatchSize { radius, count }, pool.scope()) {
             self.conclude_polish(system, true, pool);
         }
     }
@@ -86,85 +110,83 @@ impl Engine<'_> {
         if matches!(system.manifold, crate::system::Manifold::Parameterized(_)) {
             // Whoever starts from this equilibrium needs the manifold's coordinates, not the chart's.
             let point = pool.copy(self.finding.point);
-            let _ = crate::geometry::settle_on(
-                system.manifold,
-                point,
-                (self.anchor, true),
-                self.course.pace.length,
-                pool.scope(),
-            );
+            let _ = crate::geometry::settle_on(system, point, self.anchor, true, self.path.state.length, pool.scope());
             self.finding.u.copy_from_slice(self.anchor);
         }
-        let survey = &mut self.run.survey;
-        (survey.purpose, survey.ragged) = (Purpose::Cover, survey.polish.ragged);
-        survey.task =
-            if survey.polish.displaced || survey.polish.rounds > 0 { Task::Fit { fresh: 0 } } else { Task::Trace };
-        survey.polish.displaced = survey.task != Task::Trace;
+        let patch = &mut self.run.patch;
+        (patch.purpose, patch.ragged) = (Purpose::Cover, patch.polish.ragged);
+        patch.task =
+            if patch.polish.displaced || patch.polish.rounds > 0 { Task::Fit { fresh: 0 } } else { Task::Trace };
+        patch.polish.displaced = patch.task != Task::Trace;
         self.arrive(found, pool);
     }
 
     pub fn fit_polish(&mut self, system: &System, fresh: usize, mut pool: Pool) {
         let (m, best, cloud) = (self.run.sizes.m, *self.finding.verdict, self.run.settings.sampler == Sampler::Cloud);
-        self.run.survey.polish.rounds += 1;
+        self.run.patch.polish.rounds += 1;
         self.run.work.samples += fresh as u64;
         let fitted = (fresh >= fewest_samples(m))
-            .then(|| fit(self.batch.shelf.first(fresh), m, Self::plain_recipe(), pool.scope()));
+            .then(|| fit(self.batch.buffer.first(fresh), m, FitOptions::PLAIN, pool.scope()));
         let Some(fit) = fitted.flatten() else {
             // There is no zero where the field is undefined.
-            return self.conclude_polish(system, !self.run.survey.ragged, pool);
+            return self.conclude_polish(system, !self.run.patch.ragged, pool);
         };
         self.run.work.charts += 1;
         let (radius, mut pool) = (fit.spread.radius, pool.scope());
         let model = Model::new(self.dimensions(), &fit, &mut pool);
         let (mut chart, mut jet, u) = (self.chart(&model, &fit), Jet::new(self.dimensions(), &mut pool), pool.zeros(m));
         chart.limit = f64::INFINITY;
-        let path = best.arc.gt(&0.0).then_some(&*self.course.tangent);
+        let arrival = best.arc.gt(&0.0).then_some(&*self.path.tangent);
         let verdict = chart.find(self.finding.point, u, &mut jet.frame, pool.scope());
         let verdict =
-            verdict.and_then(|_| examine(&chart, u, &mut jet, path, (radius, radius), pool.scope())).ok().flatten();
+            verdict.and_then(|_| examine(&chart, u, &mut jet, arrival, radius, radius, pool.scope())).ok().flatten();
         // A stiff field may need a whole patch to gain, and a made-up zero needs one to be refuted.
-        let refinable = !cloud && self.run.survey.noise.is_none() && best.error > 1e-7 * self.course.pace.length;
-        let gained = verdict.is_some_and(|verdict| verdict.regular && verdict.error < 0.3 * best.error);
-        if refinable && best.regular && !gained && !core::mem::replace(&mut self.run.survey.polish.thorough, true) {
+        let refinable = !cloud && self.run.patch.noise.is_none() && best.error > REFINED * self.path.state.length;
+        let gained = verdict.is_some_and(|verdict| verdict.regular && verdict.error < GAIN * best.error);
+        if refinable && best.regular && !gained && !core::mem::replace(&mut self.run.patch.polish.thorough, true) {
             return self.order_polish(system, 2.0 * radius, pool);
         }
-        let trusted = fit.roughness() * fit.relative_amplitude < 0.02;
+        let trusted = fit.roughness() * fit.relative_amplitude < TRUSTED;
         let Some(mut verdict) = verdict else {
             return self.conclude_polish(system, best.regular && !trusted, pool);
         };
-        if cloud && chart.doubt(u, &jet, pool.scope()).outside {
+        if cloud && chart.uncertainty(u, &jet, pool.scope()).outside {
             // The nearest samples may all lie on the dense side of a zero that sparser ones do surround.
-            if !core::mem::replace(&mut self.run.survey.polish.thorough, true) {
-                let order = (0.7 * self.run.survey.fit.spread.radius.max(3.0 * radius), self.patch_size());
+            if !core::mem::replace(&mut self.run.patch.polish.thorough, true) {
+                let order = PatchSize {
+                    radius: NOISY_SHRINKING * self.run.patch.fit.spread.radius.max(SURROUNDING * radius),
+                    count: self.patch_size(),
+                };
                 if self.order(system, Purpose::Polish, order, pool.scope()) {
                     return;
                 }
             }
-            self.course.pace.ending = Some(Ending::DataEdge);
+            self.path.state.ending = Some(Ending::DataEdge);
             return self.conclude_polish(system, false, pool);
         }
         verdict.error += self.off_sheet(&jet, pool.scope());
         let gap = distance(jet.frame.point, self.finding.point);
         verdict.error *= self.margin();
-        if !verdict.isolated && (cloud || self.run.survey.noise.is_some()) {
+        if !verdict.isolated && (cloud || self.run.patch.noise.is_some()) {
             // The data cannot tell a set of zeros from a weak field, nor where along it a zero lies.
             verdict.error += radius;
         }
         if best.regular && if verdict.regular { verdict.error >= best.error } else { !refinable } {
-            // Two estimates that disagree are both in doubt.
+            // Two estimates that disagree are both uncertain.
             self.finding.verdict.error = if verdict.regular { best.error.max(gap - verdict.error) } else { best.error };
             return self.conclude_polish(system, true, pool);
         }
-        let polish = &mut self.run.survey.polish;
+        let polish = &mut self.run.patch.polish;
         if best.regular && !verdict.regular {
             polish.rounds = 1;
         }
-        if verdict.error / radius < polish.rate_doubt || !(best.regular && verdict.regular) {
-            polish.rate_doubt = verdict.error / radius;
+        if verdict.error / radius < polish.rate_uncertainty || !(best.regular && verdict.regular) {
+            polish.rate_uncertainty = verdict.error / radius;
             self.finding.fill(u, &jet, Verdict { arc: best.arc, ..verdict });
         } else {
             self.finding.point.copy_from_slice(jet.frame.point);
-            *self.finding.verdict = Verdict { arc: best.arc, rate_error: best.rate_error, ..verdict };
+            *self.finding.verdict =
+                Verdict { arc: best.arc, rate_error: best.rate_error, rate_share: best.rate_share, ..verdict };
         }
         self.finding.verdict.energy = verdict.energy.or(best.energy);
         if best.regular && verdict.regular && !gained {

@@ -1,17 +1,90 @@
 //! Whether a chart's fit is good enough, what radius would suit it better, and how much of its error is noise.
 
+use super::cycle::{Purpose, Resolution, Task};
 use super::engine::Engine;
-use super::survey::{Purpose, Task};
+use super::patches::{NARROWER, WIDER};
+use crate::dimensions::Dimensions;
 use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
-use crate::learn::{Fit, LearnedChart, fit};
-use crate::numerics::{Pool, Svd, combine, distance, norm};
+use crate::learn::{Fit, FitOptions, LearnedChart, fit};
+use crate::numerics::{NEGLIGIBLE, Pool, Svd, combine, distance, norm};
+use crate::sample::PatchSize;
 use crate::settings::{default_samples, fewest_samples};
 use crate::system::System;
+use crate::trace::Estimate;
 
+/// The most by which the target is eased for few samples.
+const MOST_EASING: f64 = 10.0;
+/// The known noise explains this many times its own size, in the vectors and in the points.
+const VECTOR_NOISES: f64 = 1.35;
+const POINT_NOISES: f64 = 1.5;
+/// The weight of the points' scatter beside the field's error, and the height off its plane, in radii, at which a patch
+/// meets the target.
+const SHAPE_WEIGHT: f64 = 3.0;
+const MOST_CURL: f64 = 0.09;
+/// Within this many radii of a crossing, the target is this share of the usual.
+const CROSSING_RADII: f64 = 4.0;
+const CROSSING_SHARE: f64 = 0.1;
+/// A cloud's patch is its smallest if it came out this many times wider than ordered. Any other is taken to be at most
+/// the second many times as wide as it came out.
+const SMALLEST_PATCH: f64 = 1.25;
+const MOST_SHORTFALL: f64 = 1.5;
+/// A cloud has gaps if interpolation errs this many times more than the scatter. The next patch then grows by this
+/// factor.
+const GAPPY: f64 = 30.0;
+const GAP_GROWTH: f64 = 1.3;
+/// The patch that shows the noise is this share of the radius, and at least the second of the point's size.
+const NOISE_PATCH: f64 = 1e-6;
+const NOISE_PATCH_FLOOR: f64 = 1e-11;
+/// The factors of the radius: at least and at most after a rejection, at least after a success, and at most for a
+/// linear, a noisy and any other field.
+const DEEPEST_CUT: f64 = 0.25;
+const MILDEST_CUT: f64 = 0.65;
+const LEAST_FACTOR: f64 = 0.6;
+const LINEAR_GROWTH: f64 = 4.0;
+const NOISY_GROWTH: f64 = 1.25;
+const GROWTH: f64 = 1.6;
+/// A patch is linear if a linear fit leaves this share.
+const LINEAR: f64 = 1e-3;
+/// The largest radius, for a linear field and for any other: in length scales, plus shares of the distance from the
+/// start.
+const LINEAR_LENGTHS: f64 = 1e3;
+const MOST_LENGTHS: f64 = 4.0;
+const LINEAR_WIDENING: f64 = 1.5;
+const WIDENING: f64 = 0.3;
+/// A chart ends where its error is this many times its typical one, or the second many times the target.
+const EDGE_ERRORS: f64 = 4.0;
+const EDGE_TARGETS: f64 = 10.0;
+/// A singular value below this share of the largest is rounding error.
+const SINGULAR: f64 = 1e-12;
+/// A noisy patch grows by the second factor until the field changes over it by this many errors.
+const ABOVE_NOISE: f64 = 8.0;
+const NOISE_WIDENING: f64 = 1.8;
+/// A guessed radius grows by the second factor if a zero is this many radii away.
+const FAR_ZERO: f64 = 1e4;
+const RESCALE: f64 = 1e3;
+/// The field may be this many times steeper over the patch than at the point.
+const STEEPER: f64 = 8.0;
+/// For the weakest direction the radius shrinks by at most this factor, by the second while that is not resolved, and
+/// by the third at the start.
+const WEAK_FACTOR: f64 = 0.7;
+const WEAK_CUT: f64 = 0.4;
+const FIRST_WEAK_CUT: f64 = 0.2;
+/// The points are noisy if they come back this many times wider than ordered, and the vectors if a fit leaves the
+/// second share.
+const SCATTERED: f64 = 10.0;
+const NOISY: f64 = 0.1;
+/// A fit to few samples absorbs some noise, so these factors restore it: of the points and of the vectors.
+const POINT_MARGIN: f64 = 1.3;
+const VECTOR_MARGIN: f64 = 1.2;
 /// The relative error that the radius is steered to, and the most that is accepted while it can still shrink.
 const TARGET: f64 = 3e-4;
 const ACCEPTED: f64 = 6e-3;
+/// The power of the radius by which a fit's error grows.
+const FIT_ORDER: f64 = 7.0;
+/// The aim for the weakest direction alone, and the power of the radius by which its error grows.
+const WEAK_TARGET: f64 = 3.0 * TARGET;
+const WEAK_ORDER: f64 = 5.0;
 /// The most relative error with which any chart is used.
 const USABLE: f64 = 0.25;
 
@@ -19,74 +92,86 @@ impl Engine<'_> {
     /// Fewer samples than usual could reach the usual error only on tiny patches.
     pub fn target(&self) -> f64 {
         let shortage = (default_samples(self.run.sizes.m) as f64 / self.patch_size() as f64).max(1.0);
-        TARGET * (shortage * shortage).min(10.0)
+        TARGET * (shortage * shortage).min(MOST_EASING)
     }
 
     /// The part of a fit's relative error that the known noise does not explain.
     pub fn misfit(&self, fit: &Fit) -> f64 {
-        let [points, vectors] = self.run.survey.noise.unwrap_or([0.0; 2]);
+        let [points, vectors] = self.run.patch.noise.unwrap_or([0.0; 2]);
         let expected = norm(&[vectors * libm::sqrt(self.run.sizes.m as f64), points * fit.rate]);
-        let explained = 1.35 * expected / (fit.roughness() * fit.amplitude + 1e-300);
+        let explained = VECTOR_NOISES * expected / (fit.roughness() * fit.amplitude + NEGLIGIBLE);
         let field = fit.roughness() * fit.relative_amplitude * libm::sqrt((1.0 - explained * explained).max(0.0));
-        let shape = (fit.point_scatter - 1.5 * points * libm::sqrt(self.run.sizes.n as f64)) / fit.spread.radius;
+        let shape =
+            (fit.point_scatter - POINT_NOISES * points * libm::sqrt(self.run.sizes.n as f64)) / fit.spread.radius;
         // A patch that curls too far is no graph over any plane.
         let curl = fit.spread.rest - points * libm::sqrt(self.run.sizes.n as f64) / fit.spread.radius;
-        field.max(3.0 * shape).max(TARGET * libm::pow(curl.max(0.0) / 0.09, 7.0))
+        field.max(SHAPE_WEIGHT * shape).max(TARGET * libm::pow(curl.max(0.0) / MOST_CURL, FIT_ORDER))
     }
 
     /// Sets the next radius. False if the patch must be ordered again.
     pub fn accepts(&mut self, system: &System, fit: &Fit, pool: Pool) -> bool {
         let (misfit, cloud, radius) = (self.misfit(fit) * TARGET / self.target(), self.is_cloud(), fit.spread.radius);
-        let (survey, course) = (&mut self.run.survey, &mut self.course);
+        let (patch, path) = (&mut self.run.patch, &mut self.path);
         let blur = fit.typical * fit.relative_amplitude;
         // Near a crossing of isoclines, a small error decides which one the path takes.
-        let target = if course.pace.crossing.is_some_and(|ahead| ahead < 4.0 * radius) { 0.1 * TARGET } else { TARGET };
-        let factor = libm::pow(target / misfit.max(1e-30), 1.0 / 7.0);
+        let target = if path.state.crossing.is_some_and(|ahead| ahead < CROSSING_RADII * radius) {
+            CROSSING_SHARE * TARGET
+        } else {
+            TARGET
+        };
+        let factor = Estimate { error: misfit, aim: target, order: FIT_ORDER }.factor();
         // A cloud has no smaller patch than its nearest samples.
-        let smallest = cloud && radius > 1.25 * survey.order.radius;
-        survey.radius = if cloud { radius } else { survey.order.radius.min(1.5 * radius) };
+        let smallest = cloud && radius > SMALLEST_PATCH * patch.order.radius;
+        patch.radius = if cloud { radius } else { patch.order.radius.min(MOST_SHORTFALL * radius) };
         // Between the rows of a grid the error comes from the gaps, and only more rows can close them.
-        let gappy = cloud && fit.typical > 30.0 * libm::sqrt(fit.nugget);
-        let factor = if gappy && misfit > TARGET { 1.3 } else { factor };
-        if gappy && misfit > ACCEPTED && survey.setbacks < 3 {
-            self.setback(1.5, Ending::PoorFit);
+        let gappy = cloud && fit.typical > GAPPY * libm::sqrt(fit.nugget);
+        let factor = if gappy && misfit > TARGET { GAP_GROWTH } else { factor };
+        if gappy && misfit > ACCEPTED && patch.failures < 3 {
+            self.retry_patch(WIDER, Ending::PoorFit);
             return false;
         }
         if misfit > if smallest { USABLE } else { ACCEPTED } {
-            survey.tuning = None;
-            if smallest {
+            patch.tuning = None;
+            if smallest && !core::mem::replace(&mut patch.centered, true) {
+                // Ahead of the path the samples may be sparse, and the patch that surrounds that place far too wide.
+                self.retry_patch(NARROWER, Ending::PoorFit);
+            } else if smallest {
                 self.end(Ending::PoorFit);
-            } else if !survey.listened && survey.setbacks >= 1 {
-                survey.listened = true;
-                self.center.copy_from_slice(course.point);
-                let order = ((1e-6 * radius).max(1e-11 * norm(course.point)), self.polish_size());
-                if !self.order(system, Purpose::Listen, order, pool) {
+            } else if !patch.noise_estimated && patch.failures >= 1 {
+                patch.noise_estimated = true;
+                self.center.copy_from_slice(path.point);
+                let order = PatchSize {
+                    radius: (NOISE_PATCH * radius).max(NOISE_PATCH_FLOOR * norm(path.point)),
+                    count: self.polish_size(),
+                };
+                if !self.order(system, Purpose::Noise, order, pool) {
                     self.end(Ending::Evaluations);
                 }
             } else {
-                self.setback(factor.clamp(0.25, 0.65), Ending::PoorFit);
+                self.retry_patch(factor.clamp(DEEPEST_CUT, MILDEST_CUT), Ending::PoorFit);
             }
             return false;
         }
         if blur > USABLE {
-            self.setback(2.0, Ending::PoorFit);
+            self.retry_patch(2.0, Ending::PoorFit);
             return false;
         }
         if !self.run.departed && self.run.settings.radius.is_none() {
-            course.pace.length = survey.radius;
+            path.state.length = patch.radius;
         }
-        let linear = fit.bend < 1e-3 && fit.spread.rest < 1e-3;
-        let most = if linear { 1e3 } else { 4.0 } * course.pace.length
-            + if linear { 1.5 } else { 0.3 } * distance(course.point, course.origin);
+        let linear = fit.bend < LINEAR && fit.spread.rest < LINEAR;
+        let most = if linear { LINEAR_LENGTHS } else { MOST_LENGTHS } * path.state.length
+            + if linear { LINEAR_WIDENING } else { WIDENING } * distance(path.point, path.origin);
         let growth = if linear {
-            4.0
-        } else if survey.noise.is_some() {
-            1.25
+            LINEAR_GROWTH
+        } else if patch.noise.is_some() {
+            NOISY_GROWTH
         } else {
-            1.6
+            GROWTH
         };
-        survey.radius = (survey.radius * factor.clamp(0.6, growth)).min(most.max(survey.radius));
-        (survey.tuning, survey.limit) = (Some(fit.tuning).filter(|_| !linear), (4.0 * blur).max(10.0 * TARGET));
+        patch.radius = (patch.radius * factor.clamp(LEAST_FACTOR, growth)).min(most.max(patch.radius));
+        (patch.tuning, patch.limit) =
+            (Some(fit.tuning).filter(|_| !linear), (EDGE_ERRORS * blur).max(EDGE_TARGETS * TARGET));
         true
     }
 
@@ -96,64 +181,71 @@ impl Engine<'_> {
         let (m, radius, cloud, departed) = (self.run.sizes.m, fit.spread.radius, self.is_cloud(), self.run.departed);
         let (svd, weak) = (Svd::new(jet.gradient, m, &mut pool), pool.zeros(self.run.sizes.n));
         combine(weak, jet.frame.basis, svd.left(m - 1));
-        let doubt = fit.typical * fit.amplitude * chart.doubt_share(weak, pool);
-        let (survey, speed) = (&mut self.run.survey, norm(jet.field));
-        let blur = doubt / (speed + svd.values[m - 1] * radius + 1e-12 * svd.values[0] * radius + 1e-300);
-        if survey.noise.is_some() && fit.rate * radius < 8.0 * fit.typical * fit.amplitude {
+        let uncertainty = fit.typical * fit.amplitude * chart.uncertainty_share(weak, pool);
+        let (patch, speed) = (&mut self.run.patch, norm(jet.field));
+        let blur = uncertainty / (speed + svd.values[m - 1] * radius + SINGULAR * svd.values[0] * radius + NEGLIGIBLE);
+        if patch.noise.is_some() && fit.rate * radius < ABOVE_NOISE * fit.typical * fit.amplitude {
             // The path would follow the noise.
-            self.setback(1.8, Ending::PoorFit);
+            self.retry_patch(NOISE_WIDENING, Ending::PoorFit);
             return false;
         }
-        if survey.noise.is_some() || (cloud && radius > 1.25 * survey.order.radius) {
+        if patch.noise.is_some() || (cloud && radius > SMALLEST_PATCH * patch.order.radius) {
             return true;
         }
         let guessed = !departed && self.run.settings.radius.is_none();
-        if guessed && fit.bend < 1e-3 && speed > 1e4 * fit.rate * radius && survey.setbacks < 3 && !cloud {
-            self.setback(1e3, Ending::PoorFit);
+        if guessed && fit.bend < LINEAR && speed > FAR_ZERO * fit.rate * radius && patch.failures < 3 && !cloud {
+            self.retry_patch(RESCALE, Ending::PoorFit);
             return false;
         }
-        match survey.unresolved {
+        match patch.resolution {
             // A field that is far steeper over the patch than at the point has features below the patch's scale.
-            _ if blur <= ACCEPTED && fit.rate <= 8.0 * (svd.values[0] + speed / radius) => {
-                survey.radius = survey.radius.min(radius * libm::pow(3.0 * TARGET / blur.max(1e-30), 0.2).max(0.7));
-                survey.unresolved = None;
+            _ if blur <= ACCEPTED && fit.rate <= STEEPER * (svd.values[0] + speed / radius) => {
+                patch.radius = patch.radius.min(
+                    radius * Estimate { error: blur, aim: WEAK_TARGET, order: WEAK_ORDER }.factor().max(WEAK_FACTOR),
+                );
+                patch.resolution = Resolution::Resolved;
                 true
             }
             // At a degenerate zero no radius resolves the field.
-            Some((tries, first)) if tries >= if departed { 3 } else { 9 } => {
-                survey.unresolved = Some((u32::MAX, first));
-                survey.radius = first;
-                if tries < u32::MAX {
-                    survey.task = Task::Order;
-                }
-                tries == u32::MAX
+            Resolution::Abandoned { first } => {
+                patch.radius = first;
+                true
+            }
+            Resolution::Shrinking { tries, first } if tries >= if departed { 3 } else { 9 } => {
+                (patch.resolution, patch.radius, patch.task) = (Resolution::Abandoned { first }, first, Task::Order);
+                false
             }
             tried => {
-                survey.unresolved = Some(tried.map_or((1, radius), |(tries, first)| (tries + 1, first)));
-                (survey.radius, survey.task) = (radius * if departed { 0.4 } else { 0.2 }, Task::Order);
+                patch.resolution = match tried {
+                    Resolution::Shrinking { tries, first } => Resolution::Shrinking { tries: tries + 1, first },
+                    _ => Resolution::Shrinking { tries: 1, first: radius },
+                };
+                (patch.radius, patch.task) = (radius * if departed { WEAK_CUT } else { FIRST_WEAK_CUT }, Task::Order);
                 false
             }
         }
     }
 
     /// Takes what a linear fit leaves of a tiny patch as the noise, if rounding cannot explain it.
-    pub fn listen(&mut self, fresh: usize, pool: Pool) {
-        let (n, m) = self.dimensions();
-        let (samples, survey) = (self.batch.shelf.first(fresh), &mut self.run.survey);
+    pub fn estimate_noise(&mut self, fresh: usize, pool: Pool) {
+        let Dimensions { n, m } = self.dimensions();
+        let (samples, patch) = (self.batch.buffer.first(fresh), &mut self.run.patch);
         self.run.work.samples += fresh as u64;
         if fresh >= fewest_samples(m)
-            && let Some(fit) = fit(samples, m, Self::plain_recipe(), pool)
+            && let Some(fit) = fit(samples, m, FitOptions::PLAIN, pool)
         {
-            let scattered = fit.spread.radius > 10.0 * survey.order.radius;
+            let scattered = fit.spread.radius > SCATTERED * patch.order.radius;
             let points = if scattered {
-                fit.spread.radius * fit.spread.thinnest.min(if m < n { 2.0 * fit.spread.rest } else { 1.0 }) * 1.3
+                fit.spread.radius
+                    * fit.spread.thinnest.min(if m < n { 2.0 * fit.spread.rest } else { 1.0 })
+                    * POINT_MARGIN
             } else {
                 0.0
             };
-            let vectors = 1.2 * fit.amplitude * libm::sqrt(fit.nugget / m as f64);
-            survey.noise = (scattered || fit.roughness() * fit.relative_amplitude > 0.1).then_some([points, vectors]);
+            let vectors = VECTOR_MARGIN * fit.amplitude * libm::sqrt(fit.nugget / m as f64);
+            patch.noise = (scattered || fit.roughness() * fit.relative_amplitude > NOISY).then_some([points, vectors]);
         }
-        let factor = if survey.noise.is_some() { 1.5 } else { 0.4 };
-        self.setback(factor, Ending::PoorFit);
+        let factor = if patch.noise.is_some() { WIDER } else { NARROWER };
+        self.retry_patch(factor, Ending::PoorFit);
     }
 }

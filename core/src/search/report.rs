@@ -18,6 +18,8 @@ pub enum Event {
     Found,
     /// The search is over. Further steps repeat this.
     Ended(Ending),
+    /// [`solve`](crate::Search::solve) gave up one route, and the path begins anew on another.
+    Restarted,
 }
 
 /// A request for points of the manifold with the field's vectors at them.

@@ -1,24 +1,45 @@
 //! Where a search begins, and the checks that come first.
 
-use super::engine::{Engine, Mode, Phase, Run, State, shape_of};
+use super::cycle::PatchState;
+use super::engine::{Engine, Mode, Phase, Run, Signature, State};
+use super::errand::Errand;
 use super::report::{Digest, Work};
+use super::routes::Routes;
+use super::setup::{self, Setup};
 use super::storage::Sizes;
-use super::survey::Survey;
+use crate::coordinates::{Arrays, Coordinates, RANGE_SHARE, Traits, WHOLE_PERIOD, wrapped};
 use crate::error::Error;
 use crate::geometry::settle_on;
-use crate::numerics::{all_finite, norm, normalize};
+use crate::numerics::{norm, normalize};
 use crate::secant::Secant;
 use crate::settings::{Learner, Lifting, Sampler, Scheme, Settings, fewest_samples};
 use crate::system::{Field, Manifold, System};
-use crate::trace::{Pace, Route, Verdict};
+use crate::trace::{Route, SAME_PLACE, StepState, Verdict};
 
-/// The first point of a path, with its direction and the box that it must stay in.
+/// The length scale is first guessed as the widest bounds over this, or from the start within these factors of that.
+const LENGTHS_IN_BOUNDS: f64 = 25.0;
+const LEAST_OF_BOUNDS: f64 = 0.3;
+const MOST_OF_BOUNDS: f64 = 2.5;
+/// A path has escaped this many length scales away, or the second many times farther if that scale is a blind guess.
+const HORIZON: f64 = 1e6;
+const BLIND_HORIZON: f64 = 1e3;
+/// A period or a scale that is given, and a length that is guessed: their ratios and squares must be finite.
+const SIZES: core::ops::RangeInclusive<f64> = 1e-60..=1e60;
+const LENGTHS: core::ops::Range<f64> = 1e-140..1e140;
+
+/// The first point of a path, with its direction, the box that it must stay in, and what is known of the variables.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Start<'a> {
     pub(crate) point: Option<&'a [f64]>,
     pub(crate) coordinates: Option<&'a [f64]>,
     pub(crate) direction: Option<&'a [f64]>,
     pub(crate) bounds: Option<&'a [[f64; 2]]>,
+    pub(crate) periods: Option<&'a [Option<f64>]>,
+    pub(crate) scales: Option<&'a [Option<f64>]>,
+    /// The map of an earlier search, and whether the point is given in it.
+    pub(crate) inherited: Option<(Coordinates<'a>, bool)>,
+    pub(crate) scatters: bool,
+    pub(crate) solves: bool,
     pub(crate) reversed: bool,
     pub(crate) reports_start: bool,
     pub(crate) route: Route,
@@ -46,12 +67,26 @@ impl<'a> Start<'a> {
     }
 
     /// The lowest and highest value of each ambient coordinate. Either may be infinite.
+    ///
+    /// The box is closed: an equilibrium on a face counts, and a [`Field::Asked`] is never asked about a point outside.
     #[must_use]
     pub fn within(self, bounds: &'a [[f64; 2]]) -> Self {
         Self { bounds: Some(bounds), ..self }
     }
 
-    fn check(&self, system: &System, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
+    /// The period of each variable that is an angle. It is shown within half a period of 0, or from its lower bound on.
+    #[must_use]
+    pub fn with_periods(self, periods: &'a [Option<f64>]) -> Self {
+        Self { periods: Some(periods), ..self }
+    }
+
+    /// The typical size of each variable for which the search is not to find one itself.
+    #[must_use]
+    pub fn with_scales(self, scales: &'a [Option<f64>]) -> Self {
+        Self { scales: Some(scales), ..self }
+    }
+
+    fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
         for (name, numbers, len) in
             [("start", self.point, n), ("coordinates", self.coordinates, m), ("direction", self.direction, n)]
         {
@@ -61,33 +96,68 @@ impl<'a> Start<'a> {
             || (self.coordinates.is_some() && matches!(system.manifold, Manifold::Parameterized(_)));
         Error::unless(placed, "start", "needs a point, or coordinates on a parameterized manifold")?;
         Error::unless(self.direction.is_none_or(|direction| norm(direction) > 0.0), "direction", "must not be zero")?;
+        for (name, sizes) in [("periods", self.periods), ("scales", self.scales)] {
+            if let Some(found) = sizes.map(<[_]>::len).filter(|&len| len != n) {
+                return Err(Error::Length { name, expected: n, found });
+            }
+            let mut given = sizes.unwrap_or(&[]).iter().flatten().peekable();
+            let is_sampled = matches!(settings.sampler, Sampler::Automatic | Sampler::Cloud)
+                && matches!(system.manifold, Manifold::Unknown);
+            Error::unless(
+                !(is_sampled && given.peek().is_some()),
+                name,
+                "cannot be used on a manifold that is known only by samples",
+            )?;
+            Error::unless(given.all(|size| SIZES.contains(size)), name, "must be positive, between 1e-60 and 1e60")?;
+        }
         match self.bounds {
             Some(bounds) if bounds.len() != n => {
                 Err(Error::Length { name: "bounds", expected: 2 * n, found: 2 * bounds.len() })
             }
             bounds => Error::unless(
-                bounds.unwrap_or(&[]).iter().all(|[low, high]| low <= high),
+                bounds
+                    .unwrap_or(&[])
+                    .iter()
+                    .all(|[low, high]| low <= high && *low < f64::INFINITY && *high > f64::NEG_INFINITY),
                 "bounds",
                 "must each be [low, high]",
             ),
         }
     }
 
+    /// Writes what the caller said of the variables. Angles of the start are moved into the period that is shown.
+    fn describe(&self, point: &mut [f64], arrays: Arrays<&mut [f64]>) {
+        for (j, (x, bounds)) in point.iter_mut().zip(arrays.bounds.as_chunks_mut().0).enumerate() {
+            let [period, scale] = [self.periods, self.scales].map(|sizes| sizes.and_then(|sizes| sizes[j]));
+            let (period, everything) = (period.unwrap_or(f64::INFINITY), [f64::NEG_INFINITY, f64::INFINITY]);
+            let [low, high] = self.bounds.map_or(everything, |bounds| bounds[j]);
+            let is_free = period.is_finite() && high - low >= WHOLE_PERIOD * period;
+            arrays.windows[j] = match (low.is_finite(), high.is_finite()) {
+                (true, true) if !is_free => 0.5 * (low + high - period),
+                (true, _) => low,
+                (false, true) => high - period,
+                (false, false) => (-0.5 * period).next_up(),
+            };
+            (arrays.periods[j], arrays.given[j], *bounds) =
+                (period, scale.unwrap_or(0.0), if is_free { everything } else { [low, high] });
+            *x = wrapped(*x, arrays.windows[j], period);
+        }
+        arrays.origin.copy_from_slice(point);
+    }
+
     /// A first guess at the distance over which the field changes.
     fn guess_length(&self, point: &[f64]) -> f64 {
-        let widths = self
-            .bounds
-            .unwrap_or(&[])
-            .iter()
-            .map(|[low, high]| high - low)
-            .filter(|width| (1e-140..1e140).contains(width));
-        let from_bounds = widths.reduce(f64::max).map(|width| width / 25.0);
-        let from_point = Some(0.1 * norm(point)).filter(|&length| length > 1e-140);
+        let widths =
+            self.bounds.unwrap_or(&[]).iter().map(|[low, high]| high - low).filter(|width| LENGTHS.contains(width));
+        let from_bounds = widths.reduce(f64::max).map(|width| width / LENGTHS_IN_BOUNDS);
+        let from_point = Some(RANGE_SHARE * norm(point)).filter(|&length| length > LENGTHS.start);
         let guess = match (from_point, from_bounds) {
-            (Some(point), Some(bounds)) => point.clamp(0.3 * bounds, 2.5 * bounds),
-            (point, bounds) => point.or(bounds).unwrap_or(0.1),
+            (Some(point), Some(bounds)) => point.clamp(LEAST_OF_BOUNDS * bounds, MOST_OF_BOUNDS * bounds),
+            (point, bounds) => point.or(bounds).unwrap_or(RANGE_SHARE),
         };
-        self.length.unwrap_or(guess).max(1e-9 * norm(point))
+        let shortest =
+            self.periods.unwrap_or(&[]).iter().flatten().fold(f64::INFINITY, |least, &period| least.min(period));
+        self.length.unwrap_or(guess.min(RANGE_SHARE * shortest)).max(SAME_PLACE * norm(point))
     }
 }
 
@@ -119,6 +189,9 @@ fn resolve(system: &System, settings: &Settings, Sizes { n, m, k }: Sizes) -> Re
         "max_energy",
         "needs a potential",
     )?;
+    let may_be_map = system.is_flat() && !matches!(system.field, Field::Potential(_));
+    Error::unless(may_be_map || !system.is_map, "map", "needs flat space, and no potential")?;
+    Error::unless(settings.max_energy.is_none() || !system.is_map, "max_energy", "needs a potential")?;
     if settings.learner == Learner::Automatic {
         settings.learner = if known { Learner::Exact } else { Learner::DiffusionMaps };
     }
@@ -170,16 +243,26 @@ pub(super) fn start(
     slot: &mut Option<State>,
     sizes: Sizes,
     numbers: &mut [f64],
-    (system, settings, start): (&System, &Settings, &Start),
+    system: &System,
+    settings: &Settings,
+    start: &Start,
 ) -> Result<(), Error> {
     *slot = None;
     let numbers = check_storage(sizes, numbers)?;
     let (settings, mode) = resolve(system, settings, sizes)?;
-    start.check(system, sizes)?;
+    start.check(system, &settings, sizes)?;
+    Error::unless(!start.solves || settings.scheme == Scheme::Adaptive, "scheme", "must be adaptive to solve")?;
     let run = Run {
+        declared: sizes,
         sizes,
+        setup: Setup::Unbegun,
+        is_renewing: false,
+        traits: Traits { is_map: system.is_map, ..Traits::default() },
+        routes: Routes::new(start.solves, start.scatters),
+        restarted: false,
         settings,
-        shape: shape_of(system),
+        signature: Signature::of(system),
+        is_flat: system.is_flat(),
         mode,
         phase: Phase::Ready,
         work: Work::default(),
@@ -192,12 +275,19 @@ pub(super) fn start(
         found: false,
         advanced: false,
         shows_finding: false,
-        survey: Survey::new(&settings),
+        patch: PatchState::new(&settings),
         secant: Secant::default(),
+        errand: Errand::default(),
+        len: numbers.len(),
     };
-    let pace = Pace { route: start.route, horizon: start.horizon.unwrap_or(1e6), ..Pace::default() };
-    numbers[..Engine::batch_offset(sizes)].fill(0.0);
-    let placed = place(slot.insert(State { run, pace, verdict: Verdict::default() }), numbers, system, start);
+    let state = StepState {
+        route: if mode == Mode::Learned && start.route == Route::Newton { Route::Isocline } else { start.route },
+        horizon: start.horizon.unwrap_or(HORIZON),
+        scouts: start.horizon.is_some(),
+        ..StepState::default()
+    };
+    numbers[run.shown_offset()..run.finding_offset()].fill(0.0);
+    let placed = place(slot.insert(State { run, state, verdict: Verdict::default() }), numbers, system, start);
     if placed.is_err() {
         *slot = None;
     }
@@ -205,32 +295,49 @@ pub(super) fn start(
 }
 
 fn place(state: &mut State, numbers: &mut [f64], system: &System, start: &Start) -> Result<(), Error> {
-    let (Engine { run, course, anchor, .. }, pool) = Engine::new(state, numbers);
-    start.coordinates.into_iter().for_each(|coordinates| course.u.copy_from_slice(coordinates));
+    /// The start may lie outside the box by this share of its own value, as one typed with few digits does.
+    const SLACK: f64 = 1e-7;
+    let (n, (map, rest)) = (state.run.sizes.n, numbers.split_at_mut(state.run.shown_offset()));
+    let (Engine { run, path, shown, .. }, pool) = Engine::over(state, Coordinates::IDENTITY, rest);
+    start.coordinates.into_iter().for_each(|coordinates| path.u.copy_from_slice(coordinates));
     match (start.point, system.manifold) {
-        (Some(point), _) => course.point.copy_from_slice(point),
-        (None, Manifold::Parameterized(embedding)) => embedding.value(course.u, course.point),
+        (Some(point), _) => path.point.copy_from_slice(point),
+        (None, Manifold::Parameterized(embedding)) => embedding.value(path.u, path.point),
         _ => {}
     }
-    course.pace.length = run.settings.radius.unwrap_or_else(|| start.guess_length(course.point));
-    if !matches!(system.manifold, Manifold::Unknown) {
-        let offset =
-            settle_on(system.manifold, course.point, (course.u, start.coordinates.is_some()), course.pace.length, pool);
-        if !(offset.is_ok_and(|offset| offset <= 0.5) && all_finite(course.point)) {
-            return Err(Error::OffManifold);
-        }
+    start.direction.into_iter().for_each(|direction| path.tangent.copy_from_slice(direction));
+    normalize(path.tangent);
+    let is_there = start.inherited.is_some_and(|(_, is_there)| is_there);
+    if !is_there {
+        start.describe(path.point, Arrays::new(n, map));
+    }
+    path.state.length = run.settings.radius.unwrap_or_else(|| start.guess_length(path.point));
+    if matches!(system.manifold, Manifold::Parameterized(_)) && start.coordinates.is_none() {
+        shown.copy_from_slice(path.point);
+        settle_on(system, shown, path.u, false, path.state.length, pool).map_err(|_| Error::OffManifold)?;
     }
     // The origin gives no hint of the units.
-    if start.horizon.is_none() && run.settings.radius.is_none() && norm(course.point) == 0.0 {
-        course.pace.horizon *= 1e3;
+    if start.horizon.is_none() && run.settings.radius.is_none() && norm(path.point) == 0.0 {
+        path.state.horizon *= BLIND_HORIZON;
     }
-    anchor.copy_from_slice(course.u);
-    course.origin.copy_from_slice(course.point);
-    start.direction.into_iter().for_each(|direction| course.tangent.copy_from_slice(direction));
-    normalize(course.tangent);
-    match start.bounds {
-        Some(bounds) => course.bounds.copy_from_slice(bounds.as_flattened()),
-        None => course.bounds.as_chunks_mut().0.fill([f64::NEG_INFINITY, f64::INFINITY]),
+    if let Some((inherited, _)) = start.inherited {
+        map[..inherited.numbers().len()].copy_from_slice(inherited.numbers());
+        run.traits = inherited.traits;
+        setup::place(state, numbers, system, is_there)?;
+    } else {
+        let arrays = Arrays::new(n, map);
+        for ((x, origin), &[low, high]) in path.point.iter_mut().zip(arrays.origin).zip(arrays.bounds.as_chunks().0) {
+            let inside = x.clamp(low, high);
+            let is_free = system.is_flat() || run.settings.sampler == Sampler::Relaxation;
+            let slack = if is_free { SLACK * inside.abs() } else { path.state.length };
+            Error::unless((*x - inside).abs() <= slack, "start", "lies outside the bounds")?;
+            *x = if is_free { inside } else { *x };
+            *origin = inside;
+        }
+        setup::begin(state, numbers, system)?;
     }
-    Error::unless(course.within_bounds(course.point, 1e-6 * course.pace.length), "start", "lies outside the bounds")
+    let (Engine { path, shown, .. }, _) = Engine::new(state, numbers);
+    shown.copy_from_slice(path.point);
+    path.coordinates.show(shown);
+    Ok(())
 }

@@ -1,6 +1,14 @@
 //! How much storage a search needs, and a fixed block of it.
 
-use crate::learn::rank_cap;
+use super::cycle;
+use super::engine::Engine;
+use crate::coordinates::Calibrator;
+use crate::dimensions::Dimensions;
+use crate::geometry::KnownSurface;
+use crate::numerics::widest_of;
+use crate::sample::Retraction;
+use crate::secant::Secant;
+use crate::trace::step_space;
 use nalgebra::{ArrayStorage, SMatrix};
 
 /// The ambient dimension n, the manifold's dimension m, and the most samples k in a patch.
@@ -17,6 +25,10 @@ impl Sizes {
         Self { n, m, k }
     }
 
+    pub(crate) const fn dimensions(self) -> Dimensions {
+        Dimensions { n: self.n, m: self.m }
+    }
+
     pub(crate) const fn are_valid(self) -> bool {
         0 < self.m && self.m <= self.n && self.n <= 4096 && self.k <= 16384
     }
@@ -26,10 +38,12 @@ impl Sizes {
         if !self.are_valid() {
             return 0;
         }
-        let (n, m, k, r) = (self.n as u64, self.m as u64, self.k as u64, rank_cap(self.m, self.k) as u64);
-        let patches = (2 * r + k) * r + k * (7 * n + 8 * m + 10);
-        let len = patches + 5 * n * n + 20 * n * m + 24 * m * m + 64 * n + 64 * m + 192;
-        if len > usize::MAX as u64 { usize::MAX } else { len as usize }
+        let dimensions = self.dimensions();
+        let exact = KnownSurface::len(dimensions) + step_space(dimensions) + KnownSurface::space(dimensions);
+        let learned = if self.k > 0 { cycle::space(dimensions, self.k) } else { 0 };
+        // A parameterized manifold is measured while the calibration holds a few numbers for each variable.
+        let setup = widest_of([Calibrator::space(self.n), Calibrator::len(self.n, 0) + Retraction::space(dimensions)]);
+        Engine::len(self) + widest_of([setup, exact, Secant::space(dimensions), learned])
     }
 }
 
@@ -41,7 +55,8 @@ const fn zeros<const ROWS: usize, const COLUMNS: usize, const COUNT: usize>() ->
 
 /// Storage for any search with n ≤ N, m ≤ M and k ≤ K. It is all zeros at first, so a `static` of it takes no flash.
 ///
-/// Its size is 8 · (3K² + K(7N + 8M + 10) + 5N² + 20NM + 24M² + 64(N + M) + 192) bytes.
+/// Stable Rust cannot size an array by [`Sizes::storage_len`], so this is a bound on it that is checked at compile
+/// time. Its size is 8 · (3K² + K(7N + 8M + 10) + 5N² + 20NM + 24M² + 80N + 64M + 192) bytes.
 #[derive(Clone)]
 #[repr(C)]
 pub struct Fixed<const N: usize, const M: usize, const K: usize> {
@@ -52,7 +67,7 @@ pub struct Fixed<const N: usize, const M: usize, const K: usize> {
     jacobians: Blocks<N, N, 5>,
     frames: Blocks<N, M, 20>,
     gradients: Blocks<M, M, 24>,
-    points: Blocks<N, 1, 64>,
+    points: Blocks<N, 1, 80>,
     components: Blocks<M, 1, 64>,
     rest: Blocks<192, 1, 1>,
 }

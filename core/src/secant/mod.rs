@@ -2,35 +2,63 @@
 //!
 //! The tracer needs ∇X at any place it likes, which would cost m + 1 evaluations each time. Here ∇X is instead a
 //! model in a basis that is carried along by parallel transport. The bearing is constant in that basis, and secant
-//! updates keep the model current. Finite differences renew it only when it fails, and at an equilibrium.
+//! updates (Broyden, 1965; Bofill, 1994) keep the model current. Finite differences renew it only when it fails, and at
+//! an equilibrium.
 
 mod differences;
-mod seek;
-mod spot;
+mod newton;
+mod probe;
+mod solve;
+mod transport;
 mod walk;
 
+use crate::dimensions::Dimensions;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
-use crate::numerics::{Pool, Qr, combine, norm, project, scale};
-use crate::sample::{Batch, Ground};
+use crate::numerics::{Decomposition, Lu, Pool, Svd, combine, multiply, norm, project, scale, total};
+use crate::sample::{Batch, Retraction};
 use crate::settings::Settings;
-use crate::system::Manifold;
-use crate::trace::{AT_REST, Course, Finding, Progress, aim};
-use seek::Seek;
-use spot::Spot;
+use crate::system::System;
+use crate::trace::{AT_REST, Finding, PathState, Progress, Route, SAME_PLACE, aim, asked_direction};
+use newton::NewtonState;
+use transport::TransportedPoint;
+
+/// The spacing of differences, as a share of the length scale. It suits answers with eight good digits.
+pub(crate) const SPACING: f64 = 1e-4;
+
+/// The same for answers that are known to be noisy.
+const NOISY_SPACING: f64 = 3e-2;
+/// A guessed length scale changes by this factor, this many times at most. It is too short if the field changes over it
+/// by less than the third share.
+const RESCALE: f64 = 1e3;
+const MOST_RESCALES: u32 = 4;
+const FLAT: f64 = 1e-4;
+/// After this many failed steps in a row, the model is measured anew.
+const MOST_FAILURES: u32 = 2;
 
 /// What the next answer is for.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Stage {
     #[default]
     Begin,
-    Survey,
+    /// The field and its slopes at the start are known already, and wait in the finding.
+    Primed {
+        is_forward: bool,
+    },
+    /// The finding holds a guess of the slopes, and then the field at the start has been asked for.
+    Guessed,
+    Guessing,
+    /// The start is the equilibrium in the finding.
+    Resting,
+    Measure,
     Plan,
     Step,
+    Iterate,
     Renew,
     Newton,
     Sharpen,
     Probe,
+    Verify,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -55,10 +83,12 @@ pub(crate) struct Secant {
     departed: bool,
     /// Whether the differences being asked for are the backward half of central ones.
     backward: bool,
+    /// Whether they are taken downwards, since the field was undefined above.
+    flipped: bool,
     rescaled: u32,
     /// The largest |X| on the path.
     peak: f64,
-    seek: Seek,
+    newton: NewtonState,
 }
 
 pub(crate) enum Outcome {
@@ -70,10 +100,10 @@ pub(crate) enum Outcome {
 }
 
 /// What a search lends for one call.
-pub(crate) struct Loan<'a, 'b> {
-    pub manifold: Manifold<'a>,
+pub(crate) struct SecantContext<'a, 'b> {
+    pub system: &'a System<'a>,
     pub settings: &'a Settings,
-    pub course: &'a mut Course<'b>,
+    pub path: &'a mut PathState<'b>,
     pub finding: &'a mut Finding<'b>,
     pub batch: &'a mut Batch<'b>,
     /// The point and coordinates around which the batch's coordinates are meant.
@@ -86,11 +116,11 @@ pub(crate) struct Loan<'a, 'b> {
 
 struct Walker<'a, 'b> {
     state: &'a mut Secant,
-    loan: Loan<'a, 'b>,
+    context: SecantContext<'a, 'b>,
     /// Where the path stands, where Newton's method stands, and what is being tried.
-    node: Spot<'a>,
-    root: Spot<'a>,
-    trial: Spot<'a>,
+    node: TransportedPoint<'a>,
+    root: TransportedPoint<'a>,
+    trial: TransportedPoint<'a>,
     model: &'a mut [f64],
     root_model: &'a mut [f64],
     v: &'a mut [f64],
@@ -99,50 +129,119 @@ struct Walker<'a, 'b> {
     step: &'a mut [f64],
     last_step: &'a mut [f64],
     offset: &'a mut [f64],
+    /// For each of two slots: what the model adds to the field from the wall to a point beyond it.
+    beyond: &'a mut [f64],
 }
 
 impl Secant {
-    pub const fn len((n, m): (usize, usize)) -> usize {
-        3 * (n + 2 * m + n * m + 1) + 2 * m * m + 5 * m
+    const fn lens(m: usize) -> [usize; 8] {
+        [m * m, m * m, m, m, m, m, m, 2 * m]
+    }
+
+    pub const fn len(dimensions: Dimensions) -> usize {
+        3 * total(TransportedPoint::lens(dimensions)) + total(Self::lens(dimensions.m))
+    }
+
+    /// With the deepest call: a step that ends in probes along the weakest direction, each with a transported basis.
+    pub const fn space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
+        Self::len(dimensions)
+            + (n + 5 * m)
+            + Decomposition::space(m)
+            + Retraction::space(dimensions)
+            + m * m
+            + Svd::space(m)
+    }
+
+    /// Begins from the user's field and its slopes at the start. `is_forward` says that they were measured as the
+    /// walker would have.
+    pub fn primed(
+        finding: &mut Finding,
+        values: &[f64],
+        slopes: &[f64],
+        scales: &[f64],
+        weights: &[f64],
+        is_forward: bool,
+    ) -> Self {
+        finding.field.copy_from_slice(values);
+        multiply(finding.field, weights);
+        finding.gradient.copy_from_slice(slopes);
+        for (column, &size) in finding.gradient.chunks_exact_mut(values.len()).zip(scales) {
+            multiply(column, weights);
+            scale(column, size);
+        }
+        Self { stage: Stage::Primed { is_forward }, ..Self::default() }
+    }
+
+    /// Begins from a guess of ∇X, or at an equilibrium, which the finding holds.
+    pub fn informed(is_at_rest: bool) -> Self {
+        Self { stage: if is_at_rest { Stage::Resting } else { Stage::Guessed }, ..Self::default() }
+    }
+
+    pub fn is_between_steps(&self) -> bool {
+        matches!(self.stage, Stage::Begin | Stage::Guessed | Stage::Plan)
+    }
+
+    /// Whether the open request is for a place of its own, and not for differences around one.
+    pub fn is_moving(&self) -> bool {
+        matches!(self.stage, Stage::Guessing | Stage::Step | Stage::Iterate | Stage::Newton | Stage::Measure)
     }
 
     /// The front of the pool keeps the walker's arrays from call to call.
-    pub fn resume<'a>(&'a mut self, loan: Loan<'a, '_>, mut pool: Pool<'a>) -> Outcome {
-        let (n, m) = (loan.center.len(), loan.anchor.len());
-        let [node, root, trial] = core::array::from_fn(|_| Spot::new((n, m), &mut pool));
-        let [model, root_model, v, z, step, last_step, offset] =
-            [m * m, m * m, m, m, m, m, m].map(|len| pool.claim(len));
-        let mut walker =
-            Walker { state: self, loan, node, root, trial, model, root_model, v, z, step, last_step, offset };
+    pub fn resume<'a>(&'a mut self, context: SecantContext<'a, '_>, pool: Pool<'a>) -> Outcome {
+        let (n, m) = (context.center.len(), context.anchor.len());
+        let mut pool = pool.within(Self::space(Dimensions { n, m }));
+        let [node, root, trial] = core::array::from_fn(|_| TransportedPoint::new(Dimensions { n, m }, &mut pool));
+        let [model, root_model, v, z, step, last_step, offset, beyond] = Self::lens(m).map(|len| pool.claim(len));
+        let mut walker = Walker {
+            state: self,
+            context,
+            node,
+            root,
+            trial,
+            model,
+            root_model,
+            v,
+            z,
+            step,
+            last_step,
+            offset,
+            beyond,
+        };
         let outcome = match walker.state.stage {
-            Stage::Begin => walker.begin(pool),
-            Stage::Survey | Stage::Renew | Stage::Sharpen => walker.take_differences(pool),
+            Stage::Begin | Stage::Primed { .. } | Stage::Guessed | Stage::Resting => walker.begin(pool),
+            Stage::Guessing => walker.begin_guessed(pool),
+            Stage::Iterate => walker.judge_iterate(pool),
+            Stage::Measure | Stage::Renew | Stage::Sharpen => walker.take_differences(pool),
             Stage::Plan => walker.plan(pool),
             Stage::Step => walker.judge_step(pool),
             Stage::Newton => walker.judge_newton(pool),
             Stage::Probe => walker.judge_probe(pool),
+            Stage::Verify => walker.judge_verification(pool),
         };
         outcome.unwrap_or_else(|fault| Outcome::Progress(Progress::Ended(Ending::from(fault))))
     }
 }
 
+/// No pivot of a model is below this share of its column, so that rounding does not steer along a set of zeros.
+const MODEL_PIVOT: f64 = 1e-12;
+
 /// −A⁻¹f.
 fn newton_step(model: &[f64], field: &[f64], step: &mut [f64], mut pool: Pool) -> f64 {
     step.copy_from_slice(field);
     scale(step, -1.0);
-    Qr::new(pool.copy(model), field.len(), norm(model), &mut pool).solve(step);
+    Lu::regularized(pool.copy(model), field.len(), MODEL_PIVOT, &mut pool).solve(step);
     norm(step)
 }
 
 impl Walker<'_, '_> {
     fn length(&self) -> f64 {
-        self.loan.course.pace.length
+        self.state.newton.length.unwrap_or(self.context.path.state.length)
     }
 
     /// The spacing of finite differences.
     fn spacing(&self) -> f64 {
-        let noisy = self.loan.settings.noise.is_some_and(|[_, vectors]| vectors > 0.0);
-        (if noisy { 3e-2 } else { 1e-4 } * self.length()).max(1e-9 * norm(self.node.point))
+        let noisy = self.context.settings.noise.is_some_and(|[_, vectors]| vectors > 0.0);
+        (if noisy { NOISY_SPACING } else { SPACING } * self.length()).max(SAME_PLACE * norm(self.node.point))
     }
 
     fn ask(&mut self, stage: Stage, count: usize) -> Attempt<Outcome> {
@@ -151,21 +250,50 @@ impl Walker<'_, '_> {
     }
 
     /// Puts in a slot the point that `step` leads to from the node or the root. `trial` moves there too.
+    ///
+    /// Beyond a wall, the field is asked for on the wall, and the model continues it from there.
     fn aim_at(&mut self, from_root: bool, slot: usize, mut pool: Pool) -> Attempt {
-        let (from, mut pool) = (if from_root { &self.root } else { &self.node }, pool.scope());
-        self.loan.center.copy_from_slice(from.point);
-        self.loan.anchor.copy_from_slice(from.u);
-        let ground = Ground::new(self.loan.manifold, from.point, from.u, self.loan.course.pace.length, &mut pool)?;
-        self.trial.leave(from, &ground, self.step, matches!(self.loan.manifold, Manifold::Flat), pool)?;
-        self.loan.batch.set(slot, self.trial.point, self.trial.u);
+        /// On a curved manifold, a step along a wall may still leave the box, and is halved up to this often.
+        const HALVINGS: usize = 30;
+        let (from, model) = if from_root { (&self.root, &*self.root_model) } else { (&self.node, &*self.model) };
+        let (system, length, mut pool) = (self.context.system, self.context.path.state.length, pool.scope());
+        self.context.center.copy_from_slice(from.point);
+        self.context.anchor.copy_from_slice(from.u);
+        let retraction = Retraction::new(system, from.point, from.u, length, &mut pool)?;
+        let inside = pool.copy(self.step);
+        system.coordinates.confine(from.point, from.basis, inside, pool.scope());
+        for _ in 0..HALVINGS {
+            self.trial.leave(from, &retraction, inside, system.is_flat(), pool.scope())?;
+            if system.is_flat() || system.coordinates.admits(self.trial.point, length) {
+                break;
+            }
+            scale(inside, 0.5);
+        }
+        self.context.batch.set(slot, self.trial.point, self.trial.u);
+        system.coordinates.clamp(self.context.batch.buffer.point_mut(slot));
+        let beyond = self.beyond.chunks_exact_mut(inside.len()).nth(slot).unwrap_or_default();
+        beyond.fill(0.0);
+        if inside != self.step {
+            crate::numerics::add_scaled(inside, -1.0, self.step);
+            combine(beyond, model, inside);
+            scale(beyond, -1.0);
+            self.trial.leave(from, &retraction, self.step, system.is_flat(), pool)?;
+        }
         Ok(())
+    }
+
+    /// Reads the answer in the first slot into `trial`. False if the field is undefined there.
+    fn read_trial(&mut self, pool: Pool) -> bool {
+        self.trial.read(self.context.batch, 0, pool);
+        crate::numerics::add_scaled(self.trial.field, 1.0, self.beyond);
+        crate::numerics::all_finite(self.trial.field)
     }
 
     /// Changes a guessed length scale that the first answers refute.
     fn may_rescale(&mut self, factor: f64) -> bool {
-        let may = self.loan.settings.radius.is_none() && self.state.rescaled < 4;
+        let may = self.context.settings.radius.is_none() && self.state.rescaled < MOST_RESCALES;
         if may {
-            self.loan.course.pace.length *= factor;
+            self.context.path.state.length *= factor;
             self.state.rescaled += 1;
         }
         may
@@ -173,48 +301,93 @@ impl Walker<'_, '_> {
 
     fn begin(&mut self, mut pool: Pool) -> Attempt<Outcome> {
         {
-            let (course, mut pool) = (&*self.loan.course, pool.scope());
-            let ground = Ground::new(self.loan.manifold, course.point, course.u, course.pace.length, &mut pool)?;
-            self.node.point.copy_from_slice(ground.center.point);
-            self.node.u.copy_from_slice(ground.u);
-            self.node.basis.copy_from_slice(ground.center.basis);
+            let (path, mut pool) = (&*self.context.path, pool.scope());
+            let retraction = Retraction::new(self.context.system, path.point, path.u, path.state.length, &mut pool)?;
+            self.node.point.copy_from_slice(retraction.center.point);
+            self.node.u.copy_from_slice(retraction.u);
+            self.node.basis.copy_from_slice(retraction.center.basis);
         }
-        self.ask_differences(Stage::Survey, pool)
+        if let Stage::Primed { is_forward } = self.state.stage {
+            self.node.assume(self.context.finding.field, self.context.path.state.energy);
+            self.model.copy_from_slice(self.context.finding.gradient);
+            self.state.stage = Stage::Measure;
+            return self.judge_model(is_forward, pool);
+        }
+        match self.state.stage {
+            Stage::Resting => self.begin_at_rest(pool),
+            Stage::Guessed => {
+                self.step.fill(0.0);
+                self.model.copy_from_slice(self.context.finding.gradient);
+                self.aim_at(false, 0, pool)?;
+                self.ask(Stage::Guessing, 1)
+            }
+            _ => self.ask_differences(Stage::Measure, pool),
+        }
     }
 
-    fn survey(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    fn begin_guessed(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+        if !self.read_trial(pool.scope()) {
+            return Err(Fault::NotFinite);
+        }
+        self.node.copy_from(&self.trial);
+        self.state.age = 1;
+        self.set_out(false, pool)
+    }
+
+    /// Turns the finding's ∇X from its own basis to the node's.
+    fn begin_at_rest(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+        let (n, m, finding) = (self.node.point.len(), self.step.len(), &mut *self.context.finding);
+        if finding.basis != self.node.basis {
+            let (turn, column) = (&mut *self.root_model, &mut *self.step);
+            turn.chunks_exact_mut(m)
+                .zip(self.node.basis.chunks_exact(n))
+                .for_each(|(out, axis)| project(out, finding.basis, axis));
+            for (out, axis) in self.model.chunks_exact_mut(m).zip(turn.chunks_exact(m)) {
+                combine(column, finding.gradient, axis);
+                project(out, turn, column);
+            }
+            finding.gradient.copy_from_slice(self.model);
+        }
+        self.node.assume(pool.zeros(m), finding.verdict.energy);
+        self.root.copy_from(&self.node);
+        self.set_out(true, pool)
+    }
+
+    fn inspect_start(&mut self, mut pool: Pool) -> Attempt<Outcome> {
         if !norm(self.model).is_finite() {
             return Err(Fault::NotFinite);
         }
         let (length, speed) = (self.length(), norm(self.node.field));
-        if norm(self.model) * length < 1e-4 * speed && self.may_rescale(1e3) {
+        if norm(self.model) * length < FLAT * speed && self.may_rescale(RESCALE) {
             return self.begin(pool);
         }
 
+        if self.context.path.state.route == Route::Newton {
+            return self.set_out(false, pool);
+        }
         if newton_step(self.model, self.node.field, self.step, pool.scope()) <= AT_REST * length
-            || speed <= 1e-9 * length * norm(self.model)
+            || speed <= SAME_PLACE * length * norm(self.model)
         {
-            return self.begin_seek(false, 2.0 * AT_REST * length, pool);
+            return self.begin_newton(false, 2.0 * AT_REST * length, pool);
         }
         self.set_out(false, pool)
     }
 
     /// Chooses the bearing and the tangent. At rest, the start is the root.
-    fn set_out(&mut self, at_rest: bool, pool: Pool) -> Attempt<Outcome> {
-        let course = &mut *self.loan.course;
+    fn set_out(&mut self, at_rest: bool, mut pool: Pool) -> Attempt<Outcome> {
+        let path = &mut *self.context.path;
         if at_rest {
             self.node.copy_from(&self.root);
-            self.model.copy_from_slice(self.loan.finding.gradient);
-            course.remember(self.loan.finding);
-            self.state.push = course.pace.route == crate::trace::Route::Flow || !self.loan.finding.verdict.regular;
+            self.model.copy_from_slice(self.context.finding.gradient);
+            path.remember(self.context.finding);
+            self.state.push = path.state.route == Route::Flow || !self.context.finding.verdict.regular;
         }
-        project(self.z, self.node.basis, course.tangent);
-        let aimed = crate::numerics::normalize(self.z) > 1e-6;
-        aim((self.node.field, self.model), at_rest, (aimed, self.loan.reversed), [self.v, self.z], pool);
-        course.point.copy_from_slice(self.node.point);
-        combine(course.tangent, self.node.basis, self.z);
-        (course.pace.energy, course.pace.speed) = (self.node.energy(), norm(self.node.field));
-        course.set_out(at_rest);
+        asked_direction(self.node.basis, path.tangent, self.z);
+        aim(self.node.field, self.model, at_rest, self.context.reversed, self.v, self.z, pool.scope());
+        path.point.copy_from_slice(self.node.point);
+        combine(path.tangent, self.node.basis, self.z);
+        path.observe(self.node.energy(), self.node.basis, self.node.field, pool);
+        path.set_out(at_rest);
         self.state.level = crate::numerics::dot(self.v, self.node.field);
         (self.state.stage, self.state.departed) = (Stage::Plan, true);
         Ok(Outcome::Departed(at_rest))

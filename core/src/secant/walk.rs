@@ -3,15 +3,16 @@
 //! A model that only secant updates have kept is too rough to give the isocline's tangent, so the last chord
 //! predicts. The model then corrects across the curve, and learns from each try until little is left to correct.
 
-use super::spot::update;
-use super::{Outcome, Secant, Stage, Walker, newton_step};
+use super::transport::update;
+use super::{MOST_FAILURES, Outcome, RESCALE, Secant, Stage, Walker, newton_step};
 use crate::error::Ending;
 use crate::geometry::Attempt;
 use crate::numerics::{
-    Pool, accumulate, add_scaled, combine, difference, distance, dot, eigenvalues, norm, normalize, scale,
+    NEGLIGIBLE, Pool, accumulate, add_scaled, combine, difference, distance, dot, eigenvalues, leading_eigenvalues,
+    norm, normalize, scale,
 };
 use crate::settings::Derivatives;
-use crate::trace::{Bordered, Progress, Route, implicit, isocline_tangent};
+use crate::trace::{BLIND_CUT, Bordered, Controller, Estimate, Progress, Route, Ruling, implicit, isocline_tangent};
 
 /// A step is done once its correction is below this share of it. A looser share loses the curve, and saves little.
 const ASTRAY: f64 = 0.02;
@@ -20,9 +21,55 @@ const TRIES: u32 = 10;
 /// At ½ a step along the flow is of second order. A little more damps the stiff directions.
 const IMPLICITNESS: f64 = 0.6;
 
+/// The longest step as a share of the length scale, and the same where ∇X is measured at each step.
+const LONGEST_STEP: f64 = 0.6;
+const LONGEST_MEASURED_STEP: f64 = 0.25;
+/// A push off an equilibrium is this share of the length scale, or the second of the step if that is less.
+const PUSH: [f64; 2] = [0.03, 0.3];
+/// After a failure, a node that is off the curve by this share of a step first returns to it, by this many steps at
+/// most. It must come nearer by the third share of its move.
+const OFF_CURVE: f64 = 0.4;
+const RETURN_STEPS: f64 = 4.0;
+const RETURN_GAIN: f64 = 0.3;
+/// The most that the chord may turn, in radians, and the share of that which is aimed at.
+const TURN: f64 = 0.9;
+const TURN_AIM: f64 = 1.0 / 3.0;
+/// The model may miss λ by this share of the field's size, which is at least the second share of its peak.
+const LEVEL_TOLERANCE: f64 = 0.3;
+const LEAST_LEVEL: f64 = 1e-3;
+/// The share of an accepted error that the next step is aimed at.
+const AIM: f64 = 0.4;
+/// A step that took this many tries is followed by one of this factor at most.
+const MANY_TRIES: u32 = 7;
+const AFTER_MANY_TRIES: f64 = 0.9;
+/// |X| drowns λ at this many times its size. That is corrected for this many tries, down to this share of the step.
+const DROWNED: f64 = 3.0;
+const DROWNED_TRIES: u32 = 4;
+const DROWNED_ASTRAY: f64 = 1e-6;
+/// The chord is extrapolated by this share of its last turn.
+const CHORD_LAG: f64 = 0.3;
+/// Along the flow, the first step takes this share of the fastest time scale, and none takes more than the second share
+/// of an unstable one. A step that is too long is cut by the third until it fits.
+const FIRST_TIME: f64 = 0.2;
+const UNSTABLE_TIME: f64 = 0.4;
+const TIME_CUT: f64 = 0.6;
+/// The flow is near a sink once Newton's step is this share of the length scale. The sink may then lie within the
+/// second.
+const NEAR_SINK: f64 = 0.03;
+const SINK_REACH: f64 = 0.1;
+/// A dip of λ to this share of the peak may be a zero. A zero lies within this many steps.
+const DIP: f64 = 0.02;
+const ZERO_STEPS: f64 = 1.5;
+/// A return closes the curve within this share of a step.
+const CLOSING_GAP: f64 = 0.2;
+/// In spacings of the differences: a first step below this shows the length scale to be too long, and none is below the
+/// second.
+const SHORT_FIRST_STEP: f64 = 10.0;
+const SHORTEST_STEP: f64 = 0.1;
+
 impl Walker<'_, '_> {
-    fn measures_each_step(&self) -> bool {
-        self.loan.settings.derivatives == Derivatives::Differences
+    pub(super) fn measures_each_step(&self) -> bool {
+        self.context.settings.derivatives == Derivatives::Differences
     }
 
     /// Writes the step from a place with this field to the curve, and returns λ there.
@@ -30,7 +77,7 @@ impl Walker<'_, '_> {
         let mut pool = pool.scope();
         shift.copy_from_slice(field);
         Bordered::new(self.model, self.v, self.z, &mut pool).cancel(shift);
-        let (corrected, share) = (pool.copy(field), (self.loan.course.pace.step / norm(shift)).min(1.0));
+        let (corrected, share) = (pool.copy(field), (self.context.path.state.step / norm(shift)).min(1.0));
         self.model
             .chunks_exact(shift.len())
             .zip(&*shift)
@@ -39,17 +86,22 @@ impl Walker<'_, '_> {
     }
 
     pub(super) fn plan(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        if self.state.age > 0 && (self.measures_each_step() || self.state.failures >= 2) {
+        if self.context.path.state.route == Route::Newton {
+            return self.plan_iterate(pool);
+        }
+        if self.state.age > 0 && (self.measures_each_step() || self.state.failures >= MOST_FAILURES) {
             return self.ask_differences(Stage::Renew, pool);
         }
-        let (course, settings) = (&mut *self.loan.course, self.loan.settings);
-        let longest = if settings.derivatives == Derivatives::Differences { 0.25 } else { 0.6 } * course.local_length();
-        let reach = course.pace.step.min(longest).min(settings.step_length.unwrap_or(f64::INFINITY));
-        course.pace.step = reach;
+        let (path, settings) = (&mut *self.context.path, self.context.settings);
+        let longest =
+            if settings.derivatives == Derivatives::Differences { LONGEST_MEASURED_STEP } else { LONGEST_STEP }
+                * path.local_length();
+        let reach = path.state.step.min(longest).min(settings.step_length.unwrap_or(f64::INFINITY));
+        path.state.step = reach;
         if self.state.push {
             self.step.copy_from_slice(self.z);
-            scale(self.step, 0.03 * course.pace.length.min(10.0 * reach));
-        } else if course.pace.route == Route::Flow {
+            scale(self.step, (PUSH[0] * path.state.length).min(PUSH[1] * reach));
+        } else if path.state.route == Route::Flow {
             self.plan_flow(reach, pool.scope());
         } else {
             if self.state.age == 0 {
@@ -57,9 +109,9 @@ impl Walker<'_, '_> {
             }
             let shift = pool.zeros(self.step.len());
             self.correction(self.node.field, shift, pool.scope());
-            if norm(shift) > 0.4 * reach && self.state.failures > 0 {
+            if norm(shift) > OFF_CURVE * reach && self.state.failures > 0 {
                 self.step.copy_from_slice(shift);
-                scale(self.step, (4.0 * reach / norm(shift)).min(1.0));
+                scale(self.step, (RETURN_STEPS * reach / norm(shift)).min(1.0));
                 self.state.settling = Some(norm(shift));
                 return self.begin_step(pool);
             }
@@ -83,26 +135,35 @@ impl Walker<'_, '_> {
         self.state.tries += 1;
         match self.aim_at(false, 0, pool) {
             Ok(()) => self.ask(Stage::Step, 1),
-            Err(fault) => Ok(self.fail(0.25, fault.into())),
+            Err(fault) => Ok(self.fail(BLIND_CUT, fault.into())),
         }
     }
 
     /// A linearly implicit step, short enough in time that an unstable direction still repels.
     fn plan_flow(&mut self, reach: f64, mut pool: Pool) {
-        let (m, pace) = (self.step.len(), &mut *self.loan.course.pace);
-        let rates = pool.zeros(2 * m).as_chunks_mut().0;
-        let growth = if eigenvalues(self.model, rates, pool.scope()) { rates[m - 1][0] } else { norm(self.model) };
-        let first = 0.2 / (norm(self.model) + norm(self.node.field) / reach);
-        pace.time_step = if pace.time_step > 0.0 { pace.time_step } else { first }.min(0.4 / growth.max(1e-290));
-        for _ in 0..60 {
-            self.step.copy_from_slice(self.node.field);
-            scale(self.step, pace.time_step);
-            implicit(self.model, m, IMPLICITNESS * pace.time_step, &mut pool.scope()).solve(self.step);
+        const MOST_CUTS: u32 = 60;
+        let ([velocity, rates], m) = (self.flow(self.node.field, &mut pool), self.step.len());
+        let state = &mut *self.context.path.state;
+        let growth = fastest_growth(rates, m, pool.scope());
+        let first = FIRST_TIME / (norm(rates) + norm(velocity) / reach);
+        let mut time = state.time_step.unwrap_or(first).min(UNSTABLE_TIME / growth.max(NEGLIGIBLE));
+        for _ in 0..MOST_CUTS {
+            self.step.copy_from_slice(velocity);
+            scale(self.step, time);
+            implicit(rates, m, IMPLICITNESS * time, &mut pool.scope()).solve(self.step);
             if norm(self.step) <= reach {
                 break;
             }
-            pace.time_step *= 0.6;
+            time *= TIME_CUT;
         }
+        state.time_step = Some(time);
+    }
+
+    /// Components of the field, and the model, as those of the user's flow.
+    fn flow<'p>(&self, field: &[f64], pool: &mut Pool<'p>) -> [&'p mut [f64]; 2] {
+        let (velocity, rates) = (pool.copy(field), pool.copy(self.model));
+        self.context.path.coordinates.to_flow(self.node.basis, velocity, rates, pool.scope());
+        [velocity, rates]
     }
 
     fn fail(&mut self, share: f64, ending: Ending) -> Outcome {
@@ -110,17 +171,20 @@ impl Walker<'_, '_> {
         if self.state.age == 0 {
             self.model.copy_from_slice(self.root_model);
         }
-        self.loan.course.pace.time_step *= share;
-        let step = share * self.loan.course.pace.step;
-        if self.loan.course.pace.arc == 0.0 && step < 10.0 * self.spacing() && self.may_rescale(1e-3) {
+        self.context.path.scale_time_step(share);
+        let step = share * self.context.path.state.step;
+        if self.context.path.state.arc == 0.0
+            && step < SHORT_FIRST_STEP * self.spacing()
+            && self.may_rescale(1.0 / RESCALE)
+        {
             *self.state = Secant { rescaled: self.state.rescaled, ..Secant::default() };
             return Outcome::Progress(Progress::Retry);
         }
         // Below the spacing of the differences, a renewed model can tell no more.
-        Outcome::Progress(if step < 0.1 * self.spacing() {
+        Outcome::Progress(if step < SHORTEST_STEP * self.spacing() {
             Progress::Ended(ending)
         } else {
-            self.loan.course.reject(step, ending)
+            self.context.path.reject(step, ending)
         })
     }
 
@@ -138,26 +202,31 @@ impl Walker<'_, '_> {
     }
 
     pub(super) fn judge_step(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        self.trial.read(self.loan.batch, 0);
-        let (m, reach) = (self.step.len(), self.loan.course.pace.step);
+        if !self.read_trial(pool.scope()) {
+            return Ok(self.fail(BLIND_CUT, Ending::NotFinite));
+        }
+        let (m, reach) = (self.step.len(), self.context.path.state.step);
         let [surprise, shift, chord] = pool.several(m);
         let moved = self.learn(surprise, pool.scope());
-        if self.state.push || self.loan.course.pace.route == Route::Flow {
-            let time = self.loan.course.pace.time_step;
+        if self.state.push || self.context.path.state.route == Route::Flow {
+            let time = self.context.path.state.time_step.unwrap_or(0.0);
             difference(shift, self.node.field, self.trial.field);
-            implicit(self.model, m, time, &mut pool.scope()).solve(shift);
+            let mut scope = pool.scope();
+            let [shift, rates] = self.flow(shift, &mut scope);
+            implicit(rates, m, time, &mut scope).solve(shift);
             let excess = if self.state.push { 0.0 } else { time * norm(shift) / (0.5 * moved) };
-            if !(excess <= 1.0) {
-                return Ok(self.fail(0.5, Ending::StepTooShort));
-            }
+            let growth = match Controller::SECANT.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
+                Ruling::Accepted(growth) => growth,
+                Ruling::Rejected(cut) => return Ok(self.fail(cut, Ending::StepTooShort)),
+            };
             self.z.copy_from_slice(self.step);
             normalize(self.z);
             let level = dot(self.v, self.trial.field);
-            return self.accept(libm::sqrt(0.4 / excess.max(1e-3)).min(1.6), level, pool);
+            return self.accept(growth, level, pool);
         }
         let level = self.correction(self.trial.field, shift, pool.scope());
         if let Some(before) = self.state.settling.take() {
-            if norm(shift) < before - 0.3 * moved {
+            if norm(shift) < before - RETURN_GAIN * moved {
                 self.node.copy_from(&self.trial);
             } else if self.state.age > 0 {
                 return Ok(self.fail(1.0, Ending::StepTooShort));
@@ -165,8 +234,8 @@ impl Walker<'_, '_> {
                 // The curve is lost, but another isocline runs through the node.
                 self.model.copy_from_slice(self.root_model);
                 self.v.copy_from_slice(self.node.field);
-                scale(self.v, self.loan.course.pace.side);
-                self.state.level = self.loan.course.pace.side * normalize(self.v);
+                scale(self.v, self.context.path.state.side);
+                self.state.level = self.context.path.state.side * normalize(self.v);
             }
             self.state.stage = Stage::Plan;
             return Ok(Outcome::Progress(Progress::Retry));
@@ -175,30 +244,35 @@ impl Walker<'_, '_> {
         let level_size = norm(self.node.field)
             + norm(self.trial.field)
             + distance(self.node.field, self.trial.field)
-            + 1e-3 * self.state.peak;
+            + LEAST_LEVEL * self.state.peak;
         if self.state.tries == 1 {
-            self.state.level_excess = dot(self.v, surprise).abs() / (0.3 * level_size + 1e-300);
+            self.state.level_excess = dot(self.v, surprise).abs() / (LEVEL_TOLERANCE * level_size + NEGLIGIBLE);
         }
         let astray = norm(shift) / reach;
         difference(chord, self.step, self.offset);
         add_scaled(chord, (0.5 / astray).min(1.0), shift);
         normalize(chord);
-        let turn = distance(chord, self.z);
-        if !(self.state.level_excess <= 1.0 && turn <= 0.9) {
-            return Ok(self.fail(0.4, Ending::StepTooShort));
-        }
+        let estimates = [
+            Estimate { error: self.state.level_excess, aim: AIM, order: 2.0 },
+            Estimate { error: distance(chord, self.z) / TURN, aim: TURN_AIM, order: 1.0 },
+        ];
+        let growth = match Controller::SECANT.rule(&estimates) {
+            Ruling::Accepted(growth) => growth,
+            Ruling::Rejected(cut) => return Ok(self.fail(cut, Ending::StepTooShort)),
+        };
         // In a stiff field even a small offset gives a force that drowns λ.
-        let drowned = norm(self.trial.field) > 3.0 * (level.abs() + self.state.level.abs()) && astray > 1e-6;
-        if astray > ASTRAY || (drowned && self.state.tries < 4) {
+        let drowned =
+            norm(self.trial.field) > DROWNED * (level.abs() + self.state.level.abs()) && astray > DROWNED_ASTRAY;
+        if astray > ASTRAY || (drowned && self.state.tries < DROWNED_TRIES) {
             if self.state.tries >= TRIES {
-                return Ok(self.fail(0.4, Ending::StepTooShort));
+                return Ok(self.fail(Controller::SECANT.least, Ending::StepTooShort));
             }
             add_scaled(self.step, (0.5 / astray).min(1.0), shift);
             return self.try_step(pool);
         }
         // The chord lags behind the tangent. The model's tangent helps where the two agree.
-        scale(self.z, -0.3);
-        add_scaled(self.z, 1.3, chord);
+        scale(self.z, -CHORD_LAG);
+        add_scaled(self.z, 1.0 + CHORD_LAG, chord);
         normalize(self.z);
         shift.copy_from_slice(self.z);
         isocline_tangent(self.model, self.v, shift, pool.scope());
@@ -206,49 +280,61 @@ impl Walker<'_, '_> {
             add_scaled(self.z, 2.0, shift);
             normalize(self.z);
         }
-        let growth = (0.3 / turn.max(1e-3)).min(libm::sqrt(0.4 / self.state.level_excess.max(1e-3))).clamp(0.7, 1.5);
-        self.accept(if self.state.tries >= 7 { growth.min(0.9) } else { growth }, level, pool)
+
+        self.accept(if self.state.tries >= MANY_TRIES { growth.min(AFTER_MANY_TRIES) } else { growth }, level, pool)
     }
 
     /// Moves the node to the trial, where λ is `level`, and looks for a zero.
     fn accept(&mut self, growth: f64, mut level: f64, mut pool: Pool) -> Attempt<Outcome> {
         (self.state.stage, self.state.failures, self.state.age) = (Stage::Plan, 0, self.state.age + 1);
         self.state.peak = self.state.peak.max(norm(self.trial.field));
-        let (course, span, tangent) = (&mut *self.loan.course, norm(self.step), pool.zeros(self.node.point.len()));
-        course.pace.step *= growth;
-        course.pace.time_step *= growth;
+        let (path, span, tangent) = (&mut *self.context.path, norm(self.step), pool.zeros(self.node.point.len()));
+        path.state.step *= growth;
+        path.scale_time_step(growth);
         if core::mem::take(&mut self.state.push) && norm(self.trial.field) > 0.0 {
             self.v.copy_from_slice(self.trial.field);
-            (level, self.state.failures) = (normalize(self.v), u32::MAX / 2);
+            (level, self.state.failures) = (normalize(self.v), MOST_FAILURES);
         }
         combine(tangent, self.trial.basis, self.z);
-        course.travel((self.trial.point, tangent), span, 0.2 * span, self.loan.settings, pool.scope());
-        (course.pace.energy, course.pace.speed) = (self.trial.energy(), norm(self.trial.field));
-        course.u.copy_from_slice(self.trial.u);
+        path.travel(self.trial.point, tangent, span, CLOSING_GAP * span, self.context.settings, pool.scope());
+        path.observe(self.trial.energy(), self.trial.basis, self.trial.field, pool.scope());
+        path.u.copy_from_slice(self.trial.u);
 
         let [before, after] =
-            [core::mem::replace(&mut self.state.level, level), level].map(|level| course.pace.side * level);
+            [core::mem::replace(&mut self.state.level, level), level].map(|level| path.state.side * level);
         self.state.flank = before.abs().max(after.abs());
-        let dipped = course.pace.falling && after > before && before < 0.02 * self.state.peak;
-        (course.pace.falling, course.pace.side) =
-            (after < before && after > 0.0, course.pace.side * libm::copysign(1.0, after));
-        let flows = course.pace.route == Route::Flow;
+        let dipped = path.state.falling && after > before && before < DIP * self.state.peak;
+        (path.state.falling, path.state.side) =
+            (after < before && after > 0.0, path.state.side * libm::copysign(1.0, after));
+        let flows = path.state.route == Route::Flow;
         self.root.copy_from(&self.node);
         self.node.copy_from(&self.trial);
         let length = self.length();
         if flows {
-            let near = newton_step(self.model, self.node.field, self.step, pool.scope()) <= 0.03 * length;
+            let near = newton_step(self.model, self.node.field, self.step, pool.scope()) <= NEAR_SINK * length;
             if near && self.attracts(pool.scope()) {
-                return self.begin_seek(false, 0.1 * length, pool);
+                return self.begin_newton(false, SINK_REACH * length, pool);
             }
         } else if after < 0.0 || dipped {
-            return self.begin_seek(norm(self.root.field) < norm(self.node.field) && before > 0.0, 1.5 * span, pool);
+            return self.begin_newton(
+                norm(self.root.field) < norm(self.node.field) && before > 0.0,
+                ZERO_STEPS * span,
+                pool,
+            );
         }
         Ok(Outcome::Progress(Progress::Advanced))
     }
 
     fn attracts(&self, mut pool: Pool) -> bool {
-        let rates = pool.zeros(2 * self.step.len()).as_chunks_mut().0;
-        eigenvalues(self.model, rates, pool) && rates.iter().all(|rate| rate[0] < 0.0)
+        let [_, rates] = self.flow(self.node.field, &mut pool);
+        fastest_growth(rates, self.step.len(), pool) < 0.0
     }
+}
+
+/// The largest real part of an eigenvalue, or a bound on it.
+fn fastest_growth(matrix: &[f64], m: usize, mut pool: Pool) -> f64 {
+    let rates = pool.zeros(2 * m).as_chunks_mut().0;
+    let count =
+        leading_eigenvalues(matrix, 1, rates, pool.scope()).or_else(|| eigenvalues(matrix, rates, pool).then_some(m));
+    count.map_or(norm(matrix), |count| rates[count - 1][0])
 }

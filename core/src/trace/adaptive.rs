@@ -1,39 +1,102 @@
 //! One step of the default scheme: predict, correct, look for zeros, and choose the next step.
+//!
+//! It is predictor–corrector continuation (Allgower and Georg, Numerical Continuation Methods, 1990) of the curve X =
+//! λV, along which V is parallel.
 
 use super::node::Node;
-use super::stride::{leap, runge_kutta};
+use super::predictor::{leap, runge_kutta};
 use super::zeros::{Passage, Passed};
-use super::{Course, Finding, Progress, Terrain, optional};
+use super::{BLIND_CUT, Controller, Estimate, Finding, PathState, Progress, Ruling, StepContext, optional};
 use crate::error::Ending;
-use crate::geometry::{Attempt, Doubt, Fault, locate};
-use crate::numerics::{Pool, combine, distance, norm, scale};
+use crate::geometry::{Attempt, Fault, Uncertainty, locate};
+use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};
 
-/// The most that the tangent may turn in one step, in radians.
-const TURN: f64 = 0.2;
+/// The most that the tangent may turn in one step, in radians, and the share of that which is aimed at.
+pub(super) const TURN: f64 = 0.225;
+const TURN_AIM: f64 = 0.8;
+/// The share of the accepted error that the next step is aimed at, and the order of the error estimate.
+const ERROR_AIM: f64 = 0.33;
+const ORDER: f64 = 5.0;
+/// λ only has to show its zeros, so its relative error may be this many tolerances, or this many times its rounding
+/// error.
+const LEVEL_TOLERANCES: f64 = 30.0;
+pub(super) const LEVEL_ROUNDINGS: f64 = 100.0;
+/// Below this share of the length scale, a step is not refused for its turn or split for its zeros.
+pub(super) const SHORT_STEP: f64 = 1e-6;
+/// The corrector goes down to this share of the tolerance, and moves by the second share of the step at most.
+const CORRECTED: f64 = 0.1;
 
-pub(super) fn step(terrain: Terrain, course: &mut Course, finding: &mut Finding, mut pool: Pool) -> Attempt<Progress> {
-    let (chart, length) = (terrain.chart, terrain.length(course));
-    let (mut start, mut end) = (Node::new(chart, &mut pool), Node::new(chart, &mut pool));
-    start.resume(chart, course, pool.scope())?;
-    if terrain.radius.is_some() && !course.pace.moved_in_chart {
-        rejoin(terrain, course, &mut start, pool.scope())?;
+const CORRECTOR_REACH: f64 = 0.2;
+/// The cut after the corrector has failed.
+const CORRECTOR_CUT: f64 = 0.4;
+/// A new chart's curve is looked for within the first share of its radius, and found to the second.
+const REJOIN_REACH: f64 = 0.15;
+const REJOIN_PRECISION: f64 = 1e-7;
+/// A crossing is approached to this share of the distance from which a leap begins, in steps no shorter than the second
+/// share of the length scale.
+const APPROACH: f64 = 0.8;
+const LEAST_APPROACH: f64 = 1e-7;
+/// A leap has cleared the crossing if the singular value is back at this share of its last value.
+const CLEARED: f64 = 0.3;
+/// The singular value is extrapolated if it fell to this share in one step, and is above the second share of ∇X.
+const FALLING: f64 = 0.95;
+const RESOLVED: f64 = 1e-9;
+
+/// How closely the curve is followed.
+struct Accuracy {
+    /// The most error of one step: in the bearing, and in the point as a share of the length scale.
+    tolerance: f64,
+    /// A leap over a crossing begins within this share of the length scale, and before the tangent turns by this angle.
+    leap_share: f64,
+    leap_turn: f64,
+    /// It is at most this many steps long.
+    leap_steps: f64,
+}
+
+impl Accuracy {
+    const EXACT: Self = Self { tolerance: 1.8e-8, leap_share: 0.15, leap_turn: 0.2, leap_steps: 4.0 };
+    /// A learned curve is no better than its fit, and bends away from a crossing sooner, so the leap begins farther
+    /// out.
+    const LEARNED: Self = Self { tolerance: 1.8e-5, leap_share: 0.35, leap_turn: 0.3, leap_steps: 10.0 };
+
+    /// A scout must still tell apart zeros that are much closer than a step.
+    const SCOUTING: Self = Self { tolerance: 1e-6, ..Self::EXACT };
+
+    fn of(context: StepContext, path: &PathState) -> Self {
+        match context.radius {
+            Some(_) => Self::LEARNED,
+            None if path.state.scouts => Self::SCOUTING,
+            None => Self::EXACT,
+        }
     }
-    start.tangent(course.tangent);
-    let mut doubt = chart.doubt(start.u, &start.jet, pool.scope());
-    course.pace.bearing_doubt = course.pace.bearing_doubt.max(doubt.bearing);
-    doubt.bearing = course.pace.bearing_doubt;
+}
 
-    // A learned curve bends away from a crossing sooner than an exact one, so the leap begins farther out.
-    let (leap_share, leap_steps, leap_turn) =
-        if terrain.radius.is_some() { (0.35, 10.0, 1.5 * TURN) } else { (0.15, 4.0, TURN) };
-    let leap_from = (leap_share * length).min(leap_turn / norm(course.turning));
+pub(super) fn step(
+    context: StepContext,
+    path: &mut PathState,
+    finding: &mut Finding,
+    mut pool: Pool,
+) -> Attempt<Progress> {
+    let (chart, length) = (context.chart, context.length(path));
+    let (mut start, mut end) = (Node::new(chart, &mut pool), Node::new(chart, &mut pool));
+    start.resume(chart, path, pool.scope())?;
+    if context.radius.is_some() && !path.state.moved_in_chart {
+        rejoin(context, path, &mut start, pool.scope())?;
+    }
+    start.tangent(path.tangent);
+    let mut uncertainty = chart.uncertainty(start.u, &start.jet, pool.scope());
+    path.state.bearing_uncertainty = path.state.bearing_uncertainty.max(uncertainty.bearing);
+    uncertainty.bearing = path.state.bearing_uncertainty;
+
+    let Accuracy { leap_share, leap_steps, leap_turn, .. } = Accuracy::of(context, path);
+    let leap_from = (leap_share * length).min(leap_turn / norm(path.turning));
     let mut leapt = None;
-    if let Some(ahead) = course.pace.crossing.filter(|&ahead| ahead <= leap_from) {
+    if let Some(ahead) = path.state.crossing.filter(|&ahead| ahead <= leap_from) {
         // Where the singular value only touches zero, the crossing lies twice as far as a straight line says.
         for span in [2.0 * ahead, 4.0 * ahead].into_iter().filter(|&span| span <= 2.0 * leap_from) {
-            leapt = optional(leap(chart, course, [&mut start, &mut end], span, doubt, pool.scope()))?.flatten();
+            leapt = optional(leap(chart, path, &mut start, &mut end, span, uncertainty, pool.scope()))?.flatten();
             leapt = leapt.filter(|&span| {
-                span <= leap_steps * course.pace.step && end.separation(pool.scope()) > 0.3 * course.pace.separation
+                span <= leap_steps * path.state.step && end.separation(pool.scope()) > CLEARED * path.state.separation
             });
             if leapt.is_some() {
                 break;
@@ -43,122 +106,134 @@ pub(super) fn step(terrain: Terrain, course: &mut Course, finding: &mut Finding,
     let (span, next) = match leapt {
         Some(span) => (span, span),
         None => {
-            let approach = course.pace.crossing.map_or(f64::INFINITY, |ahead| {
-                if ahead > leap_from { (ahead - 0.8 * leap_from).min(0.5 * ahead) } else { 0.5 * ahead }
-                    .max(1e-7 * length)
+            let approach = path.state.crossing.map_or(f64::INFINITY, |ahead| {
+                if ahead > leap_from { (ahead - APPROACH * leap_from).min(0.5 * ahead) } else { 0.5 * ahead }
+                    .max(LEAST_APPROACH * length)
             });
-            let span = course.pace.step.min(terrain.longest_step(course)).min(approach);
-            match predict(terrain, course, [&mut start, &mut end], span, doubt, pool.scope()) {
-                Ok(growth) if growth >= 0.8 => (span, growth * span),
-                Ok(growth) => return Ok(course.reject(growth * span, Ending::StepTooShort)),
+            let span = path.state.step.min(context.longest_step(path)).min(approach);
+            match predict(context, path, &mut start, &mut end, span, uncertainty, pool.scope()) {
+                Ok(Ruling::Accepted(growth)) => (span, growth * span),
+                Ok(Ruling::Rejected(cut)) => return Ok(path.reject(cut * span, Ending::StepTooShort)),
                 Err(Fault::Budget) => return Err(Fault::Budget),
-                Err(fault) => return Ok(course.reject(0.25 * span, fault.into())),
+                Err(fault) => return Ok(path.reject(BLIND_CUT * span, fault.into())),
             }
         }
     };
-    let end_doubt = chart.doubt(end.u, &end.jet, pool.scope());
-    if end_doubt.outside {
-        return Ok(if leapt.is_some() && course.pace.moved_in_chart {
+    let end_uncertainty = chart.uncertainty(end.u, &end.jet, pool.scope());
+    if end_uncertainty.outside {
+        return Ok(if leapt.is_some() && path.state.moved_in_chart {
             Progress::LeftChart
         } else {
-            terrain.at_edge(course, span)
+            context.at_edge(path, span)
         });
     }
 
-    let passage = Passage { terrain, ends: [&start, &end], span, doubt: doubt.field.max(end_doubt.field) };
-    let found = match passage.look(course, finding, pool.scope())? {
-        Passed::Crowded(share) => return Ok(course.reject(share * span, Ending::StepTooShort)),
+    let passage =
+        Passage { context, ends: [&start, &end], span, uncertainty: uncertainty.field.max(end_uncertainty.field) };
+    let found = match passage.look(path, finding, pool.scope())? {
+        Passed::Crowded(share) => return Ok(path.reject(share * span, Ending::StepTooShort)),
         passed => passed == Passed::Zero,
     };
-    course.pace.step = next;
-    watch_crossing(course, &end, span, end_doubt.field / length, pool.scope());
-    combine(course.bearing, end.jet.frame.basis, end.v);
-    let tangent = pool.zeros(course.point.len());
+    path.state.step = next;
+    watch_crossing(path, &end, span, end_uncertainty.field / length, pool.scope());
+    combine(path.bearing, end.jet.frame.basis, end.v);
+    let tangent = pool.zeros(path.point.len());
     end.tangent(tangent);
-    arrive(terrain, course, &mut end, tangent, (span, 0.0), pool);
-    Ok(if found && course.admits(finding, terrain.closing_gap(course)) { Progress::Zero } else { Progress::Advanced })
+    arrive(context, path, &mut end, tangent, span, 0.0, pool);
+    Ok(if found && path.admits(finding, context.closing_gap(path)) { Progress::Zero } else { Progress::Advanced })
 }
 
-/// Moves the course to a node, or to the point of the chart where the path ends before it.
+/// Moves the path to a node, or to the point of the chart where the path ends before it.
 /// `drift` is how far the scheme may have strayed from the curve.
 pub(super) fn arrive(
-    terrain: Terrain,
-    course: &mut Course,
+    context: StepContext,
+    path: &mut PathState,
     end: &mut Node,
     tangent: &[f64],
-    (span, drift): (f64, f64),
+    span: f64,
+    drift: f64,
     mut pool: Pool,
 ) {
-    let gap = terrain.closing_gap(course) + drift;
-    (course.pace.energy, course.pace.speed) = (end.jet.energy, norm(end.jet.field));
-    course.u.copy_from_slice(end.u);
-    if course.travel((end.jet.frame.point, tangent), span, gap, terrain.settings, pool.scope())
-        && locate(terrain.chart, course.point, course.u, &mut end.jet.frame, pool.scope()).is_ok()
+    let gap = context.closing_gap(path) + drift;
+    path.observe(end.jet.energy, end.jet.frame.basis, end.jet.field, pool.scope());
+    path.u.copy_from_slice(end.u);
+    if path.travel(end.jet.frame.point, tangent, span, gap, context.settings, pool.scope())
+        && locate(context.chart, path.point, path.u, &mut end.jet.frame, pool.scope()).is_ok()
     {
-        course.point.copy_from_slice(end.jet.frame.point);
-        if terrain.chart.jet(course.u, &mut end.jet, pool).is_ok() {
-            (course.pace.energy, course.pace.speed) = (end.jet.energy, norm(end.jet.field));
+        path.point.copy_from_slice(end.jet.frame.point);
+        if context.chart.jet(path.u, &mut end.jet, pool.scope()).is_ok() {
+            path.observe(end.jet.energy, end.jet.frame.basis, end.jet.field, pool.scope());
         }
     }
 }
 
 /// A new chart's curve lies a little to the side of the last one's. If it is not near, the bearing is aimed anew.
-fn rejoin(terrain: Terrain, course: &mut Course, start: &mut Node, mut pool: Pool) -> Attempt {
-    let (chart, length) = (terrain.chart, terrain.length(course));
-    let settled = optional(start.correct(chart, course.tangent, (1e-7 * length, 0.15 * length), pool.scope()))?;
-    if settled != Some(true) || chart.doubt(start.u, &start.jet, pool.scope()).outside {
-        start.resume(chart, course, pool.scope())?;
+fn rejoin(context: StepContext, path: &mut PathState, start: &mut Node, mut pool: Pool) -> Attempt {
+    let (chart, length) = (context.chart, context.length(path));
+    let settled =
+        optional(start.correct(chart, path.tangent, REJOIN_PRECISION * length, REJOIN_REACH * length, pool.scope()))?;
+    if settled != Some(true) || chart.uncertainty(start.u, &start.jet, pool.scope()).outside {
+        start.resume(chart, path, pool.scope())?;
         if start.level != 0.0 {
             start.jet.frame.to_coordinates(start.jet.field, start.bearing);
             scale(start.bearing, libm::copysign(1.0, start.level));
-            start.orient(chart, course.tangent, pool)?;
+            start.orient(chart, path.tangent, pool)?;
         }
     }
-    course.u.copy_from_slice(start.u);
-    course.point.copy_from_slice(start.jet.frame.point);
-    combine(course.bearing, start.jet.frame.basis, start.v);
+    path.u.copy_from_slice(start.u);
+    path.point.copy_from_slice(start.jet.frame.point);
+    combine(path.bearing, start.jet.frame.basis, start.v);
     Ok(())
 }
 
-/// Predicts and corrects. Returns the factor by which the step should change; below 0.8 it failed.
+/// Predicts and corrects.
 fn predict(
-    terrain: Terrain,
-    course: &Course,
-    [start, end]: [&mut Node; 2],
+    context: StepContext,
+    path: &PathState,
+    start: &mut Node,
+    end: &mut Node,
     span: f64,
-    doubt: Doubt,
+    uncertainty: Uncertainty,
     mut pool: Pool,
-) -> Attempt<f64> {
-    let length = terrain.length(course);
-    let tolerance = if terrain.radius.is_some() { 1e-5 } else { 1e-8 };
-    let errors = runge_kutta(terrain.chart, start, end, span, course.tangent, pool.scope())?;
+) -> Attempt<Ruling> {
+    let length = context.length(path);
+    let tolerance = Accuracy::of(context, path).tolerance;
+    let errors = runge_kutta(context.chart, start, end, span, path.tangent, pool.scope())?;
     let level_size = start.level.abs() + end.level.abs() + span * (start.slope.abs() + end.slope.abs());
-    let level_floor = doubt.field + 100.0 * start.jet.rounding(length) + 1e-290;
+    let level_floor = uncertainty.field + LEVEL_ROUNDINGS * start.jet.rounding(length) + NEGLIGIBLE;
     let excess = (errors.point / (tolerance * length))
         .max(errors.bearing / tolerance)
-        .max(errors.level / (30.0 * tolerance * level_size + level_floor));
-    let tangent = pool.zeros(course.point.len());
+        .max(errors.level / (LEVEL_TOLERANCES * tolerance * level_size + level_floor));
+    let tangent = pool.zeros(path.point.len());
     end.tangent(tangent);
     // A kink in the field turns the curve by a fixed angle, however short the step.
-    let turn = if span > 1e-6 * length { distance(tangent, course.tangent) / TURN } else { 0.0 };
-    let growth = (0.9 * libm::pow(excess.max(1e-4), -0.2)).min(0.9 / turn.max(0.2)).max(0.1);
-    if growth < 0.8 {
-        return Ok(growth);
+    let turn = if span > SHORT_STEP * length { distance(tangent, path.tangent) / TURN } else { 0.0 };
+    let ruling = Controller::EMBEDDED.rule(&[
+        Estimate { error: excess, aim: ERROR_AIM, order: ORDER },
+        Estimate { error: turn, aim: TURN_AIM, order: 1.0 },
+    ]);
+    if let Ruling::Rejected(_) = ruling {
+        return Ok(ruling);
     }
-    let precision = 0.1 * tolerance * length + 1e-15 * norm(course.point);
-    let settled =
-        end.correct(terrain.chart, course.tangent, (precision, 0.2 * span + 10.0 * precision), pool.scope())?;
-    // Where the curve is too ill-defined to correct, a prediction within the doubt is all there is.
+    let precision = CORRECTED * tolerance * length + LAST_DIGITS * norm(path.point);
+    let settled = end.correct(
+        context.chart,
+        path.tangent,
+        precision,
+        CORRECTOR_REACH * span + precision / CORRECTED,
+        pool.scope(),
+    )?;
+    // Where the curve is too ill-defined to correct, a prediction within the uncertainty is all there is.
     let blurred = end.misalignment(pool) <= level_floor + tolerance * end.level.abs();
-    Ok(if settled || blurred { growth } else { 0.4 })
+    Ok(if settled || blurred { ruling } else { Ruling::Rejected(CORRECTOR_CUT) })
 }
 
-/// Extrapolates the second-smallest singular value to its zero.
-fn watch_crossing(course: &mut Course, end: &Node, span: f64, rate_doubt: f64, pool: Pool) {
-    if end.u.len() > 1 {
-        let (before, now) = (course.pace.separation, end.separation(pool));
-        let clear = now > 1e-9 * norm(end.jet.gradient) + rate_doubt;
-        course.pace.crossing = (clear && now < 0.95 * before).then(|| now * span / (before - now));
-        course.pace.separation = now;
+/// Extrapolates the second-smallest singular value to its zero. A sparse factorization does not give that value.
+fn watch_crossing(path: &mut PathState, end: &Node, span: f64, rate_uncertainty: f64, pool: Pool) {
+    if (2..=LARGEST_DENSE).contains(&end.u.len()) {
+        let (before, now) = (path.state.separation, end.separation(pool));
+        let clear = now > RESOLVED * norm(end.jet.gradient) + rate_uncertainty;
+        path.state.crossing = (clear && now < FALLING * before).then(|| now * span / (before - now));
+        path.state.separation = now;
     }
 }

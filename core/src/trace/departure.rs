@@ -1,9 +1,28 @@
 //! The start: the problem's length scale, and the first bearing and tangent.
 
-use super::{Course, Finding, Route, Terrain, examine, isocline_tangent, optional};
+use super::{Finding, PathState, Route, SAME_PLACE, StepContext, examine, isocline_tangent, optional};
 use crate::geometry::{Attempt, Chart, Jet};
-use crate::numerics::{Pool, Qr, Random, Svd, combine, distance, dot, norm, normalize, project, scale};
+use crate::numerics::{
+    Decomposition, LARGEST, Lu, Pool, Random, combine, distance, dot, norm, normalize, project, scale,
+};
 
+/// Over the length scale, ∇X changes by between these shares. The search for it goes in this factor.
+const SLIGHT_CHANGE: f64 = 0.05;
+const LARGE_CHANGE: f64 = 0.8;
+const STRIDE: f64 = 4.0;
+/// Where ∇X vanishes, this share of X over the length stands for it.
+const VALUE_SHARE: f64 = 0.1;
+/// A linear field's length scale is at least this share of the distance to its zero.
+const TO_ZERO: f64 = 0.01;
+/// A start is examined if X is within this many uncertainties. On a learned chart the zero may lie this share of the
+/// radius away.
+const UNCERTAINTIES: f64 = 4.0;
+const LEARNED_REACH: f64 = 0.1;
+/// The push off an equilibrium lies between these shares of the length scale.
+const LEAST_PUSH: f64 = 0.01;
+const MOST_PUSH: f64 = 0.3;
+/// Beside a direction that was asked for, Newton's has this weight, and so only breaks a tie.
+const TIE_BREAK: f64 = 1e-9;
 /// A start within this share of the length scale from an equilibrium is that equilibrium, typed with few digits.
 pub(crate) const AT_REST: f64 = 0.03;
 
@@ -19,7 +38,7 @@ pub(crate) fn measure_length(chart: &dyn Chart, u: &[f64], guess: f64, mut pool:
             moved.copy_from_slice(u);
             here.frame.displace(moved, offset, direction, pool.scope());
             if optional(chart.jet(moved, &mut there, pool.scope()))?.is_some() {
-                let size = norm(here.gradient) + 0.1 * norm(here.field) / length;
+                let size = norm(here.gradient) + VALUE_SHARE * norm(here.field) / length;
                 let change = (distance(here.gradient, there.gradient) / size)
                     .max(2.0 * distance(here.frame.basis, there.frame.basis));
                 largest = if largest.is_finite() { largest.max(change) } else { change };
@@ -28,87 +47,109 @@ pub(crate) fn measure_length(chart: &dyn Chart, u: &[f64], guess: f64, mut pool:
         Ok(largest)
     };
     let first = change(guess)?;
-    if (0.05..0.8).contains(&first) {
+    if (SLIGHT_CHANGE..LARGE_CHANGE).contains(&first) {
         return Ok(guess);
     }
-    let (mut length, growing) = (guess, first < 0.05);
+    let (mut length, growing) = (guess, first < SLIGHT_CHANGE);
     for _ in 0..if growing { 20 } else { 24 } {
-        let next = if growing { 4.0 * length } else { 0.25 * length };
+        let next = if growing { STRIDE * length } else { length / STRIDE };
         match change(next)? {
-            change if growing && !(change < 0.8) => return Ok(length),
-            change if growing && change >= 0.05 || !growing && change < 0.8 => return Ok(next),
-            _ if next < 1e-9 * norm(here.frame.point) => break,
+            change if growing && !(change < LARGE_CHANGE) => return Ok(length),
+            change if growing && change >= SLIGHT_CHANGE || !growing && change < LARGE_CHANGE => return Ok(next),
+            _ if next < SAME_PLACE * norm(here.frame.point) => break,
             _ => length = next,
         }
     }
-    let to_zero = Some(norm(here.field) / norm(here.gradient)).filter(|&distance| growing && distance < 1e140);
-    Ok(guess.max(0.01 * to_zero.unwrap_or(0.0)))
+    let to_zero = Some(norm(here.field) / norm(here.gradient)).filter(|&distance| growing && distance < LARGEST);
+    Ok(guess.max(TO_ZERO * to_zero.unwrap_or(0.0)))
 }
 
-/// Sets the bearing and the tangent. `course.tangent` holds the direction asked for, or zeros.
+/// Sets the bearing and the tangent. `path.tangent` holds the direction asked for, or zeros.
 /// Returns whether the start is an equilibrium, which is then in the finding.
 pub(crate) fn depart(
-    terrain: Terrain,
-    course: &mut Course,
+    context: StepContext,
+    path: &mut PathState,
     finding: &mut Finding,
     reversed: bool,
     mut pool: Pool,
 ) -> Attempt<bool> {
-    let (chart, m, length) = (terrain.chart, course.u.len(), terrain.radius.unwrap_or(course.pace.length));
+    let (chart, m, length) = (context.chart, path.u.len(), context.radius.unwrap_or(path.state.length));
     let mut jet = Jet::new(chart.dimensions(), &mut pool);
     let [v, z, u] = pool.several(m);
-    u.copy_from_slice(course.u);
+    u.copy_from_slice(path.u);
     chart.jet(u, &mut jet, pool.scope())?;
-    let doubt = chart.doubt(u, &jet, pool.scope()).field;
-    let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.gradient) + 4.0 * doubt;
-    let reach = if terrain.radius.is_some() { 0.1 } else { AT_REST } * length;
-    let verdict = if near { examine(chart, u, &mut jet, None, (reach, length), pool.scope())? } else { None };
-    let verdict = verdict.filter(|verdict| distance(jet.frame.point, course.point) <= AT_REST * length + verdict.error);
+    if path.state.route == Route::Newton {
+        path.observe(jet.energy, jet.frame.basis, jet.field, pool);
+        path.set_out(false);
+        return Ok(false);
+    }
+    let uncertainty = chart.uncertainty(u, &jet, pool.scope()).field;
+    let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.gradient) + UNCERTAINTIES * uncertainty;
+    let reach = if context.radius.is_some() { LEARNED_REACH } else { AT_REST } * length;
+    let verdict = if near { examine(chart, u, &mut jet, None, reach, length, pool.scope())? } else { None };
+    let verdict = verdict.filter(|verdict| {
+        distance(jet.frame.point, path.point) <= AT_REST * length + verdict.error
+            && path.coordinates.contains(jet.frame.point, verdict.error)
+    });
     match verdict {
         Some(verdict) => {
             finding.fill(u, &jet, verdict);
-            course.remember(finding);
-            course.u.copy_from_slice(u);
+            path.remember(finding);
+            path.u.copy_from_slice(u);
         }
-        None => chart.jet(course.u, &mut jet, pool.scope())?,
+        None => chart.jet(path.u, &mut jet, pool.scope())?,
     }
-    course.point.copy_from_slice(jet.frame.point);
-    (course.pace.energy, course.pace.speed) = (jet.energy, norm(jet.field));
-    project(z, jet.frame.basis, course.tangent);
-    let aimed = normalize(z) > 1e-6;
-    aim((jet.field, jet.gradient), verdict.is_some(), (aimed, reversed), [v, z], pool.scope());
-    combine(course.tangent, jet.frame.basis, z);
-    course.set_out(verdict.is_some());
+    path.point.copy_from_slice(jet.frame.point);
+    path.observe(jet.energy, jet.frame.basis, jet.field, pool.scope());
+    asked_direction(jet.frame.basis, path.tangent, z);
+    aim(jet.field, jet.gradient, verdict.is_some(), reversed, v, z, pool.scope());
+    combine(path.tangent, jet.frame.basis, z);
+    path.set_out(verdict.is_some());
 
     // Where ∇X·Z vanishes it gives no bearing, and the flow needs a push to leave: both begin a short way out.
-    if let Some(verdict) = verdict.filter(|verdict| !verdict.regular || course.pace.route == Route::Flow) {
-        let offset = (0.01 * length).max(2.0 * verdict.error).min(0.3 * length);
-        jet.frame.displace(course.u, offset, z, pool.scope());
-        chart.jet(course.u, &mut jet, pool.scope())?;
-        course.point.copy_from_slice(jet.frame.point);
-        course.pace.arc = offset;
+    if let Some(verdict) = verdict.filter(|verdict| !verdict.regular || path.state.route == Route::Flow) {
+        let offset = (LEAST_PUSH * length).max(2.0 * verdict.error).min(MOST_PUSH * length);
+        jet.frame.displace(path.u, offset, z, pool.scope());
+        chart.jet(path.u, &mut jet, pool.scope())?;
+        path.point.copy_from_slice(jet.frame.point);
+        (path.state.arc, path.state.shown_arc) =
+            (offset, offset * path.coordinates.stretch(path.tangent, pool.scope()));
         if norm(jet.field) > jet.rounding(length) {
             v.copy_from_slice(jet.field);
             normalize(v);
         }
     }
-    combine(course.bearing, jet.frame.basis, v);
+    combine(path.bearing, jet.frame.basis, v);
     Ok(verdict.is_some())
 }
 
-/// Chooses V and Z in the frame. `z` holds the direction asked for if `aimed`. Otherwise an equilibrium is left along
-/// its softest direction, and a regular point towards falling |X|, or the other way if `reversed`.
+/// Writes the unit components of the direction that was asked for, or zeros if it has no part along the manifold.
+pub(crate) fn asked_direction(basis: &[f64], ambient: &[f64], z: &mut [f64]) {
+    /// A smaller part of a unit vector is what typing it with few digits leaves.
+    const LEAST_PART: f64 = 1e-6;
+    project(z, basis, ambient);
+    if !(normalize(z) > LEAST_PART) {
+        z.fill(0.0);
+    }
+}
+
+/// Chooses V and Z in the frame. `z` holds the unit direction asked for, or zeros. Without one, an equilibrium is left
+/// along its softest direction, and a regular point towards falling |X|, or the other way if `reversed`.
 pub(crate) fn aim(
-    (field, gradient): (&[f64], &[f64]),
+    field: &[f64],
+    gradient: &[f64],
     at_rest: bool,
-    (aimed, reversed): (bool, bool),
-    [v, z]: [&mut [f64]; 2],
+
+    reversed: bool,
+    v: &mut [f64],
+    z: &mut [f64],
     mut pool: Pool,
 ) {
-    let m = z.len();
+    let (m, aimed) = (z.len(), norm(z) > 0.0);
     if at_rest {
         if !aimed {
-            z.copy_from_slice(Svd::new(gradient, m, &mut pool).right(m - 1));
+            let parts = Decomposition::new(gradient, m, &mut pool);
+            z.copy_from_slice(parts.right(parts.weak()));
         }
         combine(v, gradient, z);
     } else {
@@ -122,10 +163,10 @@ pub(crate) fn aim(
         let asked = &*pool.copy(z);
         z.copy_from_slice(v);
         scale(z, -1.0);
-        Qr::new(pool.copy(gradient), m, norm(gradient), &mut pool).solve(z);
+        Lu::new(pool.copy(gradient), m, &mut pool).solve(z);
         if aimed {
             normalize(z);
-            scale(z, 1e-9);
+            scale(z, TIE_BREAK);
             crate::numerics::add_scaled(z, 1.0, asked);
         }
         isocline_tangent(gradient, v, z, pool);

@@ -1,9 +1,15 @@
 //! An equilibrium as it is stored, classified and shown.
 
+use crate::coordinates::{Coordinates, Mass};
+use crate::dimensions::Dimensions;
 use crate::geometry::Jet;
-use crate::numerics::{Pool, eigenvalues, norm};
+use crate::numerics::{Pool, eigenvalues, leading_eigenvalues, norm, spectrum_space, total, widest_of};
+use crate::settings::Settings;
 
-/// The type of an equilibrium, by the eigenvalues of ∇X.
+/// At a degenerate zero, an eigenvalue within this factor of the smallest has no sure sign.
+const NEAR_SMALLEST: f64 = 1.5;
+
+/// The type of an equilibrium, by the eigenvalues of ∇X. For a map, read |multiplier| − 1 for the real part.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Kind {
@@ -21,6 +27,16 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// From how many of the m eigenvalues have a real part that is clearly positive, and clearly negative.
+    pub(crate) const fn of_regular(unstable: usize, stable: usize, m: usize) -> Self {
+        match (unstable, stable) {
+            (1.., 1..) => Self::Saddle,
+            _ if unstable == m => Self::Source,
+            _ if stable == m => Self::Sink,
+            _ => Self::Center,
+        }
+    }
+
     /// The name in lower case.
     pub const fn name(self) -> &'static str {
         match self {
@@ -37,20 +53,34 @@ impl Kind {
 pub(crate) struct Verdict {
     pub residual: f64,
     pub error: f64,
-    /// How far the eigenvalues may be off.
+    /// How far the eigenvalues may be off, and by what share of their own size.
     pub rate_error: f64,
+    pub rate_share: f64,
+    /// v·A⁻¹D²X(v, v)/2, where A is ∇X and v its weakest direction, as far as probes have shown it. Another zero may
+    /// lie at −v over it.
+    pub weak_curvature: f64,
     pub regular: bool,
     pub isolated: bool,
     pub energy: Option<f64>,
     pub arc: f64,
     pub kind: Kind,
     pub unstable: u32,
+    /// Whether the sign of some real part is within its error.
+    pub is_marginal: bool,
+    /// How many eigenvalues were computed.
+    pub rates: usize,
+    /// The residual and the arc length in the user's units.
+    pub shown_residual: f64,
+    pub shown_arc: f64,
 }
 
 /// Storage for one equilibrium.
 pub(crate) struct Finding<'a> {
     pub point: &'a mut [f64],
+    /// The point in the user's variables.
+    pub shown: &'a mut [f64],
     pub u: &'a mut [f64],
+    pub field: &'a mut [f64],
     pub basis: &'a mut [f64],
     pub gradient: &'a mut [f64],
     pub eigenvalues: &'a mut [f64],
@@ -59,73 +89,110 @@ pub(crate) struct Finding<'a> {
 
 impl<'a> Finding<'a> {
     pub const fn len(n: usize, m: usize) -> usize {
-        n + 3 * m + n * m + m * m
+        total(Self::lens(Dimensions { n, m }))
     }
 
-    pub fn new((n, m): (usize, usize), verdict: &'a mut Verdict, pool: &mut Pool<'a>) -> Self {
-        let [point, u, basis, gradient, eigenvalues] = [n, m, n * m, m * m, 2 * m].map(|len| pool.claim(len));
-        Self { point, u, basis, gradient, eigenvalues, verdict }
+    const fn lens(Dimensions { n, m }: Dimensions) -> [usize; 7] {
+        [n, n, m, m, n * m, m * m, 2 * m]
+    }
+
+    pub fn new(dimensions: Dimensions, verdict: &'a mut Verdict, pool: &mut Pool<'a>) -> Self {
+        let [point, shown, u, field, basis, gradient, eigenvalues] = Self::lens(dimensions).map(|len| pool.claim(len));
+        Self { point, shown, u, field, basis, gradient, eigenvalues, verdict }
     }
 
     pub fn fill(&mut self, u: &[f64], jet: &Jet, verdict: Verdict) {
         self.point.copy_from_slice(jet.frame.point);
         self.u.copy_from_slice(u);
+        self.field.copy_from_slice(jet.field);
         self.basis.copy_from_slice(jet.frame.basis);
         self.gradient.copy_from_slice(jet.gradient);
         *self.verdict = verdict;
     }
 
-    /// Computes the eigenvalues and the kind. False if they could not be computed.
-    pub fn classify(&mut self, pool: Pool) -> bool {
-        let rates = self.eigenvalues.as_chunks_mut().0;
-        if !eigenvalues(self.gradient, rates, pool) {
-            return false;
-        }
-        let verdict = &mut *self.verdict;
+    pub const fn classifying_space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
+        m * m + widest_of([n + m + Mass::space(dimensions), spectrum_space(m)])
+    }
+
+    /// Computes the eigenvalues, the kind, and what the user is shown. False if they could not be computed.
+    pub fn classify(&mut self, coordinates: Coordinates, settings: &Settings, pool: Pool) -> bool {
+        let mut pool = pool.within(Self::classifying_space(Dimensions { n: self.point.len(), m: self.u.len() }));
+        let (m, is_map, verdict) = (self.u.len(), coordinates.traits.is_map, &mut *self.verdict);
+        self.shown.copy_from_slice(self.point);
+        coordinates.show(self.shown);
+        let (speed, mobility) = (norm(self.field), coordinates.mobility());
+        let stretch = if speed > 0.0 { coordinates.speed(self.basis, self.field, pool.scope()) / speed } else { 1.0 };
+        verdict.shown_residual = stretch * verdict.residual;
+
+        let (rates, matrix) = (self.eigenvalues.as_chunks_mut().0, pool.copy(self.gradient));
+        Mass::new(coordinates, self.basis, &mut pool.scope()).to_rates(matrix, m);
+        let fewest = settings.eigenvalues.filter(|&fewest| fewest < m && !is_map);
+        let count = fewest.and_then(|fewest| leading_eigenvalues(matrix, fewest, rates, pool.scope()));
+        let Some(count) = count.or_else(|| eigenvalues(matrix, rates, pool).then_some(m)) else { return false };
+        let rates = &mut rates[..count];
         let smallest = rates.iter().fold(f64::INFINITY, |smallest, rate| smallest.min(norm(rate)));
-        // A regular zero's real eigenvalues have sure signs, since the determinant's is.
-        let clear = |rate: &[f64; 2]| match (verdict.regular, rate[1] == 0.0) {
-            (true, true) => true,
-            (true, false) => rate[0].abs() > verdict.rate_error.min(0.5 * rate[1].abs()),
-            (false, _) => norm(rate) > 1.5 * smallest && rate[0].abs() > verdict.rate_error,
+        // For a multiplier 1 + λ this is (|1 + λ|² − 1)/2, which does not round a small λ away.
+        let growth = |rate: &[f64; 2]| rate[0] + if is_map { 0.5 * norm(rate) * norm(rate) } else { 0.0 };
+        let clear = |rate: &[f64; 2]| {
+            let error = mobility * verdict.rate_error;
+            let least = match (verdict.regular, rate[1] == 0.0) {
+                // A regular zero's real eigenvalues have sure signs, since the determinant's is.
+                (true, true) if !(is_map && rate[0] < -1.0) => 0.0,
+                (true, true) => error.min(verdict.rate_share * norm(rate)).min(0.5),
+                (true, false) => error.min(verdict.rate_share * norm(rate)).min(0.5 * rate[1].abs()),
+                (false, _) if norm(rate) > NEAR_SMALLEST * smallest => error,
+                (false, _) => f64::INFINITY,
+            };
+            growth(rate).abs() > least
         };
-        let count = |sign: f64| rates.iter().filter(|rate| clear(rate) && sign * rate[0] > 0.0).count();
-        let (unstable, stable) = (count(1.0), count(-1.0));
-        verdict.unstable = unstable as u32;
-        verdict.kind = match (unstable, stable) {
-            _ if !verdict.regular => Kind::Degenerate,
-            (1.., 1..) => Kind::Saddle,
-            _ if unstable == rates.len() => Kind::Source,
-            _ if stable == rates.len() => Kind::Sink,
-            _ => Kind::Center,
-        };
+        let with_sign = |sign: f64| rates.iter().filter(|rate| clear(rate) && sign * growth(rate) > 0.0).count();
+        let (unstable, stable) = (with_sign(1.0), with_sign(-1.0) + (m - count));
+        (verdict.unstable, verdict.rates, verdict.is_marginal) = (unstable as u32, count, unstable + stable < m);
+        verdict.kind = if verdict.regular { Kind::of_regular(unstable, stable, m) } else { Kind::Degenerate };
+        rates.iter_mut().for_each(|rate| rate[0] += f64::from(is_map));
         true
     }
+}
+
+/// The arrays of a stored [`Finding`] that are read again, in the search's coordinates.
+pub(crate) struct Stored<'a> {
+    pub point: &'a [f64],
+    pub u: &'a [f64],
+    pub basis: &'a [f64],
+    pub gradient: &'a [f64],
 }
 
 /// A zero of the field.
 #[derive(Clone, Copy, Debug)]
 pub struct Equilibrium<'a> {
     pub(crate) numbers: &'a [f64],
-    pub(crate) dimensions: (usize, usize),
+    pub(crate) dimensions: Dimensions,
     pub(crate) verdict: Verdict,
+    pub(crate) coordinates: Coordinates<'a>,
 }
 
 impl<'a> Equilibrium<'a> {
-    /// The slices of a [`Finding`], in its order.
-    pub(crate) fn parts(&self) -> [&'a [f64]; 5] {
-        let ((n, m), mut rest) = (self.dimensions, self.numbers);
-        [n, m, n * m, m * m, 2 * m].map(|len| rest.split_off(..len).unwrap_or_default())
+    fn parts(&self) -> [&'a [f64]; 7] {
+        let mut rest = self.numbers;
+        Finding::lens(self.dimensions).map(|len| rest.split_off(..len).unwrap_or_default())
+    }
+
+    pub(crate) fn stored(&self) -> Stored<'a> {
+        let [point, _, u, _, basis, gradient, _] = self.parts();
+        Stored { point, u, basis, gradient }
     }
 
     /// Its ambient coordinates.
     pub fn point(&self) -> &'a [f64] {
-        self.parts()[0]
+        self.parts()[1]
     }
 
-    /// The eigenvalues of ∇X as [re, im], by rising real part.
+    /// The eigenvalues of ∇X as [re, im], by rising real part. For a map they are its multipliers.
+    ///
+    /// The directions of conserved totals are left out, and so are the fast stable ones that
+    /// [`Settings::eigenvalues`] does not ask for.
     pub fn eigenvalues(&self) -> &'a [[f64; 2]] {
-        self.parts()[4].as_chunks().0
+        &self.parts()[6].as_chunks().0[..self.verdict.rates]
     }
 
     /// Its type.
@@ -139,13 +206,20 @@ impl<'a> Equilibrium<'a> {
     }
 
     /// |X| at the point. On a learned chart this is the model's value plus its standard error.
+    #[allow(clippy::misnamed_getters, reason = "the field of this name is in the search's units")]
     pub fn residual(&self) -> f64 {
-        self.verdict.residual
+        self.verdict.shown_residual
     }
 
     /// An estimate, from above, of the distance to the true equilibrium.
     pub fn error(&self) -> f64 {
         self.verdict.error
+    }
+
+    /// The same for each coordinate, in its own unit.
+    pub fn errors(&self) -> impl ExactSizeIterator<Item = f64> + use<'a> {
+        let error = self.verdict.error;
+        self.coordinates.scales().iter().map(move |scale| scale * error)
     }
 
     /// False if the zero is one point of a curve or a surface of zeros.
@@ -160,6 +234,6 @@ impl<'a> Equilibrium<'a> {
 
     /// The length of the path that led to it.
     pub fn arc_length(&self) -> f64 {
-        self.verdict.arc
+        self.verdict.shown_arc
     }
 }

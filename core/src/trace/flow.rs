@@ -1,111 +1,132 @@
 //! Follows the flow ẋ = X to where it rests: steepest descent, and the orbits that leave a saddle.
 //!
-//! The stepper is the two-stage Rosenbrock method ROS2, so stiff fields cost no more steps than others.
+//! The stepper is the two-stage Rosenbrock method ROS2 (Verwer, Spee, Blom and Hundsdorfer, 1999), so stiff fields cost
+//! no more steps than others.
 
-use super::adaptive::arrive;
+use super::adaptive::{SHORT_STEP, arrive};
 use super::node::Node;
-use super::{Course, Finding, Progress, Terrain, examine, optional};
+use super::{BLIND_CUT, Controller, Estimate, Finding, PathState, Progress, Ruling, StepContext, examine, optional};
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
-use crate::numerics::{Pool, Qr, add_scaled, difference, distance, norm, normalize, scale};
+use crate::numerics::{Lu, NEGLIGIBLE, Pool, add_scaled, difference, distance, norm, normalize, scale};
 
 const GAMMA: f64 = 1.0 - core::f64::consts::FRAC_1_SQRT_2;
 
+/// The first step takes this share of the fastest time scale.
+const FIRST_TIME: f64 = 0.1;
+/// An orbit only has to stay in its basin. So a step may err by this share of itself, up to the second of the length
+/// scale.
+const TOLERANCE: f64 = 0.05;
+const LONG_STEP: f64 = 0.2;
+/// The share of the accepted error, and of the longest step, that the next step is aimed at.
+const AIM: f64 = 0.8;
+/// A place is examined once Newton's step is below this share of the length scale, or |X| is below the second of its
+/// change over that length. The zero may then lie within the third.
+const NEAR_REST: f64 = 0.02;
+const SLOW: f64 = 1e-4;
+const REACH: f64 = 0.05;
+/// A degenerate sink is reached within this share of the length scale, and any other zero within this share of its
+/// error.
+const DEGENERATE_GAP: f64 = 1e-3;
+const WITHIN_ERROR: f64 = 0.3;
+
 /// Factors I − time · A.
-pub(crate) fn implicit<'p>(gradient: &[f64], m: usize, time: f64, pool: &mut Pool<'p>) -> Qr<'p> {
+pub(crate) fn implicit<'p>(gradient: &[f64], m: usize, time: f64, pool: &mut Pool<'p>) -> Lu<'p> {
     let matrix = pool.copy(gradient);
     scale(matrix, -time);
     matrix.iter_mut().step_by(m + 1).for_each(|entry| *entry += 1.0);
-    let size = norm(matrix);
-    Qr::new(matrix, m, size, pool)
+    Lu::new(matrix, m, pool)
 }
 
-pub(super) fn step(terrain: Terrain, course: &mut Course, finding: &mut Finding, mut pool: Pool) -> Attempt<Progress> {
-    let (chart, m, length) = (terrain.chart, course.u.len(), terrain.length(course));
+pub(super) fn step(
+    context: StepContext,
+    path: &mut PathState,
+    finding: &mut Finding,
+    mut pool: Pool,
+) -> Attempt<Progress> {
+    let (chart, m, length) = (context.chart, path.u.len(), context.length(path));
     let (mut jet, mut end) = (Jet::new(chart.dimensions(), &mut pool), Node::new(chart, &mut pool));
-    chart.jet(course.u, &mut jet, pool.scope())?;
-    if comes_to_rest(terrain, course, &jet, finding, pool.scope())? {
+    chart.jet(path.u, &mut jet, pool.scope())?;
+    if comes_to_rest(context, path, &jet, finding, pool.scope())? {
         return Ok(Progress::Zero);
     }
+    path.coordinates.to_flow(jet.frame.basis, jet.field, jet.gradient, pool.scope());
     let speed = norm(jet.field);
-    if !(speed > 1e-290) {
+    if !(speed > NEGLIGIBLE) {
         return Ok(Progress::Ended(Ending::StepTooShort));
     }
-    if course.pace.time_step == 0.0 {
-        course.pace.time_step = 0.1 / (norm(jet.gradient) + speed / length);
-    }
-    let time = course.pace.time_step;
+    let time = *path.state.time_step.get_or_insert_with(|| FIRST_TIME / (norm(jet.gradient) + speed / length));
     let [first, second, shift] = pool.several(m);
     let solver = implicit(jet.gradient, m, GAMMA * time, &mut pool);
     first.copy_from_slice(jet.field);
     solver.solve(first);
     let span = time * norm(first);
-    let reject = |course: &mut Course, share: f64, ending| {
-        course.pace.time_step = share * time;
-        course.reject(share * span.min(length), ending)
+    let reject = |path: &mut PathState, share: f64, ending| {
+        path.scale_time_step(share);
+        path.reject(share * span.min(length), ending)
     };
-    if !(span <= terrain.longest_step(course)) {
-        return Ok(reject(course, (0.8 * terrain.longest_step(course) / span).max(0.1), Ending::StepTooShort));
+    if let Ruling::Rejected(cut) =
+        Controller::EMBEDDED.rule(&[Estimate { error: span / context.longest_step(path), aim: AIM, order: 1.0 }])
+    {
+        return Ok(reject(path, cut, Ending::StepTooShort));
     }
-    end.u.copy_from_slice(course.u);
+    end.u.copy_from_slice(path.u);
     jet.frame.displace(end.u, time, first, pool.scope());
     if optional(chart.jet(end.u, &mut end.jet, pool.scope()))?.is_none() {
-        return Ok(reject(course, 0.25, Ending::NotFinite));
+        return Ok(reject(path, BLIND_CUT, Ending::NotFinite));
     }
+    path.coordinates.to_flow(end.jet.frame.basis, end.jet.field, &mut [], pool.scope());
     end.jet.frame.to_coordinates(end.jet.field, shift);
     jet.frame.to_components(shift, second);
     add_scaled(second, -2.0, first);
     solver.solve(second);
     // The step is time · (3k₁ + k₂)/2, and time · (k₁ + k₂)/2 is what it adds to Euler's.
     add_scaled(second, 1.0, first);
-    let excess = 0.5 * time * norm(second) / (0.05 * span.min(0.2 * length) + 1e-6 * length);
-    let growth = (0.9 / libm::sqrt(excess.max(0.1))).max(0.2);
-    if !(excess <= 1.0) {
-        return Ok(reject(course, growth, Ending::StepTooShort));
-    }
+    let excess = 0.5 * time * norm(second) / (TOLERANCE * span.min(LONG_STEP * length) + SHORT_STEP * length);
+    let growth = match Controller::EMBEDDED.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
+        Ruling::Accepted(growth) => growth,
+        Ruling::Rejected(cut) => return Ok(reject(path, cut, Ending::StepTooShort)),
+    };
     jet.frame.displace(end.u, 0.5 * time, second, pool.scope());
     if optional(chart.jet(end.u, &mut end.jet, pool.scope()))?.is_none() {
-        return Ok(reject(course, 0.25, Ending::NotFinite));
+        return Ok(reject(path, BLIND_CUT, Ending::NotFinite));
     }
-    if chart.doubt(end.u, &end.jet, pool.scope()).outside {
-        return Ok(terrain.at_edge(course, span));
+    if chart.uncertainty(end.u, &end.jet, pool.scope()).outside {
+        return Ok(context.at_edge(path, span));
     }
-    course.pace.time_step = (growth * time).min(1e290);
-    let chord = pool.zeros(course.point.len());
-    difference(chord, end.jet.frame.point, course.point);
+    path.scale_time_step(growth);
+    let chord = pool.zeros(path.point.len());
+    difference(chord, end.jet.frame.point, path.point);
     let span = normalize(chord);
-    course.tangent.copy_from_slice(chord);
-    arrive(terrain, course, &mut end, chord, (span, 0.0), pool);
+    path.tangent.copy_from_slice(chord);
+    arrive(context, path, &mut end, chord, span, 0.0, pool);
     Ok(Progress::Advanced)
 }
 
 /// A sink is reached once Newton's step to it is short. Any other equilibrium must be reached within its error.
 fn comes_to_rest(
-    terrain: Terrain,
-    course: &mut Course,
+    context: StepContext,
+    path: &mut PathState,
     jet: &Jet,
     finding: &mut Finding,
     mut pool: Pool,
 ) -> Attempt<bool> {
-    let (m, length) = (course.u.len(), terrain.length(course));
-    let (step, u) = (pool.copy(jet.field), pool.copy(course.u));
+    let (m, length) = (path.u.len(), context.length(path));
+    let (step, u) = (pool.copy(jet.field), pool.copy(path.u));
     let mut scope = pool.scope();
-    Qr::new(scope.copy(jet.gradient), m, norm(jet.gradient), &mut scope).solve(step);
-    if !(norm(step) <= 0.02 * length || norm(jet.field) <= 1e-4 * length * norm(jet.gradient)) {
+    Lu::new(scope.copy(jet.gradient), m, &mut scope).solve(step);
+    if !(norm(step) <= NEAR_REST * length || norm(jet.field) <= SLOW * length * norm(jet.gradient)) {
         return Ok(false);
     }
-    let mut there = Jet::new(terrain.chart.dimensions(), &mut pool);
-    let Some(mut verdict) = examine(terrain.chart, u, &mut there, None, (0.05 * length, length), pool.scope())? else {
+    let mut there = Jet::new(context.chart.dimensions(), &mut pool);
+    let Some(verdict) = examine(context.chart, u, &mut there, None, REACH * length, length, pool.scope())? else {
         return Ok(false);
     };
-    let gap = distance(there.frame.point, course.point);
-    verdict.arc = course.pace.arc + gap;
+    let gap = distance(there.frame.point, path.point);
+
     finding.fill(u, &there, verdict);
-    let attracts = finding.classify(pool) && finding.verdict.unstable == 0;
-    let arrived = (attracts && (verdict.regular || gap <= 1e-3 * length)) || gap <= 1e-6 * length + 0.3 * verdict.error;
-    let rests = arrived && course.within_bounds(finding.point, verdict.error);
-    if rests {
-        course.pace.ending = Some(Ending::Settled);
-    }
-    Ok(rests)
+    let attracts = finding.classify(path.coordinates, context.settings, pool) && finding.verdict.unstable == 0;
+    let arrived = (attracts && (verdict.regular || gap <= DEGENERATE_GAP * length))
+        || gap <= SHORT_STEP * length + WITHIN_ERROR * verdict.error;
+    Ok(arrived && path.settles_at(finding))
 }

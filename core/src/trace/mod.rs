@@ -1,28 +1,52 @@
 //! Follows one isocline; detects, polishes and classifies equilibria. It sees a [`Chart`] and nothing else.
 
 mod adaptive;
-mod course;
+mod bordered;
+mod control;
 mod departure;
+mod eigenvectors;
 mod equilibrium;
 mod examine;
 mod flow;
+mod linearization;
+mod newton;
 mod node;
 mod paper;
-mod stride;
+mod path;
+mod polisher;
+mod predictor;
+mod probe;
+pub(crate) mod zero;
 mod zeros;
 
-pub(crate) use course::{Course, Pace, Route};
-pub(crate) use departure::{AT_REST, aim, depart, measure_length};
+pub(crate) use bordered::{Bordered, isocline_tangent};
+pub(crate) use control::{BLIND_CUT, Controller, Estimate, Ruling};
+pub(crate) use departure::{AT_REST, aim, asked_direction, depart, measure_length};
 pub use equilibrium::{Equilibrium, Kind};
 pub(crate) use equilibrium::{Finding, Verdict};
 pub(crate) use examine::examine;
 pub(crate) use flow::implicit;
-pub(crate) use node::{Bordered, isocline_tangent};
+pub(crate) use newton::{Iterate, NEAR_REACH};
+pub use path::Route;
+pub(crate) use path::{FIRST_STEP, POINT_GRAIN, PathState, SAME_PLACE, StepState};
+pub(crate) use polisher::{Landing, Move, Polisher, Standing};
 
+use crate::dimensions::Dimensions;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Chart, Fault};
 use crate::numerics::Pool;
 use crate::settings::{Scheme, Settings};
+
+/// The longest step, as a share of the length scale, or of the radius of a learned chart.
+const LONGEST_STEP: f64 = 0.5;
+const LONGEST_LEARNED_STEP: f64 = 0.25;
+/// A return this near the start closes the curve, in the same shares. Learned curves shift from chart to chart.
+pub(crate) const CLOSING_GAP: f64 = 1e-4;
+const LEARNED_CLOSING_GAP: f64 = 0.05;
+/// A step that leaves the chart is halved down to this share of its radius, or to the second before the path has moved
+/// in it.
+const EDGE_STEP: f64 = 0.08;
+const FIRST_EDGE_STEP: f64 = 0.02;
 
 /// What one attempted step did.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,46 +54,46 @@ pub(crate) enum Progress {
     /// The step was rejected, and the next will be shorter.
     Retry,
     Advanced,
-    /// The course advanced past a zero, which is now in the finding.
+    /// The path advanced past a zero, which is now in the finding.
     Zero,
-    /// The course is at the edge of this chart.
+    /// The path is at the edge of this chart.
     LeftChart,
     Ended(Ending),
 }
 
 /// What a step works with.
 #[derive(Clone, Copy)]
-pub(crate) struct Terrain<'a> {
+pub(crate) struct StepContext<'a> {
     pub chart: &'a dyn Chart,
     pub settings: &'a Settings,
     /// The patch's radius if the chart is learned.
     pub radius: Option<f64>,
 }
 
-impl Terrain<'_> {
+impl StepContext<'_> {
     /// The distance over which the chart and the field are taken to change.
-    fn length(&self, course: &Course) -> f64 {
-        self.radius.unwrap_or_else(|| course.local_length())
+    fn length(&self, path: &PathState) -> f64 {
+        self.radius.unwrap_or_else(|| path.local_length())
     }
 
-    fn longest_step(&self, course: &Course) -> f64 {
-        let share = if self.radius.is_some() { 0.25 } else { 0.5 };
-        (share * self.length(course)).min(self.settings.step_length.unwrap_or(f64::INFINITY))
+    fn longest_step(&self, path: &PathState) -> f64 {
+        let share = if self.radius.is_some() { LONGEST_LEARNED_STEP } else { LONGEST_STEP };
+        (share * self.length(path)).min(self.settings.step_length.unwrap_or(f64::INFINITY))
     }
 
     /// How near a return to the start must pass.
-    fn closing_gap(&self, course: &Course) -> f64 {
-        self.radius.map_or(1e-4 * course.pace.length, |radius| 0.05 * radius)
+    fn closing_gap(&self, path: &PathState) -> f64 {
+        self.radius.map_or(CLOSING_GAP * path.state.length, |radius| LEARNED_CLOSING_GAP * radius)
     }
 
     /// Answers a step of length `span` that ended beyond the chart: near the edge, hand over.
-    fn at_edge(&self, course: &mut Course, span: f64) -> Progress {
-        let shortest = if course.pace.moved_in_chart { 0.08 } else { 0.02 };
-        if span <= shortest * self.length(course) {
+    fn at_edge(&self, path: &mut PathState, span: f64) -> Progress {
+        let shortest = if path.state.moved_in_chart { EDGE_STEP } else { FIRST_EDGE_STEP };
+        if span <= shortest * self.length(path) {
             return Progress::LeftChart;
         }
-        course.pace.step = 0.5 * span;
-        course.pace.time_step *= 0.5;
+        path.state.step = 0.5 * span;
+        path.scale_time_step(0.5);
         Progress::Retry
     }
 }
@@ -92,12 +116,20 @@ fn optional<T>(attempt: Attempt<T>) -> Attempt<Option<T>> {
     }
 }
 
-/// Attempts one step from `course.u`.
-pub(crate) fn advance(terrain: Terrain, course: &mut Course, finding: &mut Finding, pool: Pool) -> Progress {
-    let attempt = match (course.pace.route, terrain.settings.scheme) {
-        (Route::Flow, _) => flow::step(terrain, course, finding, pool),
-        (Route::Isocline, Scheme::Adaptive) => adaptive::step(terrain, course, finding, pool),
-        (Route::Isocline, Scheme::Paper) => paper::step(terrain, course, finding, pool),
+/// The space of a step or a departure, beside the chart's own: its two ends, a node between them, and an examination
+/// there.
+pub(crate) const fn step_space(dimensions: Dimensions) -> usize {
+    3 * (node::Node::len(dimensions) + dimensions.n) + examine::space(dimensions)
+}
+
+/// Attempts one step from `path.u`.
+pub(crate) fn advance(context: StepContext, path: &mut PathState, finding: &mut Finding, pool: Pool) -> Progress {
+    let pool = pool.within(step_space(context.chart.dimensions()) + context.chart.space());
+    let attempt = match (path.state.route, context.settings.scheme) {
+        (Route::Newton, _) => newton::step(context, path, finding, pool),
+        (Route::Flow, _) => flow::step(context, path, finding, pool),
+        (Route::Isocline, Scheme::Adaptive) => adaptive::step(context, path, finding, pool),
+        (Route::Isocline, Scheme::Paper) => paper::step(context, path, finding, pool),
     };
     attempt.unwrap_or_else(|fault| Progress::Ended(fault.into()))
 }

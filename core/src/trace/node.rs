@@ -1,53 +1,13 @@
 //! A point of an isocline in a chart: its tangent, and the corrector that returns it to the curve X = λV.
+//!
+//! The corrector is Newton's method in the plane normal to the tangent, as in Keller's pseudo-arclength continuation
+//! (1977).
 
-use super::course::Course;
+use super::bordered::{Bordered, isocline_tangent, separation};
+use super::path::PathState;
+use crate::dimensions::Dimensions;
 use crate::geometry::{Attempt, Chart, Fault, Jet};
-use crate::numerics::{Cubic, Pool, Qr, add_scaled, combine, dot, norm, normalize, project, scale};
-
-/// (I − vvᵀ)A.
-fn across<'p>(gradient: &[f64], v: &[f64], pool: &mut Pool<'p>) -> &'p mut [f64] {
-    let matrix = pool.copy(gradient);
-    matrix.chunks_exact_mut(v.len()).for_each(|column| add_scaled(column, -dot(v, column), v));
-    matrix
-}
-
-/// Turns `z` into the unit kernel of (I − vvᵀ)A, and keeps its orientation.
-pub(crate) fn isocline_tangent(gradient: &[f64], v: &[f64], z: &mut [f64], mut pool: Pool) {
-    if normalize(z) == 0.0 {
-        z[0] = 1.0;
-    }
-    let matrix = across(gradient, v, &mut pool);
-    // If nothing is left of the matrix, every direction is an isocline's, and rounding must not choose.
-    if norm(matrix) > 1e-11 * norm(gradient) {
-        Qr::new(matrix, v.len(), norm(gradient), &mut pool).inverse_iteration(z, 2);
-    }
-}
-
-/// (I − vvᵀ)A + ‖A‖vzᵀ. It is regular except where isoclines cross, and solves for steps orthogonal to z.
-pub(crate) struct Bordered<'a>(Qr<'a>, &'a [f64]);
-
-impl<'a> Bordered<'a> {
-    pub fn new(gradient: &[f64], v: &'a [f64], z: &[f64], pool: &mut Pool<'a>) -> Self {
-        let (matrix, size) = (across(gradient, v, pool), norm(gradient));
-        matrix.chunks_exact_mut(v.len()).zip(z).for_each(|(column, z)| add_scaled(column, size * z, v));
-        Self(Qr::new(matrix, v.len(), size, pool), v)
-    }
-
-    /// Turns a field vector into the step that cancels its part across the bearing.
-    pub fn cancel(&self, field: &mut [f64]) {
-        add_scaled(field, -dot(field, self.1), self.1);
-        scale(field, -1.0);
-        self.0.solve(field);
-    }
-
-    /// The smallest singular value.
-    pub fn separation(&self, mut pool: Pool) -> f64 {
-        let probe = pool.zeros(self.1.len());
-        // Any start will do that no symmetry makes orthogonal to the singular vector.
-        probe.iter_mut().enumerate().for_each(|(i, entry)| *entry = libm::sin(1.0 + (i * i) as f64));
-        self.0.inverse_iteration(probe, 4)
-    }
-}
+use crate::numerics::{Cubic, Pool, add_scaled, combine, dot, norm, normalize, project, scale};
 
 pub(super) struct Node<'a> {
     pub u: &'a mut [f64],
@@ -66,17 +26,21 @@ pub(super) struct Node<'a> {
 }
 
 impl<'a> Node<'a> {
+    pub const fn len(dimensions: Dimensions) -> usize {
+        6 * dimensions.m + Jet::len(dimensions)
+    }
+
     pub fn new(chart: &dyn Chart, pool: &mut Pool<'a>) -> Self {
-        let [u, bearing, v, z, velocity, swing] = pool.several(chart.dimensions().1);
+        let [u, bearing, v, z, velocity, swing] = pool.several(chart.dimensions().m);
         Self { u, bearing, jet: Jet::new(chart.dimensions(), pool), v, z, velocity, swing, level: 0.0, slope: 0.0 }
     }
 
-    /// The node at which the course stands.
-    pub fn resume(&mut self, chart: &dyn Chart, course: &Course, mut pool: Pool) -> Attempt {
-        self.u.copy_from_slice(course.u);
+    /// The node at which the path stands.
+    pub fn resume(&mut self, chart: &dyn Chart, path: &PathState, mut pool: Pool) -> Attempt {
+        self.u.copy_from_slice(path.u);
         chart.jet(self.u, &mut self.jet, pool.scope())?;
-        self.jet.frame.pull(course.bearing, self.bearing);
-        self.orient(chart, course.tangent, pool)
+        self.jet.frame.pull(path.bearing, self.bearing);
+        self.orient(chart, path.tangent, pool)
     }
 
     /// Fills the rest from `u` and `bearing`. The tangent is oriented along the ambient vector `guide`.
@@ -103,7 +67,7 @@ impl<'a> Node<'a> {
     }
 
     /// The node at the share `t` of a step, by interpolation.
-    pub fn between(&mut self, t: f64, [start, end]: [&Node; 2], span: f64) {
+    pub fn between(&mut self, t: f64, start: &Node, end: &Node, span: f64) {
         Cubic::between(t, [start.u, start.velocity, end.u, end.velocity], span, self.u);
         Cubic::between(t, [start.bearing, start.swing, end.bearing, end.swing], span, self.bearing);
     }
@@ -119,9 +83,8 @@ impl<'a> Node<'a> {
         norm(rest)
     }
 
-    pub fn separation(&self, mut pool: Pool) -> f64 {
-        let mut pool = pool.scope();
-        Bordered::new(self.jet.gradient, self.v, self.z, &mut pool).separation(pool)
+    pub fn separation(&self, pool: Pool) -> f64 {
+        separation(self.jet.gradient, self.v, self.z, pool)
     }
 
     /// Newton's method on X = λV, across the curve. False if it does not settle to `precision` within `reach`.
@@ -129,7 +92,8 @@ impl<'a> Node<'a> {
         &mut self,
         chart: &dyn Chart,
         guide: &[f64],
-        (precision, reach): (f64, f64),
+        precision: f64,
+        reach: f64,
         mut pool: Pool,
     ) -> Attempt<bool> {
         let [shift, step, turn] = pool.several(self.u.len());

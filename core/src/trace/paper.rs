@@ -1,19 +1,33 @@
 //! The paper's Algorithm 1: a fixed step along the kernel of A(Y), with no corrector and no polishing.
+//!
+//! The paper is "Staying the course" by Bello-Rivas, Georgiou, Guckenheimer and Kevrekidis.
 
 use super::adaptive::arrive;
 use super::node::Node;
-use super::{Course, Finding, Progress, Terrain, examine};
+use super::{Finding, PathState, Progress, StepContext, examine};
 use crate::geometry::Attempt;
 use crate::numerics::{Pool, add_scaled, combine, distance, norm, normalize, project};
 
-pub(super) fn step(terrain: Terrain, course: &mut Course, finding: &mut Finding, mut pool: Pool) -> Attempt<Progress> {
-    let (chart, length) = (terrain.chart, terrain.length(course));
-    let tau = terrain.settings.step_length.unwrap_or(1e-3 * course.pace.length);
+/// τ by default, as a share of the length scale.
+const DEFAULT_STEP: f64 = 1e-3;
+/// Without a corrector, a path may drift this many steps off the curve before it closes.
+const DRIFT_STEPS: f64 = 10.0;
+/// The reported error is this many times the distance to the polished zero.
+const ERROR_MARGIN: f64 = 1.1;
+
+pub(super) fn step(
+    context: StepContext,
+    path: &mut PathState,
+    finding: &mut Finding,
+    mut pool: Pool,
+) -> Attempt<Progress> {
+    let (chart, length) = (context.chart, context.length(path));
+    let tau = context.settings.step_length.unwrap_or(DEFAULT_STEP * path.state.length);
     let mut node = Node::new(chart, &mut pool);
-    node.u.copy_from_slice(course.u);
+    node.u.copy_from_slice(path.u);
     chart.embed(node.u, &mut node.jet.frame, pool.scope())?;
     // The tangent is the kernel that the last step found here, or Z₀ at an equilibrium.
-    project(node.z, node.jet.frame.basis, course.tangent);
+    project(node.z, node.jet.frame.basis, path.tangent);
     normalize(node.z);
     node.jet.frame.to_coordinates(node.z, node.velocity);
     chart.christoffel(node.u, &node.jet.frame, node.velocity, node.velocity, node.swing, pool.scope())?;
@@ -21,36 +35,36 @@ pub(super) fn step(terrain: Terrain, course: &mut Course, finding: &mut Finding,
     add_scaled(node.u, -tau * tau, node.swing);
 
     chart.jet(node.u, &mut node.jet, pool.scope())?;
-    if chart.doubt(node.u, &node.jet, pool.scope()).outside {
+    if chart.uncertainty(node.u, &node.jet, pool.scope()).outside {
         return Ok(Progress::LeftChart);
     }
     let speed = norm(node.jet.field);
     if speed > node.jet.rounding(length) {
         node.jet.frame.to_coordinates(node.jet.field, node.bearing);
     } else {
-        node.jet.frame.pull(course.bearing, node.bearing);
+        node.jet.frame.pull(path.bearing, node.bearing);
     }
-    node.orient(chart, course.tangent, pool.scope())?;
-    combine(course.bearing, node.jet.frame.basis, node.v);
-    let tangent = pool.zeros(course.point.len());
+    node.orient(chart, path.tangent, pool.scope())?;
+    combine(path.bearing, node.jet.frame.basis, node.v);
+    let tangent = pool.zeros(path.point.len());
     node.tangent(tangent);
-    let rho = terrain.settings.tolerance.unwrap_or(tau * norm(node.jet.gradient));
-    let stops = speed < rho && course.pace.armed;
-    course.pace.armed = speed >= rho;
-    let span = distance(node.jet.frame.point, course.point);
-    arrive(terrain, course, &mut node, tangent, (span, 10.0 * tau), pool.scope());
-    if !stops || course.pace.ending.is_some() {
+    let rho = context.settings.tolerance.unwrap_or(tau * norm(node.jet.gradient));
+    let stops = speed < rho && path.state.armed;
+    path.state.armed = speed >= rho;
+    let span = distance(node.jet.frame.point, path.point);
+    arrive(context, path, &mut node, tangent, span, DRIFT_STEPS * tau, pool.scope());
+    if !stops || path.state.ending.is_some() {
         return Ok(Progress::Advanced);
     }
 
     // The point is reported as it stands. Newton's method only confirms that a zero is near, and says how near.
-    let Some(mut verdict) = examine(chart, node.u, &mut node.jet, Some(tangent), (0.5 * length, length), pool)? else {
-        course.pace.armed = true;
+    let Some(mut verdict) = examine(chart, node.u, &mut node.jet, Some(tangent), 0.5 * length, length, pool)? else {
+        path.state.armed = true;
         return Ok(Progress::Advanced);
     };
-    verdict.error += 1.1 * distance(node.jet.frame.point, course.point);
-    (verdict.residual, verdict.energy, verdict.arc) = (speed, course.pace.energy, course.pace.arc);
-    finding.fill(course.u, &node.jet, verdict);
-    finding.point.copy_from_slice(course.point);
-    Ok(if course.admits(finding, tau) { Progress::Zero } else { Progress::Advanced })
+    verdict.error += ERROR_MARGIN * distance(node.jet.frame.point, path.point);
+    (verdict.residual, verdict.energy, verdict.arc) = (speed, path.state.energy, path.state.arc);
+    finding.fill(path.u, &node.jet, verdict);
+    finding.point.copy_from_slice(path.point);
+    Ok(if path.admits(finding, tau) { Progress::Zero } else { Progress::Advanced })
 }

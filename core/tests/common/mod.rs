@@ -83,7 +83,8 @@ pub fn trace(sizes: Sizes, system: &System, settings: &Settings, start: &Start) 
 /// As `trace`, but the search must ask for the field's values.
 pub fn trace_asking(
     sizes: Sizes,
-    (manifold, field): (Manifold, &dyn Function),
+    manifold: Manifold,
+    field: &dyn Function,
     settings: &Settings,
     start: &Start,
 ) -> Traced {
@@ -103,14 +104,15 @@ pub fn trace_asking(
 pub fn answer_on_sphere(search: &mut Heap, field: fn(&[f64], &mut [f64]), noise: [f64; 2]) -> Result<(), Error> {
     let request = search.request().ok_or(Error::NotAsked)?;
     let [points, vectors] =
-        sphere_patch(request.center, (request.radius, request.count), request.seed.into(), field, noise);
+        sphere_patch(request.center, request.radius, request.count, request.seed.into(), field, noise);
     search.tell_samples(&points, &vectors, None)
 }
 
 /// Points of the unit sphere, and the field's tangent vectors at them.
 pub fn sphere_patch(
     center: &[f64],
-    (radius, count): (f64, usize),
+    radius: f64,
+    count: usize,
     seed: u64,
     field: fn(&[f64], &mut [f64]),
     noise: [f64; 2],
@@ -159,7 +161,8 @@ pub fn cluster_costs(derivatives: staycourse_core::Derivatives, directions: usiz
         let direction = [(); 15].map(|()| dice.normal());
         let traced = trace_asking(
             Sizes::new(15, 15, 0),
-            (Manifold::Flat, &systems::cluster_force),
+            Manifold::Flat,
+            &systems::cluster_force,
             &settings,
             &Start::at(&minimum).heading(&direction),
         );

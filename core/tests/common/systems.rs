@@ -84,7 +84,8 @@ pub fn rayleigh_force(p: &[f64], out: &mut [f64]) {
     out.iter_mut().zip(p).enumerate().for_each(|(i, (out, x))| *out = -2.0 * (i + 1) as f64 * x);
 }
 
-/// Lennard-Jones forces on a cluster whose first atom is at the origin, second on the x axis, and third in the xy plane.
+/// Lennard-Jones forces on a cluster whose first atom is at the origin, second on the x axis, and third in the xy
+/// plane.
 pub fn cluster_force(q: &[f64], out: &mut [f64]) {
     let place = |i: usize| [3, 6, 7].get(i).copied().unwrap_or(i + 6);
     let (mut x, mut force, atoms) = ([0.0; 39], [0.0; 39], q.len() / 3 + 2);

@@ -42,11 +42,14 @@
 // Answer `staycourse_field_points` with `staycourse_tell_field`.
 #define STAYCOURSE_NEED_FIELD 3
 
-// The path met an equilibrium: see `staycourse_equilibrium`.
+// The path met an equilibrium, in an exploration a new one: see `staycourse_equilibrium`.
 #define STAYCOURSE_FOUND 4
 
 // The search is over: see `staycourse_status`, and `staycourse_message` for the reason.
 #define STAYCOURSE_ENDED 5
+
+// `staycourse_solve` gave up one route, or `staycourse_explore` ended one leg. The path begins anew.
+#define STAYCOURSE_RESTARTED 6
 
 // Every eigenvalue has a negative real part.
 #define STAYCOURSE_SINK 0
@@ -126,7 +129,14 @@ int32_t staycourse_tell_field(StaycourseSearch *search,
                               const double *energies,
                               size_t energies_len);
 
-// Says that the open request cannot be answered, which ends the search.
+// The same, where a vector with a NaN says that the field cannot be computed at its point. The search steps back.
+int32_t staycourse_tell_field_where_defined(StaycourseSearch *search,
+                                            const double *vectors,
+                                            size_t vectors_len,
+                                            const double *energies,
+                                            size_t energies_len);
+
+// Says that the open request cannot be answered, which ends the search, or one leg of an exploration.
 int32_t staycourse_decline(StaycourseSearch *search);
 
 // Makes a search in n coordinates on a manifold of dimension m, with patches of up to k samples. If k is 0, it is
@@ -139,8 +149,12 @@ int32_t staycourse_clone(const StaycourseSearch *search, StaycourseSearch **copy
 // Frees a search. A null pointer is ignored.
 void staycourse_free(StaycourseSearch *search);
 
-// The cause of the last refusal, or why the search ended. It is valid until the next call on the search.
+// The cause of the last refusal, or why the search ended. The pointer is valid until `staycourse_free`. Its text
+// changes with the next refusal, start or ending, so copy it to keep it.
 const char *staycourse_message(const StaycourseSearch *search);
+
+// The library's version, such as "1.2.3". The pointer is valid for ever.
+const char *staycourse_version(void);
 
 // The manifold is all of the space, so m must be n.
 int32_t staycourse_use_flat_space(StaycourseSearch *search);
@@ -155,24 +169,25 @@ int32_t staycourse_set_seed(StaycourseSearch *search, uint64_t seed);
 // The noise is "charts.noise.points" and "charts.noise.vectors".
 int32_t staycourse_set_number(StaycourseSearch *search, const char *key, double value);
 
-// Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca".
-// "charts.sampler" may also be "cloud", if the samples come from a fixed set.
+// Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca", or
+// "manifold.conserved" and "false". With "field.map" and "true", the vectors that are told are next states.
 int32_t staycourse_set_choice(StaycourseSearch *search, const char *key, const char *word);
 
 // Sets 2n numbers for the next start: low and high for each coordinate. A null pointer removes the bounds.
+// The box is closed, and the field is never asked for outside it.
 int32_t staycourse_set_bounds(StaycourseSearch *search, const double *bounds, size_t bounds_len);
 
-// Begins a search at a point of n numbers. `direction` may be null.
-int32_t staycourse_start(StaycourseSearch *search,
-                         const double *point,
-                         size_t point_len,
-                         const double *direction,
-                         size_t direction_len);
+// Sets n numbers for the next start: the period of each angle, and 0 for other variables. A null pointer removes them.
+int32_t staycourse_set_periods(StaycourseSearch *search, const double *periods, size_t periods_len);
+
+// Sets n numbers for the next start: each variable's typical size, or 0 to have it found. A null pointer removes them.
+int32_t staycourse_set_scales(StaycourseSearch *search, const double *scales, size_t scales_len);
 
 // Writes the path's latest point, n numbers.
 int32_t staycourse_point(StaycourseSearch *search, double *point, size_t point_len);
 
 // After `STAYCOURSE_FOUND`, writes the point (n numbers), the eigenvalues (2m numbers: real, imaginary) and the rest.
+// Eigenvalues past `staycourse_eigenvalue_count` are written as zeros.
 int32_t staycourse_equilibrium(StaycourseSearch *search,
                                double *point,
                                size_t point_len,
@@ -180,15 +195,61 @@ int32_t staycourse_equilibrium(StaycourseSearch *search,
                                size_t eigenvalues_len,
                                StaycourseEquilibrium *details);
 
+// Writes n numbers: the equilibrium's error in each coordinate, in that coordinate's unit.
+int32_t staycourse_errors(StaycourseSearch *search, double *errors, size_t errors_len);
+
+// Writes how many eigenvalues the equilibrium has: m less the conserved totals, or fewer with "result.eigenvalues".
+int32_t staycourse_eigenvalue_count(StaycourseSearch *search, size_t *count);
+
+// Writes the unit eigenvector of the eigenvalue at `index`, from 0, as 2n numbers: real, imaginary.
+int32_t staycourse_eigenvector(StaycourseSearch *search, size_t index, double *vector, size_t vector_len);
+
+// Writes the number of conserved totals that are held at the start's values. It is known once an equilibrium is.
+int32_t staycourse_total_count(StaycourseSearch *search, size_t *count);
+
+// Writes the n coefficients of the total at `index`, from 0, and its value.
+int32_t staycourse_total(StaycourseSearch *search,
+                         size_t index,
+                         double *coefficients,
+                         size_t coefficients_len,
+                         double *value);
+
+// Writes how many equilibria an exploration has found. Any other search keeps only its last.
+int32_t staycourse_equilibrium_count(StaycourseSearch *search, size_t *count);
+
+// Makes the one at `index`, from 0, the equilibrium that the other calls describe.
+int32_t staycourse_select(StaycourseSearch *search, size_t index);
+
+// Writes how many orbits from saddles an exploration has followed to an equilibrium.
+int32_t staycourse_connection_count(StaycourseSearch *search, size_t *count);
+
+// Writes two indices of equilibria for each of them: the saddle, and where its orbit ends.
+int32_t staycourse_connections(StaycourseSearch *search, size_t *ends, size_t ends_len);
+
 // Writes a hash of the bits of the path and the equilibria so far.
 int32_t staycourse_digest(StaycourseSearch *search, uint64_t *digest);
 
 // Writes the number of field evaluations so far.
 int32_t staycourse_evaluations(StaycourseSearch *search, uint64_t *count);
 
-// "found", "closed", "boundary", "budget" or "stalled" once the search has ended, and "" before.
-// It is valid until the next call on the search.
+// "found", "closed", "boundary", "budget", "stalled" or "exhausted" once the search has ended, and "" before.
+// The pointer is valid for ever.
 const char *staycourse_status(const StaycourseSearch *search);
+
+// Begins to follow the isocline through a point of n numbers. `direction` may be null.
+int32_t staycourse_start(StaycourseSearch *search,
+                         const double *point,
+                         size_t point_len,
+                         const double *direction,
+                         size_t direction_len);
+
+// Begins to look for the equilibrium that a point of n numbers is a guess of, or else for any that can be reached.
+// "stop.unstable" asks for one of that index.
+int32_t staycourse_solve(StaycourseSearch *search, const double *guess, size_t guess_len);
+
+// Begins to map the equilibria that can be reached from a point of n numbers: at most `capacity`, from 1 to 512.
+// Ask and tell as for any search. Afterwards see `staycourse_equilibrium_count` and `staycourse_select`.
+int32_t staycourse_explore(StaycourseSearch *search, const double *point, size_t point_len, size_t capacity);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -1,9 +1,42 @@
 //! Ask and tell.
 
 use crate::codes::*;
-use crate::handle::{StaycourseSearch, array, guard, needed, write};
-use staycourse_core::{Ending, Error, Event};
-use std::ffi::CString;
+use crate::handle::{Refusal, StaycourseSearch, array, guard, needed, write};
+use staycourse_core::{Ending, Error, Event, Search, System};
+use std::ffi::CStr;
+
+const STATUSES: [&CStr; 6] = [c"found", c"closed", c"boundary", c"budget", c"stalled", c"exhausted"];
+
+impl StaycourseSearch {
+    fn end(&mut self, status: &str, reason: &str) -> i32 {
+        self.status = STATUSES.into_iter().find(|known| known.to_bytes() == status.as_bytes()).unwrap_or_default();
+        self.message.set(reason);
+        STAYCOURSE_ENDED
+    }
+
+    /// `None` if there is nothing to say yet.
+    fn step(&mut self, system: &System) -> Result<Option<i32>, Refusal> {
+        if let Some((status, reason)) = self.exploration.as_ref().and_then(|exploration| exploration.ending()) {
+            return Ok(Some(self.end(status, &reason)));
+        }
+        let event = match &mut self.exploration {
+            Some(exploration) => exploration.step(&mut self.search, system)?,
+            None => self.search.step(system),
+        };
+        Ok(match event {
+            Event::Advanced => Some(STAYCOURSE_ADVANCED),
+            Event::NeedSamples => Some(STAYCOURSE_NEED_SAMPLES),
+            Event::NeedField => Some(STAYCOURSE_NEED_FIELD),
+            Event::Found => Some(STAYCOURSE_FOUND),
+            Event::Restarted => Some(STAYCOURSE_RESTARTED),
+            Event::Ended(Ending::NotStarted) => {
+                return Err(Refusal(STAYCOURSE_OUT_OF_TURN, Ending::NotStarted.to_string()));
+            }
+            Event::Ended(ending) => Some(self.end(ending.status(), &ending.to_string())),
+            _ => None,
+        })
+    }
+}
 
 /// Works until there is something to say, and writes that event.
 #[unsafe(no_mangle)]
@@ -11,20 +44,8 @@ pub extern "C" fn staycourse_ask(search: Option<&mut StaycourseSearch>, event: O
     guard(search, |handle| {
         let event = needed("event", event)?;
         *event = loop {
-            match handle.running_shape.with_system(|system| handle.search.step(system)) {
-                Event::Advanced => break STAYCOURSE_ADVANCED,
-                Event::NeedSamples => break STAYCOURSE_NEED_SAMPLES,
-                Event::NeedField => break STAYCOURSE_NEED_FIELD,
-                Event::Found => break STAYCOURSE_FOUND,
-                Event::Ended(Ending::NotStarted) => {
-                    return Err(crate::handle::Refusal(STAYCOURSE_OUT_OF_TURN, Ending::NotStarted.to_string()));
-                }
-                Event::Ended(ending) => {
-                    [handle.status, handle.message] =
-                        [ending.status().into(), ending.to_string()].map(|text| CString::new(text).unwrap_or_default());
-                    break STAYCOURSE_ENDED;
-                }
-                _ => {}
+            if let Some(event) = handle.running_model.with_system(|system| handle.step(system))? {
+                break event;
             }
         };
         Ok(())
@@ -46,7 +67,7 @@ pub unsafe extern "C" fn staycourse_request(
         (*needed("radius", radius)?, *needed("count", count)?, *needed("seed", seed)?) =
             (request.radius, request.count, request.seed);
         // SAFETY: the caller's promise is passed on.
-        unsafe { write("center", (center, center_len), request.center) }
+        unsafe { write("center", center, center_len, request.center) }
     })
 }
 
@@ -62,14 +83,14 @@ pub unsafe extern "C" fn staycourse_tell_samples(
     energies_len: usize,
 ) -> i32 {
     guard(search, |handle| {
-        let count = points_len / handle.dimensions[0];
-        let len = count * handle.dimensions[0];
+        let count = points_len / handle.n;
+        let len = count * handle.n;
         // SAFETY: the caller's promises are passed on.
         let (points, vectors, energies) = unsafe {
             (
-                array("points", (points, points_len), len)?,
-                array("vectors", (vectors, vectors_len), len)?,
-                array("energies", (energies, energies_len), count)?,
+                array("points", points, points_len, len)?,
+                array("vectors", vectors, vectors_len, len)?,
+                array("energies", energies, energies_len, count)?,
             )
         };
         Ok(handle.search.tell_samples(needed("points", points)?, needed("vectors", vectors)?, energies)?)
@@ -79,9 +100,7 @@ pub unsafe extern "C" fn staycourse_tell_samples(
 /// Writes the number of points at which the field is wanted.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_field_count(search: Option<&mut StaycourseSearch>, count: Option<&mut usize>) -> i32 {
-    guard(search, |handle| {
-        needed("count", count).map(|count| *count = handle.search.field_points().len() / handle.dimensions[0])
-    })
+    guard(search, |handle| needed("count", count).map(|count| *count = handle.search.field_points().len() / handle.n))
 }
 
 /// Writes those points, n numbers each, one after another.
@@ -94,7 +113,7 @@ pub unsafe extern "C" fn staycourse_field_points(
     guard(search, |handle| {
         let wanted = Some(handle.search.field_points()).filter(|points| !points.is_empty()).ok_or(Error::NotAsked)?;
         // SAFETY: the caller's promise is passed on.
-        unsafe { write("points", (points, points_len), wanted) }
+        unsafe { write("points", points, points_len, wanted) }
     })
 }
 
@@ -107,20 +126,44 @@ pub unsafe extern "C" fn staycourse_tell_field(
     energies: *const f64,
     energies_len: usize,
 ) -> i32 {
-    guard(search, |handle| {
-        let len = Some(handle.search.field_points().len()).filter(|&len| len > 0).ok_or(Error::NotAsked)?;
-        // SAFETY: the caller's promises are passed on.
-        let (vectors, energies) = unsafe {
-            (
-                array("vectors", (vectors, vectors_len), len)?,
-                array("energies", (energies, energies_len), len / handle.dimensions[0])?,
-            )
-        };
-        Ok(handle.search.tell_field(needed("vectors", vectors)?, energies)?)
+    // SAFETY: the caller's promises are passed on.
+    guard(search, |handle| unsafe { tell(handle, Search::tell_field, vectors, vectors_len, energies, energies_len) })
+}
+
+/// The same, where a vector with a NaN says that the field cannot be computed at its point. The search steps back.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn staycourse_tell_field_where_defined(
+    search: Option<&mut StaycourseSearch>,
+    vectors: *const f64,
+    vectors_len: usize,
+    energies: *const f64,
+    energies_len: usize,
+) -> i32 {
+    // SAFETY: the caller's promises are passed on.
+    guard(search, |handle| unsafe {
+        tell(handle, Search::tell_field_where_defined, vectors, vectors_len, energies, energies_len)
     })
 }
 
-/// Says that the open request cannot be answered, which ends the search.
+type Tell = fn(&mut Search<Vec<f64>>, &[f64], Option<&[f64]>) -> Result<(), Error>;
+
+unsafe fn tell(
+    handle: &mut StaycourseSearch,
+    tell: Tell,
+    vectors: *const f64,
+    vectors_len: usize,
+    energies: *const f64,
+    energies_len: usize,
+) -> Result<(), Refusal> {
+    let len = Some(handle.search.field_points().len()).filter(|&len| len > 0).ok_or(Error::NotAsked)?;
+    // SAFETY: the caller's promises are passed on.
+    let (vectors, energies) = unsafe {
+        (array("vectors", vectors, vectors_len, len)?, array("energies", energies, energies_len, len / handle.n)?)
+    };
+    Ok(tell(&mut handle.search, needed("vectors", vectors)?, energies)?)
+}
+
+/// Says that the open request cannot be answered, which ends the search, or one leg of an exploration.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_decline(search: Option<&mut StaycourseSearch>) -> i32 {
     guard(search, |handle| Ok(handle.search.decline()?))

@@ -25,10 +25,13 @@ pub const STAYCOURSE_ADVANCED: i32 = 1;
 pub const STAYCOURSE_NEED_SAMPLES: i32 = 2;
 /// Answer `staycourse_field_points` with `staycourse_tell_field`.
 pub const STAYCOURSE_NEED_FIELD: i32 = 3;
-/// The path met an equilibrium: see `staycourse_equilibrium`.
+/// The path met an equilibrium, in an exploration a new one: see `staycourse_equilibrium`.
 pub const STAYCOURSE_FOUND: i32 = 4;
 /// The search is over: see `staycourse_status`, and `staycourse_message` for the reason.
 pub const STAYCOURSE_ENDED: i32 = 5;
+
+/// `staycourse_solve` gave up one route, or `staycourse_explore` ended one leg. The path begins anew.
+pub const STAYCOURSE_RESTARTED: i32 = 6;
 
 /// Every eigenvalue has a negative real part.
 pub const STAYCOURSE_SINK: i32 = 0;

@@ -1,8 +1,10 @@
 //! The handle's life, and the guard around every call.
 
 use crate::codes::*;
+use crate::exploration::Exploration;
+use crate::starts::Variables;
 use staycourse_core::{Error, Field, Manifold, Search, Settings, Sizes, System};
-use std::ffi::{CString, c_char, c_void};
+use std::ffi::{CStr, c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Writes the n - m constraints at a point of n numbers. It must not throw or call back into the same search.
@@ -16,18 +18,41 @@ pub(crate) enum Shape {
     LevelSet(unsafe extern "C" fn(*mut c_void, *const f64, *mut f64), *mut c_void),
 }
 
+/// What is known of the system in closed form.
+#[derive(Clone, Copy)]
+pub(crate) struct Model {
+    pub shape: Shape,
+    pub is_map: bool,
+}
+
+/// A text that stays at one address and always ends in a zero byte, so that no pointer to it can dangle.
+#[derive(Clone)]
+pub(crate) struct Message([u8; 256]);
+
+impl Message {
+    pub(crate) fn set(&mut self, text: &str) {
+        let len = (0..self.0.len().min(text.len() + 1)).rfind(|&len| text.is_char_boundary(len)).unwrap_or(0);
+        self.0[..len].copy_from_slice(&text.as_bytes()[..len]);
+        self.0[len] = 0;
+    }
+}
+
 /// One search. One thread at a time may use it. Every pointer passed with it must be null or valid for its length.
 #[derive(Clone)]
 pub struct StaycourseSearch {
     pub(crate) search: Search<Vec<f64>>,
-    pub(crate) dimensions: [usize; 2],
+    /// While it is there, `search` runs its legs.
+    pub(crate) exploration: Option<Box<Exploration>>,
+    pub(crate) n: usize,
+    pub(crate) m: usize,
+    pub(crate) sizes: Sizes,
     pub(crate) settings: Settings,
-    pub(crate) bounds: Option<Vec<[f64; 2]>>,
+    pub(crate) variables: Variables,
     /// For the next start, and for the search that is running.
-    pub(crate) shape: Shape,
-    pub(crate) running_shape: Shape,
-    pub(crate) message: CString,
-    pub(crate) status: CString,
+    pub(crate) model: Model,
+    pub(crate) running_model: Model,
+    pub(crate) message: Message,
+    pub(crate) status: &'static CStr,
 }
 
 pub(crate) struct Refusal(pub i32, pub String);
@@ -45,19 +70,31 @@ impl From<Error> for Refusal {
     }
 }
 
-impl Shape {
+impl Model {
     pub(crate) fn with_system<T>(self, job: impl FnOnce(&System) -> T) -> T {
-        match self {
-            Self::Unknown => job(&System::SAMPLED),
-            Self::Flat => job(&System::new(Manifold::Flat, Field::Asked)),
-            Self::LevelSet(function, context) => {
+        let constraints;
+        let manifold = match self.shape {
+            Shape::Unknown => Manifold::Unknown,
+            Shape::Flat => Manifold::Flat,
+            Shape::LevelSet(function, context) => {
                 // SAFETY: the caller promised a function that reads n numbers and writes n − m.
-                let constraints =
-                    |point: &[f64], out: &mut [f64]| unsafe { function(context, point.as_ptr(), out.as_mut_ptr()) };
-                job(&System::new(Manifold::LevelSet(&constraints), Field::Asked))
+                constraints = move |point: &[f64], out: &mut [f64]| unsafe {
+                    function(context, point.as_ptr(), out.as_mut_ptr())
+                };
+                Manifold::LevelSet(&constraints)
             }
-        }
+        };
+        let system = System::new(manifold, Field::Asked);
+        job(&if self.is_map { system.as_map() } else { system })
     }
+}
+
+/// Zeros, unless the memory is refused.
+pub(crate) fn allocate(len: usize) -> Result<Vec<f64>, Refusal> {
+    let mut numbers = Vec::new();
+    numbers.try_reserve_exact(len).map_err(|_| Refusal(STAYCOURSE_NO_MEMORY, "there is not enough memory".into()))?;
+    numbers.resize(len, 0.0);
+    Ok(numbers)
 }
 
 /// Runs a call on a handle, keeps its message, and lets no panic out.
@@ -72,7 +109,7 @@ pub(crate) fn guard(
     else {
         return STAYCOURSE_OK;
     };
-    handle.message = CString::new(message).unwrap_or_default();
+    handle.message.set(&message);
     code
 }
 
@@ -91,7 +128,8 @@ pub(crate) fn check_length(name: &str, len: usize, expected: usize) -> Result<()
 /// The caller's array, or `None` for a null pointer. The length is checked before anything is read.
 pub(crate) unsafe fn array<'a>(
     name: &str,
-    (pointer, len): (*const f64, usize),
+    pointer: *const f64,
+    len: usize,
     expected: usize,
 ) -> Result<Option<&'a [f64]>, Refusal> {
     if pointer.is_null() {
@@ -102,7 +140,7 @@ pub(crate) unsafe fn array<'a>(
     Ok(Some(unsafe { std::slice::from_raw_parts(pointer, len) }))
 }
 
-pub(crate) unsafe fn write(name: &str, (pointer, len): (*mut f64, usize), numbers: &[f64]) -> Result<(), Refusal> {
+pub(crate) unsafe fn write<T: Copy>(name: &str, pointer: *mut T, len: usize, numbers: &[T]) -> Result<(), Refusal> {
     needed(name, (!pointer.is_null()).then_some(()))?;
     check_length(name, len, numbers.len())?;
     // SAFETY: the caller promised that the pointer is valid for `len` numbers, and they are not the library's.
@@ -119,23 +157,24 @@ pub extern "C" fn staycourse_new(n: usize, m: usize, k: usize, search: Option<&m
     // Above dimension 8 only exact charts are practical, and they need no samples.
     let sizes =
         Sizes::new(n, m, if k == 0 && m <= 8 { (4 * staycourse_core::default_samples(m)).min(2048) } else { k });
-    let mut storage = Vec::new();
+
     if sizes.storage_len() == 0 {
         return STAYCOURSE_BAD_SETTING;
     }
-    if storage.try_reserve_exact(sizes.storage_len()).is_err() {
-        return STAYCOURSE_NO_MEMORY;
-    }
-    storage.resize(sizes.storage_len(), 0.0);
+    let Ok(storage) = allocate(sizes.leg_len()) else { return STAYCOURSE_NO_MEMORY };
+    let model = Model { shape: Shape::Unknown, is_map: false };
     *search = Box::into_raw(Box::new(StaycourseSearch {
         search: Search::new(storage, sizes),
-        dimensions: [n, m],
+        exploration: None,
+        n,
+        m,
+        sizes,
         settings: Settings::new(),
-        bounds: None,
-        shape: Shape::Unknown,
-        running_shape: Shape::Unknown,
-        message: CString::default(),
-        status: CString::default(),
+        variables: Variables::default(),
+        model,
+        running_model: model,
+        message: Message([0; _]),
+        status: c"",
     }));
     STAYCOURSE_OK
 }
@@ -154,8 +193,15 @@ pub extern "C" fn staycourse_free(search: Option<Box<StaycourseSearch>>) {
     drop(search);
 }
 
-/// The cause of the last refusal, or why the search ended. It is valid until the next call on the search.
+/// The cause of the last refusal, or why the search ended. The pointer is valid until `staycourse_free`. Its text
+/// changes with the next refusal, start or ending, so copy it to keep it.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_message(search: Option<&StaycourseSearch>) -> *const c_char {
-    search.map_or(c"the search is null", |search| &search.message).as_ptr()
+    search.map_or(c"the search is null".as_ptr(), |search| search.message.0.as_ptr().cast())
+}
+
+/// The library's version, such as "1.2.3". The pointer is valid for ever.
+#[unsafe(no_mangle)]
+pub extern "C" fn staycourse_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }

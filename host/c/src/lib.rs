@@ -6,12 +6,15 @@
 
 mod answers;
 mod codes;
+mod exploration;
 mod handle;
 mod options;
 mod results;
+mod starts;
 
 pub use answers::*;
 pub use codes::*;
 pub use handle::*;
 pub use options::*;
 pub use results::*;
+pub use starts::*;

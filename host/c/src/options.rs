@@ -1,9 +1,9 @@
-//! What comes before the start, and the start.
+//! What comes before the start.
 
 use crate::codes::STAYCOURSE_BAD_SETTING;
 use crate::handle::{Refusal, Shape, StaycourseConstraints, StaycourseSearch, array, guard, needed};
-use staycourse_core::{Derivatives, Learner, Lifting, Pushforward, Sampler, Scheme, Start};
-use std::ffi::{CStr, CString, c_char, c_void};
+use staycourse_core::internals::{DECLARATIONS, Setter};
+use std::ffi::{CStr, c_char, c_void};
 
 unsafe fn text(name: &str, pointer: *const c_char) -> Result<String, Refusal> {
     // SAFETY: the caller promised a string that ends in a zero byte.
@@ -14,7 +14,7 @@ unsafe fn text(name: &str, pointer: *const c_char) -> Result<String, Refusal> {
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_use_flat_space(search: Option<&mut StaycourseSearch>) -> i32 {
     guard(search, |handle| {
-        handle.shape = Shape::Flat;
+        handle.model.shape = Shape::Flat;
         Ok(())
     })
 }
@@ -27,7 +27,7 @@ pub unsafe extern "C" fn staycourse_use_constraints(
     context: *mut c_void,
 ) -> i32 {
     guard(search, |handle| {
-        needed("constraints", constraints).map(|function| handle.shape = Shape::LevelSet(function, context))
+        needed("constraints", constraints).map(|function| handle.model.shape = Shape::LevelSet(function, context))
     })
 }
 
@@ -38,6 +38,10 @@ pub extern "C" fn staycourse_set_seed(search: Option<&mut StaycourseSearch>, see
         handle.settings.seed = seed;
         Ok(())
     })
+}
+
+fn setter(key: &str) -> Option<Setter> {
+    DECLARATIONS.iter().find(|declaration| declaration.key == key).map(|declaration| declaration.setter)
 }
 
 /// Sets a number for the next start by its key in a problem file, such as "stop.equilibria" or "charts.radius".
@@ -52,66 +56,46 @@ pub unsafe extern "C" fn staycourse_set_number(
         // SAFETY: the caller's promise is passed on.
         let key = unsafe { text("key", key) }?;
         let refusal = |cause: &str| Refusal(STAYCOURSE_BAD_SETTING, format!("{key} {cause}"));
-        let whole = |most: f64| {
-            (value.fract() == 0.0 && (0.0..=most).contains(&value))
-                .then_some(value as u64)
-                .ok_or_else(|| refusal("must be a whole number in range"))
-        };
-        match key.as_str() {
-            "charts.radius" => settings.radius = Some(value),
-            "charts.temperature" => settings.temperature = Some(value),
-            "charts.noise.points" => settings.noise.get_or_insert_default()[0] = value,
-            "charts.noise.vectors" => settings.noise.get_or_insert_default()[1] = value,
-            "charts.samples" => settings.samples = Some(whole(1e6)? as usize),
-            "step.length" => settings.step_length = Some(value),
-            "stop.tolerance" => settings.tolerance = Some(value),
-            "stop.length" => settings.max_length = Some(value),
-            "stop.energy" => settings.max_energy = Some(value),
-            "stop.equilibria" => settings.equilibria = whole(u32::MAX.into())? as u32,
-            "stop.unstable" => settings.unstable = Some(whole(u32::MAX.into())? as u32),
-            "stop.evaluations" => settings.max_evaluations = Some(whole(1e18)?),
-            "stop.steps" => settings.max_steps = Some(whole(1e18)?),
+        let (whole_key, part) = key.rsplit_once('.').unwrap_or_default();
+        match (setter(&key), setter(whole_key)) {
+            (Some(Setter::Real(set)), _) => set(settings, value),
+            (Some(Setter::Whole(most, set)), _) if value.fract() == 0.0 && (0.0..=most as f64).contains(&value) => {
+                set(settings, value as u64)
+            }
+            (Some(Setter::Whole(..)), _) => return Err(refusal("must be a whole number in range")),
+            (_, Some(Setter::Pair(parts, pair))) if parts.contains(&part) => {
+                pair(settings)[usize::from(part == parts[1])] = value
+            }
             _ => return Err(refusal("is not the key of a number")),
         }
         Ok(())
     })
 }
 
-/// Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca".
-/// "charts.sampler" may also be "cloud", if the samples come from a fixed set.
+/// Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca", or
+/// "manifold.conserved" and "false". With "field.map" and "true", the vectors that are told are next states.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn staycourse_set_choice(
     search: Option<&mut StaycourseSearch>,
     key: *const c_char,
     word: *const c_char,
 ) -> i32 {
-    guard(search, |StaycourseSearch { settings, .. }| {
+    guard(search, |StaycourseSearch { settings, model, .. }| {
         // SAFETY: the caller's promises are passed on.
         let (key, word) = unsafe { (text("key", key)?, text("word", word)?) };
-        match (key.as_str(), word.as_str()) {
-            ("charts.learner", "exact") => settings.learner = Learner::Exact,
-            ("charts.learner", "diffusion-maps") => settings.learner = Learner::DiffusionMaps,
-            ("charts.learner", "pca") => settings.learner = Learner::Pca,
-            ("charts.sampler", "ball") => settings.sampler = Sampler::Ball,
-            ("charts.sampler", "metropolis") => settings.sampler = Sampler::Metropolis,
-            ("charts.sampler", "relaxation") => settings.sampler = Sampler::Relaxation,
-            ("charts.sampler", "cloud") => settings.sampler = Sampler::Cloud,
-            ("charts.pushforward", "projection") => settings.pushforward = Pushforward::Projection,
-            ("charts.pushforward", "jacobian") => settings.pushforward = Pushforward::Jacobian,
-            ("charts.pushforward", "pairs") => settings.pushforward = Pushforward::Pairs,
-            ("charts.lifting", "process") => settings.lifting = Lifting::Process,
-            ("charts.lifting", "umbrella") => settings.lifting = Lifting::Umbrella,
-            ("charts.derivatives", "secant") => settings.derivatives = Derivatives::Secant,
-            ("charts.derivatives", "differences") => settings.derivatives = Derivatives::Differences,
-            ("step.scheme", "adaptive") => settings.scheme = Scheme::Adaptive,
-            ("step.scheme", "paper") => settings.scheme = Scheme::Paper,
-            _ => return Err(Refusal(STAYCOURSE_BAD_SETTING, format!("{key} = {word} is not a choice"))),
-        }
-        Ok(())
+        let set = match setter(&key) {
+            Some(Setter::Choice(choices)) => {
+                choices.iter().find(|(known, _)| *known == word).map(|(_, set)| set(settings))
+            }
+            Some(Setter::Truth(set)) => word.parse().ok().map(|truth| set(settings, truth)),
+            _ => word.parse().ok().filter(|_| key == "field.map").map(|truth| model.is_map = truth),
+        };
+        set.ok_or_else(|| Refusal(STAYCOURSE_BAD_SETTING, format!("{key} = {word} is not a choice")))
     })
 }
 
 /// Sets 2n numbers for the next start: low and high for each coordinate. A null pointer removes the bounds.
+/// The box is closed, and the field is never asked for outside it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn staycourse_set_bounds(
     search: Option<&mut StaycourseSearch>,
@@ -120,30 +104,40 @@ pub unsafe extern "C" fn staycourse_set_bounds(
 ) -> i32 {
     guard(search, |handle| {
         // SAFETY: the caller's promise is passed on.
-        let bounds = unsafe { array("bounds", (bounds, bounds_len), 2 * handle.dimensions[0]) }?;
-        handle.bounds = bounds.map(|bounds| bounds.as_chunks().0.to_vec());
+        let bounds = unsafe { array("bounds", bounds, bounds_len, 2 * handle.n) }?;
+        handle.variables.bounds = bounds.map(|bounds| bounds.as_chunks().0.to_vec());
         Ok(())
     })
 }
 
-/// Begins a search at a point of n numbers. `direction` may be null.
+fn unless_zero(sizes: &[f64]) -> Vec<Option<f64>> {
+    sizes.iter().map(|&size| (size != 0.0).then_some(size)).collect()
+}
+
+/// Sets n numbers for the next start: the period of each angle, and 0 for other variables. A null pointer removes them.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn staycourse_start(
+pub unsafe extern "C" fn staycourse_set_periods(
     search: Option<&mut StaycourseSearch>,
-    point: *const f64,
-    point_len: usize,
-    direction: *const f64,
-    direction_len: usize,
+    periods: *const f64,
+    periods_len: usize,
 ) -> i32 {
     guard(search, |handle| {
-        let n = handle.dimensions[0];
-        // SAFETY: the caller's promises are passed on.
-        let (point, direction) =
-            unsafe { (array("point", (point, point_len), n)?, array("direction", (direction, direction_len), n)?) };
-        let start = Start::at(needed("point", point)?);
-        let start = direction.map_or(start, |direction| start.heading(direction));
-        let start = handle.bounds.as_deref().map_or(start, |bounds| start.within(bounds));
-        (handle.running_shape, handle.status, handle.message) = (handle.shape, CString::default(), CString::default());
-        Ok(handle.shape.with_system(|system| handle.search.start(system, &handle.settings, &start))?)
+        // SAFETY: the caller's promise is passed on.
+        handle.variables.periods = unsafe { array("periods", periods, periods_len, handle.n) }?.map(unless_zero);
+        Ok(())
+    })
+}
+
+/// Sets n numbers for the next start: each variable's typical size, or 0 to have it found. A null pointer removes them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn staycourse_set_scales(
+    search: Option<&mut StaycourseSearch>,
+    scales: *const f64,
+    scales_len: usize,
+) -> i32 {
+    guard(search, |handle| {
+        // SAFETY: the caller's promise is passed on.
+        handle.variables.scales = unsafe { array("scales", scales, scales_len, handle.n) }?.map(unless_zero);
+        Ok(())
     })
 }

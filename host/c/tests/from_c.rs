@@ -1,4 +1,4 @@
-//! Compiles and runs C and C++ programs against both libraries, and checks the header for drift.
+//! Compiles and runs C, C++ and Fortran programs against both libraries, and checks the header for drift.
 #![cfg(target_os = "linux")]
 
 #[path = "../../../core/examples/simulator.rs"]
@@ -23,6 +23,7 @@ fn run(compiler: &[&str], source: &str, library: &str) -> String {
     let (libraries, folder) = (std::env::current_exe().unwrap().with_file_name(""), tempfile::tempdir().unwrap());
     let program = folder.path().join("program");
     let mut command = Command::new(compiler[0]);
+    command.current_dir(folder.path());
     command
         .args(&compiler[1..])
         .args(["-Wall", "-Wextra", "-Werror", "-ffp-contract=off", "-I"])
@@ -60,6 +61,26 @@ fn the_header_works_from_cpp() {
 #[test]
 fn mistakes_return_status_codes() {
     assert_eq!(run(&["cc", "-std=c99"], "tests/misuse.c", "libstaycourse.a"), "");
+}
+
+#[test]
+fn models_in_their_own_units_are_solved_and_explored() {
+    let version = concat!("-DVERSION=\"", env!("CARGO_PKG_VERSION"), "\"");
+    assert_eq!(run(&["cc", "-std=c99", version], "tests/models.c", "libstaycourse.a"), "");
+}
+
+#[test]
+#[ignore = "needs gfortran"]
+fn the_fortran_example_finds_both_equilibria() {
+    let module = here("include/staycourse.f90");
+    let printed = run(
+        &["gfortran", "-std=f2018", "-fcheck=all", module.to_str().unwrap()],
+        "examples/pendulum.f90",
+        "libstaycourse.a",
+    );
+    let mut lines: Vec<&str> = printed.lines().collect();
+    lines.sort_unstable();
+    assert_eq!(lines, ["degrees  30.0000, unstable 0", "degrees 150.0000, unstable 1", "exhausted"]);
 }
 
 #[test]

@@ -1,16 +1,11 @@
 //! The result for a reader.
 
-use super::findings::{Edge, Findings, Found};
 use crate::failure::excerpt;
+use crate::numerals::rounded;
+use crate::result::{Edge, Findings};
+use crate::run::Found;
 
 const MOST_COORDINATES: usize = 6;
-
-/// A number to this many significant digits, with an exponent only where it is shorter.
-pub fn rounded(value: f64, digits: usize) -> String {
-    let scientific = format!("{value:.*e}", digits - 1);
-    let value = scientific.parse::<f64>().unwrap_or(value) + 0.0;
-    if value == 0.0 || (1e-4..1e7).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
-}
 
 /// A coordinate without the digits that its error makes meaningless.
 fn coordinate(value: f64, error: f64) -> String {
@@ -33,19 +28,69 @@ fn eigenvalues(found: &Found) -> String {
 
 /// A header, then one row for each equilibrium.
 pub fn rows(findings: &Findings) -> Vec<Vec<String>> {
-    let (shown, with_energy) = (
-        findings.variables.len().min(MOST_COORDINATES),
-        findings.equilibria.iter().any(|found| found.energy.is_some()),
-    );
+    atom_rows(findings).unwrap_or_else(|| rows_of(findings, findings.equilibria.iter()))
+}
+
+/// The coordinates of atoms tell a reader nothing.
+fn atom_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
+    findings.equilibria.first()?.vibrations.as_ref()?;
+    let lowest = findings.equilibria.iter().filter_map(|found| found.energy).fold(f64::INFINITY, f64::min);
+    let header = ["#", "kind", "unstable", "energy (eV)", "above lowest", "error (Å)", "lowest frequency (1/cm)"]
+        .map(String::from)
+        .to_vec();
+    let row = |(i, found): (usize, &Found)| {
+        let (vibrations, energy) = (found.vibrations.as_ref()?, found.energy?);
+        let frequency = vibrations
+            .frequencies
+            .first()
+            .map(|&frequency| rounded(frequency.abs(), 4) + if frequency < 0.0 { "i" } else { "" })?;
+        Some(vec![
+            i.to_string(),
+            found.kind.to_owned(),
+            format!("{}, {}", found.unstable, vibrations.index),
+            format!("{energy:.6}"),
+            format!("{:.6}", energy - lowest),
+            format!("{:.1e}", found.error),
+            frequency,
+        ])
+    };
+    [Some(header)].into_iter().chain(findings.equilibria.iter().enumerate().map(row)).collect()
+}
+
+/// The same for the candidates, if there is any.
+pub fn candidate_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
+    let candidates = findings.candidates.as_ref().filter(|candidates| !candidates.is_empty())?;
+    let mut rows = rows_of(findings, candidates.iter().map(|candidate| &candidate.found));
+    for (row, reason) in rows
+        .iter_mut()
+        .zip(["not established, since"].into_iter().chain(candidates.iter().map(|candidate| candidate.reason)))
+    {
+        row.remove(0);
+        row.pop();
+        row.push(reason.to_owned());
+    }
+    rows[0][0] = "candidate".into();
+    Some(rows)
+}
+
+fn rows_of<'a>(findings: &Findings, listed: impl Iterator<Item = &'a Found> + Clone) -> Vec<Vec<String>> {
+    let (shown, with_energy) =
+        (findings.variables.len().min(MOST_COORDINATES), listed.clone().any(|found| found.energy.is_some()));
     let more = (findings.variables.len() > shown).then(|| "…".to_owned());
     let header = ["#", "kind", "unstable"]
         .map(String::from)
         .into_iter()
         .chain(findings.variables[..shown].iter().map(|name| excerpt(name)))
         .chain(more.clone());
-    let header = header.chain(with_energy.then(|| "energy".into())).chain(["error", "eigenvalues"].map(String::from));
+    let header = header
+        .chain(with_energy.then(|| "energy".into()))
+        .chain(["error", if findings.is_map { "multipliers" } else { "eigenvalues" }].map(String::from));
     let row = |(i, found): (usize, &Found)| {
-        let point = found.point[..shown].iter().map(|&value| coordinate(value, found.error)).chain(more.clone());
+        let point = found.point[..shown]
+            .iter()
+            .zip(&found.errors)
+            .map(|(&value, &error)| coordinate(value, error))
+            .chain(more.clone());
         let energy = with_energy.then(|| found.energy.map(|energy| rounded(energy, 7)).unwrap_or_default());
         let start = [i.to_string(), found.kind.to_owned(), found.unstable.to_string()];
         start
@@ -55,7 +100,7 @@ pub fn rows(findings: &Findings) -> Vec<Vec<String>> {
             .chain([format!("{:.1e}", found.error), eigenvalues(found)])
             .collect()
     };
-    [header.collect()].into_iter().chain(findings.equilibria.iter().enumerate().map(row)).collect()
+    [header.collect()].into_iter().chain(listed.enumerate().map(row)).collect()
 }
 
 /// A header, then one row for each connection, if there is any.
@@ -110,7 +155,7 @@ fn align(rows: &[Vec<String>]) -> String {
 
 pub fn table(findings: &Findings) -> String {
     let mut text = if findings.equilibria.is_empty() { String::new() } else { align(&rows(findings)) };
-    text.extend(connection_rows(findings).map(|rows| align(&rows)));
+    text.extend([connection_rows(findings), candidate_rows(findings)].into_iter().flatten().map(|rows| align(&rows)));
     let [status, cost] = summary(findings);
     text + &[status].into_iter().chain(findings.remarks()).chain([cost]).map(|line| line + "\n").collect::<String>()
 }

@@ -1,8 +1,10 @@
 //! The formulas of the manifold and the field, and the core's system made of them.
 
-use super::keys::{Keys, formula_text, list, word};
+use super::MOST_EXACT;
 use crate::failure::Outcome;
-use crate::formula::{Evaluator, Formulas, Tape};
+use crate::input::FieldFunction;
+use crate::input::formula::{Evaluator, Formulas, Tape};
+use crate::input::keys::{Keys, formula_text, list, word};
 use staycourse_core::{AtlasChart, Field, Function, Manifold, System};
 use std::ops::Range;
 use toml::Value;
@@ -28,6 +30,10 @@ pub struct Equations {
     pub coordinates: usize,
     pub shape: Shape,
     pub field: Option<FieldFormula>,
+    /// Instead of that.
+    pub function: Option<FieldFunction>,
+    /// Whether the formulas or the simulator give the next state instead of a rate.
+    pub is_map: bool,
 }
 
 fn compile(value: &Value, formulas: &mut Formulas, inputs: Range<usize>) -> Result<Tape, String> {
@@ -43,7 +49,7 @@ fn sized(tape: Tape, expected: usize, each: &str) -> Result<Tape, String> {
     }
 }
 
-fn read_atlas(value: &Value, formulas: &mut Formulas, (n, m): (usize, usize)) -> Result<Vec<[Tape; 2]>, String> {
+fn read_atlas(value: &Value, formulas: &mut Formulas, n: usize, m: usize) -> Result<Vec<[Tape; 2]>, String> {
     list(value, |chart| {
         let keys = chart
             .as_table()
@@ -60,13 +66,16 @@ fn read_atlas(value: &Value, formulas: &mut Formulas, (n, m): (usize, usize)) ->
 }
 
 impl Equations {
-    pub fn read(keys: &Keys, formulas: &mut Formulas) -> Outcome<Self> {
+    pub fn read(keys: &Keys, function: Option<FieldFunction>, formulas: &mut Formulas) -> Outcome<Self> {
         let mut names = |key| {
             keys.read(key, |value| {
                 list(value, |item| word(item).and_then(|name| formulas.declare(&name).map(|()| name)))
             })
         };
         let variables = names("variables")?.unwrap_or_default();
+        if variables.len() > MOST_EXACT {
+            return Err(keys.fault("variables", super::too_many_variables(variables.len())));
+        }
         let (named, m) = (variables.len(), names("manifold.coordinates")?.map_or(0, |names| names.len()));
         let fault = |(name, cause): (String, String)| keys.fault(&format!("define.{name}"), cause);
         let definitions = keys.get("define").and_then(Value::as_table).into_iter().flatten();
@@ -97,20 +106,34 @@ impl Equations {
                 let tape = compile(value, formulas, named..named + m)?;
                 if named == 0 { Ok(tape) } else { sized(tape, named, "variable") }.map(Shape::Parameterized)
             }
-            "manifold.atlas" => read_atlas(value, formulas, (named, m)).map(Shape::Atlas),
+            "manifold.atlas" => read_atlas(value, formulas, named, m).map(Shape::Atlas),
             _ => Ok(Shape::Unknown),
         })?;
-        let mut equations = Self { variables, coordinates: m, shape: shape.unwrap_or(Shape::Flat), field: None };
+        let mut equations = Self {
+            variables,
+            coordinates: m,
+            shape: shape.unwrap_or(Shape::Flat),
+            field: None,
+            function,
+            is_map: keys.get("field.map").is_some_and(|map| map.as_bool() != Some(false)),
+        };
         equations.field = equations.read_field(keys, formulas)?;
         Ok(equations)
     }
 
     fn read_field(&self, keys: &Keys, formulas: &mut Formulas) -> Outcome<Option<FieldFormula>> {
-        let is_potential = keys.get("field.potential").is_some();
-        if is_potential && keys.get("field.components").is_some() {
-            return Err(keys.fault("field.components", "cannot be given together with `field.potential`"));
+        let mut forms = ["field.potential", "field.components", "field.map"].into_iter();
+        let mut given = || forms.find(|&key| keys.get(key).is_some() && (self.is_map || key != "field.map"));
+        // `map = true` only says what a simulator's answers are.
+        let Some(form) = given().filter(|&form| !(form == "field.map" && keys.get(form).is_some_and(Value::is_bool)))
+        else {
+            return Ok(None);
+        };
+        if let Some(second) = given() {
+            return Err(keys.fault(second, format_args!("cannot be given together with `{form}`")));
         }
-        keys.read(if is_potential { "field.potential" } else { "field.components" }, |value| {
+        let is_potential = form == "field.potential";
+        keys.read(form, |value| {
             let outputs = if is_potential {
                 vec![formulas.parse(&formula_text(value)?)?]
             } else {
@@ -155,9 +178,13 @@ impl Equations {
         let field = match &formula {
             Some((field, evaluator)) if field.is_potential => Field::Potential(evaluator),
             Some((_, evaluator)) => Field::Components(evaluator),
-            None => Field::Asked,
+            None => match &self.function {
+                Some(field) if field.is_potential => Field::Potential(&*field.function),
+                Some(field) => Field::Components(&*field.function),
+                None => Field::Asked,
+            },
         };
-        job(&match self.shape {
+        let system = match self.shape {
             Shape::Unknown => System::new(Manifold::Unknown, field),
             Shape::Flat => System::new(Manifold::Flat, field),
             Shape::LevelSet(_) => System::new(Manifold::LevelSet(&evaluators[0]), field),
@@ -166,7 +193,8 @@ impl Equations {
             }
             Shape::Parameterized(_) => System::new(Manifold::Parameterized(&evaluators[0]), field),
             Shape::Atlas(_) => System::new(Manifold::Atlas(&atlas), field),
-        })
+        };
+        job(&if self.is_map { system.as_map() } else { system })
     }
 }
 

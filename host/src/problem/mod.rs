@@ -1,42 +1,71 @@
 //! From a file and the command line to a problem that is ready to run.
 
+pub mod cloud;
+mod data;
 mod equations;
-mod keys;
+pub mod measured;
+mod molecule;
 mod settings;
 
 pub use equations::{Equations, Shape};
-pub use keys::Keys;
+pub use molecule::Molecule;
 
-use crate::cli::Options;
-use crate::cloud::{Cloud, Columns, Records};
-use crate::failure::{Failure, Outcome};
-use crate::formula::Formulas;
-use keys::{finite, list, number, whole, word};
+use crate::failure::{Failure, Outcome, suggestion};
+use crate::input::formula::Formulas;
+use crate::input::keys::{Keys, finite, list, number, whole, word};
+use crate::input::{Atoms, Input, Job, Mode, bare};
+use cloud::Cloud;
+use measured::Measured;
 use staycourse_core::{Error, Learner, Sampler, Settings, Sizes, Start, default_samples};
+use std::path::PathBuf;
 
-pub const MOST_LEARNED: (usize, usize) = (1024, 8);
-const MOST_EXACT: usize = 64;
+/// A start that is not given lies in the middle part of the bounds, which begins at this share and spans the second.
+const MIDDLE_FROM: f64 = 0.3;
+const MIDDLE_SPAN: f64 = 0.4;
+pub const MOST_LEARNED: (usize, usize) = (1024, staycourse_core::Cloud::MOST_DIMENSIONS);
+/// Dense matrices of this size take about a gigabyte.
+const MOST_EXACT: usize = 2000;
+/// Above this dimension all eigenvalues take seconds, so by default only the leading few are computed.
+const ALL_EIGENVALUES: usize = 400;
+const LEADING_EIGENVALUES: usize = 6;
 pub const MOST_SAMPLES: usize = 2048;
+
+fn too_many_variables(n: usize) -> String {
+    format!("exact charts are limited to {MOST_EXACT} variables; this problem has {n}")
+}
+
+/// Is told how far long work has come. An error ends it.
+pub type Progress<'a> = &'a dyn Fn(std::fmt::Arguments) -> Outcome<()>;
 
 pub struct Problem {
     pub keys: Keys,
     pub equations: Equations,
     pub cloud: Option<Cloud>,
+    /// What each column of the cloud was divided by, and the start and the bounds with it.
+    pub units: Option<Vec<f64>>,
+    /// Instead of the cloud, where the data fills a flat space.
+    pub measured: Option<Measured>,
+    pub molecule: Option<Molecule>,
+    cloud_file: Option<PathBuf>,
     pub settings: Settings,
     pub names: Vec<String>,
     pub dimension: usize,
     pub point: Option<Vec<f64>>,
     pub coordinates: Option<Vec<f64>>,
-    direction: Option<Vec<f64>>,
+    pub direction: Option<Vec<f64>>,
     pub bounds: Option<Vec<[f64; 2]>>,
+    pub periods: Vec<Option<f64>>,
+    scales: Vec<Option<f64>>,
     pub euler_characteristic: Option<i64>,
     pub capacity: Option<usize>,
+    pub proof_boxes: Option<u64>,
+    pub copies: Option<usize>,
 }
 
 impl Problem {
-    pub fn load(options: &Options) -> Outcome<Self> {
-        let (keys, mut formulas) = (Keys::load(options)?, Formulas::default());
-        let equations = Equations::read(&keys, &mut formulas)?;
+    pub fn load(job: &Job, progress: Progress) -> Outcome<Self> {
+        let (keys, mut formulas) = (Keys::load(job)?, Formulas::default());
+        let equations = Equations::read(&keys, job.function.clone(), &mut formulas)?;
         let mut numbers = |key| keys.read(key, |value| list(value, |item| finite(item, &mut formulas)));
         let (point, coordinates, direction) =
             (numbers("start.point")?, numbers("start.coordinates")?, numbers("start.direction")?);
@@ -48,8 +77,16 @@ impl Problem {
             settings: settings::read(&keys, &mut formulas)?,
             euler_characteristic: keys.read("manifold.euler_characteristic", whole)?,
             capacity: keys.read("explore.capacity", whole)?,
+            proof_boxes: keys.read("explore.boxes", whole)?,
+            copies: keys.read("explore.copies", whole)?,
             names: equations.variables.clone(),
+            periods: Vec::new(),
+            scales: Vec::new(),
             cloud: None,
+            units: None,
+            measured: None,
+            molecule: None,
+            cloud_file: None,
             dimension: 0,
             keys,
             equations,
@@ -57,14 +94,63 @@ impl Problem {
             coordinates,
             direction,
         };
-        problem.assemble(options)?;
+        problem.assemble(job, &mut formulas, progress)?;
         problem.check_sizes()?;
+        if problem.periods.is_empty() {
+            problem.periods = problem.by_name("periods", &problem.names, &mut formulas)?;
+        }
+        problem.scales = problem.by_name("scales", &problem.names, &mut formulas)?;
+        if problem.dimension > ALL_EIGENVALUES {
+            problem.settings.eigenvalues.get_or_insert(LEADING_EIGENVALUES);
+        }
+        if job.mode == Mode::Explore {
+            problem.choose_start();
+        }
         Ok(problem)
     }
 
+    /// A table of positive numbers under the variables' names.
+    fn by_name(&self, table: &str, names: &[String], formulas: &mut Formulas) -> Outcome<Vec<Option<f64>>> {
+        let mut sizes = vec![None; names.len()];
+        for (name, value) in self.keys.get(table).and_then(toml::Value::as_table).into_iter().flatten() {
+            let fault = |cause: String| self.keys.fault(&format!("{table}.{name}"), cause);
+            let hint = || suggestion(name, names.iter().map(String::as_str));
+            let place = names
+                .iter()
+                .position(|known| known == name)
+                .or_else(|| names.iter().position(|known| bare(known) == name))
+                .ok_or_else(|| fault(format!("is not a variable{}", hint())))?;
+            let size = finite(value, formulas).map_err(fault)?;
+            sizes[place] = Some((size > 0.0).then_some(size).ok_or_else(|| fault("must be positive".into()))?);
+        }
+        Ok(sizes)
+    }
+
+    /// Gives a problem without a start one inside its box, off the middle so that no symmetry singles it out.
+    fn choose_start(&mut self) {
+        const GOLDEN: f64 = 0.618_033_988_749_894_9;
+        if self.point.is_some() || self.coordinates.is_some() || self.cloud_file.is_some() {
+            return;
+        }
+        let place = |j: usize| {
+            let ends = self.bounds.as_ref().map(|bounds| bounds[j]).filter(|[low, high]| (high - low).is_finite());
+            let [low, high] = ends.or(self.periods[j].map(|period| [0.0, period]))?;
+            Some(low + (high - low) * (MIDDLE_FROM + MIDDLE_SPAN * (GOLDEN * (j + 1) as f64).fract()))
+        };
+        self.point = (0..self.names.len()).map(place).collect();
+    }
+
     /// Settles where the manifold and the field come from, and the dimensions.
-    fn assemble(&mut self, options: &Options) -> Outcome<()> {
-        let (keys, simulated) = (&self.keys, !options.simulator.is_empty());
+    fn assemble(&mut self, job: &Job, formulas: &mut Formulas, progress: Progress) -> Outcome<()> {
+        let (keys, simulated) = (&self.keys, job.is_simulated());
+        match &job.input {
+            Input::Atoms(atoms) => return self.load_atoms(job, atoms.clone()),
+            Input::File(path) if job.input.is_xyz() => return self.load_atoms(job, Atoms::read(path)?),
+            _ if keys.get("atoms").is_some() => {
+                return Err(keys.fault("atoms", "needs an input that ends in .xyz or .extxyz"));
+            }
+            _ => {}
+        }
         let dimension = keys.read("manifold.dimension", whole::<usize>)?;
         if dimension == Some(0) {
             return Err(keys.fault("manifold.dimension", "must be at least 1"));
@@ -75,17 +161,22 @@ impl Problem {
         if simulated && self.equations.field.is_some() {
             return Err(keys.fault("field", "a simulator gives the field too; use one of them"));
         }
-        let named = keys.read("manifold.points", word)?.map(|path| options.input.with_file_name("").join(path));
-        if let Some(path) = named.or_else(|| (!Keys::is_problem_file(options)).then(|| options.input.clone())) {
-            return self.load_cloud(&path, dimension, simulated);
+        let named = keys.read("manifold.points", word)?.map(|path| job.input.path().with_file_name("").join(path));
+        if let Some(path) = named.or_else(|| job.input.is_table().then(|| job.input.path().to_owned())) {
+            self.cloud_file = Some(path.clone());
+            return self.load_data(job, &path, dimension, formulas, progress);
         }
-        if !simulated && self.equations.field.is_none() {
+        if !simulated && self.equations.field.is_none() && self.equations.function.is_none() {
             return Err(keys.fault(
                 "field",
-                "is missing: give `potential` or `components`, a cloud in `manifold.points`, or a simulator after `--`",
+                "is missing: give `potential`, `components` or `map`, a cloud in `manifold.points`, or a simulator after `--`",
             ));
         }
-        let n = self.equations.ambient_dimension().or(self.point.as_ref().map(Vec::len));
+        let n = self
+            .equations
+            .ambient_dimension()
+            .or(self.point.as_ref().map(Vec::len))
+            .or(self.bounds.as_ref().map(Vec::len));
         let n = n.ok_or_else(|| keys.fault("start.point", "is missing; give it, or --start"))?;
         self.dimension = match &self.equations.shape {
             Shape::Unknown => dimension.unwrap_or(n),
@@ -114,51 +205,13 @@ impl Problem {
         Ok(())
     }
 
-    fn load_cloud(&mut self, path: &std::path::Path, dimension: Option<usize>, simulated: bool) -> Outcome<()> {
-        let keys = &self.keys;
-        if !matches!(self.equations.shape, Shape::Flat | Shape::Unknown) {
-            return Err(keys.fault("manifold", "a point cloud takes no formulas for the manifold"));
-        }
-        if self.settings.sampler != Sampler::Automatic {
-            return Err(keys.fault("charts.sampler", "a point cloud brings its own samples"));
-        }
-        let name =
-            |value: &toml::Value| value.as_integer().map_or_else(|| word(value), |number| Ok(number.to_string()));
-        let columns = Columns {
-            points: keys.read("columns.points", |value| list(value, name))?,
-            vectors: keys.read("columns.vectors", |value| list(value, name))?,
-            energy: keys.read("columns.energy", name)?,
-            time: keys.read("columns.time", name)?,
-            points_only: simulated || self.equations.field.is_some(),
-        };
-        let mut records = Records::read(path, &columns)?;
-        let n = records.names.len();
-        if let Some(expected) = self.equations.ambient_dimension().filter(|&expected| expected != n) {
-            return Err(keys.fault(
-                "variables",
-                format_args!("has {expected} names, but the cloud has {n} coordinates; `columns.points` picks them"),
-            ));
-        }
-        if let Some(field) = &self.equations.field {
-            let evaluator = field.tape.evaluator();
-            let filled = records.fill_field(|point, vector| field.evaluate(&evaluator, point, vector));
-            filled.map_err(|row| {
-                keys.fault("field", format_args!("is not finite at sample {row} of {}", path.display()))
-            })?;
-        }
-        if self.settings.max_energy.is_some() && records.energies.is_empty() && !simulated {
-            return Err(keys.fault("stop.energy", "needs a column named `energy`"));
-        }
-        if self.names.is_empty() {
-            self.names = records.names.clone();
-        }
-        self.dimension = dimension.unwrap_or(1);
-        self.equations.shape = Shape::Unknown;
-        self.check_sizes()?;
-        let cloud =
-            Cloud::new(records, dimension, &mut self.settings).map_err(|cause| Failure::at(path.display(), cause))?;
-        (self.dimension, self.cloud) = (cloud.dimension, Some(cloud));
-        Ok(())
+    /// Every file that the run may read. Any argument of the simulator may name one, also after an `=`.
+    pub fn inputs(&self, job: &Job) -> Vec<PathBuf> {
+        let arguments = job.simulator.iter().flat_map(|argument| {
+            let parts = argument.to_str().into_iter().flat_map(|text| text.split([' ', '=', '<', '\'', '"']));
+            parts.map(PathBuf::from).chain([argument.into()])
+        });
+        [job.input.path().to_owned()].into_iter().chain(self.cloud_file.clone()).chain(arguments).collect()
     }
 
     pub fn is_learned(&self) -> bool {
@@ -180,11 +233,8 @@ impl Problem {
             let limit = format!("learned charts are limited to dimension {most_m} in {most_n} coordinates");
             return Err(Failure::at(&keys.file, format_args!("{limit}; this problem has dimension {m} in {n}")));
         }
-        if !self.is_learned() && n > MOST_EXACT {
-            return Err(Failure::at(
-                &keys.file,
-                format_args!("exact charts are limited to {MOST_EXACT} variables; this problem has {n}"),
-            ));
+        if !self.is_learned() && self.molecule.is_none() && n > MOST_EXACT {
+            return Err(Failure::at(&keys.file, too_many_variables(n)));
         }
         if self.coordinates.is_some()
             && (self.point.is_some() || !matches!(self.equations.shape, Shape::Parameterized(_)))
@@ -206,6 +256,7 @@ impl Problem {
     }
 
     pub fn start_at<'a>(&'a self, start: Start<'a>) -> Start<'a> {
+        let start = start.with_periods(&self.periods).with_scales(&self.scales);
         self.bounds.as_deref().map_or(start, |bounds| start.within(bounds))
     }
 
@@ -223,7 +274,13 @@ impl Problem {
     /// The keys that decide what is asked of a simulator. A resumed run may change how long it goes on.
     pub fn identity(&self) -> serde_json::Value {
         let mut table = self.keys.table.clone();
-        table.retain(|key, _| !matches!(key, "stop" | "explore" | "start" | "seed"));
+        table.retain(|key, _| !matches!(key, "stop" | "explore" | "result" | "start" | "seed" | "atoms"));
+        if let Some(Molecule { atoms, .. }) = &self.molecule {
+            table.insert(
+                "atoms".into(),
+                format!("{:?} {:?} {:?} {:?}", atoms.numbers, atoms.cell, atoms.periodic, atoms.info).into(),
+            );
+        }
         serde_json::json!({
             "keys": table,
             "seed": self.settings.seed,

@@ -1,53 +1,31 @@
 //! Between the keys of a problem and the core's settings.
 
-use super::keys::{Keys, choice, finite, list, whole};
 use crate::failure::{Failure, Outcome};
-use crate::formula::Formulas;
-use staycourse_core::{Derivatives, Error, Learner, Lifting, Pushforward, Sampler, Scheme, Settings};
+use crate::input::formula::Formulas;
+use crate::input::keys::{Keys, choice, finite, list, truth, whole};
+use staycourse_core::internals::{DECLARATIONS, Setter};
+use staycourse_core::{Error, Settings};
 
 pub fn read(keys: &Keys, formulas: &mut Formulas) -> Outcome<Settings> {
     let mut settings = Settings::new();
-    for (key, setting) in [
-        ("charts.radius", &mut settings.radius),
-        ("charts.temperature", &mut settings.temperature),
-        ("step.length", &mut settings.step_length),
-        ("stop.tolerance", &mut settings.tolerance),
-        ("stop.length", &mut settings.max_length),
-        ("stop.energy", &mut settings.max_energy),
-    ] {
-        *setting = keys.read(key, |value| finite(value, formulas))?;
+    for declaration in DECLARATIONS {
+        keys.read(declaration.key, |value| {
+            match declaration.setter {
+                Setter::Real(set) => set(&mut settings, finite(value, formulas)?),
+                Setter::Pair([first, second], pair) => {
+                    let numbers = list(value, |item| finite(item, formulas))?.try_into();
+                    *pair(&mut settings) =
+                        numbers.map_err(|_| format!("needs two numbers: for {first}, and for {second}"))?;
+                }
+                Setter::Whole(most, set) => {
+                    set(&mut settings, Some(whole(value)?).filter(|&number| number <= most).ok_or("is too large")?)
+                }
+                Setter::Truth(set) => set(&mut settings, truth(value)?),
+                Setter::Choice(choices) => choice(value, choices)?(&mut settings),
+            }
+            Ok(())
+        })?;
     }
-    fn pick<T: Copy>(keys: &Keys, key: &str, setting: &mut T, choices: &[(&str, T)]) -> Outcome<()> {
-        *setting = keys.read(key, |value| choice(value, choices))?.unwrap_or(*setting);
-        Ok(())
-    }
-    let learners = [("exact", Learner::Exact), ("diffusion-maps", Learner::DiffusionMaps), ("pca", Learner::Pca)];
-    pick(keys, "charts.learner", &mut settings.learner, &learners)?;
-    let samplers = [("ball", Sampler::Ball), ("metropolis", Sampler::Metropolis), ("relaxation", Sampler::Relaxation)];
-    pick(keys, "charts.sampler", &mut settings.sampler, &samplers)?;
-    let pushforwards =
-        [("projection", Pushforward::Projection), ("jacobian", Pushforward::Jacobian), ("pairs", Pushforward::Pairs)];
-    pick(keys, "charts.pushforward", &mut settings.pushforward, &pushforwards)?;
-    pick(
-        keys,
-        "charts.lifting",
-        &mut settings.lifting,
-        &[("process", Lifting::Process), ("umbrella", Lifting::Umbrella)],
-    )?;
-    let derivatives = [("secant", Derivatives::Secant), ("differences", Derivatives::Differences)];
-    pick(keys, "charts.derivatives", &mut settings.derivatives, &derivatives)?;
-    pick(keys, "step.scheme", &mut settings.scheme, &[("adaptive", Scheme::Adaptive), ("paper", Scheme::Paper)])?;
-    settings.noise = keys.read("charts.noise", |value| {
-        list(value, |item| finite(item, formulas))?
-            .try_into()
-            .map_err(|_| "needs two numbers: the noise on points, and on vectors".to_owned())
-    })?;
-    settings.seed = keys.read("seed", whole)?.unwrap_or(0);
-    settings.samples = keys.read("charts.samples", whole)?;
-    settings.equilibria = keys.read("stop.equilibria", whole)?.unwrap_or(1);
-    settings.unstable = keys.read("stop.unstable", whole)?;
-    settings.max_evaluations = keys.read("stop.evaluations", whole)?;
-    settings.max_steps = keys.read("stop.steps", whole)?;
     Ok(settings)
 }
 
@@ -57,12 +35,16 @@ pub fn explain(keys: &Keys, error: Error) -> Failure {
     let key = |name: &str| match name {
         "start" => start.to_owned(),
         "coordinates" | "direction" => format!("start.{name}"),
+
+        "map" => "field.map".to_owned(),
+
         "dimension" => "manifold.dimension".to_owned(),
-        "scheme" | "step_length" => format!("step.{}", name.trim_start_matches("step_")),
-        "equilibria" | "unstable" | "tolerance" | "bounds" | "max_length" | "max_energy" => {
-            format!("stop.{}", name.trim_start_matches("max_"))
-        }
-        _ => format!("charts.{name}"),
+        "bounds" => "stop.bounds".to_owned(),
+        _ => DECLARATIONS
+            .iter()
+            .find(|declaration| declaration.field == name)
+            .map_or(name, |declaration| declaration.key)
+            .to_owned(),
     };
     match error {
         Error::Setting { name, rule, .. } => keys.fault(&key(name), rule),

@@ -1,26 +1,29 @@
-//! Runs the explorer's legs, on threads unless a simulator answers them.
+//! Runs the explorer's legs, each batch on as many threads or copies of a simulator as there are, with the proof
+//! between them.
 
-use super::leg::Leg;
+use super::leg::{Leg, Path};
+use super::proof::Proof;
 use super::source::{Source, with_system};
+use super::{Evidence, Extent, Found, HeldTotal, Record};
 use crate::failure::{Failure, Outcome};
-use crate::output::{Findings, Found, Landscape};
 use crate::problem::Problem;
-use indicatif::ProgressBar;
-use rayon::prelude::*;
-use staycourse_core::{BATCH, Closure, Ending, Search, Start};
-use std::collections::BTreeMap;
+use staycourse_core::{BATCH, Closure, Ending, Link, Search, Start};
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 const MOST_EQUILIBRIA: usize = 4096;
 const DEFAULT_CAPACITY: usize = 500;
+/// The numbers that the equilibria may take by default, and the searches that run side by side: 2 GiB for each.
+const MEMORY: usize = 1 << 28;
 
 type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQUILIBRIA }>;
 
 fn starts(problem: &Problem) -> Outcome<Vec<Start<'_>>> {
     let Some(cloud) = &problem.cloud else { return Ok(vec![problem.start()?]) };
     let bounds = problem.bounds.as_deref().unwrap_or_default();
-    let chosen = cloud.starts(problem.settings.samples.unwrap_or(0), |point| {
-        point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x))
-    });
+    let chosen = cloud.starts(|point| point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x)));
+    let chosen = chosen.map_err(|error| problem.explain(error))?;
     let starts: Vec<Start> = problem
         .point
         .as_deref()
@@ -34,12 +37,13 @@ fn starts(problem: &Problem) -> Outcome<Vec<Start<'_>>> {
 fn run_leg(
     problem: &Problem,
     explorer: &Explorer,
-    (number, search): (usize, &mut Search<Vec<f64>>),
+    number: usize,
+    search: &mut Search<Vec<f64>>,
     source: &mut Source,
 ) -> (Leg, Outcome<Ending>) {
     let mut leg = Leg::default();
     let outcome = with_system(problem, |system| match explorer.launch(number, search, system) {
-        Ok(()) => leg.drive(search, system, source, |_| {}),
+        Ok(()) => leg.drive(search, |search| explorer.step(search, system), source, |_, _| {}),
         // The first start's mistakes are the user's. Later ones lose a leg, as at a singular point of the manifold.
         Err(error) if number == 0 && explorer.work() == Default::default() => Err(problem.explain(error)),
         Err(_) => Ok(Ending::NotStarted),
@@ -47,92 +51,197 @@ fn run_leg(
     (leg, outcome)
 }
 
+/// How many sources work side by side. A simulator is copied only on request, since copies may share files.
+fn workers(problem: &Problem, source: &Source, threads: Option<u32>) -> Outcome<usize> {
+    let threads = threads.map(|threads| threads as usize);
+    match problem.copies {
+        Some(copies) if !(1..=BATCH).contains(&copies) => {
+            Err(problem.keys.fault("explore.copies", format_args!("must be from 1 to {BATCH}")))
+        }
+        Some(2..) if problem.cloud.is_some() && source.is_serial() => {
+            Err(problem.keys.fault("explore.copies", "must be 1 with a cloud, whose samples are each asked for once"))
+        }
+        _ if problem.cloud.is_some() && source.is_serial() => Ok(1),
+        copies if source.is_serial() => Ok(copies.or(source.concurrency()).unwrap_or(1).min(threads.unwrap_or(BATCH))),
+        _ if problem.equations.function.is_some() => Ok(1),
+        _ => Ok(threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).min(BATCH)),
+    }
+}
+
+struct Exploration<'a> {
+    problem: &'a Problem,
+    explorer: Box<Explorer<'a>>,
+    searches: Vec<Search<Vec<f64>>>,
+    paths: Vec<Path>,
+    endings: BTreeMap<&'static str, usize>,
+    /// What cut the run short.
+    failure: Option<Failure>,
+}
+
+impl Exploration<'_> {
+    /// Runs some legs of the batch, and absorbs them in their order. After a failure no further leg begins.
+    fn run_legs(
+        &mut self,
+        numbers: Range<usize>,
+        sources: &mut [&mut Source],
+        pool: Option<&rayon::ThreadPool>,
+    ) -> Outcome<()> {
+        let (problem, explorer) = (self.problem, &*self.explorer);
+        let (waiting, done) = (Mutex::new(Some(numbers.clone().zip(&mut self.searches))), Mutex::new(BTreeMap::new()));
+        let next = || waiting.lock().unwrap_or_else(PoisonError::into_inner).as_mut()?.next();
+        let work = |source: &mut Source| {
+            while let Some((number, search)) = next() {
+                let (leg, outcome) = run_leg(problem, explorer, number, search, source);
+                if outcome.is_err() {
+                    *waiting.lock().unwrap_or_else(PoisonError::into_inner) = None;
+                }
+                done.lock().unwrap_or_else(PoisonError::into_inner).insert(number, (leg, outcome));
+            }
+        };
+        match pool {
+            Some(pool) => pool.scope(|scope| sources.iter_mut().for_each(|source| scope.spawn(|_| work(source)))),
+            // A front end's function may rely on being called in its own thread.
+            None => work(sources[0]),
+        }
+        for (number, (leg, outcome)) in done.into_inner().unwrap_or_else(PoisonError::into_inner) {
+            let is_given_start = self.endings.is_empty() && (problem.cloud.is_none() || problem.point.is_some());
+            match outcome {
+                Ok(ending) => {
+                    super::refused_start(problem, ending, leg.path.stations.is_empty(), sources[0])
+                        .filter(|_| is_given_start)
+                        .map_or(Ok(()), Err)?;
+                    *self.endings.entry(ending.status()).or_insert(0) += 1;
+                }
+                Err(error @ Failure::Input(_)) if self.endings.is_empty() => return Err(error),
+                Err(error) => self.failure = self.failure.take().or(Some(error)),
+            }
+            let arrival = self
+                .explorer
+                .absorb(number, &self.searches[number - numbers.start])
+                .map_err(|error| problem.explain(error))?;
+
+            let is_drawn = arrival.is_new
+                && !arrival.is_newton
+                && leg.path.stations.len() > 1
+                && (arrival.from.is_some() || !arrival.is_orbit);
+            self.paths.extend(is_drawn.then_some(leg.path));
+        }
+        Ok(())
+    }
+
+    /// False if there was none left, or the run has failed.
+    fn run_batch(&mut self, sources: &mut [&mut Source], pool: Option<&rayon::ThreadPool>) -> Outcome<bool> {
+        let count = if self.failure.is_none() { self.explorer.plan() } else { 0 };
+        for first in (0..count).step_by(self.searches.len()) {
+            if self.failure.is_none() {
+                self.run_legs(first..count.min(first + self.searches.len()), sources, pool)?;
+            }
+        }
+        let (found, work) = (self.explorer.equilibria().len(), self.explorer.work().field_evaluations);
+        sources[0].monitor.progress(format_args!("{found} equilibria, {work} field evaluations"));
+        Ok(count > 0)
+    }
+
+    fn totals(&self) -> Vec<HeldTotal> {
+        self.explorer.totals().map(Into::into).collect()
+    }
+
+    fn effort(&self, proof: &mut Option<Proof>) -> Option<super::Effort> {
+        proof.as_mut()?.effort(
+            &self.explorer.equilibria().map(|found| (found.point(), found.errors().collect())).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The first leg finds the totals that the proof needs. The zeros that it proves are then solved for, and if they
+    /// are all there is, only their orbits remain.
+    fn run(
+        &mut self,
+        capacity: usize,
+        sources: &mut [&mut Source],
+        pool: Option<&rayon::ThreadPool>,
+    ) -> Outcome<Option<Proof>> {
+        self.run_batch(sources, pool)?;
+        let (totals, mut suggestions) = (self.totals(), VecDeque::new());
+        let mut proof = Proof::new(self.problem, &totals).filter(|_| self.failure.is_none());
+        match proof.as_mut().map(|proof| proof.search(self.problem, &totals, capacity + 1, sources[0].monitor)) {
+            Some(Ok(zeros)) => suggestions.extend(zeros),
+            Some(Err(failure)) => self.failure = Some(failure),
+            None => {}
+        }
+        while !suggestions.is_empty() {
+            while suggestions.front().is_some_and(|point| self.explorer.suggest(point)) {
+                suggestions.pop_front();
+            }
+            if !self.run_batch(sources, pool)? {
+                break;
+            }
+        }
+        if self.effort(&mut proof).is_some_and(|effort| effort.undecided.is_none()) {
+            self.explorer.declare_complete();
+        }
+        while self.run_batch(sources, pool)? {}
+        Ok(proof)
+    }
+}
+
 /// Returns what was found, and the failure that cut the run short, if one did.
-pub fn run(
-    problem: &Problem,
-    source: &mut Source,
-    threads: Option<u32>,
-    progress: &ProgressBar,
-) -> Outcome<(Findings, Option<Failure>)> {
-    let capacity = problem.capacity.unwrap_or(DEFAULT_CAPACITY);
+pub fn run(problem: &Problem, source: &mut Source, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
+    let (sizes, workers) = (problem.sizes(), workers(problem, source, threads)?);
+    let capacity = problem.capacity.unwrap_or((MEMORY / sizes.equilibrium_len()).min(DEFAULT_CAPACITY));
     if !(1..=MOST_EQUILIBRIA).contains(&capacity) {
         return Err(problem.keys.fault("explore.capacity", format_args!("must be from 1 to {MOST_EQUILIBRIA}")));
     }
-    let (starts, mut storage) = (starts(problem)?, vec![0.0; capacity * problem.sizes().equilibrium_len()]);
-    let mut explorer = Box::new(
-        Explorer::new(&mut storage, problem.sizes(), &problem.settings, &starts)
-            .map_err(|error| problem.explain(error))?,
-    );
-    let threads =
-        threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |threads| threads as usize);
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.min(BATCH))
-        .build()
+    let (starts, mut memory) = (starts(problem)?, vec![0.0; sizes.memory_len()]);
+    let mut storage =
+        vec![0.0; capacity.saturating_mul(sizes.equilibrium_len()).min(isize::MAX as usize / size_of::<f64>())];
+    let explorer = Explorer::new(&mut storage, sizes, &problem.settings, &starts)
+        .and_then(|explorer| explorer.with_memory(&mut memory));
+    // This depends on the problem alone, since the order of launching and absorbing reaches the bits.
+    let searches = (0..(MEMORY / sizes.leg_len()).clamp(1, BATCH))
+        .map(|_| Search::new(vec![0.0; sizes.leg_len()], sizes))
+        .collect();
+    let explorer = Box::new(explorer.map_err(|error| problem.explain(error))?);
+    let mut run =
+        Exploration { problem, explorer, searches, paths: Vec::new(), endings: BTreeMap::new(), failure: None };
+    let pool = (workers > 1)
+        .then(|| rayon::ThreadPoolBuilder::new().num_threads(workers).build())
+        .transpose()
         .map_err(|error| Failure::at("--threads", error))?;
-    let mut searches: Vec<_> = (0..BATCH).map(|_| super::new_search(problem)).collect();
-    let (mut paths, mut endings, mut failure) = (Vec::new(), BTreeMap::new(), None);
-    while let count @ 1.. = explorer.plan() {
-        let mut legs = Vec::new();
-        if source.is_serial() {
-            for leg in searches[..count].iter_mut().enumerate() {
-                legs.push(run_leg(problem, &explorer, leg, source));
-                if legs.iter().any(|(_, outcome)| outcome.is_err()) {
-                    break;
-                }
-            }
-        } else {
-            let batch = searches[..count].par_iter_mut().enumerate();
-            legs = pool.install(|| {
-                batch.map(|leg| run_leg(problem, &explorer, leg, &mut Source::new(problem, None))).collect()
-            });
+    let mut copies: Vec<Source> = (1..workers).map(|_| source.copy()).collect();
+    let mut proof =
+        run.run(capacity, &mut [&mut *source].into_iter().chain(&mut copies).collect::<Vec<_>>(), pool.as_ref())?;
+    copies.into_iter().for_each(|copy| source.join(copy));
+
+    let (effort, totals, explorer) = (run.effort(&mut proof), run.totals(), &run.explorer);
+    let (closure, (legs, quiet)) = (explorer.closure().unwrap_or(Closure::Evaluations), explorer.since_last_find());
+    let reason = match closure {
+        Closure::Capacity => format!("{closure}; raise explore.capacity from {capacity}, or set stop.bounds"),
+        Closure::Exhausted if effort.as_ref().is_some_and(|effort| effort.undecided.is_none()) => {
+            "the box holds no other".to_owned()
         }
-        for (number, (mut leg, outcome)) in legs.into_iter().enumerate() {
-            let is_given_start = endings.is_empty() && (problem.cloud.is_none() || problem.point.is_some());
-            match outcome {
-                Ok(ending) => {
-                    super::refused_start(problem, ending, leg.path.stations.is_empty())
-                        .filter(|_| is_given_start)
-                        .map_or(Ok(()), Err)?;
-                    *endings.entry(ending.status()).or_insert(0) += 1;
-                }
-                Err(error @ Failure::Input(_)) if endings.is_empty() => return Err(error),
-                Err(error) => failure = failure.or(Some(error)),
-            }
-            let arrival = explorer.absorb(number, &searches[number]).map_err(|error| problem.explain(error))?;
-            leg.path.is_orbit = arrival.is_orbit;
-            paths.extend(
-                (arrival.is_new && leg.path.stations.len() > 1 && (arrival.from.is_some() || !arrival.is_orbit))
-                    .then_some(leg.path),
-            );
-        }
-        progress.set_message(format!(
-            "{} equilibria, {} field evaluations",
-            explorer.equilibria().len(),
-            explorer.work().field_evaluations
-        ));
-        if failure.is_some() {
-            break;
-        }
-    }
-    let mut findings = Findings::new(problem, explorer.work(), explorer.digest());
-    (findings.status, findings.reason) = match explorer.closure() {
-        Some(Closure::Exhausted) => ("exhausted", "further directions found nothing new".to_owned()),
-        Some(Closure::Capacity) => (
-            "budget",
-            format!(
-                "the capacity of {capacity} equilibria or of their links is reached; raise explore.capacity, or set stop.bounds"
-            ),
-        ),
-        _ => ("budget", Ending::Evaluations.to_string()),
+        _ => closure.to_string(),
     };
-    findings.equilibria = explorer.equilibria().map(Found::from).collect();
-    let links = [explorer.isoclines(), explorer.connections()];
-    findings.landscape = Some(Landscape::new(
-        &findings.equilibria,
-        links,
-        (explorer.index_sum(), problem.euler_characteristic),
-        endings,
-    ));
-    findings.paths = paths;
-    Ok((findings, failure))
+    let mut equilibria: Vec<Found> = explorer.equilibria().map(Found::from).collect();
+    proof.iter_mut().for_each(|proof| equilibria.iter_mut().for_each(|found| proof.certify(found)));
+    let ends = |links: &[Link]| links.iter().map(|link| [link.from, link.to]).collect();
+    let record = Record {
+        candidates: None,
+        ending: run.failure.is_none().then(|| (closure.status(), reason)),
+        equilibria,
+        totals,
+        extent: Extent::Exploration {
+            isoclines: ends(explorer.isoclines()),
+            connections: ends(explorer.connections()),
+            index_sum: explorer.index_sum(),
+            legs: run.endings,
+            proof: effort,
+            evidence: Evidence { legs, field_evaluations: quiet.field_evaluations },
+        },
+        paths: run.paths,
+        noise: None,
+        plot_samples: Vec::new(),
+        work: explorer.work(),
+        digest: explorer.digest(),
+    };
+    Ok((record, run.failure))
 }

@@ -2,8 +2,8 @@
 
 use super::source::Source;
 use crate::failure::Outcome;
-use crate::output::Found;
-use staycourse_core::{Ending, Event, Search, System};
+
+use staycourse_core::{Ending, Event, Route, Search};
 
 #[derive(Clone)]
 pub struct Station {
@@ -16,15 +16,23 @@ pub struct Station {
 #[derive(Default)]
 pub struct Path {
     pub stations: Vec<Station>,
-    pub is_orbit: bool,
+    /// What it followed at first.
+    pub route: Route,
     /// The arc length at which the path began to descend.
     pub switched_at: Option<f64>,
+}
+
+impl Path {
+    /// What it followed up to a station.
+    pub fn route_to(&self, station: &Station) -> Route {
+        if self.switched_at.is_some_and(|arc| station.arc > arc) { Route::Flow } else { self.route }
+    }
 }
 
 #[derive(Default)]
 pub struct Leg {
     pub path: Path,
-    pub equilibria: Vec<Found>,
+    pub has_restarted: bool,
 }
 
 impl Leg {
@@ -32,13 +40,16 @@ impl Leg {
     pub fn drive(
         &mut self,
         search: &mut Search<Vec<f64>>,
-        system: &System,
+        step: impl FnMut(&mut Search<Vec<f64>>) -> Event,
         source: &mut Source,
-        mut watch: impl FnMut(&Search<Vec<f64>>),
+        mut watch: impl FnMut(Event, &Search<Vec<f64>>),
     ) -> Outcome<Ending> {
-        search.run(system, |event, search| {
-            crate::interrupt::check()?;
-            watch(search);
+        search.run_by(step, |event, search| {
+            source.monitor.check()?;
+            watch(event, search);
+            if self.path.stations.is_empty() {
+                self.path.route = search.route();
+            }
             let stations = &mut self.path.stations;
             match (event, search.equilibrium()) {
                 (Event::Advanced, _) => {
@@ -48,18 +59,19 @@ impl Leg {
                         speed: search.speed(),
                         energy: search.energy(),
                     });
-                    self.path.switched_at =
-                        self.path.switched_at.or(search.is_descending().then(|| search.arc_length()));
+                    let has_switched = search.route() != self.path.route;
+                    self.path.switched_at = self.path.switched_at.or(has_switched.then(|| search.arc_length()));
                 }
                 (Event::Found, Some(found)) => {
+                    source.monitor.protect();
                     stations.push(Station {
                         point: found.point().to_vec(),
                         arc: found.arc_length(),
                         speed: found.residual(),
                         energy: found.energy(),
                     });
-                    self.equilibria.push(Found::from(found));
                 }
+                (Event::Restarted, _) => (self.path, self.has_restarted) = (Path::default(), true),
                 (Event::NeedSamples | Event::NeedField, _) => source.answer(search)?,
                 _ => {}
             }

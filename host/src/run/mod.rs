@@ -1,59 +1,65 @@
-//! Runs `trace` and `explore`, and hands the findings to the output.
+//! Runs the searches of `solve`, `trace` and `explore`, and answers their requests.
 
+pub mod atoms;
 mod explore;
 mod leg;
+mod measured;
+mod proof;
+mod record;
+mod simulator;
 mod source;
 mod trace;
 
 pub use leg::{Path, Station};
-pub use source::Glimpse;
+pub use proof::Effort;
+pub use record::{Candidate, Evidence, Extent, Found, HeldTotal, Record, Vibrations};
+pub use source::PlotSample;
 
-use crate::cli::Options;
 use crate::failure::{Failure, Outcome};
-use crate::output::{self, Findings};
+use crate::input::{Job, Mode};
 use crate::problem::Problem;
-use crate::simulator::Simulator;
-use indicatif::{ProgressBar, ProgressStyle};
+use simulator::Simulator;
 use source::Source;
 use staycourse_core::{Ending, Search};
 
-/// Returns the exit status.
-pub fn command(options: &Options, explores: bool) -> Outcome<u8> {
-    let problem = Problem::load(options)?;
-    // A mistake must show before a folder is made or a journal is touched.
-    if !explores || problem.cloud.is_none() || problem.point.is_some() {
-        let (start, mut search) = (problem.start()?, new_search(&problem));
-        source::with_system(&problem, |system| search.start(system, &problem.settings, &start))
-            .map_err(|error| problem.explain(error))?;
+/// How a front end follows a run, and stops it.
+pub trait Monitor: Sync {
+    /// Is called between steps, and while a simulator works. An error ends the run with what it has.
+    fn check(&self) -> Outcome<()>;
+    /// From now on there is a result to lose.
+    fn protect(&self);
+    /// Says how far the run has come.
+    fn progress(&self, news: std::fmt::Arguments);
+    /// The searches are over.
+    fn finish(&self);
+}
+
+/// Shows the mistakes in a start without evaluating the field. A cloud that is explored needs none.
+pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
+    if problem.measured.is_some()
+        || problem.molecule.is_some()
+        || (mode == Mode::Explore && problem.cloud.is_some() && problem.point.is_none())
+    {
+        return Ok(());
     }
-    if let Some(folder) = &options.out {
-        output::prepare(folder, &options.input)?;
-    }
-    let simulator = Simulator::new(options, &problem, if explores { "explore" } else { "trace" })?;
-    crate::interrupt::watch();
-    // It draws nothing unless standard error is a terminal.
-    let progress = ProgressBar::new_spinner().with_style(
-        ProgressStyle::with_template("{spinner} {elapsed} {msg}").unwrap_or_else(|_| ProgressStyle::default_spinner()),
-    );
-    let mut source = Source::new(&problem, simulator);
-    let run = if explores {
-        explore::run(&problem, &mut source, options.threads, &progress)
-    } else {
-        trace::run(&problem, &mut source, &progress)
+    source::with_system(problem, |system| trace::begin(problem, &mut new_search(problem), system, mode))
+}
+
+/// Returns what was found, and the failure that cut the run short, if one did.
+pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Record, Option<Failure>)> {
+    let mut source = Source::new(problem, Simulator::new(job, problem)?, monitor);
+    let outcome = match (&problem.molecule, &problem.measured, job.mode) {
+        (Some(molecule), _, mode) => atoms::run(problem, molecule, &mut source, mode),
+        (_, Some(data), mode) => measured::run(problem, data, &mut source, mode),
+        (.., Mode::Explore) => explore::run(problem, &mut source, job.threads),
+        (.., mode) => trace::run(problem, &mut source, mode),
     };
-    progress.finish_and_clear();
-    let (mut findings, failure): (Findings, Option<Failure>) = run?;
-    source.finish(&mut findings);
-    if let Some(failure) = &failure {
-        findings.status = if matches!(failure, Failure::Interrupted) { "budget" } else { "stalled" };
-        findings.reason = failure.to_string();
-    }
-    let written = options.out.as_deref().map_or(Ok(()), |folder| output::write_all(folder, &findings, &problem));
-    if failure.is_none() || matches!(failure, Some(Failure::Interrupted)) || !findings.equilibria.is_empty() {
-        output::print(&if options.json { output::json(&findings) } else { output::table(&findings) })?;
-    }
-    written?;
-    failure.map_or(Ok(u8::from(findings.equilibria.is_empty())), Err)
+    monitor.finish();
+    monitor.protect();
+    let (mut record, failure) = outcome?;
+    source.finish(&mut record);
+    problem.units.iter().for_each(|units| record.restore(units));
+    Ok((record, failure))
 }
 
 fn new_search(problem: &Problem) -> Search<Vec<f64>> {
@@ -61,12 +67,15 @@ fn new_search(problem: &Problem) -> Search<Vec<f64>> {
 }
 
 /// An ending that shows the start to be a mistake.
-fn refused_start(problem: &Problem, ending: Ending, unmoved: bool) -> Option<Failure> {
+fn refused_start(problem: &Problem, ending: Ending, unmoved: bool, source: &Source) -> Option<Failure> {
     match ending {
         Ending::OffManifold => Some(problem.keys.fault("start.point", ending)),
-        Ending::NotFinite if unmoved => {
-            Some(problem.keys.fault("start.point", "the field or its derivative is not finite at the start"))
+        Ending::NotFinite if unmoved && source.is_serial() => {
+            Some(Failure::Simulator("the simulator gave no vector at the start, nor beside it".into()))
         }
+        Ending::NotFinite if unmoved => Some(
+            problem.keys.fault("start.point", "the field or its derivative is not finite at the start, nor beside it"),
+        ),
         _ => None,
     }
 }

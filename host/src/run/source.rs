@@ -1,29 +1,33 @@
 //! Answers a search's requests from a cloud, a simulator, or a cloud whose vectors a simulator gives.
 
+use super::simulator::Simulator;
+use super::{Monitor, Record};
 use crate::algebra::norm;
-use crate::cloud::Cloud;
 use crate::failure::Outcome;
-use crate::output::Findings;
+use crate::problem::cloud::Cloud;
+
+use crate::input::protocol::{Answer, Question, Sample};
 use crate::problem::Problem;
-use crate::simulator::{Answer, Question, Simulator};
-use staycourse_core::{Search, System};
+use staycourse_core::{Error, Search, System};
 use std::collections::HashMap;
 
-const MOST_GLIMPSES: usize = 4000;
+pub const MOST_PLOT_SAMPLES: usize = 4000;
 
 /// A sample, kept to draw the landscape.
-pub struct Glimpse {
+pub struct PlotSample {
     pub point: Vec<f64>,
+    pub vector: Vec<f64>,
     pub speed: f64,
     pub energy: Option<f64>,
 }
 
 pub struct Source<'a> {
+    pub monitor: &'a dyn Monitor,
     cloud: Option<&'a Cloud>,
-    simulator: Option<Simulator>,
+    simulator: Option<Simulator<'a>>,
     /// What the simulator gave at samples of the cloud.
-    known: HashMap<usize, (Vec<f64>, Option<f64>)>,
-    glimpses: Vec<Glimpse>,
+    known: HashMap<usize, (Option<Vec<f64>>, Option<f64>)>,
+    plot_samples: Vec<PlotSample>,
 }
 
 /// A cloud's vectors come from the cloud, even where formulas computed them.
@@ -31,14 +35,61 @@ pub fn with_system<T>(problem: &Problem, job: impl FnOnce(&System) -> T) -> T {
     problem.equations.with_system(problem.cloud.is_none(), job)
 }
 
+fn tell_samples<'a>(search: &mut Search<Vec<f64>>, samples: impl Iterator<Item = Sample<'a>>) -> Result<(), Error> {
+    let (mut points, mut vectors, mut energies) = (Vec::new(), Vec::new(), Vec::new());
+    for sample in samples {
+        points.extend(sample.point);
+        vectors.extend(sample.vector);
+        energies.push(sample.energy);
+    }
+    search.tell_samples(&points, &vectors, energies.into_iter().collect::<Option<Vec<f64>>>().as_deref())
+}
+
 impl<'a> Source<'a> {
-    pub fn new(problem: &'a Problem, simulator: Option<Simulator>) -> Self {
-        Self { cloud: problem.cloud.as_ref(), simulator, known: HashMap::new(), glimpses: Vec::new() }
+    pub fn new(problem: &'a Problem, simulator: Option<Simulator<'a>>, monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, cloud: problem.cloud.as_ref(), simulator, known: HashMap::new(), plot_samples: Vec::new() }
+    }
+
+    /// A source for another thread, with its own copy of the simulator.
+    pub fn copy(&self) -> Self {
+        Self {
+            simulator: self.simulator.as_ref().map(Simulator::copy),
+            known: HashMap::new(),
+            plot_samples: Vec::new(),
+            ..*self
+        }
+    }
+
+    /// Ends a copy, and takes over what it has counted and seen.
+    pub fn join(&mut self, copy: Self) {
+        self.plot_samples.extend(copy.plot_samples.into_iter().take(MOST_PLOT_SAMPLES - self.plot_samples.len()));
+        if let Some((own, other)) = self.simulator.as_mut().zip(copy.simulator) {
+            own.evaluations += other.evaluations;
+        }
     }
 
     /// One simulator answers one request at a time.
     pub fn is_serial(&self) -> bool {
         self.simulator.is_some()
+    }
+
+    /// How many requests a front end's function takes at once.
+    pub fn concurrency(&self) -> Option<usize> {
+        self.simulator.as_ref()?.concurrency()
+    }
+
+    /// The energy and the forces of atoms, unless they could not be computed.
+    pub fn forces(&mut self, positions: Vec<f64>) -> Outcome<Option<(f64, Vec<f64>)>> {
+        let Some(simulator) = &mut self.simulator else { return Ok(None) };
+        let has_energy = |answer: &Answer| {
+            if answer.energies.is_none() && answer.vectors[0].is_some() {
+                Err("atoms need `energies` too".into())
+            } else {
+                Ok(())
+            }
+        };
+        let mut answer = simulator.ask(&Question::Field { points: vec![positions] }, self.monitor, has_energy)?;
+        Ok(answer.energy(0).zip(answer.vectors.pop().flatten()))
     }
 
     fn ask(
@@ -47,14 +98,14 @@ impl<'a> Source<'a> {
         check: impl FnOnce(&Answer) -> Result<(), String>,
     ) -> Outcome<Option<Answer>> {
         let Some(simulator) = &mut self.simulator else { return Ok(None) };
-        let answer = simulator.ask(question, check)?;
-        let samples = answer.places(question).into_iter().flatten().zip(&answer.vectors).enumerate();
-        let glimpse = |(i, (point, vector)): (usize, (&Vec<f64>, &Vec<f64>))| Glimpse {
-            point: point.clone(),
+        let answer = simulator.ask(question, self.monitor, check)?;
+        let samples = answer.samples(question).take(MOST_PLOT_SAMPLES - self.plot_samples.len());
+        self.plot_samples.extend(samples.map(|Sample { point, vector, energy }| PlotSample {
+            point: point.to_vec(),
+            vector: vector.to_vec(),
             speed: norm(vector),
-            energy: answer.energies.as_ref().map(|energies| energies[i]),
-        };
-        self.glimpses.extend(samples.map(glimpse).take(MOST_GLIMPSES - self.glimpses.len()));
+            energy,
+        }));
         Ok(Some(answer))
     }
 
@@ -64,9 +115,16 @@ impl<'a> Source<'a> {
         match (search.request(), self.cloud) {
             (Some(request), Some(cloud)) => {
                 let Some(patch) = cloud.patch(&request, search.point()) else { return Ok(()) };
-                let (vectors, energies) = self.field_on(cloud, &patch)?;
+                self.ask_at(cloud, &patch)?;
+                let sample = |&i: &usize| {
+                    let (vector, energy) = self
+                        .known
+                        .get(&i)
+                        .map_or((cloud.vector(i), cloud.energy(i)), |(vector, energy)| (vector.as_deref(), *energy));
+                    Some(Sample { point: cloud.point(i), vector: vector?, energy })
+                };
                 // Samples that cannot make a chart are the edge of the data.
-                let _ = search.tell_samples(&cloud.points_of(&patch), &vectors, energies.as_deref());
+                let _ = tell_samples(search, patch.iter().filter_map(sample));
             }
             (Some(request), None) => {
                 let question = Question::Sample {
@@ -75,52 +133,61 @@ impl<'a> Source<'a> {
                     count: request.count,
                     seed: request.seed,
                 };
-                self.ask(&question, |answer| {
-                    let points = answer.points.as_deref().unwrap_or_default().concat();
-                    search
-                        .tell_samples(&points, &answer.vectors.concat(), answer.energies.as_deref())
-                        .map_err(|error| error.to_string())
+                self.ask(&question, |answer| match tell_samples(search, answer.samples(&question)) {
+                    // So is a place where the field is mostly undefined, unless that is the start.
+                    Err(_) if answer.vectors.contains(&None) && search.work().charts > 0 => Ok(()),
+                    told => told.map_err(|error| error.to_string()),
                 })?;
             }
             (None, _) => {
                 self.ask(&Question::field(search.field_points(), n), |answer| {
-                    search
-                        .tell_field(&answer.vectors.concat(), answer.energies.as_deref())
-                        .map_err(|error| error.to_string())
+                    let undefined = vec![f64::NAN; n];
+                    let vectors: Vec<f64> = answer
+                        .vectors
+                        .iter()
+                        .flat_map(|vector| vector.as_ref().unwrap_or(&undefined))
+                        .copied()
+                        .collect();
+                    let energies: Vec<f64> =
+                        (0..answer.vectors.len()).map(|i| answer.energy(i).unwrap_or(f64::NAN)).collect();
+                    search.tell_field_where_defined(&vectors, Some(&energies)).map_err(|error| error.to_string())
                 })?;
             }
         }
         Ok(())
     }
 
-    fn field_on(&mut self, cloud: &Cloud, patch: &[usize]) -> Outcome<(Vec<f64>, Option<Vec<f64>>)> {
-        if self.simulator.is_none() {
-            return Ok((cloud.vectors_of(patch), patch.iter().map(|&i| cloud.energy(i)).collect()));
-        }
+    /// Has the simulator, if there is one, give the field at those samples of the cloud at which it has not yet.
+    fn ask_at(&mut self, cloud: &Cloud, patch: &[usize]) -> Outcome<()> {
         let new: Vec<usize> = patch.iter().copied().filter(|i| !self.known.contains_key(i)).collect();
-        if !new.is_empty()
+        if self.is_serial()
+            && !new.is_empty()
             && let Some(answer) =
                 self.ask(&Question::field(&cloud.points_of(&new), cloud.point(0).len()), |_| Ok(()))?
         {
-            let energies = (0..new.len()).map(|i| answer.energies.as_ref().map(|energies| energies[i]));
+            let energies = (0..new.len()).map(|i| answer.energy(i));
             self.known.extend(new.iter().copied().zip(answer.vectors.iter().cloned().zip(energies)));
         }
-        let known = || patch.iter().filter_map(|i| self.known.get(i));
-        Ok((known().flat_map(|(vector, _)| vector).copied().collect(), known().map(|(_, energy)| *energy).collect()))
+        Ok(())
     }
 
-    /// Ends the simulator, and adds to the findings what only the source knows.
-    pub fn finish(self, findings: &mut Findings) {
-        findings.glimpses = self.glimpses;
+    /// Ends the simulator, and adds to the record what only the source knows.
+    pub fn finish(self, record: &mut Record) {
+        record.plot_samples.extend(self.plot_samples);
         if let Some(simulator) = &self.simulator {
-            findings.work.field_evaluations = simulator.evaluations;
+            record.work.field_evaluations = simulator.evaluations;
         }
         if let Some(cloud) = self.cloud {
-            (findings.noise, findings.cloud_points) = (Some(cloud.noise.into()), Some(cloud.len()));
-            let glimpse = |i| {
-                Some(Glimpse { point: cloud.point(i).to_vec(), speed: norm(cloud.vector(i)?), energy: cloud.energy(i) })
+            record.noise = Some(cloud.shape.noise());
+            let plot_sample = |i| {
+                Some(PlotSample {
+                    point: cloud.point(i).to_vec(),
+                    vector: cloud.vector(i)?.to_vec(),
+                    speed: norm(cloud.vector(i)?),
+                    energy: cloud.energy(i),
+                })
             };
-            findings.glimpses.extend(cloud.at_most(MOST_GLIMPSES).into_iter().filter_map(glimpse));
+            record.plot_samples.extend(cloud.at_most(MOST_PLOT_SAMPLES).into_iter().filter_map(plot_sample));
         }
     }
 }

@@ -1,34 +1,43 @@
-//! Follows one isocline.
+//! Runs one search: along an isocline, or from a guess to its equilibrium.
 
 use super::leg::Leg;
 use super::source::{Source, with_system};
+use super::{Extent, Found, Record};
 use crate::failure::{Failure, Outcome};
-use crate::output::Findings;
+use crate::input::Mode;
 use crate::problem::Problem;
-use indicatif::ProgressBar;
-use staycourse_core::Ending;
+
+use staycourse_core::{Ending, Event, Search, System};
+
+pub fn begin(problem: &Problem, search: &mut Search<Vec<f64>>, system: &System, mode: Mode) -> Outcome<()> {
+    let (settings, start) = (&problem.settings, &problem.start()?);
+    if mode == Mode::Solve { search.solve(system, settings, start) } else { search.start(system, settings, start) }
+        .map_err(|error| problem.explain(error))
+}
 
 /// Returns what was found, and the failure that cut the run short, if one did.
-pub fn run(problem: &Problem, source: &mut Source, progress: &ProgressBar) -> Outcome<(Findings, Option<Failure>)> {
-    let (start, mut search, mut leg) = (problem.start()?, super::new_search(problem), Leg::default());
+pub fn run(problem: &Problem, source: &mut Source, mode: Mode) -> Outcome<(Record, Option<Failure>)> {
+    let (mut search, mut leg, mut equilibria) = (super::new_search(problem), Leg::default(), Vec::new());
+    let monitor = source.monitor;
     let outcome = with_system(problem, |system| {
-        search.start(system, &problem.settings, &start).map_err(|error| problem.explain(error))?;
-        leg.drive(&mut search, system, source, |search| {
-            if !progress.is_hidden() {
-                progress.set_message(format!(
+        begin(problem, &mut search, system, mode)?;
+        leg.drive(
+            &mut search,
+            |search| search.step(system),
+            source,
+            |event, search| {
+                equilibria.extend(search.equilibrium().filter(|_| event == Event::Found).map(Found::from));
+                monitor.progress(format_args!(
                     "arc length {:.3e}, {} field evaluations",
                     search.arc_length(),
                     search.work().field_evaluations
                 ));
-            }
-        })
+            },
+        )
     });
-    let mut findings = Findings::new(problem, search.work(), search.digest());
     if let Ok(ending) = outcome {
-        if let Some(failure) = super::refused_start(problem, ending, leg.path.stations.is_empty()) {
-            return Err(failure);
-        }
-        (findings.status, findings.reason) = (ending.status(), ending.to_string());
+        super::refused_start(problem, ending, leg.path.stations.is_empty() && !leg.has_restarted, source)
+            .map_or(Ok(()), Err)?;
     }
     if problem.settings.max_energy.is_some() && search.energy().is_none() && !leg.path.stations.is_empty() {
         crate::failure::say("warning: stop.energy had no effect, since the simulator gave no energies");
@@ -36,8 +45,17 @@ pub fn run(problem: &Problem, source: &mut Source, progress: &ProgressBar) -> Ou
     if matches!(outcome, Ok(Ending::StepTooShort)) && source.is_serial() && !problem.is_learned() {
         crate::failure::say("note: if the simulator's answers are noisy, --set charts.learner=pca averages over them");
     }
-    findings.noise = search.noise().map(Into::into);
-    findings.set_path(leg.path, search.arc_length());
-    findings.equilibria = leg.equilibria;
-    Ok((findings, outcome.err()))
+    let record = Record {
+        candidates: None,
+        ending: outcome.as_ref().ok().map(|ending| (ending.status(), ending.to_string())),
+        equilibria,
+        totals: search.totals().map(Into::into).collect(),
+        extent: Extent::Search { arc_length: search.arc_length() },
+        paths: vec![leg.path],
+        noise: search.noise(),
+        plot_samples: Vec::new(),
+        work: search.work(),
+        digest: search.digest(),
+    };
+    Ok((record, outcome.err()))
 }

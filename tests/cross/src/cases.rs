@@ -24,7 +24,13 @@ impl Buffers {
     }
 }
 
-fn finish(search: &mut Probe, system: &System, [points, vectors]: [&mut [f64]; 2]) -> Ending {
+fn finish(
+    search: &mut Probe,
+    system: &System,
+    field: fn(&[f64], &mut [f64]),
+    points: &mut [f64],
+    vectors: &mut [f64],
+) -> Ending {
     let answer = |event, search: &mut Probe| {
         let len = search.request().map_or(search.field_points().len(), |request| 3 * request.count);
         match search.request() {
@@ -33,10 +39,7 @@ fn finish(search: &mut Probe, system: &System, [points, vectors]: [&mut [f64]; 2
             }
             None => points[..len].copy_from_slice(search.field_points()),
         }
-        points[..len]
-            .chunks(3)
-            .zip(vectors.chunks_mut(3))
-            .for_each(|(point, vector)| muller_brown_sphere_force(point, vector));
+        points[..len].chunks(3).zip(vectors.chunks_mut(3)).for_each(|(point, vector)| field(point, vector));
         match event {
             Event::NeedSamples => search.tell_samples(&points[..len], &vectors[..len], None),
             Event::NeedField => search.tell_field(&vectors[..len], None),
@@ -90,9 +93,41 @@ pub fn traces(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn Write)
         let mut settings = Settings::new();
         change(&mut settings);
         search.start(system, &settings, start).unwrap();
-        let ending = finish(&mut search, system, [&mut buffers.points, &mut buffers.vectors]);
+        let ending = finish(&mut search, system, muller_brown_sphere_force, &mut buffers.points, &mut buffers.vectors);
         assert!(matches!(ending, Ending::Found | Ending::Closed));
         writeln!(out, "{name} {:016x} {}", search.digest(), search.work().field_evaluations)?;
+    }
+    Ok(())
+}
+
+/// A + B ⇌ C in moles per litre, with two conserved totals.
+fn binding(p: &[f64], out: &mut [f64]) {
+    let rate = 1e6 * p[0] * p[1] - 1e-3 * p[2];
+    out.copy_from_slice(&[-rate, -rate, rate]);
+}
+
+/// An angle, a speed in other units, and a fast lag.
+fn rotor(p: &[f64], out: &mut [f64]) {
+    out.copy_from_slice(&[1e-6 * p[1], 1e6 * (0.5 - 1e9 * p[2]) - p[1], 1e5 * (1e-9 * libm::sin(p[0]) - p[2])]);
+}
+
+#[inline(never)]
+pub fn guesses(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let (octant, periods) = ([[0.0, f64::INFINITY]; 3], [Some(core::f64::consts::TAU), None, None]);
+    type Case<'a> = (&'a str, fn(&[f64], &mut [f64]), Start<'a>, Option<u32>);
+    let cases: [Case; 2] = [
+        ("totals", binding, Start::at(&[2e-9, 3e-9, 0.0]).within(&octant), None),
+        ("units", rotor, Start::at(&[7.0, 2e5, 0.0]).with_periods(&periods), Some(1)),
+    ];
+    let (mut search, mut settings) = (Search::new(storage, Sizes::new(3, 3, 0)), Settings::new());
+    for (name, field, start, unstable) in &cases {
+        for form in [Field::Components(field), Field::Asked] {
+            let system = System::new(Manifold::Flat, form);
+            settings.unstable = *unstable;
+            search.solve(&system, &settings, start).unwrap();
+            assert_eq!(finish(&mut search, &system, *field, &mut buffers.points, &mut buffers.vectors), Ending::Found);
+            writeln!(out, "{name} {:016x} {}", search.digest(), search.work().field_evaluations)?;
+        }
     }
     Ok(())
 }
@@ -107,7 +142,7 @@ pub fn exploration(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn W
     while let count @ 1.. = explorer.plan() {
         for leg in 0..count {
             explorer.launch(leg, &mut search, &system).unwrap();
-            finish(&mut search, &system, [&mut buffers.points, &mut buffers.vectors]);
+            finish(&mut search, &system, xyz_force, &mut buffers.points, &mut buffers.vectors);
             explorer.absorb(leg, &search).unwrap();
         }
     }

@@ -2,6 +2,8 @@
 #![cfg_attr(any(target_os = "none", target_os = "unknown"), no_std, no_main)]
 
 mod cases;
+#[cfg(feature = "hosted")]
+mod hosted;
 
 #[cfg_attr(target_arch = "arm", path = "cortex_m.rs")]
 #[cfg_attr(all(target_os = "none", not(target_arch = "arm")), path = "qemu_user.rs")]
@@ -13,14 +15,24 @@ use cases::{Buffers, Storage};
 
 static mut MEMORY: (Storage, Buffers) = (Storage::new(), Buffers::new());
 
-/// `between` is called after the traces, and before the exploration.
+/// `between` is called after the single searches, and before the exploration.
 fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Write)) {
     let memory = &raw mut MEMORY;
     // SAFETY: this runs once, on the only thread.
     let (storage, buffers) = unsafe { &mut *memory };
     cases::traces(storage, buffers, out).unwrap();
+    cases::guesses(storage, buffers, out).unwrap();
     between(out);
     cases::exploration(storage, buffers, out).unwrap();
+    #[cfg(feature = "hosted")]
+    {
+        static mut NUMBERS: hosted::Numbers = [0.0; _];
+        let numbers = &raw mut NUMBERS;
+        // SAFETY: as above.
+        let numbers = unsafe { &mut *numbers };
+        hosted::noisy_zero(numbers, out).unwrap();
+        hosted::saddle_of_atoms(numbers, out).unwrap();
+    }
 }
 
 #[cfg(not(any(target_os = "none", target_os = "unknown")))]

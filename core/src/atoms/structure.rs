@@ -1,0 +1,236 @@
+//! What stays the same while atoms move: their elements, their cell, and what holds them.
+
+use super::{Element, Vector, add_to_atom, length, of_atom};
+use crate::numerics::{Pool, add_scaled, dot, multiply, normalize, symmetric_eigen};
+
+/// A rigid motion that moves the atoms by less than this is none, as a linear molecule's turn about its axis.
+const NO_MOTION: f64 = 0.01;
+/// A motion is free if the mean square by which it breaks a constraint is below this.
+const UNHELD: f64 = 1e-8;
+/// A direction is new if more than this share of it is.
+const INDEPENDENT: f64 = 1e-6;
+/// Fixed bonds are restored in at most this many sweeps, to this error.
+const SWEEPS: usize = 500;
+const EXACT: f64 = 1e-13;
+/// Parts the distances of one pair of elements from those of the next.
+const PAIR_OFFSET: f64 = 1e4;
+
+/// Atoms, the free ones first. Coordinates and forces are those of the free ones.
+#[derive(Clone, Copy)]
+pub struct Structure<'a> {
+    /// Of all atoms.
+    pub elements: &'a [Element],
+    /// The coordinates of the atoms that do not move.
+    pub fixed: &'a [f64],
+    /// Up to three independent vectors along which the atoms repeat.
+    pub lattice: &'a [[f64; 3]],
+    /// A free atom, and a direction in which it does not move.
+    pub planes: &'a [(usize, [f64; 3])],
+    /// Two atoms, and the distance that they keep.
+    pub bonds: &'a [([usize; 2], f64)],
+}
+
+/// Orthonormal columns.
+pub(super) struct Span<'a> {
+    columns: &'a mut [f64],
+    rows: usize,
+    pub count: usize,
+}
+
+impl<'a> Span<'a> {
+    pub fn new(rows: usize, most: usize, pool: &mut Pool<'a>) -> Self {
+        Self { columns: pool.claim(rows * most), rows, count: 0 }
+    }
+
+    pub fn columns(&self) -> &[f64] {
+        &self.columns[..self.count * self.rows]
+    }
+
+    pub fn reject(&self, vector: &mut [f64]) {
+        self.columns().chunks_exact(self.rows).for_each(|column| add_scaled(vector, -dot(column, vector), column));
+    }
+
+    /// Adds what is new in `vector`, if there is room. `vector` is overwritten.
+    pub fn add(&mut self, vector: &mut [f64]) {
+        if (self.count + 1) * self.rows <= self.columns.len() && normalize(vector) > 0.0 {
+            self.reject(vector);
+            if normalize(vector) > INDEPENDENT {
+                self.reject(vector);
+                normalize(vector);
+                self.columns[self.count * self.rows..][..self.rows].copy_from_slice(vector);
+                self.count += 1;
+            }
+        }
+    }
+
+    /// Fills the room that is left with axes. The larger of what they add go first.
+    pub fn complete(&mut self, vector: &mut [f64]) {
+        for least in [0.5, 0.5 / self.rows as f64] {
+            for axis in 0..self.rows {
+                if 1.0 - self.columns().iter().skip(axis).step_by(self.rows).map(|part| part * part).sum::<f64>()
+                    > least
+                {
+                    vector.fill(0.0);
+                    vector[axis] = 1.0;
+                    self.add(vector);
+                }
+            }
+        }
+    }
+}
+
+impl Structure<'_> {
+    /// The number of free coordinates.
+    pub fn size(&self) -> usize {
+        3 * self.elements.len() - self.fixed.len()
+    }
+
+    /// The most directions in which the atoms may not move, or move as a whole.
+    pub(super) fn most_held(&self) -> usize {
+        6 + self.planes.len() + self.bonds.len()
+    }
+
+    pub(super) fn position(&self, x: &[f64], atom: usize) -> Vector {
+        if 3 * atom < x.len() { of_atom(x, atom) } else { of_atom(self.fixed, atom - x.len() / 3) }
+    }
+
+    /// The dual of each lattice vector, within their span.
+    pub(super) fn reciprocal(&self) -> [Vector; 3] {
+        let vector = |i: usize| self.lattice.get(i).map_or(Vector::zeros(), |&vector| vector.into());
+        let (a, b) = (vector(0), vector(1));
+        let c = if self.lattice.len() == 2 { a.cross(&b) } else { vector(2) };
+        match self.lattice.len() {
+            0 => [Vector::zeros(); 3],
+            1 => [a / a.dot(&a), b, b],
+            _ => [b.cross(&c), c.cross(&a), a.cross(&b)].map(|normal| normal / a.dot(&b.cross(&c))),
+        }
+    }
+
+    /// The lattice vector that takes an offset into the cell around 0.
+    pub(super) fn shift(&self, reciprocal: &[Vector; 3], offset: &Vector) -> Vector {
+        self.lattice
+            .iter()
+            .zip(reciprocal)
+            .map(|(&vector, dual)| Vector::from(vector) * -libm::round(dual.dot(offset)))
+            .sum()
+    }
+
+    fn offset(&self, x: &[f64], [from, to]: [usize; 2]) -> Vector {
+        let offset = self.position(x, to) - self.position(x, from);
+        offset + self.shift(&self.reciprocal(), &offset)
+    }
+
+    /// The distance between two atoms, or between their images in one cell.
+    pub fn distance(&self, x: &[f64], atoms: [usize; 2]) -> f64 {
+        length(&self.offset(x, atoms))
+    }
+
+    /// Shows the normal of each constraint.
+    pub(super) fn normals(&self, x: &[f64], vector: &mut [f64], mut visit: impl FnMut(&mut [f64])) {
+        for &(atom, normal) in self.planes {
+            vector.fill(0.0);
+            add_to_atom(vector, atom, &normal.into());
+            visit(vector);
+        }
+        for &(atoms, _) in self.bonds {
+            vector.fill(0.0);
+            add_to_atom(vector, atoms[0], &-self.offset(x, atoms));
+            add_to_atom(vector, atoms[1], &self.offset(x, atoms));
+            visit(vector);
+        }
+    }
+
+    /// Shows each rigid motion that the cell, the fixed atoms and the planes allow.
+    pub(super) fn rigid_motions(&self, x: &[f64], vector: &mut [f64], mut visit: impl FnMut(&mut [f64])) {
+        let free = x.len() / 3;
+        let center = (0..free).map(|atom| of_atom(x, atom)).sum::<Vector>() / free as f64;
+        let (mut breaches, mut sizes) = ([0.0; 36], [0.0; 6]);
+        let mut hold = |along: Vector, about: Vector| {
+            let row = [along.x, along.y, along.z, about.x, about.y, about.z];
+            breaches.chunks_exact_mut(6).zip(row).for_each(|(column, part)| add_scaled(column, part, &row));
+        };
+        for axis in [Vector::x(), Vector::y(), Vector::z()] {
+            (free..self.elements.len()).for_each(|atom| hold(axis, (self.position(x, atom) - center).cross(&axis)));
+            self.lattice.iter().for_each(|&vector| hold(Vector::zeros(), Vector::from(vector).cross(&axis)));
+        }
+        self.planes
+            .iter()
+            .for_each(|&(atom, normal)| hold(normal.into(), (of_atom(x, atom) - center).cross(&Vector::from(normal))));
+        // Turns about the axes of inertia keep that about a linear molecule apart from the others.
+        let mut inertia = [0.0; 9];
+        for arm in (0..free).map(|atom| of_atom(x, atom) - center) {
+            inertia
+                .chunks_exact_mut(3)
+                .zip(arm.as_slice())
+                .for_each(|(column, part)| add_scaled(column, *part, arm.as_slice()));
+        }
+        let mut space = [0.0; 18];
+        symmetric_eigen(&mut inertia, &mut sizes[..3], Pool::new(&mut space));
+        let (axis, is_linear) = (of_atom(&inertia, 0), sizes[1] + sizes[2] < NO_MOTION * NO_MOTION);
+        if is_linear {
+            hold(Vector::zeros(), axis);
+        }
+        symmetric_eigen(&mut breaches, &mut sizes, Pool::new(&mut space));
+        for (motion, _) in
+            breaches.chunks_exact(6).zip(sizes).filter(|&(_, size)| size < UNHELD * self.elements.len() as f64)
+        {
+            vector.fill(0.0);
+            (0..free).for_each(|atom| {
+                add_to_atom(
+                    vector,
+                    atom,
+                    &(of_atom(motion, 0) + of_atom(motion, 1).cross(&(of_atom(x, atom) - center))),
+                )
+            });
+            if crate::numerics::norm(vector) > NO_MOTION {
+                visit(vector);
+            }
+        }
+    }
+
+    /// The constraints' normals, as a span.
+    pub(super) fn held<'p>(&self, x: &[f64], pool: &mut Pool<'p>) -> Span<'p> {
+        let mut span = Span::new(x.len(), self.most_held(), pool);
+        self.normals(x, pool.scope().claim(x.len()), |normal| span.add(normal));
+        span
+    }
+
+    /// The rigid motions, each coordinate times its weight, as a span.
+    pub(super) fn rigid<'p>(&self, x: &[f64], weights: &[f64], pool: &mut Pool<'p>) -> Span<'p> {
+        let mut span = Span::new(x.len(), 6, pool);
+        self.rigid_motions(x, pool.scope().claim(x.len()), |motion| {
+            multiply(motion, weights);
+            span.add(motion);
+        });
+        span
+    }
+
+    /// Restores the fixed bonds (Ryckaert, Ciccotti and Berendsen, 1977).
+    pub fn restore_bonds(&self, x: &mut [f64]) {
+        for _ in 0..SWEEPS {
+            let mut worst = 0.0_f64;
+            for &(atoms, wanted) in self.bonds {
+                let (offset, movers) =
+                    (self.offset(x, atoms), atoms.iter().filter(|&&atom| 3 * atom < x.len()).count());
+                let share = (1.0 - wanted / length(&offset)) / movers.max(1) as f64;
+                worst = worst.max(share.abs());
+                add_to_atom(x, atoms[0], &(offset * share));
+                add_to_atom(x, atoms[1], &(offset * -share));
+            }
+            if worst < EXACT {
+                return;
+            }
+        }
+    }
+
+    /// Writes what no rigid motion, mirror or swap of like atoms changes: the distances of each pair of elements, in
+    /// rising order. `out` has room for all pairs of atoms of which one is free.
+    pub fn fingerprint(&self, x: &[f64], out: &mut [f64]) {
+        let pairs = (0..x.len() / 3).flat_map(|a| (a + 1..self.elements.len()).map(move |b| [a, b]));
+        for (out, atoms) in out.iter_mut().zip(pairs) {
+            let [a, b] = atoms.map(|atom| self.elements[atom]);
+            *out = PAIR_OFFSET * (f64::from(u8::MAX) * a.min(b).number() + a.max(b).number()) + self.distance(x, atoms);
+        }
+        out.sort_unstable_by(f64::total_cmp);
+    }
+}

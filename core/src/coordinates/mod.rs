@@ -1,0 +1,189 @@
+//! The map between the user's variables x and the search's: scales, periods, bounds and conserved totals.
+//!
+//! The search works at x/S and on the field BX, for diagonal S and B. Both hold powers of two, so the map rounds
+//! nothing. The zeros are the user's. The user's flow is M⁻¹BX, with the mass matrix M = BS restricted to the tangent
+//! space, so eigenvalues and orbits are the user's too.
+
+mod calibration;
+mod mass;
+mod ranges;
+mod sizes;
+mod totals;
+mod walls;
+
+pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_SHARE, renewed_range};
+pub(crate) use mass::Mass;
+pub use totals::Total;
+
+use crate::numerics::{Pool, divide, multiply};
+
+/// Bounds that span this share of a period, as π typed with few digits does, leave the angle free.
+pub const WHOLE_PERIOD: f64 = 0.999;
+
+/// What is known of a map besides its arrays.
+#[derive(Clone, Copy, Default, Debug)]
+pub(crate) struct Traits {
+    /// The number of conserved totals.
+    pub totals: usize,
+    /// Whether the field gives the next state instead of a rate.
+    pub is_map: bool,
+    /// Whether S, and whether BS, differ from the identity.
+    pub is_scaled: bool,
+    pub has_mass: bool,
+}
+
+/// The arrays of a map, each with an entry for each variable. All but the last are in the user's units.
+pub(crate) struct Arrays<T> {
+    pub scales: T,
+    pub weights: T,
+    /// Infinite where a variable does not repeat.
+    pub periods: T,
+    /// Where the period in which a variable is shown begins.
+    pub windows: T,
+    /// The first start, which fixes the totals.
+    pub origin: T,
+    /// The scales that the user gave, or 0.
+    pub given: T,
+    /// Low and high. They are infinite where they span a whole period.
+    pub bounds: T,
+    /// The coefficients of each total, then an orthonormal basis of the scaled directions that keep them all.
+    pub subspace: T,
+}
+
+/// How many numbers for each variable come before the subspace.
+const PER_VARIABLE: usize = 8;
+
+impl<'a> Arrays<&'a mut [f64]> {
+    pub fn new(n: usize, numbers: &'a mut [f64]) -> Self {
+        let (head, subspace) = numbers.split_at_mut(PER_VARIABLE * n);
+        let mut pool = Pool::new(head);
+        let [scales, weights, periods, windows, origin, given, bounds] =
+            [n, n, n, n, n, n, 2 * n].map(|len| pool.claim(len));
+        Self { scales, weights, periods, windows, origin, given, bounds, subspace }
+    }
+
+    /// Fills the subspace after its totals, for the present scales.
+    pub fn complete_tangents(&mut self, totals: usize, pool: Pool) {
+        if totals > 0 {
+            totals::complete(self.subspace, totals, self.scales, pool);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Coordinates<'a> {
+    numbers: &'a [f64],
+    n: usize,
+    pub traits: Traits,
+}
+
+/// The number congruent to `x` that lies in the period from `window` on. One that is there already keeps its bits.
+pub(crate) fn wrapped(x: f64, window: f64, period: f64) -> f64 {
+    if !period.is_finite() || (window..window + period).contains(&x) {
+        return x;
+    }
+    (x - period * libm::floor((x - window) / period)).max(window)
+}
+
+impl<'a> Coordinates<'a> {
+    pub const IDENTITY: Self =
+        Self { numbers: &[], n: 0, traits: Traits { totals: 0, is_map: false, is_scaled: false, has_mass: false } };
+
+    /// Only flat space has room for totals.
+    pub const fn len(n: usize, m: usize) -> usize {
+        PER_VARIABLE * n + if m == n { n * n } else { 0 }
+    }
+
+    pub fn new(n: usize, numbers: &'a [f64], traits: Traits) -> Self {
+        Self { numbers, n, traits }
+    }
+
+    /// The numbers in use.
+    pub fn numbers(self) -> &'a [f64] {
+        if self.traits.totals > 0 { self.numbers } else { &self.numbers[..PER_VARIABLE * self.n] }
+    }
+
+    fn array(self, place: usize) -> &'a [f64] {
+        &self.numbers[place * self.n..][..self.n]
+    }
+
+    pub fn scales(self) -> &'a [f64] {
+        self.array(0)
+    }
+
+    pub fn weights(self) -> &'a [f64] {
+        self.array(1)
+    }
+
+    pub fn periods(self) -> &'a [f64] {
+        self.array(2)
+    }
+
+    pub fn windows(self) -> &'a [f64] {
+        self.array(3)
+    }
+
+    pub fn origin(self) -> &'a [f64] {
+        self.array(4)
+    }
+
+    pub fn bounds(self) -> &'a [[f64; 2]] {
+        self.numbers[6 * self.n..PER_VARIABLE * self.n].as_chunks().0
+    }
+
+    pub fn totals(self) -> impl ExactSizeIterator<Item = Total<'a>> {
+        let coefficients = &self.numbers[PER_VARIABLE * self.n..][..self.traits.totals * self.n];
+        coefficients.chunks_exact(self.n.max(1)).map(move |coefficients| Total::new(coefficients, self.origin()))
+    }
+
+    /// The directions that keep every total, if there is a total.
+    pub fn tangents(self) -> Option<&'a [f64]> {
+        (self.traits.totals > 0).then(|| &self.numbers[(PER_VARIABLE + self.traits.totals) * self.n..])
+    }
+
+    /// Turns a point of the search into the user's.
+    pub fn to_user(self, point: &mut [f64]) {
+        multiply(point, self.scales());
+        for (x, (&window, &period)) in point.iter_mut().zip(self.windows().iter().zip(self.periods())) {
+            *x = wrapped(*x, window, period);
+        }
+    }
+
+    /// The same for a point that is shown or asked about, which rounding must not take out of the box.
+    pub fn show(self, point: &mut [f64]) {
+        self.to_user(point);
+        point.iter_mut().zip(self.bounds()).for_each(|(x, &[low, high])| *x = x.clamp(low, high));
+    }
+
+    /// Turns a user's point, or a direction, into the search's.
+    pub fn to_search(self, point: &mut [f64]) {
+        divide(point, self.scales());
+    }
+
+    /// The shortest way from one of the user's values of variable `j` to another.
+    pub fn gap(self, j: usize, to: f64, from: f64) -> f64 {
+        self.periods().get(j).map_or(to - from, |&period| wrapped(to - from, -0.5 * period, period))
+    }
+
+    /// Moves a point of the search by whole periods, to its image nearest to `near`.
+    pub fn nearest_image(self, point: &mut [f64], near: &[f64]) {
+        for ((x, near), (period, scale)) in point.iter_mut().zip(near).zip(self.periods().iter().zip(self.scales())) {
+            *x = wrapped(*x, near - 0.5 * period / scale, period / scale);
+        }
+    }
+
+    /// Turns what the user's field gives at the user's point into the search's field.
+    pub fn weigh(self, point: &[f64], vector: &mut [f64]) {
+        if self.traits.is_map {
+            vector.iter_mut().zip(point).enumerate().for_each(|(j, (next, &x))| *next = self.gap(j, *next, x));
+        }
+        multiply(vector, self.weights());
+    }
+
+    /// The user's length of a vector of the search, over the search's own.
+    pub fn stretch(self, vector: &[f64], mut pool: Pool) -> f64 {
+        let (user, length) = (pool.copy(vector), crate::numerics::norm(vector));
+        multiply(user, self.scales());
+        if self.traits.is_scaled && length > 0.0 { crate::numerics::norm(user) / length } else { 1.0 }
+    }
+}

@@ -1,0 +1,233 @@
+//! New starts from what earlier legs have paid for.
+//!
+//! For an outside field, a Gaussian process is fitted to the evaluations in the region, and its zeros are proposed with
+//! its ∇X. On learned charts a sample is proposed: the one with the least |X| once all that was tried is deflated
+//! (Farrell, Birkisson and Funke, 2015), or the one that is farthest from all that.
+
+use super::memory::{Desk, Memory};
+use super::region::Region;
+use super::{BATCH, Explorer};
+
+use crate::coordinates::Coordinates;
+use crate::learn::{SURROGATE_EDGE, Surrogate};
+use crate::numerics::{NEGLIGIBLE, Pool, Random, distance, largest, multiply, norm, project, scale, scale_rows};
+use crate::search::{Entry, entries};
+
+/// The most points of a surrogate, which then takes some ten milliseconds, and the fewest for each dimension and one
+/// more.
+const MOST_POINTS: usize = 256;
+const FEWEST_POINTS: usize = 4;
+/// The most points from which its zeros are sought.
+const MOST_DESCENTS: usize = 96;
+/// In half sides of the region: the least distance between its points, which grows by the second factor until they fit.
+const APART: f64 = 0.01;
+const THINNING: f64 = 1.5;
+/// A zero of it this near to an equilibrium or an earlier proposal is that one again, and one this far outside the box
+/// is inside.
+const SAME: f64 = 0.02;
+/// Where it falls to this share of its usual size, a close pair of zeros may hide. Such a dip has a place only to the
+/// second distance.
+const DIP: f64 = 0.01;
+const SAME_DIP: f64 = 0.1;
+
+/// In more dimensions, evenly spread points are too sparse to show anything. Newton's method then runs from them with
+/// the surrogate's ∇X, and its iterates gather where the zeros are.
+pub(super) const MOST_SURVEYED: usize = 5;
+
+pub(super) const fn space(n: usize) -> usize {
+    Region::space(n) + (4 * MOST_POINTS + n + 5) * n + BATCH * (n + 1) + Surrogate::space(n, MOST_POINTS)
+}
+
+/// Whether a point is in the box, or nearly.
+fn admits(region: &Region, point: &[f64], mut pool: Pool) -> bool {
+    let inside = pool.copy(point);
+    region.coordinates.to_search(inside);
+    region.coordinates.show(inside);
+    region.separation(inside, point) <= SAME
+}
+
+/// The distance between two of the user's points, in the search's coordinates.
+fn gap(map: Coordinates, a: &[f64], b: &[f64]) -> f64 {
+    libm::sqrt((0..a.len()).map(|j| map.gap(j, a[j], b[j]) / map.scales()[j]).map(|gap| gap * gap).sum())
+}
+
+/// Turns rows of `m` numbers into columns.
+fn columns<'p>(rows: &[f64], m: usize, pool: &mut Pool<'p>) -> &'p mut [f64] {
+    let (columns, count) = (pool.claim(rows.len()), rows.len() / m);
+    columns.iter_mut().enumerate().for_each(|(at, entry)| *entry = rows[at % count * m + at / count]);
+    columns
+}
+
+impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
+    pub(super) fn at_desk<T: Default>(&mut self, job: impl FnOnce(&Self, Desk, Pool) -> T) -> T {
+        let mut memory = core::mem::replace(&mut self.memory, Memory::new(None));
+        let done = memory.desk(self.sizes).map(|(desk, pool)| job(self, desk, pool)).unwrap_or_default();
+        self.memory = memory;
+        done
+    }
+
+    /// Writes inputs and outputs, one row for each, from the equilibria and the evaluations that lie apart. Returns
+    /// their number.
+    fn gather(&self, region: &Region, logbook: &[f64], [inputs, outputs]: [&mut [f64]; 2], mut pool: Pool) -> usize {
+        let (n, m, mut apart) = (self.sizes.n, self.dimension(), APART);
+        let ([zeros, vector], u) = (pool.several(n), pool.claim(m));
+        let known =
+            self.records.iter().enumerate().take(MOST_POINTS / 2).map(|(i, _)| (self.equilibrium(i).point(), &*zeros));
+        let samples = known.chain(entries(logbook, n).map(|entry| (entry.point, entry.vector)));
+        'thinning: loop {
+            let mut count = 0;
+            for (point, field) in samples.clone() {
+                region.to_input(point, u, pool.scope());
+                if largest(u) <= SURROGATE_EDGE
+                    && inputs.chunks_exact(m).take(count).all(|other| distance(other, u) >= apart)
+                {
+                    if count == MOST_POINTS {
+                        apart *= THINNING;
+                        continue 'thinning;
+                    }
+                    inputs[count * m..][..m].copy_from_slice(u);
+                    vector.copy_from_slice(field);
+                    multiply(vector, region.coordinates.weights());
+                    let output = &mut outputs[count * m..][..m];
+                    match region.coordinates.tangents() {
+                        Some(tangents) => project(output, tangents, vector),
+                        None => output.copy_from_slice(vector),
+                    }
+                    count += 1;
+                }
+            }
+            return count;
+        }
+    }
+
+    /// Puts up to `most` new zeros of a surrogate in the first slots, and returns their number. Those nearest to its
+    /// data come first.
+    pub(super) fn propose_zeros(&mut self, most: usize) -> usize {
+        self.at_desk(|this, mut desk, mut pool| {
+            let (n, m) = (this.sizes.n, this.dimension());
+            let mut pool = pool.scope();
+            let (region, point, slopes) = (this.region(&mut pool)?, pool.claim(n), pool.claim(m * m));
+            let ([u, sizes, value], [inputs, outputs]) = (pool.several(m), pool.several(MOST_POINTS * m));
+            let count = Some(this.gather(&region, desk.logbook, [inputs, outputs], pool.scope()))
+                .filter(|&count| count >= FEWEST_POINTS * (m + 1))?;
+            let [input_columns, output_columns] =
+                [&*inputs, outputs].map(|rows| columns(&rows[..count * m], m, &mut pool));
+            for (column, size) in output_columns.chunks_exact_mut(count).zip(&mut *sizes) {
+                *size = (norm(column) / libm::sqrt(count as f64)).max(NEGLIGIBLE);
+                scale(column, 1.0 / *size);
+            }
+            let (best, ranks, mut found) = (pool.claim(BATCH * n), pool.claim(BATCH), 0);
+            let surrogate = Surrogate::fit(input_columns, output_columns, m, &mut pool)?;
+            let (mut random, starts) = (
+                Random::new(this.settings.seed, this.planner.legs),
+                inputs[..count * m].chunks_exact(m).rev().step_by(count.div_ceil(MOST_DESCENTS)),
+            );
+            for (start, is_on_walls) in starts.flat_map(|start| [(start, false), (start, true)]) {
+                // Faces are often invariant, and Newton's method then seldom reaches their zeros from inside.
+                region.to_point(start, point);
+                let lows = point
+                    .iter_mut()
+                    .zip(region.coordinates.bounds())
+                    .filter(|(_, [low, _])| is_on_walls && low.is_finite());
+                lows.filter(|_| random.uniform() < 0.5).for_each(|(x, [low, _])| *x = *low);
+                region.to_input(point, u, pool.scope());
+                let Some(residual) = surrogate.descend(u, pool.scope()).filter(|&residual| residual < DIP) else {
+                    continue;
+                };
+                region.to_point(u, point);
+                let mut earlier = this
+                    .equilibria()
+                    .map(|known| known.point())
+                    .chain(desk.tried())
+                    .chain(best.chunks_exact(n).take(found));
+                if earlier.any(|other| region.separation(other, point) < if residual > 0.0 { SAME_DIP } else { SAME })
+                    || !admits(&region, point, pool.scope())
+                {
+                    continue;
+                }
+                drop(earlier);
+                let rank =
+                    inputs.chunks_exact(m).take(count).map(|input| distance(input, u)).fold(f64::INFINITY, f64::min)
+                        + f64::from(residual > 0.0);
+                let at = ranks[..found].partition_point(|&other| other <= rank);
+                if at < BATCH {
+                    found = (found + 1).min(BATCH);
+                    ranks.copy_within(at..found - 1, at + 1);
+                    best.copy_within(at * n..(found - 1) * n, (at + 1) * n);
+                    ranks[at] = rank;
+                    best[at * n..][..n].copy_from_slice(point);
+                }
+            }
+            if found == 0 && m > MOST_SURVEYED {
+                found = most;
+                for (i, point) in best.chunks_exact_mut(n).take(most).enumerate() {
+                    region.spread(this.planner.legs + i as u64, !this.settings.seed, point, pool.scope());
+                }
+            }
+            for (slot, point) in best.chunks_exact(n).take(found.min(most)).enumerate() {
+                region.to_input(point, u, pool.scope());
+                surrogate.evaluate(u, value, slopes, pool.scope());
+                scale_rows(slopes, sizes);
+                region.to_slopes(slopes, desk.propose(slot, point));
+            }
+            Some(found.min(most))
+        })
+        .unwrap_or(0)
+    }
+
+    /// Puts in a slot a sounding that has not been tried, and where |X| is lower than at its nearest neighbours: the
+    /// topographical method of Törn and Viitanen (1992). False if there is none.
+    pub(super) fn propose_low_sounding(&mut self, slot: usize) -> bool {
+        self.at_desk(|this, mut desk, _| {
+            let (soundings, map, neighbours) =
+                (entries(desk.soundings, this.sizes.n), this.coordinates()?, this.dimension() + 2);
+            let is_lowest = |entry: &Entry| {
+                let lower = soundings.clone().filter(|other| norm(other.vector) < norm(entry.vector));
+                let nearest = lower.map(|other| gap(map, other.point, entry.point)).fold(f64::INFINITY, f64::min);
+                soundings.clone().filter(|other| gap(map, other.point, entry.point) < nearest).count() > neighbours
+            };
+            let low =
+                soundings.clone().find(|entry| desk.tried().all(|tried| tried != entry.point) && is_lowest(entry))?;
+            desk.propose(slot, low.point);
+            Some(())
+        })
+        .is_some()
+    }
+
+    /// Puts in a slot the sample that is lowest after deflation, or else the farthest. False if there is none.
+    pub(super) fn propose_sample(&mut self, slot: usize, deflates: bool) -> bool {
+        /// About this many samples are looked at.
+        const CANDIDATES: usize = 2048;
+        /// Deflation reaches this share as far as the region does.
+        const DEFLATED: f64 = 0.5;
+        self.at_desk(|this, mut desk, _| {
+            let (samples, map) = (entries(desk.logbook, this.sizes.n), this.coordinates()?);
+            let stride = samples.clone().count().div_ceil(CANDIDATES).max(1);
+            let is_inside =
+                |point: &[f64]| point.iter().zip(map.bounds()).all(|(x, [low, high])| (low..=high).contains(&x));
+            let (reach, tried) = (this.reach(map), || desk.tried().chain([map.origin()]));
+
+            let cost = |entry: &Entry| {
+                let gaps = this
+                    .equilibria()
+                    .map(|known| known.point())
+                    .chain(tried())
+                    .map(|other| gap(map, other, entry.point));
+                // The square makes a pole of each zero, and the shift leaves what is far away as it is.
+                if deflates {
+                    gaps.fold(libm::log(norm(entry.vector).max(NEGLIGIBLE)), |sum, gap| {
+                        sum + libm::log1p((DEFLATED * reach / gap) * (DEFLATED * reach / gap))
+                    })
+                } else {
+                    -gaps.fold(f64::INFINITY, f64::min)
+                }
+            };
+            let costs =
+                samples.step_by(stride).filter(|entry| is_inside(entry.point)).map(|entry| (cost(&entry), entry.point));
+            let (_, best) = costs.min_by(|a, b| a.0.total_cmp(&b.0))?;
+            desk.propose(slot, best);
+            Some(())
+        })
+        .is_some()
+    }
+}

@@ -1,0 +1,235 @@
+//! Places a zero of the fitted field, and weighs the evidence for it.
+
+use super::fit::{Fit, Jet, Moments};
+use super::window::{Merit, Window, by_index};
+use super::{Lapse, MOST, Place, Regression, Support, place};
+use crate::cloud::CloudSpace;
+use crate::numerics::{Lu, Pool, all_finite, eigenvalues, eigenvector, eigenvector_space, norm, spectrum_space};
+use crate::trace::Kind;
+
+/// The half-width of a reported interval, in standard errors. A normal error passes it once in 2,000 times.
+const CONFIDENCE: f64 = 3.5;
+/// A zero is established if det ∇X is this many standard errors from 0, which noise brings about once in 1,000 times.
+const ESTABLISHED: f64 = 3.3;
+/// Steps that are put at their starts need more, since a random walk seems to return (Dickey and Fuller, 1979).
+const ESTABLISHED_DRIFT: f64 = 4.3;
+/// With this many more, even a search of all windows seldom brings it about.
+const STRONG: f64 = 1.0;
+/// Below this many it is not even a candidate.
+const HINTED: f64 = 1.5;
+/// ∇X is singular to rounding below this independence of its columns, however small its errors are.
+const SINGULAR: f64 = 1e-13;
+/// The window is chosen anew around the zero at most this often, or until that moves by less than this share of it.
+const MOST_MOVES: usize = 5;
+const SETTLED: f64 = 0.05;
+
+/// A zero of the fitted field.
+#[derive(Clone, Copy)]
+pub struct MeasuredZero {
+    /// Where it lies.
+    pub point: Place,
+    /// The half-widths of the intervals that hold the true one.
+    pub errors: Place,
+    /// The standard error of each component of the field there.
+    pub deviations: Place,
+    /// Whether ∇X is surely regular, and the zero surely within the window.
+    pub is_significant: bool,
+    is_strong: bool,
+    /// Whether det ∇X is positive.
+    pub is_even: bool,
+    /// That of the window.
+    pub radius: f64,
+    /// How the data lies around it.
+    pub support: Support,
+    /// If the data has energies.
+    pub energy: Option<f64>,
+    /// Its type.
+    pub kind: Kind,
+    /// The eigenvalues whose real part is clearly positive.
+    pub unstable: u32,
+    /// As [re, im], by rising real part.
+    pub eigenvalues: [[f64; 2]; MOST],
+    /// The real and imaginary parts of each one's vector.
+    pub eigenvectors: [[Place; 2]; MOST],
+}
+
+impl MeasuredZero {
+    /// A search of noise alone may give a zero that is barely significant. So those stay significant only if there are
+    /// at least as many strong ones, which bounds the share of false discoveries.
+    pub fn discount_weak(zeros: &mut [Self]) {
+        let count =
+            |is_strong: bool| zeros.iter().filter(|zero| zero.is_established() && zero.is_strong == is_strong).count();
+        if count(false) > count(true) {
+            zeros.iter_mut().for_each(|zero| zero.is_significant &= zero.is_strong);
+        }
+    }
+
+    /// Whether it is significant, and the data surrounds it.
+    pub fn is_established(&self) -> bool {
+        self.is_significant && self.support != Support::Outside
+    }
+}
+
+/// Newton's step to the zero of a fit, and its uncertainty.
+struct Linearization {
+    step: Place,
+    deviations: Place,
+    /// The columns of ∇X⁻¹.
+    inverse: [Place; MOST],
+    /// How many standard errors det ∇X is from 0.
+    significance: f64,
+}
+
+fn threshold(lapse: Lapse) -> f64 {
+    if let Lapse::Start(_) = lapse { ESTABLISHED_DRIFT } else { ESTABLISHED }
+}
+
+impl Linearization {
+    fn is_significant(&self, fit: &Fit, lapse: Lapse) -> bool {
+        self.significance >= threshold(lapse) && CONFIDENCE * norm(&self.deviations) < fit.radius()
+    }
+}
+
+impl Regression<'_> {
+    fn linearize(&self, fit: &Fit, degree: usize) -> Linearization {
+        let (d, Jet { value: mut step, mut gradient }, mut space) =
+            (self.dimension(), fit.jet(degree), [0.0; Lu::space(MOST)]);
+        let factors = Lu::new(&mut gradient[..d * d], d, &mut Pool::new(&mut space));
+        factors.solve(&mut step[..d]);
+        let mut inverse = [[0.0; MOST]; MOST];
+        for (b, column) in inverse.iter_mut().enumerate().take(d) {
+            column[b] = 1.0;
+            factors.solve(&mut column[..d]);
+        }
+        let (mut variances, mut relative) = ([0.0; MOST], 0.0);
+        fit.perturb(degree, |change| {
+            // The change of log det ∇X is the trace of ∇X⁻¹ times its change.
+            let mut trace = 0.0;
+            for (a, variance) in variances.iter_mut().enumerate().take(d) {
+                let shift: f64 = (0..d).map(|b| inverse[b][a] * change.value[b]).sum();
+                *variance += shift * shift;
+                trace += (0..d).map(|b| inverse[b][a] * change.gradient[a * d + b]).sum::<f64>();
+            }
+            relative += trace * trace;
+        });
+        Linearization {
+            step,
+            deviations: variances.map(libm::sqrt),
+            inverse,
+            significance: if factors.independence > SINGULAR { 1.0 / libm::sqrt(relative) } else { 0.0 },
+        }
+    }
+
+    /// The window in which a zero near `center` is best placed.
+    fn window_for_zero(&self, center: Place, lapse: Lapse, rows: [&mut [usize]; 2], pool: Pool) -> Option<Window> {
+        let judge = |fit: &Fit, degree| {
+            let own = self.linearize(fit, degree);
+            let is_adequate = own.is_significant(fit, lapse);
+            Merit {
+                is_adequate,
+                cost: if is_adequate {
+                    norm(&self.linearize(fit, fit.safer(degree)).deviations)
+                } else {
+                    -own.significance
+                },
+            }
+        };
+        let [rows, sorted] = rows;
+        self.choose(center, rows, Some(sorted), judge, pool)
+    }
+
+    /// Moves from a guess to the zero near it, if the data hints at one.
+    pub fn zero(&self, guess: &[f64], lapse: Lapse, space: CloudSpace) -> Option<MeasuredZero> {
+        let (mut point, (mut pool, mut indices)) = (place(guess), (space.numbers, space.indices));
+        let ([rows, sorted], storage) = ([(); 2].map(|()| indices.claim(self.len())), pool.claim(Self::POLYNOMIAL_LEN));
+        let mut chosen = None;
+        for _ in 0..MOST_MOVES {
+            let window = *chosen.insert(self.window_for_zero(point, lapse, [rows, sorted], pool.scope())?);
+            let mut pool = pool.scope();
+            let mut moments = Moments::new(self, point, &mut pool);
+            moments.extend(&rows[..window.count], pool.scope());
+            let polynomial = self.polynomial(&moments.fit(&mut pool)?, point, window.degree, storage);
+            point = self.root(&polynomial, &point)?;
+            if self.distance(&point, &polynomial.center) < SETTLED * polynomial.radius {
+                break;
+            }
+        }
+
+        // The same rows around the zero itself give the same polynomial, and its errors there.
+        let (Window { count, degree, .. }, mut pool) = (chosen?, pool.scope());
+        let mut moments = Moments::new(self, point, &mut pool);
+        moments.extend(&rows[..count], pool.scope());
+        let (support, mut pool) = (self.support(&point, count, rows, sorted, pool.scope()), pool.scope());
+        let mut fit = moments.fit(&mut pool)?;
+        fit.heed_residuals(by_index(&rows[..count], sorted), pool.scope());
+        let (own, safer) = (self.linearize(&fit, degree), self.linearize(&fit, fit.safer(degree)));
+        let polynomial = self.polynomial(&fit, point, degree, storage);
+        let widest =
+            |a: usize| (safer.step[a].abs() + CONFIDENCE * safer.deviations[a]).max(CONFIDENCE * own.deviations[a]);
+        let mut zero = MeasuredZero {
+            point,
+            errors: core::array::from_fn(widest),
+            deviations: [0.0; MOST],
+            is_significant: own.is_significant(&fit, lapse),
+            is_strong: fit.deviate(own.significance) >= threshold(lapse) + STRONG,
+            is_even: false,
+            radius: fit.radius(),
+            support,
+            energy: self.evaluate(&polynomial, &point).1,
+            kind: Kind::Degenerate,
+            unstable: 0,
+            eigenvalues: [[0.0; 2]; MOST],
+            eigenvectors: [[[0.0; MOST]; 2]; MOST],
+        };
+        (own.significance >= HINTED && all_finite(&zero.errors)).then_some(())?;
+        self.classify(&mut zero, &fit, degree, lapse)?;
+        zero.is_significant &= match (lapse, support) {
+            (_, Support::Inferred) => {
+                self.winding(&point, sorted).is_none_or(|turns| turns == if zero.is_even { 1 } else { -1 })
+            }
+            (Lapse::Start(_), _) => self.changes_sign(&polynomial, &own.inverse, &rows[..count]),
+            _ => true,
+        };
+        Some(zero)
+    }
+
+    fn classify(&self, zero: &mut MeasuredZero, fit: &Fit, degree: usize, lapse: Lapse) -> Option<()> {
+        let (d, gradient) = (self.dimension(), fit.jet(degree).gradient);
+        let mut space = [0.0; spectrum_space(MOST) + eigenvector_space(MOST)];
+        let mut spectrum = |change: &Jet| {
+            let (matrix, mut values) =
+                (core::array::from_fn::<_, { MOST * MOST }, _>(|i| gradient[i] + change.gradient[i]), [[0.0; 2]; MOST]);
+            eigenvalues(&matrix[..d * d], &mut values[..d], Pool::new(&mut space)).then_some(values)
+        };
+        let (fitted, mut variances) = (spectrum(&Jet::ZERO)?, [0.0; MOST]);
+        fit.perturb(degree, |change| {
+            zero.deviations.iter_mut().zip(change.value).for_each(|(sum, entry)| *sum += entry * entry);
+            for (variance, (moved, value)) in
+                variances.iter_mut().zip(spectrum(change).unwrap_or(fitted).into_iter().zip(fitted))
+            {
+                let shift = lapse.rate(moved)[0] - lapse.rate(value)[0];
+                *variance += shift * shift;
+            }
+        });
+        zero.deviations = zero.deviations.map(libm::sqrt);
+
+        let mut order: [usize; MOST] = core::array::from_fn(|i| i);
+        order[..d]
+            .sort_unstable_by(|&a, &b| lapse.rate(fitted[a])[0].total_cmp(&lapse.rate(fitted[b])[0]).then(a.cmp(&b)));
+        let mut stable = 0;
+        for (i, &from) in order[..d].iter().enumerate() {
+            let rate @ [real, imaginary] = lapse.rate(fitted[from]);
+            // The sign of a real eigenvalue is as sure as the determinant's.
+            let is_clear = imaginary.abs() < real.abs() || real.abs() > CONFIDENCE * libm::sqrt(variances[from]);
+            zero.unstable += u32::from(is_clear && real > 0.0);
+            stable += usize::from(is_clear && real < 0.0);
+            zero.eigenvalues[i] = rate;
+            let vector = eigenvector(&gradient[..d * d], d, fitted[from], i as u64, &mut Pool::new(&mut space));
+            let parts = vector.len() / d;
+            vector.iter().enumerate().for_each(|(j, entry)| zero.eigenvectors[i][j % parts][j / parts] = *entry);
+        }
+        zero.is_even = fitted[..d].iter().filter(|[real, imaginary]| *imaginary == 0.0 && *real < 0.0).count() % 2 == 0;
+        zero.kind = Kind::of_regular(zero.unstable as usize, stable, d);
+        all_finite(zero.eigenvalues.as_flattened()).then_some(())
+    }
+}

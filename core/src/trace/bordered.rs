@@ -1,0 +1,112 @@
+//! The linear algebra of the curve X = λV: its tangent, and the step across it that returns to it.
+//!
+//! A small ∇X is projected across V and factored orthogonally. That would fill a large, sparse one, so there V takes
+//! the place of one column instead, and elimination keeps the band.
+
+use crate::numerics::{LARGEST_DENSE, Lu, Pool, Qr, add_scaled, dot, largest, norm, normalize, scale};
+
+/// (I − vvᵀ)A.
+fn across<'p>(gradient: &[f64], v: &[f64], pool: &mut Pool<'p>) -> &'p mut [f64] {
+    let matrix = pool.copy(gradient);
+    matrix.chunks_exact_mut(v.len()).for_each(|column| add_scaled(column, -dot(v, column), v));
+    matrix
+}
+
+/// (I − vvᵀ)A + ‖A‖vzᵀ. It is regular except where isoclines cross.
+fn dense<'p>(gradient: &[f64], v: &[f64], z: &[f64], pool: &mut Pool<'p>) -> Qr<'p> {
+    let (matrix, size) = (across(gradient, v, pool), norm(gradient));
+    matrix.chunks_exact_mut(v.len()).zip(z).for_each(|(column, z)| add_scaled(column, size * z, v));
+    Qr::new(matrix, v.len(), size, pool)
+}
+
+/// A without the column in which the curve moves fastest, and with v as its last.
+pub(crate) struct Sparse<'a> {
+    factors: Lu<'a>,
+    left_out: usize,
+    /// The tangent whose entry there is 1.
+    kernel: &'a mut [f64],
+}
+
+impl<'a> Sparse<'a> {
+    fn new(gradient: &[f64], v: &[f64], z: &[f64], pool: &mut Pool<'a>) -> Self {
+        let (m, fastest, matrix) = (v.len(), largest(z), pool.claim(gradient.len()));
+        let left_out = z.iter().position(|entry| entry.abs() == fastest).unwrap_or(0);
+        let (before, after) = (&gradient[..left_out * m], &gradient[(left_out + 1) * m..]);
+        matrix[..before.len()].copy_from_slice(before);
+        matrix[before.len()..][..after.len()].copy_from_slice(after);
+        let (kernel, last) = (pool.copy(&gradient[left_out * m..][..m]), &mut matrix[(m - 1) * m..]);
+        last.copy_from_slice(v);
+        // Rows are scaled to their largest entry, which should be one of A's.
+        scale(last, crate::numerics::power_of_two(f64::EPSILON * largest(kernel)));
+        let factors = Lu::new(matrix, m, pool);
+        Self::cancel(&factors, left_out, kernel);
+        kernel[left_out] = 1.0;
+        Self { factors, left_out, kernel }
+    }
+
+    fn cancel(factors: &Lu, left_out: usize, field: &mut [f64]) {
+        scale(field, -1.0);
+        factors.solve(field);
+        field[left_out..].rotate_right(1);
+        field[left_out] = 0.0;
+    }
+}
+
+/// Turns `z` into the unit kernel of (I − vvᵀ)A, and keeps its orientation.
+pub(crate) fn isocline_tangent(gradient: &[f64], v: &[f64], z: &mut [f64], mut pool: Pool) {
+    /// Below this share of A, nothing is left across v.
+    const NOTHING_LEFT: f64 = 1e-11;
+    if normalize(z) == 0.0 {
+        z[0] = 1.0;
+    }
+    if v.len() > LARGEST_DENSE {
+        let kernel = Sparse::new(gradient, v, z, &mut pool).kernel;
+        normalize(kernel);
+        scale(kernel, libm::copysign(1.0, dot(kernel, z)));
+        return z.copy_from_slice(kernel);
+    }
+    let matrix = across(gradient, v, &mut pool);
+    // Then every direction is an isocline's, and rounding must not choose.
+    if norm(matrix) > NOTHING_LEFT * norm(gradient) {
+        Qr::new(matrix, v.len(), norm(gradient), &mut pool).inverse_iteration(z, 2);
+    }
+}
+
+/// The second-smallest singular value of (I − vvᵀ)A, which vanishes where isoclines cross.
+pub(super) fn separation(gradient: &[f64], v: &[f64], z: &[f64], mut pool: Pool) -> f64 {
+    let probe = pool.zeros(v.len());
+    // Any start will do that no symmetry makes orthogonal to the singular vector.
+    probe.iter_mut().enumerate().for_each(|(i, entry)| *entry = libm::sin(1.0 + (i * i) as f64));
+    dense(gradient, v, z, &mut pool).inverse_iteration(probe, 4)
+}
+
+/// Solves for steps orthogonal to the tangent z.
+pub(crate) enum Bordered<'a> {
+    Dense { factors: Qr<'a>, v: &'a [f64] },
+    Sparse { sparse: Sparse<'a>, z: &'a [f64] },
+}
+
+impl<'a> Bordered<'a> {
+    pub fn new(gradient: &[f64], v: &'a [f64], z: &'a [f64], pool: &mut Pool<'a>) -> Self {
+        if v.len() > LARGEST_DENSE {
+            Self::Sparse { sparse: Sparse::new(gradient, v, z, pool), z }
+        } else {
+            Self::Dense { factors: dense(gradient, v, z, pool), v }
+        }
+    }
+
+    /// Turns a field vector into the step that cancels its part across the bearing.
+    pub fn cancel(&self, field: &mut [f64]) {
+        match self {
+            Self::Dense { factors, v } => {
+                add_scaled(field, -dot(field, v), v);
+                scale(field, -1.0);
+                factors.solve(field);
+            }
+            Self::Sparse { sparse, z } => {
+                Sparse::cancel(&sparse.factors, sparse.left_out, field);
+                add_scaled(field, -dot(field, z) / dot(sparse.kernel, z), sparse.kernel);
+            }
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Newton's method in a trust region, with Powell's dogleg step (1970), bent along the walls of the box.
+//!
+//! A step is kept if it lowers |X|, or if it clearly shortens Newton's next step, which no scaling of the equations can
+//! hide (Deuflhard's natural monotonicity test).
+
+use super::{BLIND_CUT, Finding, PathState, Progress, StepContext, examine, measure_length, optional};
+use crate::error::Ending;
+use crate::geometry::{Attempt, Jet};
+use crate::numerics::{Lu, Pool, accumulate, add_scaled, combine, difference, dot, norm, normalize, project, scale};
+
+/// Once Newton's step is below this share of the length scale, the place is examined for a zero.
+pub(crate) const NEAR: f64 = 0.01;
+/// The zero may then lie within this share.
+pub(crate) const NEAR_REACH: f64 = 10.0 * NEAR;
+/// It is also examined once |X| is below this share of its change over the length scale, since ∇X may be singular.
+const FAINT: f64 = 1e-10;
+/// After a place without a zero, |X| must fall by this factor before the next is examined.
+const NEXT_LOOK: f64 = 1e-3;
+/// The first radius, in length scales: about the size of the variables.
+const FIRST_RADIUS: f64 = 10.0;
+/// Below this radius, in length scales, the method has halted.
+const LEAST_RADIUS: f64 = 1e-9;
+/// The shares of the predicted fall of |X| at which a step is kept, and at which the region grows.
+const KEPT: f64 = 1e-3;
+const GOOD: f64 = 0.5;
+/// A step is also kept if it shortens the next by this share of its own length.
+const CONTRACTION: f64 = 0.25;
+/// A step must take this share off |X| to count as progress, and this many in a row may fail to.
+const PROGRESS: f64 = 0.02;
+const MOST_SLOW_STEPS: u32 = 12;
+/// Enough steps to come down an exponential wall from the largest number.
+const MOST_STEPS: u32 = 400;
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct TrustRegion {
+    radius: Option<f64>,
+    /// The length of the full step from the present point.
+    pub newton: f64,
+    /// |X| where a zero was last looked for in vain.
+    looked_at: Option<f64>,
+    /// The arc length at which the length scale was measured.
+    measured_at: f64,
+    steps: u32,
+    slow_steps: u32,
+}
+
+impl TrustRegion {
+    /// Whether to look for a zero now. It then counts as looked for.
+    pub fn is_due(&mut self, speed: f64, rate: f64, length: f64) -> bool {
+        let is_near = self.newton <= NEAR * length || speed <= FAINT * length * rate || self.has_halted(length);
+        let is_due = is_near && self.looked_at.is_none_or(|before| speed < NEXT_LOOK * before);
+        self.looked_at = if is_due { Some(speed) } else { self.looked_at };
+        is_due
+    }
+
+    pub fn has_halted(&self, length: f64) -> bool {
+        self.radius.is_some_and(|radius| !(radius > LEAST_RADIUS * length))
+            || self.slow_steps > MOST_SLOW_STEPS
+            || self.steps > MOST_STEPS
+    }
+
+    /// Writes the dogleg step for the field and its gradient, in the components of `basis`.
+    pub fn propose(&mut self, at: Iterate, path: &PathState, step: &mut [f64], mut pool: Pool) {
+        let radius = *self.radius.get_or_insert(FIRST_RADIUS * path.state.length);
+        let [descent, image] = pool.several(step.len());
+        step.copy_from_slice(at.field);
+        scale(step, -1.0);
+        at.factors.solve(step);
+        self.newton = norm(step);
+        image.copy_from_slice(at.field);
+        let speed = normalize(image);
+        project(descent, at.gradient, image);
+        let slope = normalize(descent);
+        combine(image, at.gradient, descent);
+        let cauchy = if slope > 0.0 { (speed / norm(image) * slope / norm(image)).min(radius) } else { 0.0 };
+        scale(descent, -cauchy);
+        if !self.newton.is_finite() {
+            step.copy_from_slice(descent);
+        } else if self.newton > radius {
+            add_scaled(step, -1.0, descent);
+            normalize(step);
+            let along = dot(step, descent) / radius;
+            let room = (1.0 - (cauchy / radius) * (cauchy / radius)).max(0.0);
+            scale(step, radius * (libm::sqrt(along * along + room) - along));
+            add_scaled(step, 1.0, descent);
+        }
+        if path.coordinates.confine(path.point, at.basis, step, pool.scope()) && !(at.predict(step, image) < speed) {
+            // Cut short at the wall, Newton's step may still be the best there is.
+            path.coordinates.confine(path.point, at.basis, descent, pool.scope());
+            if at.predict(descent, image) < (1.0 - PROGRESS) * speed {
+                step.copy_from_slice(descent);
+            }
+        }
+    }
+
+    /// Answers a step that led to where the field is undefined.
+    pub fn shrink(&mut self, step: &[f64]) {
+        (self.radius, self.steps) = (Some(BLIND_CUT * norm(step)), self.steps + 1);
+    }
+
+    /// Whether the last step was one that counts as progress.
+    pub fn is_on_course(&self) -> bool {
+        self.slow_steps == 0
+    }
+
+    /// Whether to keep a step that led to the field `there`. Sets the next radius.
+    pub fn judge(&mut self, at: Iterate, step: &[f64], there: &[f64], mut pool: Pool) -> bool {
+        let (span, speed, radius) = (norm(step), norm(at.field), self.radius.unwrap_or(0.0));
+        self.steps += 1;
+        let next = pool.copy(there);
+        at.factors.solve(next);
+        let contraction = norm(next) / self.newton;
+        let predicted = (speed - at.predict(step, next)).abs();
+        let agreement = (speed - norm(there)) / predicted;
+        let contracts = contraction < 1.0 - CONTRACTION * (span / self.newton).clamp(PROGRESS, 1.0);
+        let is_kept = span > 0.0 && (agreement > KEPT || contracts);
+        self.radius = Some(match is_kept {
+            true if agreement > GOOD => radius.max(2.0 * span),
+            true if contracts || agreement > GOOD * GOOD => radius,
+            _ => 0.5 * span,
+        });
+        // A region that is still growing has not yet shown what the steps can do.
+        let is_slow = norm(there) > (1.0 - PROGRESS) * speed && !contracts && !(self.radius > Some(radius));
+        self.slow_steps = if is_slow { self.slow_steps + u32::from(is_kept) } else { 0 };
+        is_kept
+    }
+}
+
+/// The field and its gradient, in the components of a basis, where Newton's method stands.
+#[derive(Clone, Copy)]
+pub(crate) struct Iterate<'a> {
+    pub basis: &'a [f64],
+    pub field: &'a [f64],
+    pub gradient: &'a [f64],
+    pub factors: &'a Lu<'a>,
+}
+
+impl Iterate<'_> {
+    /// |X| after a step, by the linear model.
+    fn predict(&self, step: &[f64], field: &mut [f64]) -> f64 {
+        field.copy_from_slice(self.field);
+        accumulate(field, self.gradient, step.len(), step);
+        norm(field)
+    }
+}
+
+pub(super) fn step(
+    context: StepContext,
+    path: &mut PathState,
+    finding: &mut Finding,
+    mut pool: Pool,
+) -> Attempt<Progress> {
+    let (chart, m) = (context.chart, path.u.len());
+    if path.state.arc - path.state.trust.measured_at > FIRST_RADIUS * path.state.length
+        && context.settings.radius.is_none()
+    {
+        path.state.length = measure_length(chart, path.u, path.state.length, pool.scope())?;
+        path.state.trust.measured_at = path.state.arc;
+    }
+    let length = path.state.length;
+    let (mut jet, mut there) = (Jet::new(chart.dimensions(), &mut pool), Jet::new(chart.dimensions(), &mut pool));
+    chart.jet(path.u, &mut jet, pool.scope())?;
+    let (factors, [step, u]) = (Lu::new(pool.copy(jet.gradient), m, &mut pool), pool.several(m));
+    let at = Iterate { basis: jet.frame.basis, field: jet.field, gradient: jet.gradient, factors: &factors };
+    let mut trust = path.state.trust;
+    loop {
+        trust.propose(at, path, step, pool.scope());
+        u.copy_from_slice(path.u);
+        if trust.is_due(norm(jet.field), norm(jet.gradient), length) {
+            let arrival = (path.state.arc > 0.0).then_some(&*path.tangent);
+            if let Some(verdict) = examine(chart, u, &mut there, arrival, NEAR_REACH * length, length, pool.scope())? {
+                finding.fill(u, &there, verdict);
+                if path.settles_at(finding) {
+                    return Ok(Progress::Zero);
+                }
+            }
+            u.copy_from_slice(path.u);
+        }
+        if trust.has_halted(length) {
+            return Ok(Progress::Ended(Ending::NoProgress));
+        }
+        jet.frame.displace(u, 1.0, step, pool.scope());
+        let is_defined = optional(chart.jet(u, &mut there, pool.scope()))?.is_some()
+            && path.coordinates.contains(there.frame.point, NEAR * norm(step) + f64::EPSILON * norm(path.point));
+        if !is_defined {
+            trust.shrink(step);
+        } else if trust.judge(at, step, there.field, pool.scope()) {
+            break;
+        }
+    }
+    path.state.trust = trust;
+    path.u.copy_from_slice(u);
+    path.observe(there.energy, there.frame.basis, there.field, pool.scope());
+    path.jump(there.frame.point, pool);
+    Ok(Progress::Advanced)
+}
+
+impl PathState<'_> {
+    /// Moves to Newton's next iterate.
+    pub fn jump(&mut self, to: &[f64], pool: Pool) {
+        difference(self.tangent, to, self.point);
+        let span = normalize(self.tangent);
+        self.state.arc += span;
+        self.state.shown_arc += span * self.coordinates.stretch(self.tangent, pool);
+        self.point.copy_from_slice(to);
+    }
+}

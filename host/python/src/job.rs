@@ -1,0 +1,181 @@
+//! One call of `solve`, `trace` or `explore`.
+
+use crate::atoms::GivenAtoms;
+use crate::callbacks::{Callbacks, Caller};
+use crate::watch::{POLL, Watch};
+use numpy::PyReadonlyArray2;
+use pyo3::exceptions::{PyRuntimeError, PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
+use staycourse_host::command::STACK;
+use staycourse_host::{Archive, Failure, FieldFunction, Input, Job, Mode, Outcome, collecting_notes, execute};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::{Duration, Instant};
+
+/// After an interrupt, a run has this long to hand over what it has. One that is still reading a file is left behind.
+const GRACE: Duration = Duration::from_millis(500);
+/// The caller's stack will do if this much of it is left.
+const ENOUGH_STACK: usize = 6 << 20;
+/// No key's value is nested deeper.
+const DEEPEST: usize = 4;
+
+/// The attributes of `staycourse._run.Request`.
+#[derive(FromPyObject)]
+pub struct Request<'py> {
+    mode: String,
+    path: Option<PathBuf>,
+    /// Each has a name, rows, and `number`, `text` or `stamp`.
+    arrays: Option<Vec<(String, PyReadonlyArray2<'py, f64>, String)>>,
+    atoms: Option<GivenAtoms>,
+    keys: Bound<'py, PyDict>,
+    callbacks: Option<Callbacks>,
+    out: Option<PathBuf>,
+    resume: bool,
+    threads: Option<u32>,
+}
+
+/// A run's result, whose views are made when they are asked for.
+#[pyclass(frozen, module = "staycourse._native")]
+pub struct Report(staycourse_host::Report);
+
+/// Runs native code without the interpreter's lock. A fault in it becomes an ordinary exception.
+pub fn guarded<T: Send>(py: Python, job: impl FnOnce() -> T + Send) -> PyResult<T> {
+    py.detach(|| catch_unwind(AssertUnwindSafe(job))).map_err(|_| internal_error())
+}
+
+fn internal_error() -> PyErr {
+    PyRuntimeError::new_err("staycourse has failed by a fault of its own; standard error has the place")
+}
+
+#[pymethods]
+impl Report {
+    fn json(&self, py: Python) -> PyResult<String> {
+        guarded(py, || self.0.json())
+    }
+
+    fn table(&self, py: Python) -> PyResult<String> {
+        guarded(py, || self.0.table())
+    }
+
+    fn page(&self, py: Python) -> PyResult<String> {
+        guarded(py, || self.0.page())
+    }
+
+    fn drawing(&self, py: Python) -> PyResult<String> {
+        guarded(py, || self.0.drawing())
+    }
+}
+
+fn toml_value(key: &str, value: &Bound<PyAny>, depth: usize) -> PyResult<toml::Value> {
+    let inner = |value: &Bound<PyAny>| toml_value(key, value, depth + 1);
+    match (value.cast::<PyList>(), value.cast::<PyDict>()) {
+        _ if depth > DEEPEST => Err(PyValueError::new_err(format!("{key}: is nested too deeply"))),
+        (Ok(items), _) => items.iter().map(|item| inner(&item)).collect::<PyResult<Vec<_>>>().map(Into::into),
+        (_, Ok(items)) => items
+            .iter()
+            .map(|(name, item)| Ok((name.extract()?, inner(&item)?)))
+            .collect::<PyResult<toml::Table>>()
+            .map(Into::into),
+        _ if value.is_instance_of::<PyBool>() => value.extract::<bool>().map(Into::into),
+        _ if value.is_instance_of::<PyInt>() => {
+            Ok(value.extract::<i64>().map_or_else(|_| value.to_string().into(), Into::into))
+        }
+        _ if value.is_instance_of::<PyFloat>() => value.extract::<f64>().map(Into::into),
+        _ if value.is_instance_of::<PyString>() => value.extract::<String>().map(Into::into),
+        _ => Err(PyTypeError::new_err(format!(
+            "{key}: must be numbers, strings or lists of those, not {}",
+            value.get_type().name()?
+        ))),
+    }
+}
+
+fn archive(arrays: Vec<(String, PyReadonlyArray2<f64>, String)>) -> PyResult<Archive> {
+    let mut archive = Archive::default();
+    for (name, array, kind) in arrays {
+        archive.texts.extend((kind == "text").then(|| name.clone()));
+        archive.stamps.extend((kind == "stamp").then(|| name.clone()));
+        let array = array.as_array();
+        archive.add(name, array.iter().copied().collect(), array.ncols()).map_err(PyValueError::new_err)?;
+    }
+    Ok(archive)
+}
+
+type Outcomes = (Outcome<staycourse_host::Report>, Vec<String>);
+
+/// Runs in a thread of its own, while this one looks out for signals.
+fn supervise(py: Python, job: Job, watch: &Arc<Watch>, halt: Option<Py<PyAny>>) -> PyResult<Outcomes> {
+    let ((sender, mut receiver), own, mut stopped) = (channel(), Arc::clone(watch), None::<Instant>);
+    std::thread::Builder::new()
+        .stack_size(STACK)
+        .spawn(move || drop(sender.send(collecting_notes(|| execute(&job, &*own)))))?;
+    loop {
+        let received;
+        (received, receiver) = py.detach(move || (receiver.recv_timeout(POLL), receiver));
+        match received {
+            Ok(outcomes) => return Ok(outcomes),
+            Err(RecvTimeoutError::Disconnected) => return Err(internal_error()),
+            Err(RecvTimeoutError::Timeout) => drop(py.check_signals().map_err(|error| watch.stop(error))),
+        }
+        if watch.is_stopped() {
+            halt.iter().try_for_each(|halt| halt.call0(py).map(drop))?;
+            if stopped.get_or_insert_with(Instant::now).elapsed() > GRACE {
+                return Ok((Err(Failure::Interrupted), Vec::new()));
+            }
+        }
+    }
+}
+
+fn exception(failure: &Failure) -> PyErr {
+    match failure {
+        Failure::Input(_) | Failure::Simulator(_) => PyValueError::new_err(failure.to_string()),
+        Failure::Interrupted => PyRuntimeError::new_err(failure.to_string()),
+    }
+}
+
+/// Returns the result if there is one, the notes, and the exception that cut the run short.
+#[pyfunction]
+pub fn run(py: Python, request: Request) -> PyResult<(Option<Report>, Vec<String>, Option<PyErr>)> {
+    let Request { mode, path, arrays, atoms, keys, callbacks, out, resume, threads } = request;
+    let input = match (path, arrays, atoms) {
+        (Some(path), ..) => Input::File(path),
+        (_, Some(arrays), _) => Input::Arrays(archive(arrays)?),
+        (.., Some(atoms)) => Input::Atoms(atoms.into()),
+        _ => Input::Keys,
+    };
+    let key = |(key, value): (Bound<PyAny>, Bound<PyAny>)| {
+        key.extract::<String>().and_then(|key| Ok((key.clone(), toml_value(&key, &value, 0)?)))
+    };
+    let (keys, invocation) = (keys.iter().map(key).collect::<PyResult<_>>()?, format!("staycourse.{mode}(…)"));
+    let mode = match mode.as_str() {
+        "solve" => Mode::Solve,
+        "trace" => Mode::Trace,
+        _ => Mode::Explore,
+    };
+    let mut job = Job { keys, out, resume, threads, invocation, ..Job::new(mode, input) };
+
+    // A function is called in the caller's thread, where Ctrl-C reaches it and its own state lives.
+    let halt = callbacks.as_ref().and_then(|callbacks| Some(callbacks.halt.as_ref()?.clone_ref(py)));
+    let is_inline = callbacks.is_some() && halt.is_none();
+    let watch = Arc::new(Watch::new(is_inline));
+    if let Some(callbacks) = callbacks {
+        let is_potential = callbacks.field.is_none() && callbacks.energy.is_some();
+        let (is_formula, caller) =
+            (is_potential || callbacks.jacobian.is_some(), Arc::new(Caller { callbacks, watch: Arc::clone(&watch) }));
+        if is_formula {
+            job.function = Some(FieldFunction { function: caller, is_potential })
+        } else {
+            job.responder = Some(caller)
+        }
+    }
+    let (outcome, notes) = if is_inline {
+        guarded(py, || stacker::maybe_grow(ENOUGH_STACK, STACK, || collecting_notes(|| execute(&job, &*watch))))?
+    } else {
+        supervise(py, job, &watch, halt)?
+    };
+    let error =
+        watch.take().or_else(|| outcome.as_ref().map_or_else(Some, |report| report.failure.as_ref()).map(exception));
+    Ok((outcome.ok().map(Report), notes, error))
+}

@@ -1,0 +1,215 @@
+"""`solve`, `trace` and `explore`, which take the same arguments."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._field import Function, bound, callbacks, real
+from ._result import Result
+from ._run import Path, Request
+from ._tables import column, matrix, of_frame
+
+ByVariable = Mapping[str, float | str] | Sequence[float | None]
+
+
+class Search(Protocol):
+    def __call__(
+        self,
+        field: Any = None,
+        start: ArrayLike | None = None,
+        *,
+        direction: ArrayLike | None = None,
+        jacobian: Function | None = None,
+        energy: Function | str | None = None,
+        args: tuple[Any, ...] = (),
+        vectorized: bool = False,
+        is_map: bool = False,
+        sampler: Callable[..., Any] | None = None,
+        dimension: int | None = None,
+        points: ArrayLike | None = None,
+        vectors: ArrayLike | None = None,
+        energies: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        trajectories: ArrayLike | None = None,
+        variables: Sequence[str] | None = None,
+        parameters: Mapping[str, float | str] | None = None,
+        constraints: Sequence[str] | None = None,
+        bounds: Any = None,
+        periods: ByVariable | None = None,
+        scales: ByVariable | None = None,
+        unstable: int | None = None,
+        evaluations: int | None = None,
+        seed: int | None = None,
+        executor: Any = None,
+        threads: int | None = None,
+        out: Path | None = None,
+        resume: bool = False,
+        options: Mapping[str, Any] | None = None,
+    ) -> Result: ...
+
+
+ARGUMENTS = """
+
+    field: a function of x or of (t, x); formulas, as a list or as a dict by variable; a DataFrame; a table as an
+        array; or the path of a problem file or of data.
+    start: the first point. `direction` picks the way from it.
+    jacobian: a function that gives the matrix of derivatives, with one row for each component.
+    energy: a function or a formula. Alone, the field is minus its gradient.
+    args: further arguments of these functions.
+    vectorized: they take rows of points, and return rows.
+    is_map: the field gives the next state instead of a rate.
+    sampler: a function of (center, radius, count, seed) that returns points near the center of an unknown manifold of
+        this `dimension`, or (points, vectors), or (points, vectors, energies).
+    points, vectors, energies, times, trajectories: data, with one row for each sample.
+    variables, parameters, constraints: the names in formulas, their constants, and formulas that must vanish.
+    bounds: (low, high) for each variable. `periods` and `scales` are by name, or in order.
+    unstable: the number of unstable directions that is sought.
+    evaluations: the most points at which to evaluate the field.
+    executor: a concurrent.futures.Executor or a Dask Client that does the evaluations.
+    out: a folder for the result's files and the journal. With `resume`, its answers are used again.
+    options: any key of a problem file, such as {"charts.learner": "pca"}.
+
+    An exception that ends a run has what was found so far as its `partial_result`.
+    """
+
+
+def give_field(request: Request, field: Any, key: str) -> None:
+    """Takes a field that is no function."""
+    if isinstance(field, str | os.PathLike):
+        request.path = field
+    elif isinstance(field, Mapping):
+        request.set("variables", list(field))
+        request.set(key, list(field.values()))
+    elif hasattr(field, "iloc"):
+        request.arrays = of_frame(field)
+    elif isinstance(field, np.ndarray) and field.dtype.names:
+        request.arrays = [column(name, field[name]) for name in field.dtype.names]
+    elif isinstance(field, np.ndarray):
+        request.arrays = [("", matrix(field, "field"), "number")]
+    elif isinstance(field, list | tuple):
+        request.set(key, field)
+    elif field is not None:
+        raise TypeError(f"field must be a function, formulas, data or a path, not {type(field).__name__}")
+
+
+def give_samples(request: Request, samples: dict[str, Any]) -> None:
+    if samples["points"] is None or request.path or request.arrays:
+        raise ValueError("samples need `points`, and no other data beside them")
+    request.arrays = [column(name, values) for name, values in samples.items() if values is not None]
+    for name, values, kind in request.arrays:
+        if kind != "number" and name not in ("time", "trajectory"):
+            raise TypeError(f"{name} must be numbers")
+        request.set(f"columns.{name}", name)
+        if name == "points":
+            request.keys.setdefault("variables", [f"x{i + 1}" for i in range(values.shape[1])])
+
+
+def by_variable(request: Request, table: str, given: ByVariable | None) -> None:
+    if isinstance(given, Mapping):
+        request.set_all({table: given})
+    elif given is not None:
+        names = request.keys.get("variables") or [f"x{i + 1}" for i in range(len(given))]
+        if len(names) != len(given):
+            raise ValueError(f"{table} has {len(given)} items, but there are {len(names)} variables")
+        request.set_all({table: dict(zip(names, given, strict=True))})
+
+
+def searcher(mode: str, summary: str) -> Search:
+    def search(
+        field: Any = None,
+        start: ArrayLike | None = None,
+        *,
+        direction: ArrayLike | None = None,
+        jacobian: Function | None = None,
+        energy: Function | str | None = None,
+        args: tuple[Any, ...] = (),
+        vectorized: bool = False,
+        is_map: bool = False,
+        sampler: Callable[..., Any] | None = None,
+        dimension: int | None = None,
+        points: ArrayLike | None = None,
+        vectors: ArrayLike | None = None,
+        energies: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        trajectories: ArrayLike | None = None,
+        variables: Sequence[str] | None = None,
+        parameters: Mapping[str, float | str] | None = None,
+        constraints: Sequence[str] | None = None,
+        bounds: Any = None,
+        periods: ByVariable | None = None,
+        scales: ByVariable | None = None,
+        unstable: int | None = None,
+        evaluations: int | None = None,
+        seed: int | None = None,
+        executor: Any = None,
+        threads: int | None = None,
+        out: Path | None = None,
+        resume: bool = False,
+        options: Mapping[str, Any] | None = None,
+    ) -> Result:
+        request, key = (
+            Request(mode, out=out, resume=resume, threads=threads),
+            "field.map" if is_map else "field.components",
+        )
+        is_function, args = callable(field), args if isinstance(args, tuple) else (args,)
+        give_field(request, None if is_function else field, key)
+        request.set("variables", variables)
+        samples = {"points": points, "vectors": vectors, "energy": energies, "time": times, "trajectory": trajectories}
+        if any(values is not None for values in samples.values()):
+            give_samples(request, samples)
+        if isinstance(energy, str):
+            request.set("field.potential", energy)
+            energy = None
+        if is_function or energy is not None or jacobian is not None or sampler is not None:
+            named = {"field": field if is_function else None, "energy": energy, "jacobian": jacobian}
+            function, energy, jacobian = (bound(function, args, name) for name, function in named.items())
+            if function is None and energy is not None and (field is not None or vectors is not None):
+                raise ValueError("`energy` as a function goes only with `field` as a function")
+            if sampler is not None and not (callable(sampler) and dimension):
+                raise TypeError("`sampler` must be a function, and needs the manifold's `dimension`")
+            request.callbacks = callbacks(function, energy, jacobian, sampler, vectorized, executor)
+            request.set("field.map", is_map or None)
+        elif executor is not None or (
+            field is None and request.arrays is None and "field.potential" not in request.keys and not options
+        ):
+            raise TypeError(
+                "`executor` needs a function" if executor else f"{mode} needs a field, an energy, a sampler or points"
+            )
+        if resume and (request.callbacks is None or jacobian is not None or not (is_function or sampler)):
+            raise ValueError(
+                "`resume` needs `field` or `sampler` as a function, and no `jacobian`: only those are journaled"
+            )
+
+        for name, vector in {"start.point": start, "start.direction": direction}.items():
+            request.set(name, None if vector is None else np.atleast_1d(real(vector, name)))
+        if bounds is not None:
+            ends = real(bounds, "bounds")
+            request.set(
+                "stop.bounds",
+                np.atleast_2d(np.where(np.isnan(ends), [-np.inf, np.inf], ends)) if ends.shape[-1:] == (2,) else bounds,
+            )
+        keys = {
+            "manifold.constraints": [constraints] if isinstance(constraints, str) else constraints,
+            "manifold.dimension": dimension,
+            "define": parameters,
+            "seed": seed,
+            "stop.unstable": unstable,
+            "stop.evaluations": evaluations,
+        }
+        request.set_all(keys)
+        by_variable(request, "periods", periods)
+        by_variable(request, "scales", scales)
+        request.set_all(options)
+        return request.run()
+
+    search.__name__ = search.__qualname__ = mode
+    search.__doc__ = summary + ARGUMENTS
+    return search
+
+
+solve = searcher("solve", "Goes from a guess to its equilibrium.")
+trace = searcher("trace", "Follows one isocline from the start to the next equilibrium.")
+explore = searcher("explore", "Maps all equilibria. It needs no start with finite bounds, or with data.")

@@ -1,0 +1,173 @@
+"""The user's functions, in the forms in which the native library calls them."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._spread import Spreader
+
+Array = NDArray[np.float64]
+Function = Callable[..., Any]
+Values = tuple[Array, Array | None]
+
+
+def real(value: Any, name: str) -> Array:
+    try:
+        if not np.iscomplexobj(value):
+            return np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be an array of real numbers: {error}") from None
+    raise TypeError(f"{name} must be real; give real and imaginary parts as separate variables")
+
+
+def numbers(value: Any, count: int, name: str) -> Array:
+    """`None` says that the function is undefined at that point."""
+    array = np.full(count, np.nan) if value is None else real(value, f"what `{name}` returns")
+    if array.size != count:
+        raise ValueError(f"`{name}` returned {array.size} numbers, but {count} are needed")
+    return array.reshape(count)
+
+
+def rows(value: Any, shape: tuple[int, ...], name: str) -> Array:
+    array = real(value, f"what `{name}` returns")
+    if array.shape != shape:
+        raise ValueError(f"`{name}` returned the shape {array.shape}, but {shape} is needed: one row for each point")
+    return array
+
+
+def takes_time(function: Function, args: tuple[Any, ...]) -> bool:
+    """Whether it was written for `solve_ivp`, as f(t, y, *args)."""
+    if inspect.isfunction(function) and function.__code__.co_argcount == 1:
+        return False
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    names = [
+        p.name for p in parameters if p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+    ]
+    if len(names) <= 1 + len(args) and names[:1] not in (["t"], ["time"]) or len(names) < 2:
+        return False
+    if len(names) > 2 + len(args) or names[1] in ("t", "time") or names[0] in ("x", "y", "state"):
+        raise TypeError(f"a function must take (x) or (t, x), and then `args`, but this one takes ({', '.join(names)})")
+    return True
+
+
+@dataclass
+class Bound:
+    """A function of the point alone. Unlike a closure, it can be sent to another process."""
+
+    function: Function
+    before: tuple[float, ...]
+    args: tuple[Any, ...]
+
+    def __call__(self, point: Array) -> Any:
+        return self.function(*self.before, point, *self.args)
+
+
+def bound(function: Any, args: tuple[Any, ...], name: str) -> Function | None:
+    if function is not None and not callable(function):
+        raise TypeError(f"{name} must be a function, not {type(function).__name__}")
+    before = (0.0,) if function is not None and takes_time(function, args) else ()
+    return Bound(function, before, args) if function is not None and (before or args) else function
+
+
+@dataclass
+class Batch:
+    """The field and the energy at rows of points."""
+
+    field: Function
+    energy: Function | None
+    vectorized: bool
+
+    def __call__(self, points: Array) -> Values:
+        count, n = points.shape
+        if self.vectorized:
+            vectors = rows(self.field(points.copy()), (count, n), "field")
+            return vectors, None if self.energy is None else rows(self.energy(points.copy()), (count,), "energy")
+        vectors = np.array([numbers(self.field(point.copy()), n, "field") for point in points])
+        if self.energy is None:
+            return vectors, None
+        return vectors, np.concatenate([numbers(self.energy(point.copy()), 1, "energy") for point in points])
+
+
+@dataclass
+class Sampler:
+    """Checks what the user's sampler returns, and adds the field if that gives only points."""
+
+    sampler: Function
+    batch: Callable[[Array], Values] | None
+    spreader: Spreader | None
+
+    def __call__(self, center: Array, radius: float, count: int, seed: int) -> tuple[Array, Array, Array | None]:
+        n, request = len(center), (center, radius, count, seed)
+        given = self.sampler(*request) if self.spreader is None else self.spreader.map(self.sampler, [request])[0]
+        parts = given if isinstance(given, tuple) else (given,)
+        points = real(parts[0], "the points of `sampler`")
+        if points.ndim != 2 or points.shape[1] != n or not np.isfinite(points).all():
+            raise ValueError(
+                f"`sampler` must return finite points in rows of {n} numbers, not the shape {points.shape}"
+            )
+        if len(parts) > 1:
+            energies = rows(parts[2], points.shape[:1], "sampler") if len(parts) > 2 and parts[2] is not None else None
+            return points, rows(parts[1], points.shape, "sampler"), energies
+        if self.batch is None:
+            raise ValueError("`sampler` must return (points, vectors), unless `field` is given too")
+        return points, *self.batch(points)
+
+
+@dataclass
+class Callbacks:
+    field: Function | None = None
+    energy: Function | None = None
+    jacobian: Function | None = None
+    batch: Callable[[Array], Values] | None = None
+    sampler: Sampler | None = None
+    halt: Callable[[], None] | None = None
+    numbers: Callable[[Any, int, str], Array] = numbers
+
+
+def callbacks(
+    field: Function | None,
+    energy: Function | None,
+    jacobian: Function | None,
+    sampler: Function | None,
+    vectorized: bool,
+    executor: Any,
+) -> Callbacks:
+    if jacobian is not None and field is None:
+        raise ValueError("`jacobian` needs `field` as a function")
+    if jacobian is not None or (field is None and energy is not None):
+        for name, value in {
+            "sampler": sampler,
+            "vectorized": vectorized or None,
+            "executor": executor,
+            "energy": field and energy,
+        }.items():
+            if value is not None:
+                raise ValueError(
+                    f"`{name}` cannot be used with {'`jacobian`' if jacobian else 'an energy alone; give `field` too'}"
+                )
+        return Callbacks(field, energy, jacobian)
+
+    spreader = None if executor is None else Spreader(executor)
+    each = None if field is None else Batch(field, energy, vectorized)
+
+    def spread(points: Array) -> Values:
+        assert spreader is not None and each is not None
+        pieces = spreader.map(each, [(piece,) for piece in ([points] if vectorized else points[:, None])])
+        vectors, energies = zip(*pieces, strict=True)
+        return np.concatenate(vectors), None if energy is None else np.concatenate(energies)
+
+    batch = spread if spreader and each else each
+    return Callbacks(
+        field,
+        energy,
+        batch=batch if vectorized or spreader else None,
+        sampler=None if sampler is None else Sampler(sampler, batch, spreader),
+        halt=None if spreader is None else spreader.halt,
+    )

@@ -1,0 +1,72 @@
+//! Runs a job from its input to its files.
+
+use crate::failure::{Failure, Outcome};
+use crate::input::Job;
+use crate::output;
+use crate::problem::Problem;
+use crate::result::Findings;
+use crate::run::{self, Monitor};
+
+/// A run that got as far as a result.
+pub struct Report {
+    problem: Problem,
+    findings: Findings,
+    invocation: String,
+    /// What cut the run short, or kept its files from being written.
+    pub failure: Option<Failure>,
+    /// False if a failure left nothing to show.
+    pub is_worth_showing: bool,
+}
+
+impl Report {
+    /// Whether there is at least one.
+    pub fn has_equilibria(&self) -> bool {
+        !self.findings.equilibria.is_empty()
+    }
+
+    /// The result as one line of JSON.
+    pub fn json(&self) -> String {
+        output::json(&self.findings)
+    }
+
+    /// The page of `report.html`.
+    pub fn page(&self) -> String {
+        output::page(&self.findings, &self.problem, &self.invocation)
+    }
+
+    /// What a front end needs to draw the result itself, as JSON.
+    pub fn drawing(&self) -> String {
+        output::drawing(&self.findings, &self.problem)
+    }
+
+    /// The result for a reader.
+    pub fn table(&self) -> String {
+        output::table(&self.findings)
+    }
+}
+
+/// Loads a problem, runs it, and writes the files that the job asks for.
+pub fn execute(job: &Job, monitor: &dyn Monitor) -> Outcome<Report> {
+    let problem = Problem::load(job, &|news| {
+        monitor.progress(news);
+        monitor.check()
+    })?;
+    monitor.check()?;
+    // A mistake must show before a folder is made or a journal is touched.
+    run::check_start(&problem, job.mode)?;
+    if let Some(folder) = &job.out {
+        output::prepare(folder, &problem.inputs(job), job.is_simulated(), problem.molecule.is_some())?;
+    }
+    let (record, failure) = run::run(&problem, job, monitor)?;
+    let findings = Findings::new(&problem, record, failure.as_ref());
+    let is_worth_showing = matches!(failure, None | Some(Failure::Interrupted)) || !findings.equilibria.is_empty();
+    let unwritten =
+        job.out.as_deref().and_then(|folder| output::write_all(folder, &findings, &problem, &job.invocation).err());
+    Ok(Report {
+        problem,
+        findings,
+        invocation: job.invocation.clone(),
+        failure: unwritten.or(failure),
+        is_worth_showing,
+    })
+}

@@ -1,0 +1,26 @@
+//! Everything that is read: problem files, formulas, tables, journals and a simulator's answers.
+
+#[cfg(test)]
+mod damage;
+mod examples;
+pub mod formula;
+mod job;
+pub mod journal;
+pub mod keys;
+pub mod protocol;
+mod records;
+mod schema;
+mod table;
+mod text;
+mod tracks;
+mod xyz;
+
+pub use examples::text as example;
+pub use job::{FieldFunction, Input, Job, Mode, Responder};
+pub use records::Records;
+pub use table::npz::Archive;
+pub use table::{Columns, bare};
+pub use xyz::{Atoms, MOST_ATOMS};
+
+/// The largest number that is read, since its square must be finite.
+pub const LARGEST: f64 = 1e150;

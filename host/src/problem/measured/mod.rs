@@ -1,0 +1,219 @@
+//! Data that fills a flat space: its fitted field, and the zeros of that.
+
+mod delays;
+mod field;
+mod frame;
+mod index;
+mod rows;
+mod steps;
+mod zeros;
+
+pub use delays::Delays;
+pub use frame::{Frame, unlike_units};
+pub use steps::Steps;
+
+use super::Progress;
+use crate::algebra::{norm, quantile};
+use crate::failure::{Failure, Outcome, say};
+use crate::input::{Job, Records};
+use field::{Estimate, FittedField};
+use rows::{Indexed, Rows};
+use staycourse_core::internals::{Lapse, MeasuredZero, Quantity, Regression};
+use staycourse_core::{CloudSpace, Neighbours};
+
+/// Rows beyond this many are merged into cells: those of a field, and those of paths, which repeat each other.
+const MOST_ROWS: usize = 100_000;
+const MOST_STEPS: usize = 6000;
+/// A diffusion shows far less detail, and gets this many cells for each dimension.
+const MOST_DIFFUSIVE: usize = 1500;
+/// The least side of a cell as a share of the spread, and in standard deviations of a point. Within its noise, a
+/// smooth path shows no slope.
+const LEAST_SIDE: f64 = 0.004;
+const NOISE_SIDE: f64 = 3.0;
+/// Noise on the points, or a mean over a cell, blurs the field. That moves a zero by up to this many times the
+/// variance, if the field bends no faster than within a sixth of the spread.
+const BLUR: f64 = 3.0;
+/// A cell's variance is its squared side over this.
+const UNIFORM: f64 = 12.0;
+/// The pairs of steps that show how much of the motion the state leaves unexplained.
+const PAIRS: usize = 3000;
+/// Above this share of it a path is no flow in its columns, and its zeros mean nothing.
+const NO_FLOW: f64 = 0.5;
+/// A zero of delayed copies lies on their diagonal, within this many times its errors.
+const DIAGONAL: f64 = 2.0;
+
+/// A point is among the rows if the nearest of this many is closer than this share of the last one's distance, or than
+/// the second share of the spread.
+const NEAR_ROWS: usize = 6;
+const AMONG: f64 = 0.8;
+const NARROW_GAP: f64 = 0.08;
+/// A fit is not trusted where its standard error passes this share of the field there, and of its median size.
+const DOUBTFUL: f64 = 0.3;
+
+struct Space(Vec<f64>, Vec<usize>);
+
+impl Space {
+    fn new(regression: &Regression) -> Self {
+        let [numbers, indices] = regression.space_lens();
+        Self(vec![0.0; numbers], vec![0; indices])
+    }
+
+    fn lend(&mut self) -> CloudSpace<'_> {
+        CloudSpace::new(&mut self.0, &mut self.1)
+    }
+}
+
+pub struct Measured {
+    pub frame: Frame,
+    data: Indexed,
+    field: FittedField,
+    /// The established ones first.
+    pub zeros: Vec<MeasuredZero>,
+    pub steps: Option<Steps>,
+    /// The rows or steps that were given, and those that were left out as wrong.
+    pub count: usize,
+    pub wrong: usize,
+    /// The share of a smooth path's motion that its state does not explain, and that lasts from step to step.
+    pub unexplained: f64,
+    usual_speed: f64,
+}
+
+/// The fitted field, for many queries.
+pub struct Fitted<'a> {
+    measured: &'a Measured,
+    pub regression: Regression<'a>,
+}
+
+impl Fitted<'_> {
+    /// In working coordinates.
+    pub fn at(&self, point: &[f64]) -> Option<Estimate> {
+        self.measured.field.at(&self.regression, point)
+    }
+
+    /// Whether there are rows about, and the fit's error is small beside the field's usual size.
+    pub fn is_trusted(&self, point: &[f64]) -> bool {
+        let (data, mut near) = (&self.measured.data, [0; NEAR_ROWS]);
+        data.index.nearest(point, &mut near);
+        let [first, last] = [0, NEAR_ROWS - 1].map(|i| self.regression.distance(data.rows.point(near[i]), point));
+        let is_among = first < (AMONG * last).max(NARROW_GAP);
+        is_among
+            && self.at(point).is_some_and(|estimate| {
+                norm(&estimate.deviations) < DOUBTFUL * self.measured.usual_speed.max(norm(&estimate.vector))
+            })
+    }
+}
+
+/// Zero vectors are what DaVis writes under a mask. A true one is as well known from its neighbours.
+fn without_zero_vectors(rows: Rows) -> Rows {
+    let is_given =
+        |&row: &usize| rows.quantity != Quantity::Vectors || rows.values(row).iter().any(|&value| value != 0.0);
+    let count = (0..rows.len()).filter(is_given).count();
+    if count < rows.len() {
+        say(format_args!("note: {} vectors are exactly 0, as under a mask, and are skipped", rows.len() - count));
+    }
+    rows.select((0..rows.len()).filter(is_given))
+}
+
+impl Measured {
+    pub fn new(records: &Records, frame: Frame, steps: Option<Steps>, job: &Job, progress: Progress) -> Outcome<Self> {
+        let given = Rows::new(records, &frame, steps.as_ref().map_or(&[], |steps| &steps.weights));
+        let (count, is_diffusive) = (given.len(), steps.as_ref().is_some_and(|steps| steps.diffusion.is_some()));
+        let pairs = steps
+            .as_ref()
+            .filter(|_| !is_diffusive)
+            .map(|_| given.select((1..count).step_by(count.div_ceil(PAIRS)).flat_map(|row| [row - 1, row])));
+        let readings =
+            |steps: &Steps| frame.lower_vector(&steps.noise).map(|noise| noise.abs() / (steps.averaged as f64).sqrt());
+        let noise = steps.as_ref().map(readings).unwrap_or_default().map(|noise| noise.max(frame.noise));
+        let most_noise = quantile(noise, 1.0);
+
+        progress(format_args!("looking for wrong vectors"))?;
+        let given = if steps.is_none() { without_zero_vectors(given) } else { given };
+        let before = given.len();
+        let (rows, is_rough) =
+            if is_diffusive || before == 0 { (given, true) } else { given.indexed().screened(job.threads)? };
+        let (wrong, is_noisy) = (before - rows.len(), is_rough || most_noise > 0.0);
+        let (rows, side) = match &steps {
+            Some(_) if is_diffusive => rows.merged(LEAST_SIDE, MOST_DIFFUSIVE * frame.dimension(), true),
+            Some(_) => rows.merged(LEAST_SIDE.max(NOISE_SIDE * most_noise), MOST_STEPS, is_noisy),
+            None if rows.len() > MOST_ROWS => rows.merged(LEAST_SIDE, MOST_ROWS, is_noisy),
+            None => (rows, 0.0),
+        };
+        let data = rows.indexed();
+        let fewest = data.regression().fewest_rows();
+        if data.rows.len() < fewest {
+            let cause = format!(
+                "{} distinct points are too few; dimension {} needs {fewest}, and usually hundreds",
+                data.rows.len(),
+                frame.dimension()
+            );
+            return Err(Failure::at(job.input.path().display(), cause));
+        }
+
+        let field = FittedField::new(&data, &frame.periods, progress)?;
+        let mut zeros = zeros::find(&data, &field, steps.as_ref().map_or(Lapse::None, |steps| steps.lapse), progress)?;
+        let blur = noise.map(|noise| BLUR * (noise * noise + if is_noisy { side * side / UNIFORM } else { 0.0 }));
+        for zero in &mut zeros {
+            zero.errors.iter_mut().zip(&blur[..frame.dimension()]).for_each(|(error, blur)| *error += blur);
+        }
+        let regression = data.regression();
+        let speeds =
+            field.pieces.iter().map(|piece| norm(&regression.evaluate(&piece.polynomial, &piece.polynomial.center).0));
+        let usual_speed = quantile(speeds, 0.5);
+        drop(regression);
+        let mut measured =
+            Self { usual_speed, frame, data, field, zeros: Vec::new(), steps, count, wrong, unexplained: 0.0 };
+        measured.unexplained = pairs.map_or(0.0, |pairs| measured.unexplained(&pairs));
+        zeros.retain(|zero| measured.is_on_diagonal(zero));
+        measured.zeros = zeros;
+        Ok(measured)
+    }
+
+    fn unexplained(&self, pairs: &Rows) -> f64 {
+        let (fitted, d) = (self.fitted(), self.frame.dimension());
+        let (mut lasting, mut squares) = (vec![0.0; d], vec![f64::MIN_POSITIVE; d]);
+        for rows in (0..pairs.len()).step_by(2).map(|row| [row, row + 1]) {
+            if let [Some(first), Some(second)] = rows.map(|row| fitted.at(pairs.point(row))) {
+                for (a, (one, next)) in pairs.values(rows[0]).iter().zip(pairs.values(rows[1])).enumerate().take(d) {
+                    lasting[a] += (one - first.vector[a]) * (next - second.vector[a]);
+                    squares[a] += 0.5 * (one * one + next * next);
+                }
+            }
+        }
+        lasting.iter().zip(squares).map(|(lasting, squares)| lasting / squares).fold(0.0, f64::max)
+    }
+
+    /// At rest, a signal equals its delayed copies.
+    fn is_on_diagonal(&self, zero: &MeasuredZero) -> bool {
+        let (point, errors) = (self.frame.lift(&zero.point), self.frame.lift_errors(&zero.point, &zero.errors));
+        let n = point.len() / self.steps.as_ref().map_or(1, |steps| steps.copies);
+        (n..point.len()).all(|a| (point[a] - point[a % n]).abs() <= DIAGONAL * (errors[a] + errors[a % n]))
+    }
+
+    pub fn fitted(&self) -> Fitted<'_> {
+        Fitted { measured: self, regression: self.data.regression() }
+    }
+
+    pub fn patches(&self) -> usize {
+        self.field.pieces.len()
+    }
+
+    /// Whether the rows can be a dynamical system in their columns at all.
+    pub fn is_flow(&self) -> bool {
+        self.unexplained < NO_FLOW && !self.steps.as_ref().is_some_and(|steps| steps.are_unrelated)
+    }
+
+    pub fn establishes(&self, zero: &MeasuredZero) -> bool {
+        zero.is_established() && self.is_flow()
+    }
+
+    /// Up to `most` rows in working coordinates, evenly through the data, each with its values.
+    pub fn some_rows(&self, most: usize) -> impl Iterator<Item = (&[f64], &[f64])> {
+        let rows = &self.data.rows;
+        (0..rows.len()).step_by(rows.len().div_ceil(most)).map(|row| (rows.point(row), rows.values(row)))
+    }
+
+    pub fn has_vectors(&self) -> bool {
+        !matches!(self.data.rows.quantity, Quantity::Energy(_))
+    }
+}

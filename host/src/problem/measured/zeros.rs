@@ -1,0 +1,84 @@
+//! All zeros that the data establishes or hints at.
+
+use super::field::FittedField;
+use super::rows::Indexed;
+use super::{Progress, Space};
+use crate::failure::Outcome;
+use staycourse_core::Neighbours;
+use staycourse_core::internals::{Lapse, MeasuredZero, Place, Regression};
+
+/// Guesses within this share of a window's radius of each other lead to the same.
+const SAME: f64 = 0.05;
+/// A candidate whose errors pass this share of the spread says nothing.
+const VAGUE: f64 = 1.0;
+/// Zeros at large are looked for in this many rows, with linear fits to all of them, and to each of these parts.
+const HOLE_ROWS: usize = 2000;
+const PARTS: [usize; 4] = [1, 4, 16, 64];
+
+/// A place from which to look, and the radius of the window that suggested it.
+type Guess = (Place, f64);
+
+/// The zeros of linear fits at large scales. At the least of those, only the ones where no patch reaches.
+fn at_large(data: &Indexed, field: &FittedField) -> Vec<Guess> {
+    let few = data.rows.select((0..data.rows.len()).step_by(data.rows.len().div_ceil(HOLE_ROWS))).indexed();
+    let (regression, len, mut guesses) = (few.regression(), few.rows.len(), Vec::new());
+    let mut space = Space::new(&regression);
+    for count in PARTS.map(|parts| len / parts).into_iter().filter(|&count| count >= regression.fewest_rows()) {
+        let (mut is_covered, mut rows) = (vec![false; len], vec![0; count]);
+        for center in 0..len {
+            if !is_covered[center] {
+                let center = few.rows.point(center);
+                few.index.nearest(center, &mut rows);
+                rows[..count / 3].iter().for_each(|&row| is_covered[row] = true);
+                let root = regression.linear_root(center, &rows, space.lend());
+                let radius = regression.distance(few.rows.point(rows[count - 1]), center);
+                guesses.extend(
+                    root.filter(|root| {
+                        count > len / PARTS[3] || field.at(&regression, &root[..center.len()]).is_none()
+                    })
+                    .map(|root| (root, radius)),
+                );
+            }
+        }
+    }
+    guesses
+}
+
+/// Whether each lies within the other's errors.
+fn are_one(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool {
+    let offset = regression.offset(&a.point, &b.point);
+    let overlap = offset.iter().zip(a.errors.iter().zip(&b.errors)).all(|(gap, (a, b))| gap.abs() <= a + b);
+    overlap && (a.is_even == b.is_even || !(a.is_significant && b.is_significant))
+}
+
+/// Each once, the surest first.
+pub fn find(data: &Indexed, field: &FittedField, lapse: Lapse, progress: Progress) -> Outcome<Vec<MeasuredZero>> {
+    let regression = data.regression();
+    let roots = field.pieces.iter().flat_map(|piece| {
+        let roots = piece.starts.iter().filter_map(|&row| regression.root(&piece.polynomial, data.rows.point(row)));
+        roots
+            .filter(|root| regression.distance(root, &piece.polynomial.center) < piece.reach)
+            .map(|root| (root, piece.polynomial.radius))
+    });
+    let guesses: Vec<Guess> = roots.chain(at_large(data, field)).collect();
+    let (mut space, mut tried, mut zeros) = (Space::new(&regression), Vec::<Guess>::new(), Vec::new());
+    for (i, &(guess, radius)) in guesses.iter().enumerate() {
+        if tried.iter().all(|(other, own)| regression.distance(other, &guess) > SAME * radius.min(*own)) {
+            progress(format_args!("weighing possible zeros: {i} of {}", guesses.len()))?;
+            tried.push((guess, radius));
+            zeros.extend(regression.zero(&guess, lapse, space.lend()));
+        }
+    }
+    let rank = |zero: &MeasuredZero| (!zero.is_established(), crate::algebra::norm(&zero.errors).to_bits());
+    zeros.sort_by_key(rank);
+    let mut distinct: Vec<MeasuredZero> = Vec::new();
+    for zero in zeros {
+        if distinct.iter().all(|known| !are_one(&regression, known, &zero))
+            && (zero.is_significant || crate::algebra::norm(&zero.errors) < VAGUE)
+        {
+            distinct.push(zero);
+        }
+    }
+    MeasuredZero::discount_weak(&mut distinct);
+    Ok(distinct)
+}

@@ -1,0 +1,48 @@
+//! Conserved totals, in words.
+
+use crate::numerals::rounded;
+use crate::run::HeldTotal;
+use serde::Serialize;
+
+/// A remark names this many totals, and this many characters of each. The JSON result has them all.
+const MOST_NAMED: usize = 8;
+const LONGEST: usize = 100;
+const DIGITS: usize = 9;
+
+#[derive(Serialize)]
+pub struct Conserved {
+    text: String,
+    #[serde(flatten)]
+    total: HeldTotal,
+}
+
+impl Conserved {
+    pub fn new(total: HeldTotal, names: &[String]) -> Self {
+        let mut text = String::new();
+        for (name, &factor) in names.iter().zip(&total.coefficients).filter(|(_, factor)| **factor != 0.0) {
+            text += match (text.is_empty(), factor < 0.0) {
+                (true, false) => "",
+                (true, true) => "-",
+                (false, false) => " + ",
+                (false, true) => " - ",
+            };
+            let size = rounded(factor.abs(), DIGITS);
+            text += &if size == "1" { name.clone() } else { format!("{size}*{name}") };
+        }
+        let text = format!("{text} = {}", rounded(total.value, DIGITS));
+        Self { text, total }
+    }
+
+    fn shortened(&self) -> String {
+        match self.text.char_indices().nth(LONGEST) {
+            Some((end, _)) => format!("{}… = {}", &self.text[..end], rounded(self.total.value, DIGITS)),
+            None => self.text.clone(),
+        }
+    }
+}
+
+pub fn remark(totals: &[Conserved]) -> Option<String> {
+    let mut named: Vec<String> = totals.iter().take(MOST_NAMED).map(Conserved::shortened).collect();
+    named.extend((totals.len() > MOST_NAMED).then(|| format!("and {} more", totals.len() - MOST_NAMED)));
+    (!named.is_empty()).then(|| format!("Conserved, and held at the start's values: {}.", named.join("; ")))
+}

@@ -1,0 +1,97 @@
+//! What measured data says beside its zeros, and what would help where it says too little.
+
+use super::Findings;
+use crate::numerals::rounded;
+use crate::problem::measured::Measured;
+use serde::Serialize;
+
+/// Above this share of unexplained motion, paths cross.
+const CROSSING: f64 = 0.1;
+/// A remark lists this many columns.
+const MOST_LISTED: usize = 6;
+
+#[derive(Serialize)]
+pub struct Data {
+    /// `vectors`, `energies`, `paths` or `diffusion`.
+    kind: &'static str,
+    wrong_rows: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    diffusion: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reading_noise: Option<Vec<f64>>,
+    #[serde(skip)]
+    advice: Option<String>,
+}
+
+fn listed(values: &[f64]) -> String {
+    let shown = values.iter().take(MOST_LISTED).map(|&value| rounded(value, 3));
+    shown.chain((values.len() > MOST_LISTED).then(|| "…".to_owned())).collect::<Vec<_>>().join(", ")
+}
+
+impl Data {
+    pub fn new(measured: &Measured) -> Self {
+        let steps = measured.steps.as_ref();
+        let advice = match steps {
+            Some(steps) if steps.are_unrelated => Some(
+                "Successive rows are as far apart as any two, so they show no motion. Record more often.".to_owned(),
+            ),
+            Some(steps) if measured.unexplained > CROSSING => Some(format!(
+                "The paths cross or turn back: these columns leave {:.0}% of the motion unexplained. Add the missing ones, or try --set columns.delays={}.",
+                100.0 * measured.unexplained.min(1.0),
+                if steps.copies > 1 { (steps.copies + 1).to_string() } else { "auto".to_owned() }
+            )),
+            _ => None,
+        };
+        let diffusion = steps.and_then(|steps| steps.diffusion.clone());
+        let kind = match steps {
+            Some(_) if diffusion.is_some() => "diffusion",
+            Some(_) => "paths",
+            None if measured.has_vectors() => "vectors",
+            None => "energies",
+        };
+        Self {
+            kind,
+            wrong_rows: measured.wrong,
+            diffusion,
+            reading_noise: steps.map(|steps| steps.noise.clone()),
+            advice,
+        }
+    }
+
+    pub fn remarks(&self, findings: &Findings) -> Vec<String> {
+        let mut remarks = Vec::new();
+        remarks.extend(self.diffusion.as_ref().map(|each| {
+            format!("Noise drives the paths: the field is their drift, and the diffusion is D = {}.", listed(each))
+        }));
+        let noise = self.reading_noise.as_ref().filter(|each| each.iter().any(|&noise| noise > 0.0));
+        remarks.extend(noise.map(|each| format!("The noise of the readings is about {}.", listed(each))));
+        remarks.extend(
+            (self.wrong_rows > 0)
+                .then(|| format!("{} rows disagree with their neighbours, and were left out.", self.wrong_rows)),
+        );
+        let inferred: Vec<String> = findings
+            .equilibria
+            .iter()
+            .enumerate()
+            .filter(|(_, found)| found.inferred)
+            .map(|(i, _)| format!("#{i}"))
+            .collect();
+        remarks.extend(
+            (!inferred.is_empty())
+                .then(|| format!("Inferred, since the data goes around but never there: {}.", inferred.join(", "))),
+        );
+        remarks.extend(self.advice.clone());
+        if !findings.equilibria.is_empty() {
+            remarks.push("Errors are 99% intervals. Zeros where the data is thin or absent may be missing.".into());
+        } else if self.advice.is_none() && findings.landscape.is_some() {
+            let help = match self.kind {
+                "diffusion" => "Paths that are longer, or that return to the same places more often, would help.",
+                _ => {
+                    "More rows, less noise or a wider range would help. If a column holds no state, leave it out with columns.points."
+                }
+            };
+            remarks.push(format!("The data establishes no zero. {help}"));
+        }
+        remarks
+    }
+}

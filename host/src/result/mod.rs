@@ -1,0 +1,215 @@
+//! What a run found, in the shape of its JSON result.
+
+mod completeness;
+mod conserved;
+mod evidence;
+
+use crate::failure::Failure;
+use crate::numerals::rounded;
+use crate::problem::Problem;
+use crate::run::{Candidate, Effort, Evidence, Extent, Found, Path, PlotSample, Record};
+use conserved::Conserved;
+use serde::Serialize;
+
+use std::collections::BTreeMap;
+
+#[derive(Serialize)]
+pub struct Findings {
+    format: u32,
+    pub status: &'static str,
+    pub reason: String,
+    pub dimension: usize,
+    pub variables: Vec<String>,
+    pub conserved: Vec<Conserved>,
+    pub equilibria: Vec<Found>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub candidates: Option<Vec<Candidate>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    data: Option<evidence::Data>,
+    #[serde(flatten)]
+    pub trace: Option<Trace>,
+    #[serde(flatten)]
+    pub landscape: Option<Landscape>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise: Option<Noise>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cloud_points: Option<usize>,
+    pub work: Work,
+    pub seed: u64,
+    pub version: &'static str,
+    pub digest: String,
+    #[serde(skip)]
+    pub is_map: bool,
+    #[serde(skip)]
+    pub periods: Vec<Option<f64>>,
+    #[serde(skip)]
+    pub paths: Vec<Path>,
+    #[serde(skip)]
+    pub plot_samples: Vec<PlotSample>,
+}
+
+#[derive(Serialize)]
+pub struct Trace {
+    path: Vec<Vec<f64>>,
+    pub arc_length: f64,
+    switched_to_descent: bool,
+}
+
+#[derive(Serialize)]
+pub struct Landscape {
+    pub isoclines: Vec<Edge>,
+    pub connections: Vec<Edge>,
+    pub index_sum: i64,
+    /// Whether the sum differs from the Euler characteristic that the user gave.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missing: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub euler_characteristic: Option<i64>,
+    /// How many legs ended with each status.
+    pub legs: BTreeMap<&'static str, usize>,
+    /// Whether it is proved that the box holds no other equilibrium.
+    pub complete: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proof: Option<Effort>,
+    pub since_last_find: Evidence,
+}
+
+#[derive(Serialize)]
+pub struct Edge {
+    pub from: usize,
+    pub to: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub barrier: Option<f64>,
+}
+
+#[derive(Serialize)]
+pub struct Noise {
+    pub points: f64,
+    pub vectors: f64,
+}
+
+#[derive(Serialize)]
+pub struct Work {
+    pub field_evaluations: u64,
+    pub samples: u64,
+    pub charts: u64,
+    pub steps: u64,
+}
+
+impl From<[f64; 2]> for Noise {
+    fn from([points, vectors]: [f64; 2]) -> Self {
+        Self { points, vectors }
+    }
+}
+
+impl Findings {
+    pub fn new(problem: &Problem, record: Record, failure: Option<&Failure>) -> Self {
+        let cut_short = if matches!(failure, Some(Failure::Interrupted)) { "budget" } else { "stalled" };
+        let (status, reason) =
+            record.ending.unwrap_or_else(|| (cut_short, failure.map(Failure::to_string).unwrap_or_default()));
+        let (work, equilibria) = (record.work, record.equilibria);
+        let (trace, landscape) = match record.extent {
+            Extent::Search { arc_length } => {
+                let path =
+                    record.paths.iter().flat_map(|path| &path.stations).map(|station| station.point.clone()).collect();
+                let switched_to_descent = record.paths.iter().any(|path| path.switched_at.is_some());
+                (Some(Trace { path, arc_length, switched_to_descent }), None)
+            }
+            Extent::Exploration { isoclines, connections, index_sum, legs, proof, evidence } => {
+                let barrier = |from: usize, to: usize| Some(equilibria[from].energy? - equilibria[to].energy?);
+                let (euler_characteristic, are_regular) =
+                    (problem.euler_characteristic, equilibria.iter().all(|found| found.kind != "degenerate"));
+                let landscape = Landscape {
+                    isoclines: isoclines.iter().map(|&[from, to]| Edge { from, to, barrier: None }).collect(),
+                    connections: connections
+                        .iter()
+                        .map(|&[from, to]| Edge { from, to, barrier: barrier(from, to) })
+                        .collect(),
+                    index_sum,
+                    missing: euler_characteristic.filter(|_| are_regular).map(|euler| euler != index_sum),
+                    euler_characteristic,
+                    legs,
+                    complete: proof.as_ref().is_some_and(|proof| proof.undecided.is_none()),
+                    proof,
+                    since_last_find: evidence,
+                };
+                (None, Some(landscape))
+            }
+        };
+        Self {
+            format: 1,
+            status,
+            reason,
+            dimension: problem.dimension - record.totals.len(),
+            variables: problem.names.clone(),
+            conserved: record.totals.into_iter().map(|total| Conserved::new(total, &problem.names)).collect(),
+            equilibria,
+            candidates: record.candidates,
+            data: problem.measured.as_ref().map(evidence::Data::new),
+            trace,
+            landscape,
+            noise: record.noise.map(Into::into),
+            cloud_points: problem
+                .cloud
+                .as_ref()
+                .map(|cloud| cloud.len())
+                .or(problem.measured.as_ref().map(|measured| measured.count)),
+            work: Work {
+                field_evaluations: work.field_evaluations,
+                samples: work.samples,
+                charts: work.charts,
+                steps: work.steps,
+            },
+            seed: problem.settings.seed,
+            version: env!("CARGO_PKG_VERSION"),
+            digest: format!("{:016x}", record.digest),
+            is_map: problem.equations.is_map,
+            periods: problem.periods.clone(),
+            paths: record.paths,
+            plot_samples: record.plot_samples,
+        }
+    }
+
+    /// Sentences that qualify the result.
+    pub fn remarks(&self) -> Vec<String> {
+        let mut remarks: Vec<String> = conserved::remark(&self.conserved).into_iter().collect();
+        if self.equilibria.iter().any(|found| found.vibrations.as_ref().is_some_and(|known| known.index == "estimated"))
+        {
+            remarks.push(format!("An estimated index and frequency come from the forces along the way. atoms.verify=true measures them, in {} more calls each.", 2 * self.dimension));
+        } else if self
+            .equilibria
+            .iter()
+            .any(|found| found.eigenvalues.len() < self.dimension && found.vibrations.is_none())
+        {
+            remarks.push(
+                "Only the slowest eigenvalues were computed, and all unstable ones; result.eigenvalues asks for more."
+                    .into(),
+            );
+        }
+        if let Some(points) = self.cloud_points {
+            remarks.push(format!(
+                "The cloud has {points} points of dimension {} in {} coordinates.",
+                self.dimension,
+                self.variables.len()
+            ));
+        }
+        if let Some(data) = &self.data {
+            remarks.extend(data.remarks(self));
+            return remarks;
+        }
+        if let Some(Noise { points, vectors }) = self.noise {
+            remarks.push(format!("The noise is about {points:.1e} on points and {vectors:.1e} on vectors."));
+        }
+        if let Some(arc) = self.trace.as_ref().and(self.paths.first()).and_then(|path| path.switched_at) {
+            remarks.push(format!(
+                "The energy passed stop.energy, so the path switched to steepest descent at arc length {}.",
+                rounded(arc, 4)
+            ));
+        }
+        if self.equilibria.iter().any(|found| !found.isolated) {
+            remarks.push("A degenerate equilibrium is not isolated: its point stands for a whole set of zeros.".into());
+        }
+        remarks.extend(self.landscape.iter().flat_map(|landscape| completeness::remarks(self, landscape)));
+        remarks
+    }
+}

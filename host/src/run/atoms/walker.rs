@@ -1,0 +1,162 @@
+//! The core's optimizer with storage of its own, and the curvatures at its end.
+
+use crate::algebra::{accumulate, dot, project};
+use crate::input::LARGEST;
+use crate::problem::Molecule;
+use staycourse_core::internals::{Goal, Optimizer, Primitive, Spectrum, Workspace};
+
+/// Central differences move the atoms by this many ångström: far above the noise of a converged force, and far below
+/// the anharmonicity of a bond.
+const DISPLACEMENT: f64 = 0.004;
+/// The wavenumber in cm⁻¹ of a curvature of 1 eV per Å² and dalton.
+const WAVENUMBER: f64 = 521.470_9;
+/// A curvature has no sure sign within this many times the Hessian's asymmetry, or the force that is left per ångström.
+const SURE: f64 = 2.0;
+
+/// A search for a minimum or a saddle of atoms, whose caller computes the forces. All vectors are the free atoms'.
+pub struct Walker {
+    optimizer: Optimizer,
+    memory: Vec<f64>,
+    numbers: Vec<f64>,
+    primitives: Vec<Primitive>,
+    /// The geometry whose forces it wants.
+    pub next: Vec<f64>,
+}
+
+/// What is known of the Hessian at a geometry.
+#[derive(Clone)]
+pub struct Curvatures {
+    /// Whether they come from differences in every direction, and else from the search's fit.
+    pub is_measured: bool,
+    /// In eV/Å², rising. Of a fit, only the negative ones, or else the lowest.
+    pub values: Vec<f64>,
+    /// The unit displacement of each.
+    pub modes: Vec<Vec<f64>>,
+    /// The same number of wavenumbers in cm⁻¹. Imaginary ones are negative.
+    pub frequencies: Vec<f64>,
+    /// How many are surely negative.
+    pub unstable: usize,
+    /// Whether the sign of some is in doubt.
+    pub is_degenerate: bool,
+    /// The length of Newton's step.
+    pub distance: f64,
+}
+
+/// Takes from forces what the constraints bear, and returns the largest that is left. `None` if any is not finite.
+pub fn along_constraints(molecule: &Molecule, x: &[f64], forces: &mut [f64]) -> Option<f64> {
+    let structure = molecule.structure();
+    forces
+        .iter()
+        .all(|force| force.abs() <= LARGEST)
+        .then(|| structure.along_constraints(x, forces, &mut vec![0.0; structure.spectrum_space(0)]))
+}
+
+impl Curvatures {
+    fn new(
+        molecule: &Molecule,
+        x: &[f64],
+        forces: &[f64],
+        [basis, hessian]: [&[f64]; 2],
+        is_measured: bool,
+    ) -> Option<Self> {
+        let (structure, count) = (molecule.structure(), basis.len() / x.len());
+        let (spectrum, mut space) =
+            (Spectrum { structure, x, basis, hessian }, vec![0.0; structure.spectrum_space(count)]);
+        let (mut values, mut squares, mut modes) = (vec![0.0; count], vec![0.0; count], vec![0.0; basis.len()]);
+        (count > 0).then_some(())?;
+        spectrum.modes(&molecule.masses(), &mut squares, &mut modes, &mut space)?;
+        let asymmetry = spectrum.modes(&vec![1.0; x.len()], &mut values, &mut modes, &mut space)?;
+        let doubt = if is_measured { SURE * asymmetry.max(dot(forces, forces).sqrt() / x.len() as f64) } else { 0.0 };
+        let unstable = values.iter().filter(|&&value| value < -doubt).count();
+        let steps: Vec<f64> = modes
+            .chunks_exact(x.len())
+            .zip(&values)
+            .map(|(mode, value)| dot(mode, forces) / value.abs().max(doubt).max(f64::EPSILON))
+            .collect();
+        let kept = if is_measured { count } else { unstable.max(1) };
+        Some(Self {
+            is_measured,
+            is_degenerate: values.iter().any(|value| value.abs() <= doubt),
+            values: values[..kept].to_vec(),
+            modes: modes.chunks_exact(x.len()).take(kept).map(<[f64]>::to_vec).collect(),
+            frequencies: squares[..kept]
+                .iter()
+                .map(|square| (WAVENUMBER * square.abs().sqrt()).copysign(*square))
+                .collect(),
+            unstable,
+            distance: dot(&steps, &steps).sqrt(),
+        })
+    }
+
+    /// By two force calls for each way in which the shape can change. `None` if one of them gives no forces.
+    pub fn measure<E>(
+        molecule: &Molecule,
+        x: &[f64],
+        forces: &[f64],
+        mut forces_at: impl FnMut(&[f64]) -> Result<Option<Vec<f64>>, E>,
+    ) -> Result<Option<Self>, E> {
+        let (structure, mut basis) = (molecule.structure(), vec![0.0; x.len() * x.len()]);
+        let count = structure.tangents(x, &mut basis, &mut vec![0.0; structure.spectrum_space(x.len())]);
+        let (basis, mut hessian, mut slopes) = (&basis[..count * x.len()], vec![0.0; count * count], vec![0.0; count]);
+        for (direction, column) in basis.chunks_exact(x.len()).zip(hessian.chunks_exact_mut(count.max(1))) {
+            for step in [DISPLACEMENT, -DISPLACEMENT] {
+                let mut moved = x.to_vec();
+                accumulate(&mut moved, direction, &[step]);
+                structure.restore_bonds(&mut moved);
+                let Some(mut forces) = forces_at(&moved)? else { return Ok(None) };
+                let Some(_) = along_constraints(molecule, &moved, &mut forces) else { return Ok(None) };
+                project(&mut slopes, basis, &forces);
+                accumulate(column, &slopes, &[-0.5 / step]);
+            }
+        }
+        Ok(Self::new(molecule, x, forces, [basis, &hessian], true))
+    }
+}
+
+impl Walker {
+    /// With a `direction`, a search for a saddle first climbs along that.
+    pub fn new(molecule: &Molecule, start: Vec<f64>, seeks_saddle: bool, direction: Option<&[f64]>) -> Self {
+        let [memory, numbers, primitives] = Workspace::lens(&molecule.structure());
+        let (mut memory, goal) = (vec![0.0; memory], if seeks_saddle { Goal::Saddle } else { Goal::Minimum });
+        let optimizer = Optimizer::new(&molecule.structure(), goal, direction, &mut memory);
+        Self {
+            optimizer,
+            memory,
+            numbers: vec![0.0; numbers],
+            primitives: vec![Primitive::default(); primitives],
+            next: start,
+        }
+    }
+
+    /// Takes the energy and the forces along the constraints at `x`. False if there is no way on.
+    pub fn tell(&mut self, molecule: &Molecule, x: &[f64], energy: f64, forces: &[f64]) -> bool {
+        let space =
+            Workspace { memory: &mut self.memory, numbers: &mut self.numbers, primitives: &mut self.primitives };
+        self.optimizer.tell(&molecule.structure(), x, energy, forces, space, &mut self.next).is_some()
+    }
+
+    /// Whether the fit at the last geometry has the curvatures that are sought.
+    pub fn has_index(&self) -> bool {
+        self.optimizer.has_index()
+    }
+
+    /// Says that there were no forces at the next geometry. False if that was the first.
+    pub fn step_back(&mut self, molecule: &Molecule) -> bool {
+        self.optimizer.step_back(&molecule.structure(), &mut self.memory, &mut self.next)
+    }
+
+    /// What the fit at the last geometry says.
+    pub fn estimate(&mut self, molecule: &Molecule, x: &[f64], forces: &[f64]) -> Option<Curvatures> {
+        Curvatures::new(molecule, x, forces, self.optimizer.model(&molecule.structure(), &mut self.memory), false)
+    }
+
+    /// For each bond that has torsions at the next geometry, the displacement that turns about it.
+    pub(super) fn turns(&mut self, molecule: &Molecule) -> Vec<Vec<f64>> {
+        let (mut turns, space) = (
+            Vec::new(),
+            Workspace { memory: &mut self.memory, numbers: &mut self.numbers, primitives: &mut self.primitives },
+        );
+        Optimizer::turns(&molecule.structure(), &self.next, space, |turn| turns.push(turn.to_vec()));
+        turns
+    }
+}

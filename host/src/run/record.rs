@@ -1,0 +1,154 @@
+//! What a run leaves behind, once its searches are gone.
+
+use super::{Path, PlotSample};
+use serde::Serialize;
+use staycourse_core::{Equilibrium, Total, Work};
+use std::collections::BTreeMap;
+
+/// Above this many variables the eigenvectors would be most of the work and of the result, and are left out.
+pub const MOST_FOR_EIGENVECTORS: usize = 100;
+
+#[derive(Default)]
+pub struct Record {
+    /// The status and the reason, unless a failure cut the run short.
+    pub ending: Option<(&'static str, String)>,
+    pub equilibria: Vec<Found>,
+    /// Only data has them.
+    pub candidates: Option<Vec<Candidate>>,
+    pub totals: Vec<HeldTotal>,
+    pub extent: Extent,
+    pub paths: Vec<Path>,
+    pub noise: Option<[f64; 2]>,
+    pub plot_samples: Vec<PlotSample>,
+    pub work: Work,
+    pub digest: u64,
+}
+
+/// What only one search, or only an exploration, has.
+pub enum Extent {
+    Search {
+        arc_length: f64,
+    },
+    Exploration {
+        /// Each link is its two ends.
+        isoclines: Vec<[usize; 2]>,
+        connections: Vec<[usize; 2]>,
+        index_sum: i64,
+        legs: BTreeMap<&'static str, usize>,
+        proof: Option<super::Effort>,
+        evidence: Evidence,
+    },
+}
+
+impl Default for Extent {
+    fn default() -> Self {
+        Self::Search { arc_length: 0.0 }
+    }
+}
+
+impl Record {
+    /// Takes everything from columns that were divided by `units` back to the user's. Arc lengths stay as they are.
+    pub fn restore(&mut self, units: &[f64]) {
+        let stretch = |values: &mut [f64]| values.iter_mut().zip(units).for_each(|(value, unit)| *value *= unit);
+        for found in &mut self.equilibria {
+            stretch(&mut found.point);
+            stretch(&mut found.errors);
+            for vector in found.eigenvectors.iter_mut().flatten() {
+                vector.iter_mut().zip(units).for_each(|(entry, unit)| *entry = entry.map(|part| part * unit));
+                staycourse_core::internals::standardize(vector);
+            }
+        }
+        self.paths.iter_mut().flat_map(|path| &mut path.stations).for_each(|station| stretch(&mut station.point));
+        self.plot_samples
+            .iter_mut()
+            .flat_map(|sample| [&mut sample.point, &mut sample.vector])
+            .for_each(|values| stretch(values));
+    }
+}
+
+/// A zero that data hints at, and why it is not established.
+#[derive(Serialize)]
+pub struct Candidate {
+    #[serde(flatten)]
+    pub found: Found,
+    pub reason: &'static str,
+}
+
+/// How long an exploration went on after its last new equilibrium.
+#[derive(Serialize)]
+pub struct Evidence {
+    pub legs: u64,
+    pub field_evaluations: u64,
+}
+
+#[derive(Serialize)]
+pub struct HeldTotal {
+    pub coefficients: Vec<f64>,
+    pub value: f64,
+}
+
+impl From<Total<'_>> for HeldTotal {
+    fn from(total: Total) -> Self {
+        Self { coefficients: total.coefficients().to_vec(), value: total.value() }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Found {
+    pub point: Vec<f64>,
+    pub kind: &'static str,
+    pub unstable: u32,
+    pub eigenvalues: Vec<[f64; 2]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub eigenvectors: Option<Vec<Vec<[f64; 2]>>>,
+    pub residual: f64,
+    pub error: f64,
+    pub errors: Vec<f64>,
+    pub isolated: bool,
+    pub certified: bool,
+    /// Whether data surrounds it without visiting it.
+    pub inferred: bool,
+    pub energy: Option<f64>,
+    pub arc_length: f64,
+    #[serde(flatten)]
+    pub vibrations: Option<Vibrations>,
+}
+
+/// What only an equilibrium of atoms has.
+#[derive(Serialize)]
+pub struct Vibrations {
+    /// Whether `unstable` was `measured` or `estimated`.
+    pub index: &'static str,
+    pub frequencies: Vec<f64>,
+}
+
+impl From<Equilibrium<'_>> for Found {
+    fn from(found: Equilibrium) -> Self {
+        let n = found.point().len();
+        let eigenvectors = || {
+            let mut space = vec![0.0; found.eigenvector_space()];
+            let eigenvector = |index| {
+                let mut vector = vec![[0.0; 2]; n];
+                found.eigenvector(index, &mut vector, &mut space).ok()?;
+                vector.as_flattened().iter().all(|entry| entry.is_finite()).then_some(vector)
+            };
+            (0..found.eigenvalues().len()).map(eigenvector).collect()
+        };
+        Self {
+            eigenvectors: (n <= MOST_FOR_EIGENVECTORS).then(eigenvectors).flatten(),
+            errors: found.errors().collect(),
+            point: found.point().to_vec(),
+            kind: found.kind().name(),
+            unstable: found.unstable(),
+            eigenvalues: found.eigenvalues().to_vec(),
+            residual: found.residual(),
+            error: found.error(),
+            isolated: found.is_isolated(),
+            certified: false,
+            inferred: false,
+            vibrations: None,
+            energy: found.energy(),
+            arc_length: found.arc_length(),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The journal of a run: each answer reaches the disk before it is used, and is recalled when the run resumes.
+
+use crate::failure::{Failure, Outcome, say};
+use crate::input::journal::{Contents, Entry, FILE, Header, read};
+use crate::input::protocol::{Answer, Question};
+use serde::Serialize;
+use std::collections::{HashMap, VecDeque};
+use std::fs::{File, TryLockError};
+use std::io::{BufReader, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+pub struct Journal {
+    file: File,
+    path: PathBuf,
+    /// Earlier answers that this run has not used yet, by their request.
+    unused: HashMap<String, VecDeque<Answer>>,
+    warned: bool,
+}
+
+impl Journal {
+    pub fn open(folder: &Path, header: &Header, resume: bool) -> Outcome<Self> {
+        let path = folder.join(FILE);
+        let fault = |cause: &dyn std::fmt::Display| Failure::at(path.display(), cause);
+        let mut file = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(&path)
+            .map_err(|error| fault(&error))?;
+        // Some cluster file systems have no locks, which must not stop a run.
+        if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+            return Err(fault(&"another run is using this journal"));
+        }
+        let Contents { header: found, entries, sound } = read(BufReader::new(&file)).map_err(|cause| fault(&cause))?;
+        if let Some(found) = found.filter(|_| !entries.is_empty()) {
+            if !resume {
+                return Err(fault(
+                    &"a journal is already there; add --resume to go on with it, or choose another --out",
+                ));
+            }
+            let differing =
+                ["keys", "seed", "start", "cloud"].into_iter().find(|part| found.problem[part] != header.problem[part]);
+            if let Some(part) = differing.or((found.command != header.command).then_some("command")) {
+                return Err(fault(&format_args!(
+                    "this journal belongs to another problem (it differs in: {part}); choose another --out"
+                )));
+            }
+        } else if resume {
+            say(format_args!("note: {} holds no answers yet", path.display()));
+        }
+        let kept = if entries.is_empty() { 0 } else { sound };
+        file.set_len(kept).and_then(|()| file.seek(SeekFrom::End(0))).map_err(|error| fault(&error))?;
+        let mut journal = Self { file, path, unused: HashMap::new(), warned: false };
+        if kept == 0 {
+            journal.write(header)?;
+            // The new file's name must survive a crash too, where folders can be synced.
+            let _ = File::open(folder).and_then(|folder| folder.sync_all());
+        }
+        entries
+            .into_iter()
+            .for_each(|entry| journal.unused.entry(entry.request.line()).or_default().push_back(entry.answer));
+        Ok(journal)
+    }
+
+    pub fn recall(&mut self, question: &Question) -> Option<Answer> {
+        let answer = self.unused.get_mut(&question.line()).and_then(VecDeque::pop_front);
+        if answer.is_none()
+            && !std::mem::replace(&mut self.warned, true)
+            && self.unused.values().any(|answers| !answers.is_empty())
+        {
+            say(
+                "warning: this run asks for other points than the journal holds, as after a change of version or of [stop]; the old answers are kept",
+            );
+        }
+        answer
+    }
+
+    pub fn append(&mut self, request: &Question, answer: &Answer) -> Outcome<()> {
+        self.write(&Entry { request: request.clone(), answer: answer.clone() })
+    }
+
+    fn write(&mut self, record: &impl Serialize) -> Outcome<()> {
+        let line = serde_json::to_string(record).map_err(std::io::Error::from);
+        let written =
+            line.and_then(|line| self.file.write_all((line + "\n").as_bytes())).and_then(|()| self.file.sync_data());
+        written.map_err(|error| Failure::at(self.path.display(), error))
+    }
+}

@@ -1,0 +1,138 @@
+//! An outside program, an i-PI client or a function of the front end that answers requests, with a journal of its answers.
+
+mod group;
+mod ipi;
+mod journal;
+mod process;
+mod socket;
+
+use super::Monitor;
+use crate::failure::{Failure, Outcome};
+use crate::input::journal::Header;
+use crate::input::protocol::{Answer, Question};
+use crate::input::{Atoms, Job, Responder};
+use crate::problem::Problem;
+use journal::Journal;
+use process::Process;
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+pub struct Simulator<'a> {
+    job: &'a Job,
+    atoms: Option<&'a Atoms>,
+    timeout: Option<Duration>,
+    /// Either is started by the first request that the journal cannot answer.
+    process: Option<Process>,
+    server: Option<ipi::Server>,
+    /// Copies of the program share it.
+    journal: Option<Arc<Mutex<Journal>>>,
+    n: usize,
+    asked: usize,
+    /// Points at which it gave the field, in this run or in the journal's.
+    pub evaluations: u64,
+}
+
+impl<'a> Simulator<'a> {
+    pub fn new(job: &'a Job, problem: &'a Problem) -> Outcome<Option<Self>> {
+        let timeout = job.timeout.map(|seconds| {
+            Duration::try_from_secs_f64(seconds)
+                .ok()
+                .filter(|timeout| !timeout.is_zero())
+                .ok_or_else(|| Failure::at("--timeout", "must be a positive number of seconds"))
+        });
+        let timeout = timeout.transpose()?;
+        if job.ipi.is_some() && problem.molecule.is_none() {
+            return Err(Failure::at("--ipi", "needs atoms: an input that ends in .xyz or .extxyz"));
+        }
+        if !job.is_simulated() {
+            return if job.resume { Err(Failure::at("--resume", "needs the simulator after `--`")) } else { Ok(None) };
+        }
+        let header = Header::new(job.mode.name(), &problem.names, problem.identity());
+        let journal = job
+            .out
+            .as_deref()
+            .map(|folder| Journal::open(folder, &header, job.resume))
+            .transpose()?
+            .map(Mutex::new)
+            .map(Arc::new);
+        Ok(Some(Self {
+            job,
+            atoms: problem.molecule.as_ref().map(|molecule| &molecule.atoms),
+            timeout,
+            process: None,
+            server: None,
+            journal,
+            n: problem.names.len(),
+            asked: 0,
+            evaluations: 0,
+        }))
+    }
+
+    /// Another process of the same program, which starts when it is first needed.
+    pub fn copy(&self) -> Self {
+        Self { process: None, server: None, journal: self.journal.clone(), asked: 0, evaluations: 0, ..*self }
+    }
+
+    /// Whether copies of it may work at once without the user's leave, and how many.
+    pub fn concurrency(&self) -> Option<usize> {
+        self.job.responder.as_deref().map(Responder::concurrency)
+    }
+
+    /// The inner error is the fault of what answers.
+    fn exchange(&mut self, question: &Question, monitor: &dyn Monitor) -> Outcome<Result<Answer, String>> {
+        if let Some(responder) = &self.job.responder {
+            return responder.answer(question).map(Ok);
+        }
+        if let (Some(address), Some(atoms), Question::Field { points }) = (&self.job.ipi, self.atoms, question) {
+            let server = match &mut self.server {
+                Some(server) => server,
+                none => none.insert(ipi::Server::start(address, &self.job.simulator, atoms)?),
+            };
+            return server.exchange(points, self.timeout, monitor);
+        }
+        let process = match &mut self.process {
+            Some(process) => process,
+            none => match Process::start(&self.job.simulator) {
+                Ok(process) => none.insert(process),
+                Err(cause) => return Ok(Err(cause)),
+            },
+        };
+        Ok(process.exchange(question.line(), self.timeout, monitor)?.and_then(|line| Answer::parse(&line)))
+    }
+
+    /// Gets an answer and has `check` judge it. A new answer is on the disk before this returns.
+    pub fn ask(
+        &mut self,
+        question: &Question,
+        monitor: &dyn Monitor,
+        check: impl FnOnce(&Answer) -> Result<(), String>,
+    ) -> Outcome<Answer> {
+        self.asked += 1;
+        let (number, job) = (self.asked, self.job);
+        let fault = |cause: String| {
+            Failure::Simulator(match (&job.responder, &job.ipi, job.simulator.first()) {
+                (None, None, Some(program)) => {
+                    format!("simulator `{}`, request {number} ({question}): {cause}", program.display())
+                }
+                (None, ..) => format!("the i-PI client, request {number}: {cause}"),
+                _ => format!("request {number} ({question}): {cause}"),
+            })
+        };
+        let shared = self.journal.clone();
+        let journal = || shared.as_ref().map(|journal| journal.lock().unwrap_or_else(PoisonError::into_inner));
+        let recalled = journal().and_then(|mut journal| journal.recall(question));
+        let is_new = recalled.is_none();
+        let answer = match recalled {
+            Some(answer) => answer,
+            None => self.exchange(question, monitor)?.map_err(fault)?,
+        };
+        // An answer that cannot be used is not kept, or every resumed run would stop at it.
+        answer.check(question, self.n).and_then(|()| check(&answer)).map_err(fault)?;
+        if let Some(mut journal) = journal().filter(|_| is_new) {
+            journal.append(question, &answer)?;
+        }
+        self.evaluations += answer.vectors.len() as u64;
+        Ok(answer)
+    }
+}
