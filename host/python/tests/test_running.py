@@ -49,6 +49,15 @@ ENDLESS = {"stop.equilibria": 10**9, "stop.steps": 10**12}
 RELEASED = threading.Event()
 
 
+@pytest.fixture
+def heeding_interrupts():
+    """A shell starts its background jobs with SIGINT ignored, and Python then installs no handler."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("heeding_interrupts")
 @pytest.mark.parametrize(
     "run",
     [
