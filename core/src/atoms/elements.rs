@@ -47,7 +47,8 @@ impl Element {
         MASSES[usize::from(self.0) - 1]
     }
 
-    pub(super) fn number(self) -> f64 {
+    /// Its atomic number.
+    pub fn number(self) -> usize {
         self.0.into()
     }
 

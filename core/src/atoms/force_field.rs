@@ -107,8 +107,7 @@ impl<'a> ForceField<'a> {
         /// More images would be those of a cell that is smaller than an atom.
         const MOST_IMAGES: f64 = 4.0;
         let (structure, here) = (self.structure, self.structure.position(self.x, atom));
-        let vectors: [Vector; 3] =
-            core::array::from_fn(|i| structure.lattice.get(i).map_or(Vector::zeros(), |&vector| vector.into()));
+        let vectors = structure.cell();
         let counts: [i32; 3] = core::array::from_fn(|i| {
             if i < structure.lattice.len() {
                 (reach * length(&self.reciprocal[i]) + 0.5).min(MOST_IMAGES) as i32
@@ -228,7 +227,8 @@ impl<'a> ForceField<'a> {
                     .flat_map(|a| beyond.iter().map(move |d| (*a, Bond { shift: d.shift + hinge.shift, ..*d })));
                 for (a, d) in ends.filter(|(a, d)| a.atom != d.atom || a.shift != d.shift) {
                     let sines = [[a, center, hinge], [center, hinge, d]]
-                        .map(|angle| 1.0 - self.cosine(angle) * self.cosine(angle));
+                        .map(|angle| self.cosine(angle))
+                        .map(|cosine| 1.0 - cosine * cosine);
                     if sines.iter().all(|&square| square > NO_TORSION) {
                         let (order, double) =
                             (strength(&[a, hinge, d]) * sines[0] * sines[1], hinge.order.clamp(1.0, 2.0));

@@ -58,7 +58,7 @@ impl Quadratic<'_> {
         self.chart.reach(changes, displacement)
     }
 
-    /// Adds to `step` the least shifted Newton step that keeps it within reach. False if that needs a shift.
+    /// Adds to `step` the least shifted Newton step that keeps it within reach.
     fn restricted(
         &self,
         modes: &Modes,
@@ -67,7 +67,7 @@ impl Quadratic<'_> {
         reach: f64,
         step: &mut [f64],
         mut pool: Pool,
-    ) -> bool {
+    ) {
         let (first, [slopes, parts]) = (pool.copy(step), pool.several(step.len()));
         project(slopes, modes.vectors, gradient);
         let mut fits = |shift: f64| {
@@ -87,7 +87,7 @@ impl Quadratic<'_> {
         };
         let [mut low, mut high] = SHIFTS;
         if fits(low) {
-            return true;
+            return;
         }
         for _ in 0..BISECTIONS {
             let middle = libm::sqrt(low * high);
@@ -95,13 +95,12 @@ impl Quadratic<'_> {
         }
         fits(high);
         scale(step, (reach / self.reach(step, pool)).min(1.0));
-        false
     }
 
-    /// Writes the step towards a minimum, or towards a maximum along one mode. False if it ends short of that.
-    pub fn follow(&self, modes: &Modes, uphill: Option<usize>, reach: f64, step: &mut [f64], pool: Pool) -> bool {
+    /// Writes the step towards a minimum, or towards a maximum along one mode.
+    pub fn follow(&self, modes: &Modes, uphill: Option<usize>, reach: f64, step: &mut [f64], pool: Pool) {
         step.fill(0.0);
-        self.restricted(modes, self.gradient, uphill, reach, step, pool)
+        self.restricted(modes, self.gradient, uphill, reach, step, pool);
     }
 
     /// Writes a step along a unit direction, after which the gradient is parallel to that.

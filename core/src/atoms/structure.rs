@@ -94,11 +94,15 @@ impl Structure<'_> {
         if 3 * atom < x.len() { of_atom(x, atom) } else { of_atom(self.fixed, atom - x.len() / 3) }
     }
 
+    /// The lattice vectors, with zeros for those that it lacks.
+    pub(super) fn cell(&self) -> [Vector; 3] {
+        core::array::from_fn(|i| self.lattice.get(i).map_or(Vector::zeros(), |&vector| vector.into()))
+    }
+
     /// The dual of each lattice vector, within their span.
     pub(super) fn reciprocal(&self) -> [Vector; 3] {
-        let vector = |i: usize| self.lattice.get(i).map_or(Vector::zeros(), |&vector| vector.into());
-        let (a, b) = (vector(0), vector(1));
-        let c = if self.lattice.len() == 2 { a.cross(&b) } else { vector(2) };
+        let [a, b, c] = self.cell();
+        let c = if self.lattice.len() == 2 { a.cross(&b) } else { c };
         match self.lattice.len() {
             0 => [Vector::zeros(); 3],
             1 => [a / a.dot(&a), b, b],
@@ -228,8 +232,8 @@ impl Structure<'_> {
     pub fn fingerprint(&self, x: &[f64], out: &mut [f64]) {
         let pairs = (0..x.len() / 3).flat_map(|a| (a + 1..self.elements.len()).map(move |b| [a, b]));
         for (out, atoms) in out.iter_mut().zip(pairs) {
-            let [a, b] = atoms.map(|atom| self.elements[atom]);
-            *out = PAIR_OFFSET * (f64::from(u8::MAX) * a.min(b).number() + a.max(b).number()) + self.distance(x, atoms);
+            let [a, b] = atoms.map(|atom| self.elements[atom].number() as f64);
+            *out = PAIR_OFFSET * (f64::from(u8::MAX) * a.min(b) + a.max(b)) + self.distance(x, atoms);
         }
         out.sort_unstable_by(f64::total_cmp);
     }

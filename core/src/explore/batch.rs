@@ -23,7 +23,7 @@ type Proposals = Option<core::ops::Range<usize>>;
 
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
     pub(super) fn fill_batch(&mut self) {
-        let left = self.settings.max_evaluations.map(|most| most.saturating_sub(self.work.field_evaluations));
+        let left = self.evaluations_left();
         let (room, suggested, mut proposals) =
             (self.planner.room(left), core::mem::take(&mut self.memory.suggested), None);
         self.planner.begin_batch();

@@ -204,7 +204,7 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
     #[cfg(feature = "internals")]
     #[doc(hidden)]
     pub fn suggest(&mut self, point: &[f64]) -> bool {
-        let left = self.settings.max_evaluations.map(|most| most.saturating_sub(self.work.field_evaluations));
+        let left = self.evaluations_left();
         let (slot, has_room) =
             (self.memory.suggested, self.map.is_some() && self.memory.suggested < self.planner.room(left));
         let is_taken =
@@ -319,6 +319,10 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         self.coordinates().unwrap_or(Coordinates::IDENTITY).totals()
     }
 
+    fn evaluations_left(&self) -> Option<u64> {
+        self.settings.max_evaluations.map(|most| most.saturating_sub(self.work.field_evaluations))
+    }
+
     /// What the totals leave of the manifold's dimension.
     fn dimension(&self) -> usize {
         self.sizes.m - self.totals().len()
@@ -330,7 +334,7 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
     }
 
     fn equilibrium(&self, i: usize) -> Equilibrium<'_> {
-        let (Sizes { n, m, .. }, free) = (self.sizes, self.sizes.m - self.totals().len());
+        let (Sizes { n, m, .. }, free) = (self.sizes, self.dimension());
         let (map, finding) = self.numbers.as_ref()[self.place_of(i)..].split_at(Coordinates::len(n, m));
         let Record { verdict, traits, .. } = self.records[i];
         Equilibrium {

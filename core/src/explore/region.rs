@@ -124,7 +124,10 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             .scales()
             .iter()
             .enumerate()
-            .map(|(j, scale)| (self.extent(map, j)[1] - self.extent(map, j)[0]) / scale)
+            .map(|(j, scale)| {
+                let [low, high] = self.extent(map, j);
+                (high - low) / scale
+            })
             .fold(0.0, f64::max);
         let length =
             self.records.first().map(|first| first.length).or(self.map.map(|(_, length)| length)).unwrap_or(0.0);

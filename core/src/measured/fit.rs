@@ -72,6 +72,13 @@ impl<'a> Moments<'a> {
         Self { regression, center, sums: pool.zeros(size * size), level: 0.0, count: 0, radius: 0.0 }
     }
 
+    /// With these rows added.
+    pub fn of<'p: 'a>(regression: &'a Regression, center: Place, rows: &[usize], pool: &mut Pool<'p>) -> Self {
+        let mut moments = Self::new(regression, center, pool);
+        moments.extend(rows, pool.scope());
+        moments
+    }
+
     /// Writes a row's monomials and values, each times the root of its weight, and returns its distance.
     fn design(&self, row: usize, out: &mut [f64]) -> f64 {
         let (regression, root) = (self.regression, libm::sqrt(self.regression.data.weights[row]));

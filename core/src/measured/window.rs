@@ -134,8 +134,7 @@ impl Regression<'_> {
         let judge = |fit: &Fit, degree| Merit { is_adequate: self.is_balanced(fit, degree), cost: fit.cost(degree) };
         let Window { count, degree, tried } = self.choose(center, rows, None, judge, pool.scope())?;
         let mut pool = pool.scope();
-        let mut moments = Moments::new(self, center, &mut pool);
-        moments.extend(&rows[..count], pool.scope());
+        let moments = Moments::of(self, center, &rows[..count], &mut pool);
         let (fit, mut variances) = (moments.fit(&mut pool)?, [0.0; MOST]);
         fit.perturb(degree, |change| {
             variances.iter_mut().zip(change.value).for_each(|(sum, entry)| *sum += entry * entry)
@@ -154,8 +153,7 @@ impl Regression<'_> {
     pub fn linear_root(&self, center: &[f64], rows: &[usize], space: CloudSpace) -> Option<Place> {
         let (center, (mut pool, _)) = (place(center), (space.numbers, space.indices));
         let (storage, mut pool) = (pool.claim(Self::POLYNOMIAL_LEN), pool.scope());
-        let mut moments = Moments::new(self, center, &mut pool);
-        moments.extend(rows, pool.scope());
+        let moments = Moments::of(self, center, rows, &mut pool);
         self.root(&self.polynomial(&moments.fit(&mut pool)?, center, 1 + self.data.quantity.order(), storage), &center)
     }
 }

@@ -146,8 +146,7 @@ impl Regression<'_> {
         for _ in 0..MOST_MOVES {
             let window = *chosen.insert(self.window_for_zero(point, lapse, [rows, sorted], pool.scope())?);
             let mut pool = pool.scope();
-            let mut moments = Moments::new(self, point, &mut pool);
-            moments.extend(&rows[..window.count], pool.scope());
+            let moments = Moments::of(self, point, &rows[..window.count], &mut pool);
             let polynomial = self.polynomial(&moments.fit(&mut pool)?, point, window.degree, storage);
             point = self.root(&polynomial, &point)?;
             if self.distance(&point, &polynomial.center) < SETTLED * polynomial.radius {
@@ -157,8 +156,7 @@ impl Regression<'_> {
 
         // The same rows around the zero itself give the same polynomial, and its errors there.
         let (Window { count, degree, .. }, mut pool) = (chosen?, pool.scope());
-        let mut moments = Moments::new(self, point, &mut pool);
-        moments.extend(&rows[..count], pool.scope());
+        let moments = Moments::of(self, point, &rows[..count], &mut pool);
         let (support, mut pool) = (self.support(&point, count, rows, sorted, pool.scope()), pool.scope());
         let mut fit = moments.fit(&mut pool)?;
         fit.heed_residuals(by_index(&rows[..count], sorted), pool.scope());

@@ -5,7 +5,7 @@ use crate::coordinates::Coordinates;
 use crate::dimensions::Dimensions;
 use crate::geometry::{Attempt, EvaluationBudget, Fault, Frame, KnownSurface, Surface, evaluate, locate};
 use crate::numerics::{LAST_DIGITS, Pool, accumulate, combine, distance, norm, project};
-use crate::system::{Field, Manifold, System};
+use crate::system::{Manifold, System};
 use core::ops::Range;
 
 /// A projection has arrived once this share of the step is left.
@@ -85,7 +85,7 @@ impl<'a> Retraction<'a> {
             let embedded =
                 retraction.map_or(Ok(()), |retraction| retraction.surface.embed(u, &mut frame, pool.scope()));
             let answered = embedded.and_then(|()| {
-                if !matches!(system.field, Field::Asked) {
+                if !system.is_asked() {
                     let (point, on) = (&batch.buffer.points[slot * n..][..n], retraction.map(|_| (u, &frame)));
                     batch.buffer.energies[slot] =
                         evaluate(system, length, budget, point, on, vector, pool.scope())?.unwrap_or(f64::NAN);

@@ -212,7 +212,7 @@ impl Engine<'_> {
     pub fn chart<'m>(&self, model: &'m Model<'m>, fit: &'m Fit) -> LearnedChart<'m> {
         let mut chart = LearnedChart::new(model, fit);
         chart.limit = self.run.patch.limit;
-        chart.within_hull = self.run.settings.sampler == Sampler::Cloud || self.run.patch.ragged;
+        chart.within_hull = self.is_cloud() || self.run.patch.ragged;
         chart
     }
 

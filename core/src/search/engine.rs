@@ -13,7 +13,7 @@ use crate::geometry::{Attempt, EvaluationBudget, ExactChart, KnownSurface};
 use crate::numerics::{Pool, Random, total};
 use crate::sample::{Batch, Retraction};
 use crate::secant::{Outcome, Secant, SecantContext};
-use crate::settings::{Scheme, Settings};
+use crate::settings::{Sampler, Scheme, Settings};
 use crate::system::{Field, Manifold, System};
 use crate::trace::{
     Finding, PathState, Progress, Route, StepContext, StepState, Verdict, advance, depart, measure_length,
@@ -119,6 +119,11 @@ impl Run {
             return Coordinates::IDENTITY;
         }
         Coordinates::new(self.sizes.n, &numbers[..self.shown_offset()], self.traits)
+    }
+
+    /// Whether the field may be asked for anywhere in the box, and not only on a manifold.
+    pub fn is_free(&self) -> bool {
+        self.is_flat || self.settings.sampler == Sampler::Relaxation
     }
 
     pub const fn shown_offset(&self) -> usize {

@@ -107,7 +107,7 @@ impl Engine<'_> {
 
     /// The chart does not reach beyond the path's point.
     pub fn uncovered(&mut self) {
-        let (patch, cloud) = (&mut self.run.patch, self.run.settings.sampler == Sampler::Cloud);
+        let (cloud, patch) = (self.is_cloud(), &mut self.run.patch);
         let (was_centered, ragged) = (core::mem::replace(&mut patch.centered, true), patch.ragged);
         if !was_centered {
             self.retry_patch(1.0, if cloud { Ending::DataEdge } else { Ending::PoorFit });
@@ -185,7 +185,7 @@ impl Engine<'_> {
         let gap = gap.and_then(|gap| chart.jet(path.u, &mut jet, pool.scope()).map(|()| gap)).unwrap_or(f64::INFINITY);
         let covered = gap.is_finite() && !chart.uncertainty(path.u, &jet, pool.scope()).outside;
         // A cloud may hold another sheet close by.
-        let share = if self.run.settings.sampler == Sampler::Cloud { CLOUD_GAP } else { GAP };
+        let share = if self.is_cloud() { CLOUD_GAP } else { GAP };
         let reach =
             if self.run.departed { share } else { START_GAP } * fit.spread.radius + GAP_SCATTERS * fit.point_scatter;
         if !self.run.departed && gap > reach && self.run.settings.sampler != Sampler::Relaxation {

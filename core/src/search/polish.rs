@@ -60,7 +60,7 @@ impl Engine<'_> {
 
     /// A cloud's samples may come in clumps, and leaving one out then says too little about the gaps between them.
     fn margin(&self) -> f64 {
-        if self.run.settings.sampler == Sampler::Cloud && self.run.patch.noise.is_none() { CLUMP_MARGIN } else { 1.0 }
+        if self.is_cloud() && self.run.patch.noise.is_none() { CLUMP_MARGIN } else { 1.0 }
     }
 
     pub fn begin_polish(&mut self, system: &System, chart: &LearnedChart, mut pool: Pool) {
@@ -79,7 +79,7 @@ impl Engine<'_> {
     /// Orders a patch within `radius`, or concludes.
     fn order_polish(&mut self, system: &System, radius: f64, mut pool: Pool) {
         let (verdict, settings, patch) = (*self.finding.verdict, &self.run.settings, &self.run.patch);
-        let (cloud, noisy) = (settings.sampler == Sampler::Cloud, patch.noise.is_some());
+        let (cloud, noisy) = (self.is_cloud(), patch.noise.is_some());
         let floor = SAME_PLACE * self.path.state.length + POINT_GRAIN * norm(self.finding.point);
         // A cloud is always asked once more, since only its keeper knows whether there is data at the zero. And a
         // degenerate zero may be a weak field that the patch did not resolve, so it must last through smaller ones.
@@ -122,7 +122,7 @@ impl Engine<'_> {
     }
 
     pub fn fit_polish(&mut self, system: &System, fresh: usize, mut pool: Pool) {
-        let (m, best, cloud) = (self.run.sizes.m, *self.finding.verdict, self.run.settings.sampler == Sampler::Cloud);
+        let (m, best, cloud) = (self.run.sizes.m, *self.finding.verdict, self.is_cloud());
         self.run.patch.polish.rounds += 1;
         self.run.work.samples += fresh as u64;
         let fitted = (fresh >= fewest_samples(m))

@@ -8,7 +8,7 @@ use crate::geometry::{Attempt, COORDINATE_LENGTH, Fault, Frame, Surface, settle_
 use crate::numerics::{Pool, all_finite, divide, generic_direction, multiply, norm, normalize, remove_span, scale};
 use crate::sample::Retraction;
 use crate::secant::{SPACING, Secant};
-use crate::settings::{Sampler, Scheme};
+use crate::settings::Scheme;
 use crate::system::{Field, Manifold, System};
 use crate::trace::{Route, StepState};
 
@@ -130,8 +130,7 @@ fn probe_caller(calibrator: &mut Calibrator, engine: &mut Engine, system: &Syste
 /// Calibrates what can be without the caller's answers, and places the start if that is all.
 pub(super) fn begin(state: &mut State, numbers: &mut [f64], system: &System) -> Result<(), Error> {
     let (run, n) = (state.run, state.run.sizes.n);
-    let is_free = system.is_flat() || run.settings.sampler == Sampler::Relaxation;
-    if is_free && run.settings.scheme == Scheme::Adaptive {
+    if run.is_free() && run.settings.scheme == Scheme::Adaptive {
         return Ok(());
     }
     let (map, rest) = numbers.split_at_mut(run.shown_offset());

@@ -170,8 +170,7 @@ fn check_storage(sizes: Sizes, numbers: &mut [f64]) -> Result<&mut [f64], Error>
 /// Replaces the automatic choices, and checks the rest against the system.
 fn resolve(system: &System, settings: &Settings, Sizes { n, m, k }: Sizes) -> Result<(Settings, Mode), Error> {
     settings.check()?;
-    let (mut settings, known, asked) =
-        (*settings, !matches!(system.manifold, Manifold::Unknown), matches!(system.field, Field::Asked));
+    let (mut settings, known, asked) = (*settings, !matches!(system.manifold, Manifold::Unknown), system.is_asked());
     match system.manifold {
         Manifold::Flat => Error::unless(m == n, "dimension", "must equal the ambient dimension in flat space")?,
         Manifold::LevelSet(_) => {
@@ -325,10 +324,9 @@ fn place(state: &mut State, numbers: &mut [f64], system: &System, start: &Start)
         run.traits = inherited.traits;
         setup::place(state, numbers, system, is_there)?;
     } else {
-        let arrays = Arrays::new(n, map);
+        let (arrays, is_free) = (Arrays::new(n, map), run.is_free());
         for ((x, origin), &[low, high]) in path.point.iter_mut().zip(arrays.origin).zip(arrays.bounds.as_chunks().0) {
             let inside = x.clamp(low, high);
-            let is_free = system.is_flat() || run.settings.sampler == Sampler::Relaxation;
             let slack = if is_free { SLACK * inside.abs() } else { path.state.length };
             Error::unless((*x - inside).abs() <= slack, "start", "lies outside the bounds")?;
             *x = if is_free { inside } else { *x };

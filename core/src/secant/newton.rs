@@ -1,9 +1,9 @@
 //! Polishes a zero by quasi-Newton steps, and measures ∇X there.
 
-use super::transport::update;
+use super::transport::{update, write_surprise};
 use super::{Outcome, Stage, Walker, newton_step};
 use crate::geometry::Attempt;
-use crate::numerics::{Pool, accumulate, difference, distance, norm, scale};
+use crate::numerics::{Pool, distance, norm, scale};
 use crate::trace::{CLOSING_GAP, Landing, Move, Polisher, Progress, Route, Standing};
 
 /// The most rounds, and the most times that ∇X is measured. Each measurement lasts for this many rounds more than it
@@ -118,9 +118,7 @@ impl Walker<'_, '_> {
         self.read_trial(pool.scope());
         let (span, spacing, [surprise, next]) = (norm(self.step), self.spacing(), pool.several(self.step.len()));
         let left = newton_step(self.root_model, self.trial.field, next, pool.scope());
-        difference(surprise, self.root.field, self.trial.field);
-        accumulate(surprise, self.root_model, self.step.len(), self.step);
-        scale(surprise, -1.0);
+        write_surprise(self.root_model, self.step, self.root.field, self.trial.field, surprise);
         // Noise would swamp what a step far below the spacing teaches.
         if span > TEACHING * spacing && norm(surprise) < WALL * norm(self.root.field) {
             update(self.root_model, self.step, surprise, self.state.symmetric, pool.scope());

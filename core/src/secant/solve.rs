@@ -1,10 +1,10 @@
 //! Newton's route with a model that secant updates keep, as in Powell's hybrid method (1970).
 
-use super::transport::update;
+use super::transport::{update, write_surprise};
 use super::{MODEL_PIVOT, MOST_FAILURES, Outcome, Stage, Walker};
 use crate::error::Ending;
 use crate::geometry::Attempt;
-use crate::numerics::{Lu, Pool, accumulate, difference, norm, scale};
+use crate::numerics::{Lu, Pool, norm};
 use crate::trace::{Iterate, NEAR_REACH, Progress};
 
 /// Once the model has had as many updates as it has columns, a step must leave less than this share of |X|, or counts
@@ -48,9 +48,7 @@ impl Walker<'_, '_> {
         let factors = Lu::regularized(scope.copy(self.model), m, MODEL_PIVOT, &mut scope);
         let at = Iterate { basis: self.node.basis, field: self.node.field, gradient: self.model, factors: &factors };
         let is_kept = path.state.trust.judge(at, self.step, self.trial.field, scope.scope());
-        difference(surprise, self.node.field, self.trial.field);
-        accumulate(surprise, self.model, m, self.step);
-        scale(surprise, -1.0);
+        write_surprise(self.model, self.step, self.node.field, self.trial.field, surprise);
         update(self.model, self.step, surprise, self.state.symmetric, scope);
         // Steps that gain little although the region grows may be following an old model's error.
         let gains = norm(self.trial.field) < GAIN * norm(self.node.field) || self.state.age < m as u32;

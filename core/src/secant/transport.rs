@@ -4,7 +4,9 @@
 
 use crate::dimensions::Dimensions;
 use crate::geometry::{Attempt, Frame, Surface};
-use crate::numerics::{Pool, Svd, add_scaled, combine, distance, dot, normalize, project, scale};
+use crate::numerics::{
+    Pool, Svd, accumulate, add_scaled, combine, difference, distance, dot, normalize, project, scale,
+};
 use crate::sample::{Batch, Retraction};
 
 pub(super) struct TransportedPoint<'a> {
@@ -91,6 +93,13 @@ impl<'a> TransportedPoint<'a> {
         }
         Ok(())
     }
+}
+
+/// Writes what the model did not foresee of the field's change over a step.
+pub(super) fn write_surprise(model: &[f64], step: &[f64], before: &[f64], after: &[f64], surprise: &mut [f64]) {
+    difference(surprise, before, after);
+    accumulate(surprise, model, step.len(), step);
+    scale(surprise, -1.0);
 }
 
 /// Makes the model reproduce a step that it missed by `surprise`: Broyden's update, or for a symmetric model Bofill's

@@ -3,13 +3,13 @@
 //! A model that only secant updates have kept is too rough to give the isocline's tangent, so the last chord
 //! predicts. The model then corrects across the curve, and learns from each try until little is left to correct.
 
-use super::transport::update;
+use super::transport::{update, write_surprise};
 use super::{MOST_FAILURES, Outcome, RESCALE, Secant, Stage, Walker, newton_step};
 use crate::error::Ending;
 use crate::geometry::Attempt;
 use crate::numerics::{
-    NEGLIGIBLE, Pool, accumulate, add_scaled, combine, difference, distance, dot, eigenvalues, leading_eigenvalues,
-    norm, normalize, scale,
+    NEGLIGIBLE, Pool, add_scaled, combine, difference, distance, dot, eigenvalues, leading_eigenvalues, norm,
+    normalize, scale,
 };
 use crate::settings::Derivatives;
 use crate::trace::{BLIND_CUT, Bordered, Controller, Estimate, Progress, Route, Ruling, implicit, isocline_tangent};
@@ -192,9 +192,7 @@ impl Walker<'_, '_> {
     fn learn(&mut self, surprise: &mut [f64], mut pool: Pool) -> f64 {
         let moved = pool.zeros(self.step.len());
         difference(moved, self.step, self.last_step);
-        difference(surprise, self.root.field, self.trial.field);
-        accumulate(surprise, self.model, moved.len(), moved);
-        scale(surprise, -1.0);
+        write_surprise(self.model, moved, self.root.field, self.trial.field, surprise);
         update(self.model, moved, surprise, self.state.symmetric, pool);
         self.root.copy_from(&self.trial);
         self.last_step.copy_from_slice(self.step);

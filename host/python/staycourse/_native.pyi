@@ -4,10 +4,12 @@ from typing import final
 from ._run import Request
 from .ase import _Given
 
-__all__ = ["MOST_FAILURES", "VERSION", "Report", "Search", "main", "run"]
+__all__ = ["MOST_FAILURES", "PUSH", "RETRIES", "VERSION", "Report", "Search", "main", "run"]
 
 VERSION: str
 MOST_FAILURES: int
+PUSH: float
+RETRIES: int
 
 _Described = tuple[int, list[float], list[list[float]]]
 

@@ -21,9 +21,6 @@ from ._run import Request
 __all__ = ["Saddle", "explore"]
 
 RESTART_FORMAT = 1
-# A descent, or a search that must leave a point of the wrong index, begins this many ångström along the mode.
-PUSH = 0.1
-RETRIES = 3
 # `explore` gives up once this many force calls in a row have failed.
 HOPELESS = 50
 
@@ -190,10 +187,10 @@ class Saddle(Optimizer):  # type: ignore[misc]
             return True
         if self._jump is None:
             self._retries += 1
-            if self._retries > RETRIES:
+            if self._retries > _native.RETRIES:
                 raise RuntimeError(f"the search keeps ending at points with {self._measured[0]} unstable directions")
             mode = self._measured[2][min(self._order, self._measured[0])]
-            self._jump, self._direction = PUSH * np.reshape(mode, (-1, 3)), None if self._measured[0] else mode
+            self._jump, self._direction = _native.PUSH * np.reshape(mode, (-1, 3)), None if self._measured[0] else mode
         return False
 
     gradient_converged = converged
@@ -235,7 +232,7 @@ class Saddle(Optimizer):  # type: ignore[misc]
     def minima(self, fmax: float = 0.01, steps: int = 600) -> list[Atoms]:
         """The two minima that the saddle joins, by a descent to each side."""
         ends = []
-        for way in (PUSH, -PUSH):
+        for way in (_native.PUSH, -_native.PUSH):
             end = _moved(self.atoms, self.atoms.positions)
             end.set_positions(end.positions + way * self.mode)
             if not Saddle(end, logfile=None, order=0, verify=self._verifies).run(fmax, steps):

@@ -120,10 +120,7 @@ impl Atoms {
                 ("species" | "z", [word]) if self.numbers.len() == atom => {
                     // Some programs number their atoms, as in C12.
                     let symbol = word.trim_end_matches(|c: char| c.is_ascii_digit());
-                    let element = (1..)
-                        .map_while(Element::new)
-                        .position(|element| Some(element) == Element::named(symbol))
-                        .map(|place| place + 1);
+                    let element = Element::named(symbol).map(Element::number);
                     let number = element.or(word.parse().ok().filter(|&number| Element::new(number).is_some()));
                     self.numbers.push(number.ok_or_else(|| format!("`{}` is no element from H to Cm", excerpt(word)))?);
                 }

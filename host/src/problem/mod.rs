@@ -255,6 +255,17 @@ impl Problem {
         Sizes::new(self.names.len(), self.dimension, if self.is_learned() { samples } else { 0 })
     }
 
+    /// The bounds of a variable, which are infinite if there are none.
+    pub fn ends(&self, variable: usize) -> [f64; 2] {
+        self.bounds.as_ref().map_or([f64::NEG_INFINITY, f64::INFINITY], |bounds| bounds[variable])
+    }
+
+    /// Where the shown period of an angle begins, if its bounds leave it free.
+    pub fn period_start(&self, variable: usize, period: f64) -> f64 {
+        let [low, high] = self.ends(variable);
+        [low, high - period, -0.5 * period].into_iter().find(|end| end.is_finite()).unwrap_or_default()
+    }
+
     pub fn start_at<'a>(&'a self, start: Start<'a>) -> Start<'a> {
         let start = start.with_periods(&self.periods).with_scales(&self.scales);
         self.bounds.as_deref().map_or(start, |bounds| start.within(bounds))

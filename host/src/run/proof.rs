@@ -70,12 +70,12 @@ fn redundant(totals: &[HeldTotal], sizes: &[f64]) -> Vec<usize> {
 /// The bounds, with one period for each free angle, and cut to what the totals leave.
 fn whole_box(problem: &Problem, totals: &[HeldTotal]) -> Vec<Interval> {
     let side = |(j, period): (usize, &Option<f64>)| {
-        let [low, high] = problem.bounds.as_ref().map_or([f64::NEG_INFINITY, f64::INFINITY], |bounds| bounds[j]);
+        let [low, high] = problem.ends(j);
         let Some(period) = period.filter(|period| high - low >= staycourse_core::internals::WHOLE_PERIOD * period)
         else {
             return Interval::new(low, high);
         };
-        let first = [low, high - period, -0.5 * period].into_iter().find(|end| end.is_finite()).unwrap_or_default();
+        let first = problem.period_start(j, period);
         Interval::new(first, (first + period).next_up())
     };
     let mut sides: Vec<Interval> = problem.periods.iter().enumerate().map(side).collect();

@@ -21,6 +21,12 @@ pub struct PlotSample {
     pub energy: Option<f64>,
 }
 
+impl From<Sample<'_>> for PlotSample {
+    fn from(Sample { point, vector, energy }: Sample) -> Self {
+        Self { point: point.to_vec(), vector: vector.to_vec(), speed: norm(vector), energy }
+    }
+}
+
 pub struct Source<'a> {
     pub monitor: &'a dyn Monitor,
     cloud: Option<&'a Cloud>,
@@ -100,12 +106,7 @@ impl<'a> Source<'a> {
         let Some(simulator) = &mut self.simulator else { return Ok(None) };
         let answer = simulator.ask(question, self.monitor, check)?;
         let samples = answer.samples(question).take(MOST_PLOT_SAMPLES - self.plot_samples.len());
-        self.plot_samples.extend(samples.map(|Sample { point, vector, energy }| PlotSample {
-            point: point.to_vec(),
-            vector: vector.to_vec(),
-            speed: norm(vector),
-            energy,
-        }));
+        self.plot_samples.extend(samples.map(PlotSample::from));
         Ok(Some(answer))
     }
 
@@ -180,12 +181,11 @@ impl<'a> Source<'a> {
         if let Some(cloud) = self.cloud {
             record.noise = Some(cloud.shape.noise());
             let plot_sample = |i| {
-                Some(PlotSample {
-                    point: cloud.point(i).to_vec(),
-                    vector: cloud.vector(i)?.to_vec(),
-                    speed: norm(cloud.vector(i)?),
+                Some(PlotSample::from(Sample {
+                    point: cloud.point(i),
+                    vector: cloud.vector(i)?,
                     energy: cloud.energy(i),
-                })
+                }))
             };
             record.plot_samples.extend(cloud.at_most(MOST_PLOT_SAMPLES).into_iter().filter_map(plot_sample));
         }

@@ -87,9 +87,9 @@ fn framed(problem: &Problem, findings: &Findings, variable: usize, paths: Scale)
     const MARGIN: f64 = 0.7;
     /// Bounds are the frame unless they are this many times wider than what was found.
     const LOOSE: f64 = 6.0;
-    let [low, high] = problem.bounds.as_ref().map_or([f64::NEG_INFINITY, f64::INFINITY], |bounds| bounds[variable]);
+    let [low, high] = problem.ends(variable);
     if let Some(period) = problem.periods[variable].filter(|&period| high - low > WHOLE * period) {
-        let first = [low, high - period, -0.5 * period].into_iter().find(|end| end.is_finite()).unwrap_or_default();
+        let first = problem.period_start(variable, period);
         return [first - WALL_ROOM * period, first + (1.0 + WALL_ROOM) * period];
     }
     let places = || findings.equilibria.iter().map(|found| found.point[variable]);
@@ -121,9 +121,9 @@ fn phase_portrait(flow: &Flow, names: &[String], axes @ [x, y]: [Scale; 2]) -> (
     let mut drawing = if flow.is_map() { String::new() } else { portrait::streamlines(flow, axes) };
     let mut key: Vec<_> =
         (!flow.is_map()).then(|| (svg::swatch(portrait::STREAMLINE), "streamline".to_owned())).into_iter().collect();
+    drawing += &portrait::nullclines(flow, axes);
     for (variable, name) in names.iter().enumerate() {
         let name: String = name.chars().take(20).collect();
-        drawing += &portrait::nullcline(flow, axes, variable);
         key.push((
             svg::swatch(portrait::NULLCLINES[variable]),
             if flow.is_map() { format!("{name} unchanged") } else { format!("{name} nullcline") },

@@ -71,13 +71,26 @@ pub fn streamlines(flow: &Flow, axes: [Scale; 2]) -> String {
     drawing
 }
 
+/// The variables at a place of the nullclines' grid.
+fn grid_point(flow: &Flow, axes: [Scale; 2], place: [f64; 2]) -> [f64; 2] {
+    [0, 1].map(|a| flow.within(a, axes[a].values[0] + axes[a].span() * place[a] / GRID as f64))
+}
+
+fn node(i: usize) -> [f64; 2] {
+    [(i % (GRID + 1)) as f64, (i / (GRID + 1)) as f64]
+}
+
+/// Those of both variables, from one evaluation of the field at each node.
+pub fn nullclines(flow: &Flow, axes: [Scale; 2]) -> String {
+    let at_node = |i: usize| flow.rates(&grid_point(flow, axes, node(i)));
+    let rates: (Vec<f64>, Vec<f64>) = (0..(GRID + 1) * (GRID + 1)).map(at_node).map(|both| (both[0], both[1])).unzip();
+    nullcline(flow, axes, 0, &rates.0) + &nullcline(flow, axes, 1, &rates.1)
+}
+
 /// Where the rate of one variable changes sign, by marching squares. A change through a pole or a jump is left out.
-pub fn nullcline(flow: &Flow, axes: [Scale; 2], variable: usize) -> String {
-    let point =
-        |place: [f64; 2]| [0, 1].map(|a| flow.within(a, axes[a].values[0] + axes[a].span() * place[a] / GRID as f64));
+fn nullcline(flow: &Flow, axes: [Scale; 2], variable: usize, rates: &[f64]) -> String {
+    let point = |place: [f64; 2]| grid_point(flow, axes, place);
     let rate = |place: [f64; 2]| flow.rates(&point(place))[variable];
-    let node = |i: usize| [(i % (GRID + 1)) as f64, (i / (GRID + 1)) as f64];
-    let rates: Vec<f64> = (0..(GRID + 1) * (GRID + 1)).map(|i| rate(node(i))).collect();
     let crossing = |[i, j]: [usize; 2]| {
         let [i, j] = if rates[i] < rates[j] { [i, j] } else { [j, i] };
         // A rate that is exactly 0 along a wall, as an absent species' is, has a nullcline there.

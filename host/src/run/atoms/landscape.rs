@@ -1,6 +1,6 @@
 //! Maps minima and the saddles between them. Each minimum is left by turning about its bonds, and along its soft modes.
 
-use super::{Halt, Rest, Run, Walker};
+use super::{Halt, Rest, Run, walker};
 use crate::algebra::{Dice, accumulate};
 use crate::run::{Evidence, Extent};
 use staycourse_core::Ending;
@@ -38,7 +38,7 @@ struct Map<'a> {
 impl Map<'_> {
     fn exits(&mut self, run: &Run, rest: &Rest) -> Vec<Vec<f64>> {
         let soft = &rest.curvatures.modes[..rest.curvatures.modes.len().min(SOFT_MODES)];
-        let mut ways = Walker::new(run.molecule, rest.x.clone(), false, None).turns(run.molecule);
+        let mut ways = walker::turns(run.molecule, &rest.x);
         ways.extend_from_slice(soft);
         for _ in 0..MIXTURES {
             let mut mixture = vec![0.0; rest.x.len()];

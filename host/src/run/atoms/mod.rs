@@ -23,9 +23,9 @@ const EXPLORING_STEPS: u64 = 150;
 /// This many failed force calls in a row end a search.
 pub const MOST_FAILURES: usize = 6;
 /// A descent begins this many ångström along the unstable mode.
-const PUSH: f64 = 0.1;
+pub const PUSH: f64 = 0.1;
 /// A search goes on this often from a point whose measured index is the wrong one.
-const RETRIES: usize = 3;
+pub const RETRIES: usize = 3;
 /// The error is this many times Newton's step, whose Hessian may be a fit's.
 const ERROR: f64 = 2.0;
 

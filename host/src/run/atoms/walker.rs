@@ -1,6 +1,6 @@
 //! The core's optimizer with storage of its own, and the curvatures at its end.
 
-use crate::algebra::{accumulate, dot, project};
+use crate::algebra::{accumulate, dot, norm, project};
 use crate::input::LARGEST;
 use crate::problem::Molecule;
 use staycourse_core::internals::{Goal, Optimizer, Primitive, Spectrum, Workspace};
@@ -66,7 +66,7 @@ impl Curvatures {
         (count > 0).then_some(())?;
         spectrum.modes(&molecule.masses(), &mut squares, &mut modes, &mut space)?;
         let asymmetry = spectrum.modes(&vec![1.0; x.len()], &mut values, &mut modes, &mut space)?;
-        let doubt = if is_measured { SURE * asymmetry.max(dot(forces, forces).sqrt() / x.len() as f64) } else { 0.0 };
+        let doubt = if is_measured { SURE * asymmetry.max(norm(forces) / x.len() as f64) } else { 0.0 };
         let unstable = values.iter().filter(|&&value| value < -doubt).count();
         let steps: Vec<f64> = modes
             .chunks_exact(x.len())
@@ -84,7 +84,7 @@ impl Curvatures {
                 .map(|square| (WAVENUMBER * square.abs().sqrt()).copysign(*square))
                 .collect(),
             unstable,
-            distance: dot(&steps, &steps).sqrt(),
+            distance: norm(&steps),
         })
     }
 
@@ -149,14 +149,15 @@ impl Walker {
     pub fn estimate(&mut self, molecule: &Molecule, x: &[f64], forces: &[f64]) -> Option<Curvatures> {
         Curvatures::new(molecule, x, forces, self.optimizer.model(&molecule.structure(), &mut self.memory), false)
     }
+}
 
-    /// For each bond that has torsions at the next geometry, the displacement that turns about it.
-    pub(super) fn turns(&mut self, molecule: &Molecule) -> Vec<Vec<f64>> {
-        let (mut turns, space) = (
-            Vec::new(),
-            Workspace { memory: &mut self.memory, numbers: &mut self.numbers, primitives: &mut self.primitives },
-        );
-        Optimizer::turns(&molecule.structure(), &self.next, space, |turn| turns.push(turn.to_vec()));
-        turns
-    }
+/// For each bond that has torsions at a geometry, the displacement that turns about it.
+pub(super) fn turns(molecule: &Molecule, x: &[f64]) -> Vec<Vec<f64>> {
+    let (structure, mut turns) = (molecule.structure(), Vec::new());
+    let [_, numbers, primitives] = Workspace::lens(&structure);
+    let (numbers, primitives) = (&mut vec![0.0; numbers], &mut vec![Primitive::default(); primitives]);
+    Optimizer::turns(&structure, x, Workspace { memory: &mut [], numbers, primitives }, |turn| {
+        turns.push(turn.to_vec())
+    });
+    turns
 }
