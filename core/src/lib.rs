@@ -46,6 +46,7 @@ mod atoms;
 mod cloud;
 mod coordinates;
 mod dimensions;
+mod equilibrium;
 mod error;
 mod explore;
 mod geometry;
@@ -71,6 +72,7 @@ pub mod internals;
 
 pub use cloud::{Cloud, CloudShape, CloudSpace, Neighbours};
 pub use coordinates::Total;
+pub use equilibrium::{Equilibrium, Kind};
 pub use error::{Ending, Error};
 pub use explore::{Arrival, BATCH, Closure, Explorer, Link};
 pub use learn::{diffusion_map, diffusion_map_len};
@@ -80,4 +82,4 @@ pub use settings::{
     Derivatives, Learner, Lifting, Pushforward, Sampler, Scheme, Settings, default_samples, fewest_samples,
 };
 pub use system::{AtlasChart, Field, Function, Manifold, System};
-pub use trace::{Equilibrium, Kind, Route};
+pub use trace::Route;

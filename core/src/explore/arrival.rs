@@ -5,9 +5,10 @@
 //! the way there. At any other zero, however close, it would not move at all.
 
 use super::Explorer;
+use crate::equilibrium::{Equilibrium, Kind};
 use crate::numerics::{Lu, Pool, add_scaled, difference, dot, norm, project};
 use crate::search::Standing;
-use crate::trace::{Equilibrium, Kind, Route};
+use crate::trace::Route;
 
 /// The step may miss by this share of the way, or of the length scale if that is less.
 const MISS: f64 = 0.25;

@@ -1,8 +1,8 @@
 //! The ambient direction in which a leg leaves an equilibrium.
 
 use super::plan::Heading;
+use crate::equilibrium::Equilibrium;
 use crate::numerics::{Lu, Pool, Random, combine, norm, normalize, scale};
-use crate::trace::Equilibrium;
 
 pub(super) fn write(
     origin: &Equilibrium,

@@ -2,12 +2,13 @@
 
 use super::plan::{Base, Leg, Outset};
 use super::{Explorer, directions};
+use crate::equilibrium::{Equilibrium, Kind};
 use crate::error::Error;
 use crate::numerics::{Decomposition, Pool, Random, accumulate, add_scaled, multiply, scale};
 use crate::search::{Mode, Search, Start};
 use crate::settings::Settings;
 use crate::system::{Manifold, System};
-use crate::trace::{Equilibrium, Kind, Route};
+use crate::trace::Route;
 
 /// A leg has escaped this many length scales from its start.
 const HORIZON: f64 = 3e3;

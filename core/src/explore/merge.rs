@@ -2,8 +2,8 @@
 
 use super::{Closure, Explorer, Record};
 use crate::coordinates::Coordinates;
+use crate::equilibrium::{Equilibrium, Verdict};
 use crate::numerics::norm;
-use crate::trace::{Equilibrium, Verdict};
 
 /// Two points of one set of zeros agree in energy to this share, beyond what the second share of ∇X changes over the
 /// length scale.

@@ -15,11 +15,12 @@ mod region;
 
 use crate::coordinates::{Coordinates, Total, Traits};
 use crate::dimensions::Dimensions;
+use crate::equilibrium::{Equilibrium, Finding, Kind, Verdict};
 use crate::error::{Ending, Error};
 use crate::search::{Digest, Event, Search, Sizes, Start, Work};
 use crate::settings::{Scheme, Settings};
 use crate::system::System;
-use crate::trace::{Equilibrium, Finding, Kind, Route, Verdict};
+use crate::trace::Route;
 use heapless::Vec;
 use memory::Memory;
 use plan::{Base, Leg, Outset, Planner};

@@ -5,8 +5,9 @@
 //! been in vain.
 
 use super::{BATCH, Record};
+use crate::equilibrium::Kind;
 use crate::search::{Means, Mode};
-use crate::trace::{Kind, Route};
+use crate::trace::Route;
 
 /// The slowest eigen-directions that are followed: where Newton's method can start anywhere, and elsewhere.
 const FEW_DIRECTIONS: usize = 2;

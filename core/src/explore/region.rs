@@ -5,11 +5,11 @@
 use super::Explorer;
 use super::plan::Base;
 use crate::coordinates::Coordinates;
+use crate::equilibrium::Equilibrium;
 use crate::numerics::{
     NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, divide, multiply, norm, orthonormalize, project,
 };
 use crate::search::entries;
-use crate::trace::Equilibrium;
 
 /// Around one point, the box reaches this many length scales, or this many times the distance at which the field is
 /// nonlinear.

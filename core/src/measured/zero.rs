@@ -4,8 +4,8 @@ use super::fit::{Fit, Jet, Moments};
 use super::window::{Merit, Window, by_index};
 use super::{Lapse, MOST, Place, Regression, Support, place};
 use crate::cloud::CloudSpace;
+use crate::equilibrium::Kind;
 use crate::numerics::{Lu, Pool, all_finite, eigenvalues, eigenvector, eigenvector_space, norm, spectrum_space};
-use crate::trace::Kind;
 
 /// The half-width of a reported interval, in standard errors. A normal error passes it once in 2,000 times.
 const CONFIDENCE: f64 = 3.5;

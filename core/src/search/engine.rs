@@ -8,6 +8,7 @@ use super::setup::{self, Setup};
 use super::storage::Sizes;
 use crate::coordinates::{Coordinates, Traits};
 use crate::dimensions::Dimensions;
+use crate::equilibrium::{Finding, Verdict};
 use crate::error::Ending;
 use crate::geometry::{Attempt, EvaluationBudget, ExactChart, KnownSurface};
 use crate::numerics::{Pool, Random, total};
@@ -15,9 +16,7 @@ use crate::sample::{Batch, Retraction};
 use crate::secant::{Outcome, Secant, SecantContext};
 use crate::settings::{Sampler, Scheme, Settings};
 use crate::system::{Field, Manifold, System};
-use crate::trace::{
-    Finding, PathState, Progress, Route, StepContext, StepState, Verdict, advance, depart, measure_length,
-};
+use crate::trace::{PathState, Progress, Route, StepContext, StepState, advance, depart, measure_length};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Mode {

@@ -4,13 +4,14 @@ use super::Search;
 use super::engine::{Engine, Mode, Phase};
 use super::setup::Setup;
 use crate::coordinates::Coordinates;
+use crate::equilibrium::{Equilibrium, Verdict};
 use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
 use crate::numerics::{Pool, accumulate, add_scaled, distance, project};
 use crate::secant::Secant;
 use crate::settings::Sampler;
 use crate::system::System;
-use crate::trace::{Equilibrium, Route, Verdict};
+use crate::trace::Route;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Task {

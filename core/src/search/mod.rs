@@ -26,10 +26,11 @@ pub use storage::{Fixed, Sizes};
 
 use crate::coordinates::{Coordinates, Total};
 use crate::dimensions::Dimensions;
+use crate::equilibrium::{Equilibrium, Finding};
 use crate::error::{Ending, Error};
 use crate::settings::Settings;
 use crate::system::System;
-use crate::trace::{Equilibrium, Finding, Route};
+use crate::trace::Route;
 use engine::{Phase, State};
 
 /// Follows one isocline, or solves from a guess. `S` is its storage: a [`Fixed`], an array, a `Vec`, or a borrow of one

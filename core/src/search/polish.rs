@@ -2,6 +2,7 @@
 
 use super::cycle::{Purpose, Task};
 use super::engine::Engine;
+use crate::equilibrium::Verdict;
 use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{FitOptions, LearnedChart, Model, fit};
@@ -9,7 +10,7 @@ use crate::numerics::{NEGLIGIBLE, Pool, Svd, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{Sampler, Scheme, fewest_samples};
 use crate::system::System;
-use crate::trace::{POINT_GRAIN, SAME_PLACE, Verdict, examine};
+use crate::trace::{POINT_GRAIN, SAME_PLACE, examine};
 
 /// The factor of errors from a cloud without noise.
 const CLUMP_MARGIN: f64 = 3.0;

@@ -8,13 +8,14 @@ use super::routes::Routes;
 use super::setup::{self, Setup};
 use super::storage::Sizes;
 use crate::coordinates::{Arrays, Coordinates, RANGE_SHARE, Traits, WHOLE_PERIOD, wrapped};
+use crate::equilibrium::Verdict;
 use crate::error::Error;
 use crate::geometry::settle_on;
 use crate::numerics::{norm, normalize};
 use crate::secant::Secant;
 use crate::settings::{Learner, Lifting, Sampler, Scheme, Settings, fewest_samples};
 use crate::system::{Field, Manifold, System};
-use crate::trace::{Route, SAME_PLACE, StepState, Verdict};
+use crate::trace::{Route, SAME_PLACE, StepState};
 
 /// The length scale is first guessed as the widest bounds over this, or from the start within these factors of that.
 const LENGTHS_IN_BOUNDS: f64 = 25.0;

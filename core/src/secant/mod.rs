@@ -13,13 +13,14 @@ mod transport;
 mod walk;
 
 use crate::dimensions::Dimensions;
+use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
 use crate::numerics::{Decomposition, Lu, Pool, Svd, combine, multiply, norm, project, scale, total};
 use crate::sample::{Batch, Retraction};
 use crate::settings::Settings;
 use crate::system::System;
-use crate::trace::{AT_REST, Finding, PathState, Progress, Route, SAME_PLACE, aim, asked_direction};
+use crate::trace::{AT_REST, PathState, Progress, Route, SAME_PLACE, aim, asked_direction};
 use newton::NewtonState;
 use transport::TransportedPoint;
 

@@ -3,6 +3,7 @@
 
 use super::newton::NewtonState;
 use super::{Outcome, SPACING, Stage, Walker, newton_step};
+use crate::equilibrium::Verdict;
 use crate::geometry::Attempt;
 use crate::numerics::{
     Decomposition, LARGEST_DENSE, Lu, Pool, add_scaled, all_finite, difference, dot, largest, norm, project, scale,
@@ -11,7 +12,7 @@ use crate::trace::zero::{
     CLEAR, Convergence, Degeneracy, MARGIN, PROBE_ERRORS, Regularity, Zero, degenerate_zero, is_regular,
     stays_clear_of_zero,
 };
-use crate::trace::{Route, SAME_PLACE, Verdict};
+use crate::trace::{Route, SAME_PLACE};
 
 /// The probes lie at least this many spacings of the differences away, and at most the second share of the length
 /// scale.

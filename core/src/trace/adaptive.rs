@@ -6,7 +6,8 @@
 use super::node::Node;
 use super::predictor::{leap, runge_kutta};
 use super::zeros::{Passage, Passed};
-use super::{BLIND_CUT, Controller, Estimate, Finding, PathState, Progress, Ruling, StepContext, optional};
+use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Ruling, StepContext, optional};
+use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Fault, Uncertainty, locate};
 use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};

@@ -1,6 +1,7 @@
 //! The start: the problem's length scale, and the first bearing and tangent.
 
-use super::{Finding, PathState, Route, SAME_PLACE, StepContext, examine, isocline_tangent, optional};
+use super::{PathState, Route, SAME_PLACE, StepContext, examine, isocline_tangent, optional};
+use crate::equilibrium::Finding;
 use crate::geometry::{Attempt, Chart, Jet};
 use crate::numerics::{
     Decomposition, LARGEST, Lu, Pool, Random, combine, distance, dot, norm, normalize, project, scale,

@@ -1,11 +1,12 @@
 //! Polishes a candidate zero on a chart, has it judged, and bounds its error.
 
 use super::linearization::Linearization;
+use super::optional;
 use super::polisher::{Landing, Move, Polisher, Standing};
 use super::probe::{degenerate, regular};
 use super::zero::CLEAR;
-use super::{Verdict, optional};
 use crate::dimensions::Dimensions;
+use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Chart, Jet};
 use crate::numerics::{Pool, add_scaled, distance, norm};
 

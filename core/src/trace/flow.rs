@@ -5,7 +5,8 @@
 
 use super::adaptive::{SHORT_STEP, arrive};
 use super::node::Node;
-use super::{BLIND_CUT, Controller, Estimate, Finding, PathState, Progress, Ruling, StepContext, examine, optional};
+use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Ruling, StepContext, examine, optional};
+use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
 use crate::numerics::{Lu, NEGLIGIBLE, Pool, add_scaled, difference, distance, norm, normalize, scale};

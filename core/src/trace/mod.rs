@@ -4,8 +4,6 @@ mod adaptive;
 mod bordered;
 mod control;
 mod departure;
-mod eigenvectors;
-mod equilibrium;
 mod examine;
 mod flow;
 mod linearization;
@@ -22,8 +20,6 @@ mod zeros;
 pub(crate) use bordered::{Bordered, isocline_tangent};
 pub(crate) use control::{BLIND_CUT, Controller, Estimate, Ruling};
 pub(crate) use departure::{AT_REST, aim, asked_direction, depart, measure_length};
-pub use equilibrium::{Equilibrium, Kind};
-pub(crate) use equilibrium::{Finding, Verdict};
 pub(crate) use examine::examine;
 pub(crate) use flow::implicit;
 pub(crate) use newton::{Iterate, NEAR_REACH};
@@ -32,6 +28,7 @@ pub(crate) use path::{FIRST_STEP, POINT_GRAIN, PathState, SAME_PLACE, StepState}
 pub(crate) use polisher::{Landing, Move, Polisher, Standing};
 
 use crate::dimensions::Dimensions;
+use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Chart, Fault};
 use crate::numerics::Pool;

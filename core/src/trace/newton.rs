@@ -3,7 +3,8 @@
 //! A step is kept if it lowers |X|, or if it clearly shortens Newton's next step, which no scaling of the equations can
 //! hide (Deuflhard's natural monotonicity test).
 
-use super::{BLIND_CUT, Finding, PathState, Progress, StepContext, examine, measure_length, optional};
+use super::{BLIND_CUT, PathState, Progress, StepContext, examine, measure_length, optional};
+use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
 use crate::numerics::{Lu, Pool, accumulate, add_scaled, combine, difference, dot, norm, normalize, project, scale};

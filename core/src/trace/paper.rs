@@ -4,7 +4,8 @@
 
 use super::adaptive::arrive;
 use super::node::Node;
-use super::{Finding, PathState, Progress, StepContext, examine};
+use super::{PathState, Progress, StepContext, examine};
+use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Pool, add_scaled, combine, distance, norm, normalize, project};
 

@@ -1,10 +1,10 @@
 //! Where the path stands. All but `u` is ambient, so it passes from chart to chart unchanged.
 
 use super::Progress;
-use super::equilibrium::{Finding, Verdict};
 use super::newton::TrustRegion;
 use crate::coordinates::Coordinates;
 use crate::dimensions::Dimensions;
+use crate::equilibrium::{Finding, Verdict};
 use crate::error::Ending;
 use crate::numerics::{Cubic, NEGLIGIBLE, Pool, combine, difference, distance, dot, norm, scale, total};
 use crate::settings::Settings;

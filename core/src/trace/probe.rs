@@ -2,10 +2,11 @@
 
 use super::examine::Examiner;
 use super::linearization::Linearization;
+use super::optional;
 use super::zero::{
     CLEAR, Convergence, Degeneracy, MARGIN, PROBE_ERRORS, Regularity, STEADY, Zero, degenerate_zero, is_regular,
 };
-use super::{Verdict, optional};
+use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Jet};
 use crate::numerics::{Pool, accumulate, add_scaled, combine, dot, generic_direction, norm, normalize, project, scale};
 

@@ -3,7 +3,8 @@
 use super::adaptive::{LEVEL_ROUNDINGS, SHORT_STEP};
 use super::node::Node;
 use super::zero::CLEAR;
-use super::{Finding, PathState, StepContext, examine, optional};
+use super::{PathState, StepContext, examine, optional};
+use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Cubic, Pool, difference, dot, norm};
 

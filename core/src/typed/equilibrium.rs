@@ -2,8 +2,8 @@
 
 use super::with_space;
 use crate::coordinates::Mass;
+use crate::equilibrium::{self as erased, Kind};
 use crate::numerics::{Pool, combine, orthonormalize, scale_rows, solve_upper};
-use crate::trace::{self as erased, Kind};
 use nalgebra::{Complex, SMatrix, SVector};
 
 /// A zero of the field on a manifold of dimension M in Rᴺ.

@@ -1,5 +1,7 @@
 //! An equilibrium as it is stored, classified and shown.
 
+mod eigenvectors;
+
 use crate::coordinates::{Coordinates, Mass};
 use crate::dimensions::Dimensions;
 use crate::geometry::Jet;
