@@ -132,6 +132,8 @@ pub enum Ending {
     NoProgress,
     /// No route from the guess led to an equilibrium of the kind asked for.
     Unsolved,
+    /// The field changes a total that was held. See [`Search::broken_total`](crate::Search::broken_total).
+    BrokenTotal,
 }
 
 impl Ending {
@@ -167,6 +169,7 @@ impl fmt::Display for Ending {
             Self::OffManifold => "the start is off the manifold: it lies far from the samples around it",
             Self::NoProgress => "Newton's method came to a halt away from any zero",
             Self::Unsolved => "no route from the guess led to an equilibrium of the kind asked for",
+            Self::BrokenTotal => "the field changes a total that was taken to be conserved",
             Self::Declined => "a request for field values went unanswered",
             Self::NotStarted => "no search is running on this system",
         })

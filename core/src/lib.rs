@@ -43,6 +43,7 @@ extern crate std;
 
 #[cfg(feature = "internals")]
 mod atoms;
+mod audit;
 mod cloud;
 mod coordinates;
 mod dimensions;
@@ -72,7 +73,7 @@ pub mod internals;
 
 pub use cloud::{Cloud, CloudShape, CloudSpace, Neighbours};
 pub use coordinates::Total;
-pub use equilibrium::{Equilibrium, Kind};
+pub use equilibrium::{Candidate, Doubt, Equilibrium, Kind};
 pub use error::{Ending, Error};
 pub use explore::{Arrival, BATCH, Closure, Explorer, Link};
 pub use learn::{diffusion_map, diffusion_map_len};

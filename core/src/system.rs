@@ -23,8 +23,8 @@ pub trait Function {
         false
     }
 
-    /// Writes a bound on the rounding error of each output and returns `true`. It lets the search tell a multiple root
-    /// from a near miss however small. Without it, the error is judged from the size of the field nearby.
+    /// Writes a bound on the rounding error of each output and returns `true`. Without it, the function's precision is
+    /// measured at each equilibrium, which takes a few more evaluations.
     fn rounding(&self, at: &[f64], out: &mut [f64]) -> bool {
         let _ = (at, out);
         false
@@ -86,6 +86,8 @@ pub struct System<'a> {
     pub(crate) field: Field<'a>,
     pub(crate) field_reads_coordinates: bool,
     pub(crate) is_map: bool,
+    /// Mixtures of the components in which fast terms cancel, with a 0 for each total at the end.
+    pub(crate) reduced: Option<&'a dyn Function>,
     /// The identity, until a search puts its own here.
     pub(crate) coordinates: Coordinates<'a>,
 }
@@ -96,7 +98,14 @@ impl<'a> System<'a> {
 
     /// The field takes the n ambient coordinates of a point.
     pub const fn new(manifold: Manifold<'a>, field: Field<'a>) -> Self {
-        Self { manifold, field, field_reads_coordinates: false, is_map: false, coordinates: Coordinates::IDENTITY }
+        Self {
+            manifold,
+            field,
+            field_reads_coordinates: false,
+            is_map: false,
+            reduced: None,
+            coordinates: Coordinates::IDENTITY,
+        }
     }
 
     /// A parameterized manifold whose field takes n + m numbers: the point, then its coordinates.

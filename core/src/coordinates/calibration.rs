@@ -3,9 +3,10 @@
 //! It is a resumable job in rounds. Each round names some points, is told the values there, and concludes. One range
 //! for all variables is tried first, since most problems need no other, and a curved manifold's isoclines depend on it.
 
-use super::ranges::{NONLINEAR, Ranges, VALUE_SHARE};
+use super::noise::{CHECK_STEP, Noise};
+use super::ranges::{NOISY_SLOPES, NONLINEAR, Ranges, VALUE_SHARE};
 use super::{Arrays, Traits, totals};
-use crate::numerics::{Lu, Pool, Random, all_finite, largest, power_of_two};
+use crate::numerics::{GAUGE_POINTS, Gauge, Lu, Pool, Random, all_finite, largest, power_of_two};
 
 /// Ranges within this factor of one another count as one unit.
 const LIKE_RANGES: f64 = 64.0;
@@ -23,6 +24,11 @@ const STEP_OFF: f64 = 0.5;
 const NUDGE: f64 = 1e-3;
 /// The share of its range by which each variable moves in the joint probe.
 const JOINT_STEP: f64 = 0.1;
+/// Differences over this share of a range see through noise.
+pub(crate) const WIDE_SPACING: f64 = 0.3;
+
+/// The gauge's narrow line, as a share of the range.
+const NARROW_LINE: f64 = 1e-6;
 
 /// Enough rounds to cut a range by 1e40.
 const MOST_ROUNDS: u32 = 32;
@@ -30,6 +36,8 @@ const MOST_ROUNDS: u32 = 32;
 const GUESSING_ROUNDS: u32 = 7;
 /// A Jacobian from differences may be singular if a pivot is below this share of its column.
 const SUSPECT_PIVOT: f64 = 1e-5;
+/// Noise adds this many times its own share to that.
+const SUSPECT_NOISE: f64 = 300.0;
 /// Samples beyond one for each variable, and points farther away at which a total must hold too.
 const SPARE_SAMPLES: usize = 3;
 const CONFIRMATIONS: usize = 8;
@@ -46,7 +54,10 @@ enum Round {
     /// The base point, and a short step along each variable.
     #[default]
     Slopes,
-    /// A step along all variables at once.
+    /// A very short step along all variables at once, and then lines, for the noise.
+    Check,
+    Gauge,
+    /// A longer one.
     Joint,
     /// A whole range along each variable.
     Bends,
@@ -68,6 +79,9 @@ pub(crate) struct Plan {
     /// Whether the totals, and a range for each variable, are known from another place.
     pub is_renewal: bool,
     pub seeks_totals: bool,
+    /// Whether the totals that the caller gave are to be tested, and whether the answers may have lost digits.
+    pub tests_totals: bool,
+    pub may_be_coarse: bool,
     /// Whether evaluations are to be saved.
     pub is_frugal: bool,
     /// The spacing of differences, as a share of the range.
@@ -88,7 +102,13 @@ pub(crate) struct Calibration {
     has_base: bool,
     /// Whether the start has no length of its own, as 0 has not for √x and x³.
     is_singular: bool,
+    /// `None` until the precision has been checked.
+    gauge: Option<Gauge>,
     totals: usize,
+    given_totals: usize,
+    coefficient_error: f64,
+    /// The given total that the field breaks at the point in `start`.
+    pub broken: Option<usize>,
     widenings: u32,
     /// The first probe of this round that has not been asked for.
     pub cursor: usize,
@@ -106,19 +126,21 @@ pub(crate) struct Calibrator<'a> {
     pub state: &'a mut Calibration,
     pub arrays: Arrays<&'a mut [f64]>,
     ranges: Ranges<'a>,
+    noise: Noise<'a>,
     /// The range at which each variable's slopes were measured or 0, and the side on which it is probed.
     measured: &'a mut [f64],
     sides: &'a mut [f64],
     /// The user's point at which all is measured.
     pub start: &'a mut [f64],
     joint: &'a mut [f64],
+    breaches: &'a mut [f64],
     samples: &'a mut [f64],
 }
 
 impl<'a> Calibrator<'a> {
     /// What it holds for n variables and this many equations, without samples for totals.
     pub const fn len(n: usize, rows: usize) -> usize {
-        3 * n + rows + Ranges::len(n, rows)
+        4 * n + rows + Ranges::len(n, rows) + Noise::len(rows)
     }
 
     /// The space with as many constraints as rates, or with the samples in their place, and with the most that a round
@@ -131,9 +153,9 @@ impl<'a> Calibrator<'a> {
     pub fn new(state: &'a mut Calibration, arrays: Arrays<&'a mut [f64]>, pool: &mut Pool<'a>) -> Self {
         let (n, Plan { rows, seeks_totals, .. }) = (arrays.scales.len(), state.plan);
         let samples = if seeks_totals { n * (n + SPARE_SAMPLES) } else { 0 };
-        let [measured, sides, start, joint, samples] = [n, n, n, rows, samples].map(|len| pool.claim(len));
+        let [measured, sides, start, breaches, joint, samples] = [n, n, n, n, rows, samples].map(|len| pool.claim(len));
         let ranges = Ranges::new(n, rows, !state.plan.is_renewal, pool);
-        Self { state, arrays, ranges, measured, sides, start, joint, samples }
+        Self { state, arrays, ranges, noise: Noise::new(rows, pool), measured, sides, start, joint, breaches, samples }
     }
 
     fn n(&self) -> usize {
@@ -169,8 +191,8 @@ impl<'a> Calibrator<'a> {
         all_known
     }
 
-    /// `common` is the range that is tried for all variables first. A renewal has the `first` ranges that were found,
-    /// and this many totals.
+    /// `common` is the range that is tried for all variables first. A renewal has the `first` ranges that were found.
+    /// This many totals are known.
     pub fn begin(&mut self, start: &[f64], common: f64, first: impl Iterator<Item = f64>, totals: usize) {
         self.start.copy_from_slice(start);
         // A path that runs along a wall may be a rounding error beyond it.
@@ -185,6 +207,8 @@ impl<'a> Calibrator<'a> {
         }
         self.measured.fill(0.0);
         self.ranges.slopes.fill(0.0);
+        self.ranges.noise.fill(0.0);
+        self.state.given_totals = totals;
     }
 
     /// Each variable begins at its prior, unless it has none or all share one range.
@@ -210,7 +234,8 @@ impl<'a> Calibrator<'a> {
     pub fn probes(&self) -> usize {
         match self.state.round {
             Round::Slopes => self.n() + 1,
-            Round::Joint => 1,
+            Round::Check | Round::Joint => 1,
+            Round::Gauge => GAUGE_POINTS,
             Round::Bends => self.n(),
             Round::Samples => self.n() + SPARE_SAMPLES,
             Round::Confirmations => CONFIRMATIONS,
@@ -270,6 +295,11 @@ impl<'a> Calibrator<'a> {
         match self.state.round {
             Round::Slopes if probe > 0 => point[probe - 1] = self.moved(probe - 1, self.state.plan.spacing),
             Round::Bends => point[probe] = self.moved(probe, 1.0),
+            Round::Check => point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, CHECK_STEP * spread(j))),
+            Round::Gauge => {
+                let share = self.state.gauge.unwrap_or_default().offset(probe, 1.0, NARROW_LINE);
+                point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, share * spread(j)));
+            }
             Round::Joint => point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, JOINT_STEP * spread(j))),
             Round::Samples => {
                 let widened = libm::pow(WIDENING, self.state.widenings.into());
@@ -291,7 +321,7 @@ impl<'a> Calibrator<'a> {
     }
 
     /// Takes the equations' values at a wanted probe. They are not finite where the equations are undefined.
-    pub fn record(&mut self, probe: usize, values: &[f64]) {
+    pub fn record(&mut self, probe: usize, values: &[f64], pool: Pool) {
         let rows = values.len();
         match self.state.round {
             Round::Slopes if probe == 0 => {
@@ -303,7 +333,7 @@ impl<'a> Calibrator<'a> {
                 let step = self.moved(j, self.state.plan.spacing) - self.base(j);
                 for (i, slope) in self.ranges.slopes[j * rows..][..rows].iter_mut().enumerate() {
                     let change = values[i] - self.ranges.values[i];
-                    let is_rounding = change.abs() <= 2.0 * f64::EPSILON * values[i].abs();
+                    let is_rounding = change.abs() <= 2.0 * f64::EPSILON * values[i].abs() + self.ranges.noise[i];
                     *slope = if is_defined && step != 0.0 && !is_rounding { change / step } else { 0.0 };
                 }
                 self.measured[j] = self.ranges.ranges[j];
@@ -323,15 +353,14 @@ impl<'a> Calibrator<'a> {
                 let share = self.state.plan.spacing * self.measured[probe] / self.ranges.ranges[probe];
                 self.state.is_singular |= self.ranges.is_tangent(probe, step, share, values);
             }
-            Round::Joint => self.joint.copy_from_slice(values),
+            Round::Check | Round::Joint => self.joint.copy_from_slice(values),
+            Round::Gauge => self.noise.record(probe, values),
             Round::Samples => {
                 let (count, is_defined) = (self.probes(), all_finite(values));
                 let slots = self.samples[probe..].iter_mut().step_by(count);
                 slots.zip(values).for_each(|(slot, &value)| *slot = if is_defined { value } else { 0.0 });
             }
-            Round::Confirmations => {
-                self.state.totals = totals::confirm(self.arrays.subspace, self.state.totals, values)
-            }
+            Round::Confirmations => self.confirm(probe, values, pool),
             Round::Done => {}
         }
     }
@@ -339,9 +368,10 @@ impl<'a> Calibrator<'a> {
     /// Ends a round, and chooses the next.
     pub fn conclude(&mut self, pool: Pool) {
         self.state.cursor = 0;
-
         self.state.round = match self.state.round {
             Round::Slopes => self.judge_slopes(pool),
+            Round::Check => self.judge_check(pool),
+            Round::Gauge => self.judge_gauge(pool),
             Round::Bends => self.judge_bends(pool),
             Round::Joint => self.judge_joint(pool),
             Round::Samples => return self.judge_samples(pool),
@@ -373,12 +403,38 @@ impl<'a> Calibrator<'a> {
             return Round::Slopes;
         }
         self.ranges.sum_terms();
+        if self.state.plan.may_be_coarse && self.state.gauge.is_none() {
+            self.state.gauge = Some(Gauge::default());
+            self.noise.clear();
+            // Wide differences say nothing of so short a step.
+            return if self.state.plan.spacing < WIDE_SPACING { Round::Check } else { Round::Gauge };
+        }
         let is_plain = self.state.is_uniform && self.state.plan.is_frugal && self.ranges.are_linear_enough();
         if self.state.is_settled || (is_plain && self.ranges.are_suitable(self.is_flow(), pool)) {
             Round::Joint
         } else {
             Round::Bends
         }
+    }
+
+    fn judge_check(&mut self, pool: Pool) -> Round {
+        let step = |j: usize| self.moved(j, CHECK_STEP * spread(j)) - self.base(j);
+        if self.ranges.seems_coarse(self.joint, |j| self.base(j), step) {
+            Round::Gauge
+        } else {
+            self.judge_slopes(pool)
+        }
+    }
+
+    fn judge_gauge(&mut self, pool: Pool) -> Round {
+        let gauge = self.state.gauge.get_or_insert_default();
+        if self.noise.read(gauge, self.ranges.noise) {
+            return Round::Gauge;
+        }
+        if gauge.is_coarse && core::mem::replace(&mut self.state.plan.spacing, WIDE_SPACING) < WIDE_SPACING {
+            self.measured.fill(0.0);
+        }
+        self.judge_slopes(pool)
     }
 
     fn judge_bends(&mut self, pool: Pool) -> Round {
@@ -423,7 +479,29 @@ impl<'a> Calibrator<'a> {
         if self.state.revisions < MOST_ROUNDS && self.shorten_jointly() {
             return self.remeasure();
         }
-        if self.may_conserve(pool) { Round::Samples } else { Round::Done }
+        if self.may_conserve(pool) { Round::Samples } else { self.test_totals() }
+    }
+
+    fn test_totals(&self) -> Round {
+        let is_assumed = self.state.totals > self.state.given_totals || self.state.plan.tests_totals;
+        if is_assumed { Round::Confirmations } else { Round::Done }
+    }
+
+    /// Drops the guesses that the field's values at a probe refute, and notes a given total that they do.
+    fn confirm(&mut self, probe: usize, values: &[f64], mut pool: Pool) {
+        let (n, Calibration { totals: count, given_totals: given, .. }) = (self.n(), *self.state);
+        let share = totals::CANCELLATION + self.state.coefficient_error + NOISY_SLOPES * self.ranges.precision().1;
+        let errors = pool.zeros(n);
+        (0..n).for_each(|i| errors[i] = share * values[i].abs() + self.ranges.blur(i, |j| self.base(j)));
+        let (known, breaches) = (&mut self.arrays.subspace[..count * n], &mut self.breaches[..count]);
+        totals::write_breaches(known, |i| (values[i], errors[i]), breaches);
+        self.state.totals = given + totals::refute(&mut known[given * n..], &breaches[given..], pool.scope());
+        let broken = breaches[..given].iter().position(|&breach| breach != 0.0);
+        if broken.is_some() && self.state.plan.tests_totals && self.state.broken.is_none() {
+            self.point(probe, errors);
+            self.start.copy_from_slice(errors);
+            self.state.broken = broken;
+        }
     }
 
     /// Answers products of variables that no step along one of them showed. False if nothing changes.
@@ -433,7 +511,8 @@ impl<'a> Calibrator<'a> {
             let step = |j: usize| self.moved(j, JOINT_STEP * spread(j)) - self.base(j);
             let slopes = self.ranges.slopes[i..].iter().step_by(rows).enumerate().filter(|(_, slope)| **slope != 0.0);
             let predicted = slopes.fold(self.ranges.values[i], |sum, (j, slope)| sum + slope * step(j));
-            let bend = (self.joint[i] - predicted).abs() / (JOINT_STEP * JOINT_STEP * self.ranges.sizes[i]);
+            let bend = ((self.joint[i] - predicted).abs() - self.ranges.noise[i])
+                / (JOINT_STEP * JOINT_STEP * self.ranges.sizes[i]);
             most.max(if bend.is_nan() { f64::INFINITY } else { bend })
         });
         if bend <= NONLINEAR {
@@ -460,25 +539,29 @@ impl<'a> Calibrator<'a> {
                 matrix.chunks_exact_mut(n).zip(&*self.ranges.ranges).for_each(|(column, &range)| {
                     crate::numerics::scale(column, range);
                 });
-                Lu::new(matrix, n, &mut pool).independence < SUSPECT_PIVOT
+                Lu::new(matrix, n, &mut pool).independence < SUSPECT_PIVOT + SUSPECT_NOISE * self.ranges.precision().1
             })
     }
 
     fn judge_samples(&mut self, pool: Pool) {
-        let (n, subspace) = (self.sides.len(), &mut *self.arrays.subspace);
-        let (count, is_faint) = totals::find(self.samples, n, subspace, pool);
-        if is_faint && self.state.widenings < MOST_WIDENINGS && self.ranges.priors.contains(&0.0) {
+        let given = self.state.given_totals;
+        let guess = totals::guess(self.samples, self.ranges.noise, given, self.arrays.subspace, pool);
+        if guess.is_faint && self.state.widenings < MOST_WIDENINGS && self.ranges.priors.contains(&0.0) {
             self.state.widenings += 1;
             return;
         }
         // A field that vanishes everywhere leaves nothing to search in.
-        self.state.totals = if count < n { totals::confirm(subspace, count, self.joint) } else { 0 };
-        self.state.round = if self.state.totals > 0 { Round::Confirmations } else { Round::Done };
+        self.state.totals = if given + guess.count < self.n() { given + guess.count } else { given };
+        (self.state.coefficient_error, self.state.round) = (guess.error, self.test_totals());
     }
 
     /// The equations' values at the base point, and their slopes there along each variable in turn.
     pub fn linearization(&self) -> (&[f64], &[f64]) {
         (self.ranges.values, self.ranges.slopes)
+    }
+
+    pub fn is_coarse(&self) -> bool {
+        self.state.gauge.is_some_and(|gauge| gauge.is_coarse)
     }
 
     /// Whether each slope was measured by the same step, upwards.
@@ -526,10 +609,15 @@ impl<'a> Calibrator<'a> {
                     *weight *= power_of_two(fastest / *rate).min(EXTREME_WEIGHT);
                 }
             }
+            traits.usual_rate = fastest;
+        }
+        if plan.may_be_coarse {
+            (traits.noise, traits.precision) = self.ranges.precision();
         }
         traits.totals = self.state.totals;
-        if traits.totals > 0 && plan.seeks_totals {
-            totals::tidy(&mut subspace[..traits.totals * n], n, pool.scope());
+        if plan.seeks_totals {
+            traits.coefficient_error = self.state.coefficient_error;
+            totals::tidy(&mut subspace[self.state.given_totals * n..traits.totals * n], n, pool.scope());
         }
         self.arrays.complete_tangents(traits.totals, pool);
         let bend = self

@@ -6,14 +6,16 @@
 
 mod calibration;
 mod mass;
+mod noise;
 mod ranges;
 mod sizes;
 mod totals;
 mod walls;
 
-pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_SHARE, renewed_range};
+pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_SHARE, WIDE_SPACING, renewed_range};
 pub(crate) use mass::Mass;
 pub use totals::Total;
+pub(crate) use totals::{CANCELLATION, find_pivots, write_breaches};
 
 use crate::numerics::{Pool, divide, multiply};
 
@@ -21,15 +23,56 @@ use crate::numerics::{Pool, divide, multiply};
 pub const WHOLE_PERIOD: f64 = 0.999;
 
 /// What is known of a map besides its arrays.
-#[derive(Clone, Copy, Default, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Traits {
     /// The number of conserved totals.
     pub totals: usize,
+    /// How many of them, the first ones, the caller gave, and whether those follow exactly from the field's formulas.
+    pub given_totals: usize,
+    pub are_totals_exact: bool,
+    /// The relative error of an observed total's coefficients.
+    pub coefficient_error: f64,
+    /// Where answers have lost digits: their noise over their change across the length scale. Otherwise 0.
+    pub precision: f64,
+    /// The standard deviation of that noise, in the user's units.
+    pub noise: f64,
+    /// The size of the weighted field around the start.
+    pub usual_rate: f64,
     /// Whether the field gives the next state instead of a rate.
     pub is_map: bool,
     /// Whether S, and whether BS, differ from the identity.
     pub is_scaled: bool,
     pub has_mass: bool,
+}
+
+impl Traits {
+    pub const NONE: Self = Self {
+        totals: 0,
+        given_totals: 0,
+        are_totals_exact: false,
+        coefficient_error: 0.0,
+        precision: 0.0,
+        noise: 0.0,
+        usual_rate: 0.0,
+        is_map: false,
+        is_scaled: false,
+        has_mass: false,
+    };
+
+    /// Whether some total is only assumed, so that the field may break it.
+    pub fn assumes_totals(self) -> bool {
+        self.totals > if self.are_totals_exact { self.given_totals } else { 0 }
+    }
+
+    pub fn is_coarse(self) -> bool {
+        self.precision > crate::numerics::FULL_PRECISION
+    }
+
+    /// The step of a forward difference, as a share of the length scale. The least suits answers with eight digits.
+    pub fn spacing(precision: f64) -> f64 {
+        const SPACINGS: [f64; 2] = [1e-4, 0.3];
+        (2.0 * libm::sqrt(precision)).clamp(SPACINGS[0], SPACINGS[1])
+    }
 }
 
 /// The arrays of a map, each with an entry for each variable. All but the last are in the user's units.
@@ -62,6 +105,16 @@ impl<'a> Arrays<&'a mut [f64]> {
         Self { scales, weights, periods, windows, origin, given, bounds, subspace }
     }
 
+    /// Drops the guessed totals that are broken.
+    pub fn refute_totals(&mut self, traits: &mut Traits, breaches: &[f64], mut pool: Pool) {
+        let (n, given) = (self.scales.len(), traits.given_totals);
+        let guessed = &mut self.subspace[given * n..traits.totals * n];
+        let kept = totals::refute(guessed, &breaches[given..traits.totals], pool.scope());
+        totals::tidy(&mut guessed[..kept * n], n, pool.scope());
+        traits.totals = given + kept;
+        self.complete_tangents(traits.totals, pool);
+    }
+
     /// Fills the subspace after its totals, for the present scales.
     pub fn complete_tangents(&mut self, totals: usize, pool: Pool) {
         if totals > 0 {
@@ -86,8 +139,7 @@ pub(crate) fn wrapped(x: f64, window: f64, period: f64) -> f64 {
 }
 
 impl<'a> Coordinates<'a> {
-    pub const IDENTITY: Self =
-        Self { numbers: &[], n: 0, traits: Traits { totals: 0, is_map: false, is_scaled: false, has_mass: false } };
+    pub const IDENTITY: Self = Self { numbers: &[], n: 0, traits: Traits::NONE };
 
     /// Only flat space has room for totals.
     pub const fn len(n: usize, m: usize) -> usize {
@@ -131,9 +183,13 @@ impl<'a> Coordinates<'a> {
         self.numbers[6 * self.n..PER_VARIABLE * self.n].as_chunks().0
     }
 
+    /// Those of one total after another.
+    pub fn coefficients(self) -> &'a [f64] {
+        &self.numbers[PER_VARIABLE * self.n..][..self.traits.totals * self.n]
+    }
+
     pub fn totals(self) -> impl ExactSizeIterator<Item = Total<'a>> {
-        let coefficients = &self.numbers[PER_VARIABLE * self.n..][..self.traits.totals * self.n];
-        coefficients.chunks_exact(self.n.max(1)).map(move |coefficients| Total::new(coefficients, self.origin()))
+        self.coefficients().chunks_exact(self.n.max(1)).map(move |coefficients| Total::new(coefficients, self.origin()))
     }
 
     /// The directions that keep every total, if there is a total.

@@ -25,6 +25,8 @@ pub(super) const VALUE_SHARE: f64 = 0.1;
 const IGNORED_SHARE: f64 = 1e-3;
 /// A departure below this share of the numbers in play is the rounding error of the slopes.
 const SLOPE_ROUNDING: f64 = 1e5 * f64::EPSILON;
+/// Noise shows this many times over a range, through slopes that were measured on a part of it.
+pub(super) const NOISY_SLOPES: f64 = 4.0;
 
 /// What is known of each variable. A range that is cut to zero is `least` instead.
 pub(super) struct Ranges<'a> {
@@ -43,17 +45,19 @@ pub(super) struct Ranges<'a> {
     pub slopes: &'a mut [f64],
     /// The sum of each equation's terms.
     pub sizes: &'a mut [f64],
+    /// A bound on each one's noise, if they have lost digits.
+    pub noise: &'a mut [f64],
 }
 
 impl<'a> Ranges<'a> {
     pub const fn len(n: usize, rows: usize) -> usize {
-        5 * n + 2 * rows + rows * n
+        5 * n + 3 * rows + rows * n
     }
 
     pub fn new(n: usize, rows: usize, are_priors_sizes: bool, pool: &mut Pool<'a>) -> Self {
         let [ranges, priors, least, most, bends] = core::array::from_fn(|_| pool.claim(n));
-        let [values, sizes, slopes] = [rows, rows, rows * n].map(|len| pool.claim(len));
-        Self { ranges, priors, are_priors_sizes, least, most, bends, values, slopes, sizes }
+        let [values, sizes, noise, slopes] = [rows, rows, rows, rows * n].map(|len| pool.claim(len));
+        Self { ranges, priors, are_priors_sizes, least, most, bends, values, slopes, sizes, noise }
     }
 
     pub fn column(&self, j: usize) -> &[f64] {
@@ -93,7 +97,8 @@ impl<'a> Ranges<'a> {
         for (i, (slope, value)) in self.column(j).iter().zip(values).enumerate() {
             let (predicted, change, size) = (slope * step, value - self.values[i], self.sizes[i]);
             if size > 0.0 && (predicted != 0.0 || change != 0.0) {
-                let rounding = SLOPE_ROUNDING * (size + value.abs() + self.values[i].abs());
+                let rounding =
+                    SLOPE_ROUNDING * (size + value.abs() + self.values[i].abs()) + NOISY_SLOPES * self.noise[i];
                 let others = (size - predicted.abs()).max(0.0);
                 departure += ((change - predicted).abs() - rounding).max(0.0) / size;
                 // The smaller of the two shows a saturation as clearly as a runaway.

@@ -1,18 +1,23 @@
 //! Conserved totals: vectors c with c·X = 0 at every point, to rounding.
 //!
-//! They are the left kernel of a matrix of the field's values at generic points, found by Gaussian elimination with
-//! complete pivoting. A slow direction leaves a pivot far above rounding, and is no total.
+//! Those that the caller does not give are guessed, as the left kernel of a matrix of the field's values at generic
+//! points, found by Gaussian elimination with complete pivoting. A slow direction leaves a pivot far above the noise, and
+//! is no total. A guess stays a hypothesis, which any later answer can refute.
 
-use crate::numerics::{Pool, add_scaled, complete_basis, dot, largest, multiply, orthonormalize, power_of_two, scale};
+use crate::numerics::{
+    Pool, Random, add_scaled, complete_basis, dot, largest, multiply, orthonormalize, power_of_two, scale,
+};
 
 /// A pivot below this share of the samples' size, for each variable, is rounding error.
 const NEGLIGIBLE_PIVOT: f64 = 1e-13;
 /// At other points, c·X must cancel to this share of its terms.
-const CANCELLATION: f64 = 1e-10;
+pub(crate) const CANCELLATION: f64 = 1e-10;
 /// Stoichiometric coefficients are fractions with at most this denominator.
 const LARGEST_DENOMINATOR: u32 = 12;
 /// A coefficient is moved to a fraction only if it is known to this relative error.
 const KNOWN_WELL: f64 = 1e-6;
+/// The same where the answers have lost digits. Fractions with small denominators are still farther apart.
+const KNOWN_ROUGHLY: f64 = 3e-3;
 /// A term below this share of a total loses more than half of its digits.
 const FAINT: f64 = 1e-7;
 /// Beyond this many totals, nobody reads them, and looking for a plainer basis is not worth its cost.
@@ -41,52 +46,91 @@ impl<'a> Total<'a> {
     }
 }
 
-/// Writes the coefficients of each candidate, and returns their number and whether a term of one is too faint to have
-/// many digits. `samples` holds each variable's rates at all
-/// the points, one variable after another, and is overwritten.
-pub(super) fn find(samples: &mut [f64], n: usize, totals: &mut [f64], mut pool: Pool) -> (usize, bool) {
+/// What the samples suggest.
+pub(super) struct Guess {
+    pub count: usize,
+    /// Whether a term of some total is too faint to have many digits.
+    pub is_faint: bool,
+    /// The relative error of the coefficients that are no simple fractions.
+    pub error: f64,
+}
+
+/// Writes a variable for each of these totals that it alone determines. False if they are not independent.
+pub(crate) fn find_pivots(totals: &[f64], pivots: &mut [f64], mut pool: Pool) -> bool {
+    let (rows, n) = (pool.copy(totals), totals.len() / pivots.len().max(1));
+    pivots.iter_mut().enumerate().all(|(t, pivot)| {
+        let (row, later) = rows[t * n..].split_at_mut(n);
+        let j = (0..n).fold(0, |best, j| if row[j].abs() > row[best].abs() { j } else { best });
+        for other in later.chunks_exact_mut(n) {
+            let factor = other[j] / row[j];
+            for (entry, own) in other.iter_mut().zip(&*row) {
+                *entry = without(*entry, factor * own);
+            }
+        }
+        *pivot = j as f64;
+        row[j].is_normal()
+    })
+}
+
+/// A difference, or 0 if it is only what rounding leaves of one.
+fn without(whole: f64, part: f64) -> f64 {
+    if (whole - part).abs() <= CANCELLATION * whole.abs() { 0.0 } else { whole - part }
+}
+
+/// Writes the coefficients of each guess after the `given` totals. `samples` holds each variable's rates at all the
+/// points, one variable after another, and is overwritten. `noise` bounds the errors of each variable's rates.
+pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &mut [f64], mut pool: Pool) -> Guess {
+    let (n, mut random) = (noise.len(), Random::new(0, 0));
     let (count, [sizes, order, kernel]) = (samples.len() / n, pool.several(n));
+    let (known, totals) = totals.split_at_mut(given * n);
+    // No guess has a term in a variable whose rates are random, so none depends on the given totals.
+    find_pivots(known, &mut order[..given], pool);
+    for &pivot in &order[..given] {
+        let rates = &mut samples[pivot as usize * count..][..count];
+        let size = power_of_two(largest(rates));
+        rates.iter_mut().for_each(|rate| *rate = size * random.uniform());
+    }
+    let mut blur = 0.0_f64;
     for (j, rates) in samples.chunks_exact_mut(count).enumerate() {
         (sizes[j], order[j]) = (power_of_two(largest(rates)), j as f64);
         scale(rates, 1.0 / sizes[j]);
+        blur = blur.max(if largest(rates) > 0.0 { noise[j] / sizes[j] } else { 0.0 });
     }
     let weighty =
         (0..count).filter(|&i| samples[i..].iter().step_by(count).any(|rate| rate.abs() > CANCELLATION)).count();
-    let (rank, last_pivot) = eliminate(samples, order);
+    let negligible = (NEGLIGIBLE_PIVOT + blur.min(KNOWN_ROUGHLY)) * n as f64;
+    let (rank, last_pivot) = eliminate(samples, order, negligible);
     // Where a few samples drown the rest, as on the tail of an exponential, they alone make the rank.
-    if weighty <= rank {
-        return (0, false);
-    }
-    let (error, mut is_faint) = (NEGLIGIBLE_PIVOT * n as f64 / last_pivot, false);
-    for (dependent, total) in (rank..n).zip(totals.chunks_exact_mut(n)) {
+    let mut guess = Guess { count: if weighty > rank { n - rank } else { 0 }, is_faint: false, error: 0.0 };
+    let (error, known_well) = (negligible / last_pivot, if blur > CANCELLATION { KNOWN_ROUGHLY } else { KNOWN_WELL });
+    for (dependent, total) in (rank..n).zip(totals.chunks_exact_mut(n)).take(guess.count) {
         kernel.fill(0.0);
         kernel[dependent] = 1.0;
         for a in (0..rank).rev() {
             kernel[a] = -(a + 1..n).fold(0.0, |sum, b| sum + kernel[b] * samples[b * count + a]);
         }
         let faintest = FAINT * largest(kernel);
-        is_faint |= kernel.iter().any(|term| (error..faintest).contains(&term.abs())) || faintest > 1.0;
+        guess.is_faint |= kernel.iter().any(|term| (error..faintest).contains(&term.abs())) || faintest > 1.0;
         let unit = sizes[order[dependent] as usize];
         for (&coefficient, j) in kernel.iter().zip(order.iter().map(|&j| j as usize)) {
-            let share = (error / coefficient.abs()).min(KNOWN_WELL);
-            total[j] = if coefficient.abs() <= error.min(KNOWN_WELL) {
-                0.0
-            } else {
-                nearest_fraction(coefficient * unit / sizes[j], share)
-            };
+            let (value, share) = (coefficient * unit / sizes[j], (error / coefficient.abs()).min(known_well));
+            let is_absent = coefficient.abs() <= error.min(known_well);
+            let simple = if is_absent { Some(0.0) } else { nearest_fraction(value, share) };
+            total[j] = simple.unwrap_or(value);
+            guess.error = guess.error.max(if simple.is_some() { 0.0 } else { share });
         }
     }
-    (n - rank, is_faint)
+    guess
 }
 
 /// Leaves each step's multipliers in place of the sample that it eliminated. Returns the rank and the last pivot.
-fn eliminate(samples: &mut [f64], order: &mut [f64]) -> (usize, f64) {
+fn eliminate(samples: &mut [f64], order: &mut [f64], negligible: f64) -> (usize, f64) {
     let (n, mut last_pivot) = (order.len(), 1.0);
     let count = samples.len() / n;
     for step in 0..n {
         let sizes = samples.chunks_exact(count).enumerate().skip(step).map(|(j, rates)| (j, largest(&rates[step..])));
         let (variable, pivot) = sizes.fold((step, 0.0), |best, next| if next.1 > best.1 { next } else { best });
-        if !(pivot > NEGLIGIBLE_PIVOT * n as f64) {
+        if !(pivot > negligible) {
             return (step, last_pivot);
         }
         let sample = (step..count).find(|&i| samples[variable * count + i].abs() == pivot).unwrap_or(step);
@@ -105,23 +149,35 @@ fn eliminate(samples: &mut [f64], order: &mut [f64]) -> (usize, f64) {
     (n, last_pivot)
 }
 
-/// The simple fraction within this share of a number, or else the number.
-fn nearest_fraction(value: f64, share: f64) -> f64 {
-    let fractions = (1..=LARGEST_DENOMINATOR).map(f64::from).map(|under| libm::round(value * under) / under);
+/// The simple fraction within this share of a number.
+fn nearest_fraction(value: f64, share: f64) -> Option<f64> {
+    let mut fractions = (1..=LARGEST_DENOMINATOR).map(f64::from).map(|under| libm::round(value * under) / under);
     let small = value.abs() <= f64::from(LARGEST_DENOMINATOR.pow(2));
-    fractions.into_iter().find(|fraction| small && (fraction - value).abs() <= share * value.abs()).unwrap_or(value)
+    fractions.find(|fraction| small && (fraction - value).abs() <= share * value.abs())
 }
 
-/// Drops the totals that the field's value at another point refutes, and returns how many are left.
-pub(super) fn confirm(totals: &mut [f64], count: usize, rates: &[f64]) -> usize {
-    let (n, mut kept) = (rates.len(), 0);
-    for t in 0..count {
-        let total = &totals[t * n..][..n];
-        let terms = total.iter().zip(rates).fold(0.0, |sum, (c, rate)| sum + (c * rate).abs());
-        if !(dot(total, rates).abs() > CANCELLATION * terms) {
-            totals.copy_within(t * n..(t + 1) * n, kept * n);
-            kept += 1;
-        }
+/// Writes how fast the field changes each total, or 0 where its errors explain that. `term(j)` gives the rate of
+/// variable `j` and a bound on its error. Returns whether some total is broken.
+pub(crate) fn write_breaches(totals: &[f64], term: impl Fn(usize) -> (f64, f64), breaches: &mut [f64]) -> bool {
+    for (total, breach) in totals.chunks_exact((totals.len() / breaches.len().max(1)).max(1)).zip(&mut *breaches) {
+        let terms = total.iter().enumerate().filter(|(_, c)| **c != 0.0).map(|(j, c)| (c, term(j)));
+        let (sum, allowed) =
+            terms.fold((0.0, 0.0), |(sum, allowed), (c, (rate, error))| (sum + c * rate, allowed + c.abs() * error));
+        *breach = if sum.abs() > allowed { sum } else { 0.0 };
+    }
+    breaches.iter().any(|&breach| breach != 0.0)
+}
+
+/// Drops the totals that are broken, and returns how many are left. Two that one reaction breaks, and so in a simple
+/// ratio, leave a combination that may still hold.
+pub(crate) fn refute(totals: &mut [f64], breaches: &[f64], mut pool: Pool) -> usize {
+    let (n, mut kept) = (totals.len() / breaches.len().max(1), 0);
+    let Some(first) = breaches.iter().position(|&breach| breach != 0.0) else { return breaches.len() };
+    let dropped = pool.copy(&totals[first * n..][..n]);
+    for (t, breach) in breaches.iter().enumerate().filter(|(t, _)| *t != first) {
+        let Some(ratio) = nearest_fraction(breach / breaches[first], KNOWN_WELL) else { continue };
+        (0..n).for_each(|j| totals[kept * n + j] = without(totals[t * n + j], ratio * dropped[j]));
+        kept += 1;
     }
     kept
 }
@@ -143,8 +199,7 @@ pub(super) fn tidy(totals: &mut [f64], n: usize, mut pool: Pool) {
                 }
                 let ratio = totals[a + j] / totals[b + j];
                 for (i, entry) in trial.iter_mut().enumerate() {
-                    let rest = totals[a + i] - ratio * totals[b + i];
-                    *entry = if rest.abs() <= CANCELLATION * totals[a + i].abs() { 0.0 } else { rest };
+                    *entry = without(totals[a + i], ratio * totals[b + i]);
                 }
                 if clutter(trial) < clutter(&totals[a..a + n]) {
                     totals[a..a + n].copy_from_slice(trial);
@@ -156,7 +211,7 @@ pub(super) fn tidy(totals: &mut [f64], n: usize, mut pool: Pool) {
         let terms = || total.iter().copied().filter(|&c| c != 0.0);
         let unit = libm::copysign(terms().fold(f64::INFINITY, |unit, c| unit.min(c.abs())), terms().sum::<f64>());
         let unit = if terms().sum::<f64>() == 0.0 { terms().next().map_or(unit, |c| unit * c.signum()) } else { unit };
-        total.iter_mut().for_each(|c| *c = nearest_fraction(*c / unit, NEGLIGIBLE_PIVOT) + 0.0);
+        total.iter_mut().for_each(|c| *c = nearest_fraction(*c / unit, NEGLIGIBLE_PIVOT).unwrap_or(*c / unit) + 0.0);
     }
 }
 

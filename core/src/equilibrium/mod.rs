@@ -1,15 +1,22 @@
 //! An equilibrium as it is stored, classified and shown.
 
+mod candidate;
 mod eigenvectors;
+mod identity;
+
+pub(crate) use candidate::Remarks;
+pub use candidate::{Candidate, Doubt};
 
 use crate::coordinates::{Coordinates, Mass};
 use crate::dimensions::Dimensions;
 use crate::geometry::Jet;
-use crate::numerics::{Pool, eigenvalues, leading_eigenvalues, norm, spectrum_space, total, widest_of};
+use crate::numerics::{Pool, distance, eigenvalues, leading_eigenvalues, norm, spectrum_space, total, widest_of};
 use crate::settings::Settings;
 
 /// At a degenerate zero, an eigenvalue within this factor of the smallest has no sure sign.
 const NEAR_SMALLEST: f64 = 1.5;
+/// A known distance to the zero counts this many times in an error, so that rounding cannot leave it short.
+const SPARE: f64 = 1.1;
 
 /// The type of an equilibrium, by the eigenvalues of ∇X. For a map, read |multiplier| − 1 for the real part.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,7 +30,7 @@ pub enum Kind {
     Saddle,
     /// Not a saddle, and a complex pair lies on the imaginary axis as far as the data can tell.
     Center,
-    /// ∇X is singular as far as the data can tell: a multiple root, or a zero that is not isolated.
+    /// ∇X is singular as far as the data can tell, or infinite: a multiple root, or a zero that is not isolated.
     #[default]
     Degenerate,
 }
@@ -51,11 +58,37 @@ impl Kind {
     }
 }
 
+/// What the errors of some eigenvalues leave sure.
+pub(crate) struct Signs {
+    pub unstable: usize,
+    pub stable: usize,
+    /// Whether one of the others is more than a pair that is known to lie on the edge of stability.
+    pub is_blurred: bool,
+}
+
+/// `rates` are the eigenvalues of a flow, or a map's multipliers less 1.
+pub(crate) fn signs(rates: &[[f64; 2]], errors: &[f64], is_map: bool) -> Signs {
+    // For a multiplier 1 + λ this is |1 + λ| − 1, in a form that does not round a small λ away.
+    let growth = |rate @ &[re, im]: &[f64; 2]| match is_map {
+        true => (2.0 * re + norm(rate) * norm(rate)) / (1.0 + libm::hypot(1.0 + re, im)),
+        false => re,
+    };
+    let each = || rates.iter().zip(errors);
+    Signs {
+        unstable: each().filter(|(rate, error)| growth(rate) > **error).count(),
+        stable: each().filter(|(rate, error)| growth(rate) < -**error).count(),
+        is_blurred: each().any(|(rate, error)| !(growth(rate).abs() > *error || norm(rate) > 2.0 * error)),
+    }
+}
+
 #[derive(Clone, Copy, Default, Debug)]
 pub(crate) struct Verdict {
+    /// Whether the kind and all that the user is shown are filled in.
+    pub is_classified: bool,
+    /// In the search's units.
     pub residual: f64,
     pub error: f64,
-    /// How far the eigenvalues may be off, and by what share of their own size.
+    /// On a learned chart: how far the eigenvalues may be off, and by what share of their own size.
     pub rate_error: f64,
     pub rate_share: f64,
     /// v·A⁻¹D²X(v, v)/2, where A is ∇X and v its weakest direction, as far as probes have shown it. Another zero may
@@ -67,11 +100,12 @@ pub(crate) struct Verdict {
     pub arc: f64,
     pub kind: Kind,
     pub unstable: u32,
-    /// Whether the sign of some real part is within its error.
-    pub is_marginal: bool,
+    /// The standard deviation of the answers' noise in the user's units, or 0 if they have all their digits.
+    pub noise: f64,
     /// How many eigenvalues were computed.
     pub rates: usize,
-    /// The residual and the arc length in the user's units.
+    /// The residual, the error and the arc length in the user's units.
+    pub shown_error: f64,
     pub shown_residual: f64,
     pub shown_arc: f64,
 }
@@ -86,7 +120,14 @@ pub(crate) struct Finding<'a> {
     pub basis: &'a mut [f64],
     pub gradient: &'a mut [f64],
     pub eigenvalues: &'a mut [f64],
+    /// The error of each of the user's coordinates, and of each eigenvalue.
+    pub errors: &'a mut [f64],
+    pub eigenvalue_errors: &'a mut [f64],
     pub verdict: &'a mut Verdict,
+    /// The user's point of the latest candidate with its errors, or where totals were broken and by how much each.
+    pub remark_point: &'a mut [f64],
+    pub remark_errors: &'a mut [f64],
+    pub remarks: &'a mut Remarks,
 }
 
 impl<'a> Finding<'a> {
@@ -94,13 +135,63 @@ impl<'a> Finding<'a> {
         total(Self::lens(Dimensions { n, m }))
     }
 
-    const fn lens(Dimensions { n, m }: Dimensions) -> [usize; 7] {
-        [n, n, m, m, n * m, m * m, 2 * m]
+    const fn lens(Dimensions { n, m }: Dimensions) -> [usize; 11] {
+        [n, n, m, m, n * m, m * m, 2 * m, n, m, n, n]
     }
 
-    pub fn new(dimensions: Dimensions, verdict: &'a mut Verdict, pool: &mut Pool<'a>) -> Self {
-        let [point, shown, u, field, basis, gradient, eigenvalues] = Self::lens(dimensions).map(|len| pool.claim(len));
-        Self { point, shown, u, field, basis, gradient, eigenvalues, verdict }
+    pub fn new(
+        dimensions: Dimensions,
+        verdict: &'a mut Verdict,
+        remarks: &'a mut Remarks,
+        pool: &mut Pool<'a>,
+    ) -> Self {
+        let [
+            point,
+            shown,
+            u,
+            field,
+            basis,
+            gradient,
+            eigenvalues,
+            errors,
+            eigenvalue_errors,
+            remark_point,
+            remark_errors,
+        ] = Self::lens(dimensions).map(|len| pool.claim(len));
+        Self {
+            point,
+            shown,
+            u,
+            field,
+            basis,
+            gradient,
+            eigenvalues,
+            errors,
+            eigenvalue_errors,
+            verdict,
+            remark_point,
+            remark_errors,
+            remarks,
+        }
+    }
+
+    /// Shows another point in the place of the zero, with errors that reach it.
+    pub fn stand_at(&mut self, point: &[f64], coordinates: Coordinates) {
+        let gap = SPARE * distance(point, self.point);
+        for (j, error) in self.errors.iter_mut().enumerate().filter(|_| self.verdict.is_classified) {
+            *error += SPARE * (point[j] - self.point[j]).abs() * coordinates.scales()[j];
+        }
+        (self.verdict.error, self.verdict.shown_error) = (self.verdict.error + gap, self.verdict.shown_error + gap);
+        self.point.copy_from_slice(point);
+        self.shown.copy_from_slice(point);
+        coordinates.show(self.shown);
+    }
+
+    /// Leaves as the remark a user's point, and how fast the field there changes each total.
+    pub fn note_breaches(&mut self, point: &[f64], breaches: impl Iterator<Item = f64>) {
+        self.remark_point.copy_from_slice(point);
+        self.remark_errors.iter_mut().zip(breaches).for_each(|(to, breach)| *to = breach);
+        self.remarks.latest = None;
     }
 
     pub fn fill(&mut self, u: &[f64], jet: &Jet, verdict: Verdict) {
@@ -116,15 +207,20 @@ impl<'a> Finding<'a> {
         m * m + widest_of([n + m + Mass::space(dimensions), spectrum_space(m)])
     }
 
-    /// Computes the eigenvalues, the kind, and what the user is shown. False if they could not be computed.
+    /// Computes the eigenvalues, the kind, and what the user is shown from a learned chart's evidence, unless the audit
+    /// has. False if they could not be computed.
     pub fn classify(&mut self, coordinates: Coordinates, settings: &Settings, pool: Pool) -> bool {
+        if self.verdict.is_classified {
+            return true;
+        }
         let mut pool = pool.within(Self::classifying_space(Dimensions { n: self.point.len(), m: self.u.len() }));
         let (m, is_map, verdict) = (self.u.len(), coordinates.traits.is_map, &mut *self.verdict);
         self.shown.copy_from_slice(self.point);
         coordinates.show(self.shown);
         let (speed, mobility) = (norm(self.field), coordinates.mobility());
         let stretch = if speed > 0.0 { coordinates.speed(self.basis, self.field, pool.scope()) / speed } else { 1.0 };
-        verdict.shown_residual = stretch * verdict.residual;
+        (verdict.shown_residual, verdict.shown_error) = (stretch * verdict.residual, verdict.error);
+        self.errors.iter_mut().zip(coordinates.scales()).for_each(|(error, scale)| *error = scale * verdict.error);
 
         let (rates, matrix) = (self.eigenvalues.as_chunks_mut().0, pool.copy(self.gradient));
         Mass::new(coordinates, self.basis, &mut pool.scope()).to_rates(matrix, m);
@@ -133,27 +229,30 @@ impl<'a> Finding<'a> {
         let Some(count) = count.or_else(|| eigenvalues(matrix, rates, pool).then_some(m)) else { return false };
         let rates = &mut rates[..count];
         let smallest = rates.iter().fold(f64::INFINITY, |smallest, rate| smallest.min(norm(rate)));
-        // For a multiplier 1 + λ this is (|1 + λ|² − 1)/2, which does not round a small λ away.
-        let growth = |rate: &[f64; 2]| rate[0] + if is_map { 0.5 * norm(rate) * norm(rate) } else { 0.0 };
-        let clear = |rate: &[f64; 2]| {
+        for (rate, out) in rates.iter().zip(&mut *self.eigenvalue_errors) {
             let error = mobility * verdict.rate_error;
-            let least = match (verdict.regular, rate[1] == 0.0) {
+            let own = error.min(verdict.rate_share * norm(rate));
+            *out = match (verdict.regular, rate[1] == 0.0) {
                 // A regular zero's real eigenvalues have sure signs, since the determinant's is.
-                (true, true) if !(is_map && rate[0] < -1.0) => 0.0,
-                (true, true) => error.min(verdict.rate_share * norm(rate)).min(0.5),
-                (true, false) => error.min(verdict.rate_share * norm(rate)).min(0.5 * rate[1].abs()),
+                (true, true) if !(is_map && rate[0] < -1.0) => own.min(norm(rate) / NEAR_SMALLEST),
+                (true, true) => own.min(0.5),
+                (true, false) => own.min(0.5 * rate[1].abs()),
                 (false, _) if norm(rate) > NEAR_SMALLEST * smallest => error,
-                (false, _) => f64::INFINITY,
+                (false, _) => error.max(NEAR_SMALLEST * norm(rate)),
             };
-            growth(rate).abs() > least
-        };
-        let with_sign = |sign: f64| rates.iter().filter(|rate| clear(rate) && sign * growth(rate) > 0.0).count();
-        let (unstable, stable) = (with_sign(1.0), with_sign(-1.0) + (m - count));
-        (verdict.unstable, verdict.rates, verdict.is_marginal) = (unstable as u32, count, unstable + stable < m);
+        }
+        let Signs { unstable, stable, .. } = signs(rates, self.eigenvalue_errors, is_map);
+        let stable = stable + (m - count);
+        (verdict.unstable, verdict.rates) = (unstable as u32, count);
         verdict.kind = if verdict.regular { Kind::of_regular(unstable, stable, m) } else { Kind::Degenerate };
         rates.iter_mut().for_each(|rate| rate[0] += f64::from(is_map));
         true
     }
+}
+
+/// The point and the errors of the remark in a stored [`Finding`].
+pub(crate) fn remark(numbers: &[f64], Dimensions { n, m }: Dimensions) -> (&[f64], &[f64]) {
+    numbers[Finding::len(n, m) - 2 * n..][..2 * n].split_at(n)
 }
 
 /// The arrays of a stored [`Finding`] that are read again, in the search's coordinates.
@@ -174,13 +273,13 @@ pub struct Equilibrium<'a> {
 }
 
 impl<'a> Equilibrium<'a> {
-    fn parts(&self) -> [&'a [f64]; 7] {
+    fn parts(&self) -> [&'a [f64]; 11] {
         let mut rest = self.numbers;
         Finding::lens(self.dimensions).map(|len| rest.split_off(..len).unwrap_or_default())
     }
 
     pub(crate) fn stored(&self) -> Stored<'a> {
-        let [point, _, u, _, basis, gradient, _] = self.parts();
+        let [point, _, u, _, basis, gradient, ..] = self.parts();
         Stored { point, u, basis, gradient }
     }
 
@@ -195,6 +294,11 @@ impl<'a> Equilibrium<'a> {
     /// [`Settings::eigenvalues`] does not ask for.
     pub fn eigenvalues(&self) -> &'a [[f64; 2]] {
         &self.parts()[6].as_chunks().0[..self.verdict.rates]
+    }
+
+    /// An estimate of each eigenvalue's error. [`kind`](Self::kind) and [`unstable`](Self::unstable) follow from these.
+    pub fn eigenvalue_errors(&self) -> &'a [f64] {
+        &self.parts()[8][..self.verdict.rates]
     }
 
     /// Its type.
@@ -215,13 +319,12 @@ impl<'a> Equilibrium<'a> {
 
     /// An estimate, from above, of the distance to the true equilibrium.
     pub fn error(&self) -> f64 {
-        self.verdict.error
+        self.verdict.shown_error
     }
 
     /// The same for each coordinate, in its own unit.
     pub fn errors(&self) -> impl ExactSizeIterator<Item = f64> + use<'a> {
-        let error = self.verdict.error;
-        self.coordinates.scales().iter().map(move |scale| scale * error)
+        self.parts()[7].iter().copied()
     }
 
     /// False if the zero is one point of a curve or a surface of zeros.

@@ -8,8 +8,6 @@ use crate::trace::Route;
 
 /// A twin is looked for up to this many length scales from its equilibrium.
 const TWIN_REACH: f64 = 4.0;
-/// An equilibrium with an error above this share of the length scale is polished once more.
-const ROUGH: f64 = 1e-6;
 /// One scattered start in this many may lie at any distance, and on a wall.
 const DRAWN: u64 = 3;
 /// The soundings for each dimension, and for each equilibrium that is known.
@@ -76,9 +74,6 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         while let Some(i) = self.records.iter().position(|record| !record.is_followed_up) {
             let record = &mut self.records[i];
             record.is_followed_up = true;
-            if record.verdict.regular && record.verdict.error > ROUGH * record.length && self.settings.noise.is_none() {
-                return Some(Leg::new(self.home(), Outset::Again(i), Route::Newton));
-            }
             if record.verdict.regular && TWIN_REACH * record.length * record.verdict.weak_curvature.abs() > 1.0 {
                 return Some(Leg::new(Base::Equilibrium(i), Outset::Twin, Route::Newton));
             }

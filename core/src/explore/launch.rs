@@ -49,7 +49,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             }
             (Route::Flow, _) => ORBIT_STEPS,
             (Route::Newton, Outset::Drawn) if is_costly => FAR_STEPS + 2 * self.sizes.m as u64,
-            (Route::Newton, Outset::Spread(_) | Outset::Slot { .. } | Outset::Twin | Outset::Again(_)) if is_costly => {
+            (Route::Newton, Outset::Spread(_) | Outset::Slot { .. } | Outset::Twin) if is_costly => {
                 NEAR_STEPS + 2 * self.sizes.m as u64
             }
             _ => LEG_STEPS,
@@ -57,18 +57,21 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
     }
 
     fn start_of(&self, leg: &Leg, system: &System) -> Start<'_> {
-        let (Start { bounds, periods, scales, .. }, is_flat) = (self.starts[0], system.is_flat());
+        let (Start { bounds, periods, scales, totals, are_totals_exact, .. }, is_flat) =
+            (self.starts[0], system.is_flat());
         let common = Start {
             bounds,
             periods,
             scales,
+            totals,
+            are_totals_exact,
             inherited: self.coordinates().map(|coordinates| (coordinates, false)),
             route: leg.route,
             reversed: leg.reversed,
             horizon: Some(HORIZON),
             reports_start: !matches!(leg.outset, Outset::Heading(_)),
             scatters: matches!(leg.outset, Outset::Drawn | Outset::Spread(_) | Outset::Sounding(_))
-                || (is_flat && matches!(leg.outset, Outset::Slot { .. } | Outset::Twin | Outset::Again(_))),
+                || (is_flat && matches!(leg.outset, Outset::Slot { .. } | Outset::Twin)),
             ..Start::default()
         };
         match (leg.base, leg.outset) {
@@ -139,10 +142,6 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             (Base::Equilibrium(i), Outset::Twin) => search.aim(|point, gradient, pool| {
                 write_twin(&self.equilibrium(i), point, gradient, pool);
                 true
-            }),
-            (_, Outset::Again(i)) => search.aim(|point, _, _| {
-                point.copy_from_slice(self.equilibrium(i).point());
-                false
             }),
             (_, Outset::Spread(index)) => search.aim(|point, _, pool| spread(index, point, pool)),
             (_, Outset::Sounding(index)) => {

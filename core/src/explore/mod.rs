@@ -13,10 +13,11 @@ mod plan;
 mod proposals;
 mod region;
 
-use crate::coordinates::{Coordinates, Total, Traits};
+use crate::coordinates::{Arrays, Coordinates, Total, Traits};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::{Equilibrium, Finding, Kind, Verdict};
 use crate::error::{Ending, Error};
+use crate::numerics::Pool;
 use crate::search::{Digest, Event, Search, Sizes, Start, Work};
 use crate::settings::{Scheme, Settings};
 use crate::system::System;
@@ -64,14 +65,17 @@ pub enum Closure {
     Evaluations,
     /// There was no room for an equilibrium or a link that was found.
     Capacity,
+    /// The field changes a total that the start gave. The leg's [`Search::broken_total`] says which, and where.
+    BrokenTotal,
 }
 
 impl Closure {
-    /// `exhausted` or `budget`.
+    /// `exhausted`, `budget` or `stalled`.
     pub const fn status(self) -> &'static str {
         match self {
             Self::Exhausted => "exhausted",
             Self::Evaluations | Self::Capacity => "budget",
+            Self::BrokenTotal => "stalled",
         }
     }
 }
@@ -81,6 +85,7 @@ impl core::fmt::Display for Closure {
         match self {
             Self::Exhausted => f.write_str("further searches found nothing new"),
             Self::Evaluations => Ending::Evaluations.fmt(f),
+            Self::BrokenTotal => Ending::BrokenTotal.fmt(f),
             Self::Capacity => f.write_str("the capacity for equilibria or for their links is reached"),
         }
     }
@@ -258,13 +263,15 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
     pub fn absorb<S: AsRef<[f64]> + AsMut<[f64]>>(&mut self, leg: usize, search: &Search<S>) -> Result<Arrival, Error> {
         let leg = *self.legs.get(leg).ok_or(Error::NotAsked)?;
         Error::unless(search.dimensions() == self.sizes.dimensions(), "sizes", "must be those of the explorer")?;
-        let found = search.equilibrium().filter(|found| !self.is_stray(found));
         self.work += search.work();
         let [length, first_length] = search.lengths().unwrap_or([1.0; 2]);
         if let Some(coordinates) = search.coordinates().filter(|_| self.map.is_none()) {
             self.numbers.as_mut()[..coordinates.numbers().len()].copy_from_slice(coordinates.numbers());
             self.map = Some((coordinates.traits, first_length));
             (self.planner.means, self.planner.is_map) = (search.means(), coordinates.traits.is_map);
+        }
+        if self.is_void(search) {
+            return Ok(Arrival { from: None, to: None, is_orbit: false, is_newton: true, is_new: false });
         }
         // A leg that had only a share of the budget leaves the rest to others.
         if search.ending() == Some(Ending::Evaluations) && self.legs.len() == 1 {
@@ -276,7 +283,10 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         }
         let from = if let (Base::Equilibrium(i), Outset::Heading(_)) = (leg.base, leg.outset) { Some(i) } else { None };
         let (known, is_orbit) = (self.records.len(), leg.route == Route::Flow);
-        let to = found.and_then(|found| self.merge(&found, length)).or(search.arrived().filter(|&place| place < known));
+        let to = search
+            .equilibrium()
+            .and_then(|found| self.merge(&found, length))
+            .or(search.arrived().filter(|&place| place < known));
         let mut is_new = self.records.len() > known;
         self.planner.settle(
             &leg,
@@ -310,12 +320,35 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         })
     }
 
+    /// Whether a leg held a total that it, or an earlier one of its batch, has found broken. Without a guessed total the
+    /// exploration begins anew, since all that was found rested on it.
+    fn is_void<S: AsRef<[f64]> + AsMut<[f64]>>(&mut self, search: &Search<S>) -> bool {
+        let is_outdated = search.totals().len() > self.totals().len();
+        let breaches = search.remark().filter(|_| search.ending() == Some(Ending::BrokenTotal));
+        let Some((_, breaches)) = breaches.filter(|_| !is_outdated) else { return is_outdated };
+        match &mut self.map {
+            Some((traits, _)) if search.broken_total().is_none() => {
+                let Sizes { n, m, .. } = self.sizes;
+                let (map, rest) = self.numbers.as_mut().split_at_mut(Coordinates::len(n, m));
+                Arrays::new(n, map).refute_totals(traits, breaches, Pool::new(rest));
+            }
+            _ => self.closure = Some(Closure::BrokenTotal),
+        }
+        self.records.clear();
+        self.isoclines.clear();
+        self.connections.clear();
+        (self.quiet, self.bend) = (Default::default(), f64::INFINITY);
+        self.planner.restart();
+        true
+    }
+
     fn coordinates(&self) -> Option<Coordinates<'_>> {
         let Sizes { n, m, .. } = self.sizes;
         self.map.map(|(traits, _)| Coordinates::new(n, &self.numbers.as_ref()[..Coordinates::len(n, m)], traits))
     }
 
-    /// The conserved totals that all legs hold. They are known after the first.
+    /// The conserved totals that all legs hold. They are known after the first. If a later leg refutes one, they
+    /// become fewer, and the exploration forgets its equilibria and begins anew.
     pub fn totals(&self) -> impl ExactSizeIterator<Item = Total<'_>> {
         self.coordinates().unwrap_or(Coordinates::IDENTITY).totals()
     }

@@ -92,8 +92,6 @@ pub(super) enum Outset {
     },
     /// Where the curvature at its equilibrium puts another.
     Twin,
-    /// At this equilibrium, whose polishing stalled, as it can beyond a wall.
-    Again(usize),
     /// It only evaluates this many points of the sequence.
     Survey {
         first: u64,
@@ -159,6 +157,17 @@ impl Planner {
             Some(left) => left.checked_div(RESERVE * self.costliest).unwrap_or(1).clamp(1, BATCH as u64) as usize,
             None => BATCH,
         }
+    }
+
+    /// Forgets all legs but for their number.
+    pub fn restart(&mut self) {
+        *self = Self {
+            means: self.means,
+            is_map: self.is_map,
+            legs: self.legs,
+            costliest: self.costliest,
+            ..Self::default()
+        };
     }
 
     pub fn begin_batch(&mut self) {

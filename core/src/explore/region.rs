@@ -5,7 +5,6 @@
 use super::Explorer;
 use super::plan::Base;
 use crate::coordinates::Coordinates;
-use crate::equilibrium::Equilibrium;
 use crate::numerics::{
     NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, divide, multiply, norm, orthonormalize, project,
 };
@@ -18,8 +17,6 @@ const BENDS: f64 = 2.5;
 /// Around several, it reaches at least this share of their spread beyond them.
 const BEYOND: f64 = 0.75;
 
-/// Far out is this many times as far as the box reaches.
-const STRAY: f64 = 8.0;
 /// Nearer than this share of the length scale, an evaluation only polished the equilibrium, and may be all noise.
 const POLISHED: f64 = 1e-3;
 
@@ -132,26 +129,6 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         let length =
             self.records.first().map(|first| first.length).or(self.map.map(|(_, length)| length)).unwrap_or(0.0);
         (LENGTHS * length).min(BENDS * self.bend).max(BEYOND * spread)
-    }
-
-    /// Whether a degenerate find lies far out along a variable without a bound. There it cannot be told from a force
-    /// that has faded below rounding, as on an atom that has left its cluster.
-    pub(super) fn is_stray(&self, found: &Equilibrium) -> bool {
-        let Some(map) = self
-            .equilibria()
-            .find(|known| known.verdict.regular && !found.verdict.regular)
-            .map(|known| known.coordinates)
-        else {
-            return false;
-        };
-        let reach = STRAY * self.reach(map);
-        found.point().iter().zip(map.bounds().iter().zip(map.periods())).enumerate().any(
-            |(j, (x, ([low, high], period)))| {
-                let ([first, last], reach) = (self.extent(map, j), reach * map.scales()[j]);
-                !period.is_finite()
-                    && ((*x < first - reach && low.is_infinite()) || (*x > last + reach && high.is_infinite()))
-            },
-        )
     }
 
     /// The distance from the first equilibrium to the nearest evaluation that its linearization misses by half.

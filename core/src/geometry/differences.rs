@@ -11,6 +11,8 @@ use core::cell::Cell;
 const STENCIL: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (2.0, -1.0 / 12.0), (-1.0, -2.0 / 3.0), (1.0, 2.0 / 3.0)];
 /// Near the fifth root of the rounding error, where the stencil's two errors balance.
 const SPACING: f64 = 2e-3;
+/// While scales are sought, the gradient of a potential that supplies none is taken over this share of the range.
+pub(crate) const GRADIENT_SPACING: f64 = 1e-3;
 
 /// What a function stands for, which decides how its inputs and outputs are scaled.
 #[derive(Clone, Copy, PartialEq)]
@@ -126,7 +128,7 @@ impl<'a> Differentiable<'a> {
         }
     }
 
-    fn supplied_jacobian(&self, at: &[f64], out: &mut [f64], mut pool: Pool) -> bool {
+    pub fn supplied_jacobian(&self, at: &[f64], out: &mut [f64], mut pool: Pool) -> bool {
         out.fill(0.0);
         if !self.function.jacobian(self.to_user(at, &mut pool), out) {
             return false;
@@ -155,7 +157,7 @@ impl<'a> Differentiable<'a> {
         let (shifted, value) = (pool.copy(at), pool.zeros(out.len() / at.len()));
         for (j, &middle) in at.iter().enumerate() {
             // A spacing that is exact at this position keeps large offsets out of the error.
-            let spacing = (middle + SPACING * self.length) - middle;
+            let spacing = (middle + self.spacing()) - middle;
             for (offset, weight) in STENCIL {
                 shifted[j] = middle + offset * spacing;
                 self.value(shifted, value, pool.scope());
@@ -169,23 +171,40 @@ impl<'a> Differentiable<'a> {
         }
     }
 
+    pub fn supplied_along(&self, at: &[f64], direction: &[f64], out: &mut [f64], mut pool: Pool) -> bool {
+        out.fill(0.0);
+        let along = pool.copy(direction);
+        if self.role != Role::Embedding {
+            multiply(along, self.coordinates.scales());
+        }
+        let is_supplied = self.function.jacobian_along(self.to_user(at, &mut pool), along, out);
+        self.scale_supplied(out, at.len());
+        is_supplied
+    }
+
+    /// The stencil's step: wider for a field that has lost digits.
+    fn spacing(&self) -> f64 {
+        let precision = match self.role {
+            Role::Components => self.coordinates.traits.precision,
+            // That was measured on differences of the energy.
+            Role::Potential => self.coordinates.traits.precision * GRADIENT_SPACING,
+            Role::Constraints | Role::Embedding => 0.0,
+        };
+        self.length * SPACING.max(libm::pow(precision, 0.2))
+    }
+
     pub fn jacobian_along(&self, at: &[f64], direction: &[f64], out: &mut [f64], mut pool: Pool) {
         out.fill(0.0);
         let size = norm(direction);
         if size == 0.0 {
             return;
         }
-        let mut scope = pool.scope();
-        let along = scope.copy(direction);
-        if self.role != Role::Embedding {
-            multiply(along, self.coordinates.scales());
-        }
-        if self.function.jacobian_along(self.to_user(at, &mut scope), along, out) {
-            return self.scale_supplied(out, at.len());
+        if self.supplied_along(at, direction, out, pool.scope()) {
+            return;
         }
         out.fill(0.0);
         self.count(STENCIL.len());
-        let spacing = 2.0 * SPACING * self.length / size;
+        let spacing = 2.0 * self.spacing() / size;
         let (shifted, jacobian) = (pool.zeros(at.len()), pool.zeros(out.len()));
         for (offset, weight) in STENCIL {
             shifted.copy_from_slice(at);

@@ -7,7 +7,7 @@ use super::known::{KnownSurface, Shape};
 use super::{Attempt, Chart, Fault, Frame, Jet, Surface, Uncertainty};
 use crate::dimensions::Dimensions;
 use crate::numerics::{
-    Pool, add_scaled, combine, combine_magnitudes, norm, project, scale, solve_upper, solve_upper_transposed, transpose,
+    Pool, add_scaled, combine, norm, project, scale, solve_upper, solve_upper_transposed, transpose,
 };
 use crate::system::{Field, System};
 use core::cell::Cell;
@@ -30,11 +30,15 @@ impl EvaluationBudget {
         self.used.get()
     }
 
-    fn admit(&self) -> Attempt {
+    pub fn covers(&self, count: usize) -> bool {
+        count as u64 <= self.limit.saturating_sub(self.used())
+    }
+
+    pub fn admit(&self) -> Attempt {
         if self.used() < self.limit { Ok(()) } else { Err(Fault::Budget) }
     }
 
-    fn count(&self, field: &Differentiable) {
+    pub fn count(&self, field: &Differentiable) {
         self.used.set(self.used() + 1 + field.extra_points.take());
     }
 }
@@ -49,7 +53,7 @@ fn function<'a>(system: &System<'a>, length: f64) -> Attempt<Differentiable<'a>>
 }
 
 /// What the field's function is called with: the point, and then `u` if the system asks for it.
-fn argument<'p>(system: &System, point: &[f64], u: &[f64], pool: &mut Pool<'p>) -> &'p [f64] {
+pub(crate) fn argument<'p>(system: &System, point: &[f64], u: &[f64], pool: &mut Pool<'p>) -> &'p [f64] {
     let u = if system.field_reads_coordinates { u } else { &[] };
     let argument = pool.zeros(point.len() + u.len());
     argument.iter_mut().zip(point.iter().chain(u)).for_each(|(slot, value)| *slot = *value);
@@ -102,14 +106,14 @@ pub(crate) fn evaluate(
 }
 
 pub(crate) struct ExactChart<'a> {
-    pub surface: KnownSurface<'a>,
+    surface: &'a KnownSurface<'a>,
     system: &'a System<'a>,
     field: Differentiable<'a>,
     budget: &'a EvaluationBudget,
 }
 
 impl<'a> ExactChart<'a> {
-    pub fn new(surface: KnownSurface<'a>, system: &'a System<'a>, budget: &'a EvaluationBudget) -> Attempt<Self> {
+    pub fn new(surface: &'a KnownSurface<'a>, system: &'a System<'a>, budget: &'a EvaluationBudget) -> Attempt<Self> {
         Ok(Self { field: function(system, surface.length)?, surface, system, budget })
     }
 
@@ -204,63 +208,6 @@ impl Chart for ExactChart<'_> {
         jet.keep_normal(ambient);
         self.surface.add_shape(u, ambient, jet, pool)?;
         jet.check()
-    }
-
-    fn is_flat(&self) -> bool {
-        self.system.is_flat()
-    }
-
-    fn is_whole_zero(&self, jet: &Jet, error: f64, mut pool: Pool) -> bool {
-        /// How many times its own uncertainty an equation may be, since Newton's method saw only mixtures of them.
-        const MIXING: f64 = 100.0;
-        /// The same where it saw each of them.
-        const CLEAR: f64 = 10.0;
-        let (point, n) = (pool.copy(jet.frame.point), jet.frame.point.len());
-        self.system.coordinates.clamp(point);
-        if !self.is_flat() || (self.is_whole_space() && point == jet.frame.point) {
-            return true;
-        }
-        if self.field.role == Role::Potential {
-            return jet.normal <= MIXING * (norm(jet.field) + error * norm(jet.gradient));
-        }
-        // The error of a degenerate zero is its width, and no excuse for an equation that does not vanish.
-        let error = error.min(CLEAR * Jet::ROUNDING * (norm(point) + self.surface.length));
-        let ([values, bounds], rows) = (pool.several(n), pool.claim(n * n));
-        self.field.value(point, values, pool.scope());
-        self.field.jacobian(point, rows, pool.scope());
-        let is_sharp = self.field.rounding(point, bounds, pool) && self.is_whole_space();
-        self.budget.count(&self.field);
-        values.iter().zip(&*bounds).zip(rows.chunks_exact(n)).all(|((value, bound), row)| {
-            let terms = row.iter().zip(&*point).fold(0.0, |sum, (slope, x)| sum + (slope * x).abs());
-            value.abs()
-                <= if is_sharp { CLEAR * (bound + Jet::ROUNDING * terms) } else { MIXING * (bound + error * norm(row)) }
-        })
-    }
-
-    fn rounding(&self, u: &[f64], jet: &Jet, length: f64, out: &mut [f64], mut pool: Pool) -> bool {
-        let (frame, n) = (&jet.frame, jet.frame.point.len());
-        let along_axis = |j: usize, ambient: &[f64]| {
-            if self.is_whole_space() {
-                return ambient[j].abs();
-            }
-            frame.basis[j * n..][..n].iter().zip(ambient).fold(0.0, |sum, (share, entry)| sum + (share * entry).abs())
-        };
-        let (at, bounds) = (argument(self.system, frame.point, u, &mut pool), pool.zeros(n));
-        let is_known = self.field.rounding(at, bounds, pool.scope());
-        out.fill(jet.rounding(length));
-        if self.is_flat() {
-            // With a bound, the length scale plays no part, so that a wrong one cannot make a zero.
-            let length = if is_known { 0.0 } else { length };
-            let (sizes, mixed) =
-                (pool.zeros(u.len()), if self.is_whole_space() { 0.0 } else { norm(u) + norm(frame.point) });
-            sizes.iter_mut().enumerate().for_each(|(j, size)| *size = along_axis(j, frame.point) + length + mixed);
-            combine_magnitudes(out, jet.gradient, Some(sizes));
-            out.iter_mut().zip(&*jet.field).for_each(|(out, value)| *out = Jet::ROUNDING * (*out + value.abs()));
-        }
-        if is_known {
-            out.iter_mut().enumerate().for_each(|(j, out)| *out += along_axis(j, bounds));
-        }
-        is_known && self.is_flat()
     }
 
     fn uncertainty(&self, _u: &[f64], jet: &Jet, _pool: Pool) -> Uncertainty {

@@ -91,7 +91,7 @@ impl<'a> KnownSurface<'a> {
     }
 
     /// Whether the tangent space comes from finite differences.
-    pub(super) fn is_differenced(&self) -> bool {
+    pub fn is_differenced(&self) -> bool {
         match &self.shape {
             Shape::Flat | Shape::Subspace { .. } => false,
             Shape::Embedding(function) | Shape::LevelSet(LevelSet { constraints: function, .. }) => {

@@ -10,7 +10,8 @@ mod projection;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use exact::{EvaluationBudget, ExactChart, evaluate};
+pub(crate) use differences::{Differentiable, GRADIENT_SPACING, Role};
+pub(crate) use exact::{EvaluationBudget, ExactChart, argument, evaluate};
 pub(crate) use frame::{Frame, Jet};
 pub(crate) use known::{COORDINATE_LENGTH, KnownSurface};
 pub(crate) use projection::{locate, settle_on};
@@ -26,6 +27,8 @@ pub(crate) enum Fault {
     Singular,
     /// The field's evaluations are used up.
     Budget,
+    /// The field changes a total that the search holds.
+    BrokenTotal,
 }
 
 pub(crate) type Attempt<T = ()> = Result<T, Fault>;
@@ -72,24 +75,6 @@ pub(crate) trait Chart: Surface {
 
     /// The uncertainty at `u`, where `jet` is that of `u`.
     fn uncertainty(&self, u: &[f64], jet: &Jet, pool: Pool) -> Uncertainty;
-
-    /// Writes the rounding error of each of the field's components, which change over `length`. Returns whether that is
-    /// a bound, and not a guess from ∇X.
-    fn rounding(&self, _u: &[f64], jet: &Jet, length: f64, out: &mut [f64], _pool: Pool) -> bool {
-        out.fill(jet.rounding(length));
-        false
-    }
-
-    /// Whether a zero with this `error` is one of the user's whole field within the box. The chart leaves out the
-    /// equations of conserved totals, and continues the field beyond the walls.
-    fn is_whole_zero(&self, _jet: &Jet, _error: f64, _pool: Pool) -> bool {
-        true
-    }
-
-    /// Whether the frame is the same everywhere, so that each component is an equation with a size of its own.
-    fn is_flat(&self) -> bool {
-        false
-    }
 
     /// The share of the field's uncertainty that lies along an ambient unit vector.
     fn uncertainty_share(&self, _direction: &[f64], _pool: Pool) -> f64 {

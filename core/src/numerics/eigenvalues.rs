@@ -19,6 +19,7 @@ const PATIENCE: usize = 10;
 pub(crate) fn eigenvalues(matrix: &[f64], out: &mut [[f64; 2]], mut pool: Pool) -> bool {
     let size = out.len();
     let mut h = Square { entries: pool.copy(matrix), size };
+    super::balance::symmetrize(h.entries, size, pool.scope());
     h.balance();
     h.grade(pool.zeros(size));
     let magnitude = power_of_two(largest(h.entries));

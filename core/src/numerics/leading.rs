@@ -18,21 +18,7 @@ const LARGEST_SHARE: usize = 6;
 
 /// The space for all eigenvalues or the leading ones: the factors, and a subspace that is smaller than they are.
 pub(crate) const fn spectrum_space(size: usize) -> usize {
-    Lu::space(size) + size * size + 2 * size
-}
-
-/// Writes the logarithms of scales in which each variable and its strongest earlier partner act equally on one another.
-/// A matrix that is symmetric in some units is so in these.
-fn symmetrize(matrix: &[f64], size: usize, logs: &mut [f64]) {
-    for (j, column) in matrix.chunks_exact(size).enumerate().skip(1) {
-        let pairs = (0..j)
-            .filter(|&i| column[i] != 0.0)
-            .map(|i| (i, [column[i], matrix[i * size + j]].map(|entry| libm::log(entry.abs()))));
-        let strongest = pairs
-            .filter(|(_, [_, back])| back.is_finite())
-            .max_by(|(_, [a, b]), (_, [c, d])| (a + b).total_cmp(&(c + d)));
-        logs[j] = strongest.map_or(logs[j - 1], |(i, [forth, back])| logs[i] + 0.5 * (back - forth));
-    }
+    Lu::space(size) + size * size + 3 * size
 }
 
 /// Bounds the modulus of every eigenvalue whose real part is not negative. Any scales, given by their `logs`, give a
@@ -41,7 +27,7 @@ fn unstable_radius(matrix: &[f64], logs: &[f64], mut pool: Pool) -> f64 {
     let (size, [symmetric, skew]) = (logs.len(), pool.several(logs.len()));
     for (j, column) in matrix.chunks_exact(size).enumerate() {
         for (i, &entry) in column.iter().enumerate().filter(|&(i, &entry)| entry != 0.0 && i != j) {
-            let ratio = libm::exp(logs[j] - logs[i]);
+            let ratio = libm::exp2(logs[j] - logs[i]);
             if !ratio.is_normal() {
                 return f64::INFINITY;
             }
@@ -70,7 +56,7 @@ pub(crate) fn leading_eigenvalues(
     let size = out.len();
     let logs = pool.zeros(size);
     let plain = unstable_radius(matrix, logs, pool.scope());
-    symmetrize(matrix, size, logs);
+    super::balance::symmetrizing_logs(matrix, logs, pool.scope());
     let radius = unstable_radius(matrix, logs, pool.scope()).min(plain);
     let inverse = Lu::new(pool.copy(matrix), size, &mut pool);
     let widths = core::iter::successors(Some(SPARE * (fewest + 2)), |width| Some(2 * width));

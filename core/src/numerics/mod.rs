@@ -3,10 +3,12 @@
 //! Matrices are stored column after column. Every sum has one fixed order, so the bits depend on neither the target
 //! nor the SIMD width.
 
+mod balance;
 mod columns;
 mod decomposition;
 mod eigenvalues;
 mod exp;
+mod gauge;
 mod hermite;
 mod hull;
 mod inverse_iteration;
@@ -30,6 +32,7 @@ pub(crate) use columns::{
 pub(crate) use decomposition::{Decomposition, LARGEST_DENSE};
 pub(crate) use eigenvalues::eigenvalues;
 pub(crate) use exp::exp_of_scaled;
+pub(crate) use gauge::{FULL_PRECISION, GAUGE_POINTS, Gauge};
 pub(crate) use hermite::Cubic;
 pub(crate) use hull::surrounds;
 #[cfg(feature = "internals")]

@@ -17,6 +17,10 @@ impl Random {
         self.0.next_u64()
     }
 
+    pub fn sign(&mut self) -> f64 {
+        if self.bits() & 1 == 0 { 1.0 } else { -1.0 }
+    }
+
     /// Uniform among the whole numbers below `end`.
     pub fn below(&mut self, end: usize) -> usize {
         (self.bits() % end as u64) as usize

@@ -1,6 +1,7 @@
 //! The learned mode's cycle: order a patch, gather its samples, fit a chart, trace across it.
 
 use super::engine::{Engine, Phase};
+use crate::audit::Audit;
 use crate::dimensions::Dimensions;
 use crate::geometry::{Attempt, Fault, KnownSurface};
 use crate::learn::{Fit, LearnedChart, Model, SampleBuffer, Tuning, fit_space};
@@ -8,7 +9,7 @@ use crate::numerics::{Pool, total, widest_of};
 use crate::sample::{Burst, Chain, PatchSize, SamplerRequest, Umbrella, WALKERS, fill_ball};
 use crate::settings::{Lifting, Sampler, Settings};
 use crate::system::System;
-use crate::trace::{Progress, StepContext, advance, step_space};
+use crate::trace::{Progress, StepContext, advance, examination_space, step_space};
 
 /// A chart is given up after this many rejected steps, if the step is then below this share of its radius.
 const MOST_RETRIES: u32 = 150;
@@ -123,8 +124,13 @@ pub(super) const fn space(dimensions: Dimensions, k: usize) -> usize {
         LearnedChart::space(dimensions, k),
         KnownSurface::len(dimensions) + KnownSurface::space(dimensions),
     ]);
-    let tracing = Model::len(dimensions, k) + step_space(dimensions) + chart;
-    SampleBuffer::len(dimensions.n, k) + Notes::len(dimensions) + widest_of([fit_space(dimensions, k), tracing])
+    let tracing = Model::len(dimensions, k) + step_space(dimensions) + examination_space(dimensions) + chart;
+    kept_len(dimensions, k) + widest_of([fit_space(dimensions, k), tracing, Audit::resuming_space(dimensions)])
+}
+
+/// What stays at the front of the pool, whatever becomes of a chart.
+pub(super) const fn kept_len(dimensions: Dimensions, k: usize) -> usize {
+    SampleBuffer::len(dimensions.n, k) + Notes::len(dimensions)
 }
 
 impl Engine<'_> {
@@ -223,7 +229,8 @@ impl Engine<'_> {
         let (fit, mut pool) = (self.run.patch.fit, pool.scope());
         let model = Model::new(self.dimensions(), &fit, &mut pool);
         let chart = self.chart(&model, &fit);
-        let context = StepContext { chart: &chart, settings: &self.run.settings, radius: Some(fit.spread.radius) };
+        let context =
+            StepContext { chart: &chart, settings: &self.run.settings, radius: Some(fit.spread.radius), venue: None };
         match advance(context, &mut self.path, &mut self.finding, pool.scope()) {
             // A chart that rounding makes rough would hold the path to tiny steps without end.
             Progress::Retry

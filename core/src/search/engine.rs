@@ -6,9 +6,10 @@ use super::report::{Digest, Event, Work};
 use super::routes::{Guess, Routes};
 use super::setup::{self, Setup};
 use super::storage::Sizes;
+use crate::audit::{Audit, Venue};
 use crate::coordinates::{Coordinates, Traits};
 use crate::dimensions::Dimensions;
-use crate::equilibrium::{Finding, Verdict};
+use crate::equilibrium::{Finding, Remarks, Verdict};
 use crate::error::Ending;
 use crate::geometry::{Attempt, EvaluationBudget, ExactChart, KnownSurface};
 use crate::numerics::{Pool, Random, total};
@@ -40,6 +41,8 @@ pub(super) enum Phase {
     },
     /// One route of `solve` has ended, and the next is to be tried.
     BetweenRoutes,
+    /// A guessed total is broken, and the search is to begin anew.
+    Refuted,
     Over(Ending),
 }
 
@@ -51,6 +54,10 @@ pub(super) struct Run {
     pub setup: Setup,
     pub is_renewing: bool,
     pub traits: Traits,
+    /// Whether the map is that of an earlier search.
+    pub has_inherited: bool,
+    /// The largest standard deviation of noise that has been measured, in the user's units.
+    pub noise: f64,
     pub routes: Routes,
     pub settings: Settings,
     pub signature: Signature,
@@ -72,6 +79,7 @@ pub(super) struct Run {
     pub shows_finding: bool,
     pub patch: PatchState,
     pub secant: Secant,
+    pub audit: Option<Audit>,
     pub errand: Errand,
     /// The length of the storage that it uses.
     pub len: usize,
@@ -82,6 +90,7 @@ pub(super) struct State {
     pub run: Run,
     pub state: StepState,
     pub verdict: Verdict,
+    pub remarks: Remarks,
 }
 
 /// Enough of a system to notice that a step was given another kind.
@@ -171,7 +180,9 @@ pub(super) fn step(state: &mut State, numbers: &mut [f64], system: &System, reca
     if state.run.phase == Phase::BetweenRoutes {
         super::routes::restore_map(state, numbers);
     }
-    let worked = if matches!(state.run.setup, Setup::Done) {
+    let worked = if state.run.phase == Phase::Refuted {
+        super::refutation::restart(state, numbers, system)
+    } else if matches!(state.run.setup, Setup::Done) {
         let (mut engine, pool) = Engine::new(state, numbers);
         engine.work(&System { coordinates: engine.path.coordinates, ..*system }, recalled, pool)
     } else {
@@ -207,14 +218,16 @@ impl<'a> Engine<'a> {
 
     /// `rest` is the storage after the map. The path's point and tangent keep their places whatever m becomes.
     pub fn over(
-        State { run, state, verdict }: &'a mut State,
+        State { run, state, verdict, remarks }: &'a mut State,
         coordinates: Coordinates<'a>,
         rest: &'a mut [f64],
     ) -> (Self, Pool<'a>) {
         let (Sizes { n, m, .. }, mut pool) = (run.sizes, Pool::new(rest));
         let (shown, path) = (pool.claim(n), PathState::new(Dimensions { n, m }, coordinates, state, &mut pool));
-        let (guess, finding) =
-            (Guess::new(Dimensions { n, m }, &mut pool), Finding::new(Dimensions { n, m }, verdict, &mut pool));
+        let (guess, finding) = (
+            Guess::new(Dimensions { n, m }, &mut pool),
+            Finding::new(Dimensions { n, m }, verdict, remarks, &mut pool),
+        );
         let (center, anchor, batch) =
             (pool.claim(n), pool.claim(m), Batch::new(Dimensions { n, m }, run.slots(), &mut pool));
         (Self { run, shown, path, guess, finding, center, anchor, batch }, pool)
@@ -235,11 +248,19 @@ impl<'a> Engine<'a> {
             Phase::AwaitSamples => Some(Event::NeedSamples),
             Phase::AwaitField { .. } => Some(Event::NeedField),
             Phase::Over(ending) => Some(Event::Ended(ending)),
-            Phase::Ready | Phase::Answered { .. } | Phase::BetweenRoutes => None,
+            Phase::Ready | Phase::Answered { .. } | Phase::BetweenRoutes | Phase::Refuted => None,
         }
     }
 
     fn work(&mut self, system: &System, recalled: &[f64], mut pool: Pool) -> Attempt {
+        if let Phase::Answered { first, count } = self.run.phase
+            && system.is_asked()
+        {
+            self.test_totals(first..first + count, pool.scope())?;
+        }
+        if let Some(audit) = self.run.audit {
+            return self.step_audit(audit, system, pool);
+        }
         if self.surveys(system, pool.scope())? {
             return Ok(());
         }
@@ -271,8 +292,12 @@ impl<'a> Engine<'a> {
     }
 
     pub fn end(&mut self, ending: Ending) {
-        let may_go_on = !matches!(ending, Ending::Found | Ending::Evaluations | Ending::OffManifold);
-        self.run.phase = if may_go_on && self.has_next_route(ending) {
+        let may_go_on =
+            !matches!(ending, Ending::Found | Ending::Evaluations | Ending::OffManifold | Ending::BrokenTotal);
+        self.run.audit = None;
+        self.run.phase = if ending == Ending::BrokenTotal && self.may_drop_total() {
+            Phase::Refuted
+        } else if may_go_on && self.has_next_route(ending) {
             Phase::BetweenRoutes
         } else {
             Phase::Over(self.run.routes.ending(ending))
@@ -286,6 +311,10 @@ impl<'a> Engine<'a> {
 
     pub fn evaluations_left(&self) -> u64 {
         self.run.settings.max_evaluations.unwrap_or(u64::MAX).saturating_sub(self.run.work.field_evaluations)
+    }
+
+    pub fn budget(&self) -> EvaluationBudget {
+        EvaluationBudget::new(self.run.work.field_evaluations, self.run.settings.max_evaluations.unwrap_or(u64::MAX))
     }
 
     pub fn most_steps(&self) -> u64 {
@@ -351,20 +380,20 @@ impl<'a> Engine<'a> {
         if self.run.departed && !self.may_step() {
             return Ok(());
         }
-        let settings = &self.run.settings;
-        let budget =
-            EvaluationBudget::new(self.run.work.field_evaluations, settings.max_evaluations.unwrap_or(u64::MAX));
+        let (settings, budget) = (&self.run.settings, self.budget());
         let (path, finding, run) = (&mut self.path, &mut self.finding, &*self.run);
         let mut attempt = || -> Attempt<Outcome> {
             if !run.departed && settings.radius.is_none() {
                 let mut pool = pool.scope();
                 let surface = KnownSurface::around(system, path.point, path.u, path.state.length, &mut pool)?;
                 path.state.length =
-                    measure_length(&ExactChart::new(surface, system, &budget)?, path.u, path.state.length, pool)?;
+                    measure_length(&ExactChart::new(&surface, system, &budget)?, path.u, path.state.length, pool)?;
             }
             let mut pool = pool.scope();
             let surface = KnownSurface::around(system, path.point, path.u, path.state.length, &mut pool)?;
-            let context = StepContext { chart: &ExactChart::new(surface, system, &budget)?, settings, radius: None };
+            let (chart, venue) =
+                (ExactChart::new(&surface, system, &budget)?, Venue { system, surface: &surface, budget: &budget });
+            let context = StepContext { chart: &chart, settings, radius: None, venue: Some(venue) };
             Ok(if run.departed {
                 Outcome::Progress(advance(context, path, finding, pool))
             } else {
@@ -403,6 +432,7 @@ impl<'a> Engine<'a> {
     fn follow(&mut self, outcome: Outcome, system: &System, pool: Pool) {
         match outcome {
             Outcome::Ask(count) if !self.ask_field(system, 0, count) => self.end(Ending::Evaluations),
+            Outcome::Propose(proposal) => self.run.audit = Some(Audit::new(proposal, &self.run.settings)),
             Outcome::Departed(at_rest) => {
                 // The secant walker may set out again with a better length scale.
                 let (again, found) =
@@ -431,7 +461,7 @@ impl<'a> Engine<'a> {
             verdict.shown_arc =
                 if path.coordinates.traits.is_scaled { (path.state.shown_arc + beyond).max(0.0) } else { verdict.arc };
             let counts = run.settings.unstable.is_none_or(|unstable| unstable == verdict.unstable);
-            run.counted += u32::from(counts);
+            (run.counted, run.noise) = (run.counted + u32::from(counts), run.noise.max(verdict.noise));
             path.remember(finding);
             if counts || !run.routes.solves {
                 (run.found, run.shows_finding) = (true, true);

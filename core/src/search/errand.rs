@@ -126,7 +126,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
     /// Ends a path that is under way at a known equilibrium, if `find` names one with its place.
     pub(crate) fn arrive_at<'e>(&mut self, find: impl FnOnce(Standing, Pool) -> Option<(usize, Equilibrium<'e>)>) {
         let Some((Engine { run, path, shown, .. }, mut pool)) = self.engine() else { return };
-        if !(run.phase == Phase::Ready && matches!(run.setup, Setup::Done)) {
+        if !(run.phase == Phase::Ready && matches!(run.setup, Setup::Done) && run.audit.is_none()) {
             return;
         }
         // The modes keep their arrays at the front of the pool, so this may use only its far end.

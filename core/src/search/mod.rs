@@ -1,6 +1,7 @@
 //! One search as a state machine: the caller steps it, and answers what it asks.
 
 mod answers;
+mod auditing;
 mod cycle;
 mod driver;
 mod engine;
@@ -10,6 +11,7 @@ mod logbook;
 mod patches;
 mod polish;
 mod quality;
+mod refutation;
 mod report;
 mod routes;
 mod setup;
@@ -26,7 +28,7 @@ pub use storage::{Fixed, Sizes};
 
 use crate::coordinates::{Coordinates, Total};
 use crate::dimensions::Dimensions;
-use crate::equilibrium::{Equilibrium, Finding};
+use crate::equilibrium::{Candidate, Equilibrium, Finding, remark};
 use crate::error::{Ending, Error};
 use crate::settings::Settings;
 use crate::system::System;
@@ -94,7 +96,8 @@ impl<S> Search<S> {
 
     /// The standard deviations of the noise on points and on vectors, if they were given or found.
     pub fn noise(&self) -> Option<[f64; 2]> {
-        self.state.as_ref()?.run.patch.noise
+        let run = &self.state.as_ref()?.run;
+        run.patch.noise.or(Some([0.0, run.noise.max(run.traits.noise)]).filter(|[_, vectors]| *vectors > 0.0))
     }
 
     /// Why the search ended, once it has.
@@ -180,6 +183,27 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
             verdict: state.verdict,
             coordinates: self.coordinates()?,
         })
+    }
+
+    /// The user's point of the finding's remark, and its numbers.
+    pub(crate) fn remark(&self) -> Option<(&[f64], &[f64])> {
+        let run = &self.state.as_ref()?.run;
+        Some(remark(&self.storage.as_ref()[run.finding_offset()..], run.sizes.dimensions()))
+    }
+
+    /// The latest point that looked like an equilibrium, and could be neither established nor refuted. No event tells
+    /// of one, so look after each step for a new [`number`](Candidate::number).
+    pub fn candidate(&self) -> Option<Candidate<'_>> {
+        let remarks = self.state.as_ref()?.remarks;
+        let ((doubt, residual), (point, errors)) = remarks.latest.zip(self.remark())?;
+        Some(Candidate { number: remarks.count - 1, point, errors, residual, doubt })
+    }
+
+    /// After [`Ending::BrokenTotal`]: which of the totals given to [`Start::conserving`] the field changes, and where.
+    pub fn broken_total(&self) -> Option<(usize, &[f64])> {
+        let run = &self.state.as_ref().filter(|state| state.run.phase == Phase::Over(Ending::BrokenTotal))?.run;
+        let (point, breaches) = self.remark()?;
+        Some((breaches[..run.traits.given_totals].iter().position(|&breach| breach != 0.0)?, point))
     }
 
     /// What [`Event::NeedSamples`] asks for.

@@ -198,8 +198,12 @@ impl Engine<'_> {
             path.point.copy_from_slice(jet.frame.point);
             (path.state.moved_in_chart, path.state.step) = (false, path.state.step.max(FIRST_STEP * fit.spread.radius));
             if !self.run.departed {
-                let context =
-                    StepContext { chart: &chart, settings: &self.run.settings, radius: Some(fit.spread.radius) };
+                let context = StepContext {
+                    chart: &chart,
+                    settings: &self.run.settings,
+                    radius: Some(fit.spread.radius),
+                    venue: None,
+                };
                 let at_rest = depart(context, path, &mut self.finding, self.run.reversed, pool.scope())?;
                 (self.run.departed, self.run.patch.first_radius) = (true, fit.spread.radius);
                 if at_rest && self.run.reports_start {

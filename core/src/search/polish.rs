@@ -1,7 +1,9 @@
-//! Polishes a zero of a learned chart on ever smaller patches around it, for as long as that helps.
+//! Has a zero of a learned chart audited. Where only samples can be had, or they must average noise away, it polishes
+//! the zero on ever smaller patches around it instead, for as long as that helps.
 
 use super::cycle::{Purpose, Task};
 use super::engine::Engine;
+use crate::audit::{Audit, Proposal};
 use crate::equilibrium::Verdict;
 use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
@@ -9,7 +11,7 @@ use crate::learn::{FitOptions, LearnedChart, Model, fit};
 use crate::numerics::{NEGLIGIBLE, Pool, Svd, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{Sampler, Scheme, fewest_samples};
-use crate::system::System;
+use crate::system::{Manifold, System};
 use crate::trace::{POINT_GRAIN, SAME_PLACE, examine};
 
 /// The factor of errors from a cloud without noise.
@@ -27,6 +29,8 @@ const REFINED: f64 = 1e-7;
 const GAIN: f64 = 0.3;
 /// A fit with a relative error below this can refute a zero.
 const TRUSTED: f64 = 0.02;
+/// The audit looks for the zero within at least this share of the covering patch.
+const LEAST_REACH: f64 = 0.1;
 /// A zero that the nearest samples do not surround is tried in a patch this many times as wide.
 const SURROUNDING: f64 = 3.0;
 
@@ -41,6 +45,8 @@ pub(super) struct Polish {
     pub displaced: bool,
     /// The covering chart's own `ragged`.
     ragged: bool,
+    /// The length of the path to the zero.
+    arc: f64,
 }
 
 impl Engine<'_> {
@@ -72,9 +78,40 @@ impl Engine<'_> {
         self.finding.verdict.error *= self.margin();
         let patch = &mut self.run.patch;
         let radius = patch.fit.spread.radius;
-        patch.polish =
-            Polish { rate_uncertainty: self.finding.verdict.error / radius, ragged: patch.ragged, ..Polish::default() };
-        self.order_polish(system, radius, pool);
+        patch.polish = Polish {
+            rate_uncertainty: self.finding.verdict.error / radius,
+            ragged: patch.ragged,
+            arc: self.finding.verdict.arc,
+            ..Polish::default()
+        };
+        if matches!(system.manifold, Manifold::Unknown) || patch.noise.is_some() {
+            return self.order_polish(system, radius, pool);
+        }
+        patch.polish.displaced = true;
+        let (length, reach) = (
+            self.path.state.length,
+            (ERRORS_SPANNED * self.finding.verdict.error).max(LEAST_REACH * radius).min(radius),
+        );
+        let reach = if self.run.settings.scheme == Scheme::Paper { radius } else { reach };
+        self.center.copy_from_slice(self.finding.point);
+        let is_placed =
+            crate::geometry::settle_on(system, self.finding.point, self.anchor, true, length, pool.scope()).is_ok();
+        self.finding.u.copy_from_slice(self.anchor);
+        if is_placed {
+            self.run.audit = Some(Audit::new(Proposal { length, reach }, &self.run.settings));
+        } else {
+            self.resume_path(false, pool);
+        }
+    }
+
+    pub fn hear_audit(&mut self, is_established: bool, pool: Pool) {
+        self.finding.verdict.arc = self.run.patch.polish.arc;
+        if is_established && self.run.settings.scheme == Scheme::Paper {
+            self.finding.stand_at(self.center, self.path.coordinates);
+            (self.finding.verdict.residual, self.finding.verdict.shown_residual) =
+                (self.path.state.speed, self.path.state.speed);
+        }
+        self.resume_path(is_established, pool);
     }
 
     /// Orders a patch within `radius`, or concludes.
@@ -108,12 +145,16 @@ impl Engine<'_> {
     }
 
     fn conclude_polish(&mut self, system: &System, found: bool, mut pool: Pool) {
-        if matches!(system.manifold, crate::system::Manifold::Parameterized(_)) {
+        if matches!(system.manifold, Manifold::Parameterized(_)) {
             // Whoever starts from this equilibrium needs the manifold's coordinates, not the chart's.
             let point = pool.copy(self.finding.point);
             let _ = crate::geometry::settle_on(system, point, self.anchor, true, self.path.state.length, pool.scope());
             self.finding.u.copy_from_slice(self.anchor);
         }
+        self.resume_path(found, pool);
+    }
+
+    fn resume_path(&mut self, found: bool, pool: Pool) {
         let patch = &mut self.run.patch;
         (patch.purpose, patch.ragged) = (Purpose::Cover, patch.polish.ragged);
         patch.task =

@@ -18,7 +18,8 @@ pub enum Event {
     Found,
     /// The search is over. Further steps repeat this.
     Ended(Ending),
-    /// [`solve`](crate::Search::solve) gave up one route, and the path begins anew on another.
+    /// The path begins anew, and what it had met is void. Either [`solve`](crate::Search::solve) gave up one route, or
+    /// the field changes a total that it had seemed to keep.
     Restarted,
 }
 

@@ -41,6 +41,8 @@ pub(super) struct Routes {
     pub solves: bool,
     /// Whether the first route begins at a scattered point.
     pub scatters: bool,
+    /// The route that the caller asked for, and whether it is reversed.
+    first: (Route, bool),
     tried: usize,
     /// The rest of the map at the guess.
     traits: Traits,
@@ -48,19 +50,27 @@ pub(super) struct Routes {
     pub last_step: u64,
     /// The length scale at the guess.
     pub length: f64,
-
     /// How often this route has found them anew.
     pub renewals: u32,
 }
 
 impl Routes {
-    pub fn new(solves: bool, scatters: bool) -> Self {
-        Self { solves, scatters, tried: 0, traits: Traits::default(), last_step: u64::MAX, length: 0.0, renewals: 0 }
+    pub fn new(solves: bool, scatters: bool, first: (Route, bool)) -> Self {
+        Self { solves, scatters, first, tried: 0, traits: Traits::NONE, last_step: u64::MAX, length: 0.0, renewals: 0 }
+    }
+
+    /// Makes all routes untried, and returns the first.
+    pub fn forget(&mut self) -> (Route, bool) {
+        *self = Self::new(self.solves, self.scatters, self.first);
+        self.first
     }
 
     /// How the search ends if its last route ends so.
     pub fn ending(&self, last: Ending) -> Ending {
-        let is_final = matches!(last, Ending::Found | Ending::Evaluations | Ending::OffManifold | Ending::Steps);
+        let is_final = matches!(
+            last,
+            Ending::Found | Ending::Evaluations | Ending::OffManifold | Ending::Steps | Ending::BrokenTotal
+        );
         if self.tried > 1 && !is_final { Ending::Unsolved } else { last }
     }
 }
@@ -140,7 +150,7 @@ impl Engine<'_> {
         (1..FROM_GUESS.len() + scattered).contains(&self.run.routes.tried) && !is_spent
     }
 
-    pub fn take_next_route(&mut self, system: &System, pool: Pool) -> Attempt {
+    pub fn return_to_guess(&mut self) {
         let (path, run) = (&mut self.path, &mut *self.run);
         *path.state = StepState { length: run.routes.length, horizon: path.state.horizon, ..StepState::default() };
         path.point.copy_from_slice(self.guess.point);
@@ -149,6 +159,10 @@ impl Engine<'_> {
         path.turning.fill(0.0);
         (run.patch, run.secant) = (PatchState::new(&run.settings), Secant::default());
         (run.phase, run.departed, run.restarted) = (Phase::Ready, false, true);
+    }
+
+    pub fn take_next_route(&mut self, system: &System, pool: Pool) -> Attempt {
+        self.return_to_guess();
         self.choose_route();
         // A direction that was asked for takes the place of the reversal.
         scale(self.path.tangent, if self.run.reversed { -1.0 } else { 1.0 });

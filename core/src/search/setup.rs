@@ -1,23 +1,21 @@
 //! Before the first step: finds the map from the user's variables to the search's, and places the start in it.
 
 use super::engine::{Engine, Mode, Phase, State};
-use crate::coordinates::{Arrays, Calibration, Calibrator, Coordinates, Plan, RANGE_SHARE, renewed_range};
+use crate::coordinates::{
+    Arrays, Calibration, Calibrator, Coordinates, Plan, RANGE_SHARE, Traits, WIDE_SPACING, renewed_range,
+};
 use crate::dimensions::Dimensions;
 use crate::error::{Ending, Error};
-use crate::geometry::{Attempt, COORDINATE_LENGTH, Fault, Frame, Surface, settle_on};
+use crate::geometry::{Attempt, COORDINATE_LENGTH, Fault, Frame, GRADIENT_SPACING, Surface, settle_on};
 use crate::numerics::{Pool, all_finite, divide, generic_direction, multiply, norm, normalize, remove_span, scale};
 use crate::sample::Retraction;
-use crate::secant::{SPACING, Secant};
+use crate::secant::Secant;
 use crate::settings::Scheme;
 use crate::system::{Field, Manifold, System};
 use crate::trace::{Route, StepState};
 
 /// A move below this share of a variable's value is rounding error.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// Differences over this share of a range see through the noise that learned charts are meant for.
-const WIDE_SPACING: f64 = 0.3;
-/// The spacing for the gradient of a potential that supplies none, as a share of the range.
-const GRADIENT_SPACING: f64 = 1e-3;
 /// A field is tangent if no more than this share of it is normal.
 const TANGENT: f64 = 1e-7;
 /// A start may be off the manifold by this share of its radius of curvature.
@@ -82,6 +80,15 @@ fn is_differentiable(system: &System, at: &[f64], mut pool: Pool) -> bool {
     !function.jacobian(at, jacobian) || all_finite(jacobian)
 }
 
+/// Whether the field's function says how precise it is. `out` is scratch.
+fn bounds_rounding(system: &System, at: &[f64], out: &mut [f64]) -> bool {
+    match system.field {
+        Field::Components(function) => function.rounding(at, out),
+        Field::Potential(function) => function.rounding(at, out),
+        Field::Asked => false,
+    }
+}
+
 /// Evaluates the probes of one round on the system's functions, and returns the evaluations used.
 fn probe_functions(calibrator: &mut Calibrator, system: &System, constraints: usize, mut pool: Pool) -> u64 {
     let (point, values) = (pool.zeros(calibrator.ranges().len()), pool.zeros(calibrator.state.plan.rows));
@@ -97,20 +104,20 @@ fn probe_functions(calibrator: &mut Calibrator, system: &System, constraints: us
             {
                 values.fill(f64::NAN);
             }
-            calibrator.record(probe, values);
+            calibrator.record(probe, values, pool.scope());
         }
     }
     used
 }
 
 /// Takes the answers to the last request, and puts the next probes in the batch. Returns their number.
-fn probe_caller(calibrator: &mut Calibrator, engine: &mut Engine, system: &System) -> usize {
+fn probe_caller(calibrator: &mut Calibrator, engine: &mut Engine, system: &System, mut pool: Pool) -> usize {
     let (n, batch) = (engine.run.sizes.n, &mut engine.batch);
     if let Phase::Answered { count, .. } = core::mem::replace(&mut engine.run.phase, Phase::Ready) {
         for slot in 0..count {
             let (probe, values) = (batch.coordinates[slot] as usize, &mut batch.buffer.vectors[slot * n..][..n]);
             displace(system, calibrator.arrays.periods, &batch.buffer.points[slot * n..][..n], values);
-            calibrator.record(probe, values);
+            calibrator.record(probe, values, pool.scope());
             if calibrator.is_base(probe) {
                 engine.path.state.energy = Some(batch.buffer.energies[slot]).filter(|energy| energy.is_finite());
             }
@@ -147,7 +154,7 @@ pub(super) fn begin(state: &mut State, numbers: &mut [f64], system: &System) -> 
             rows: constraints + field,
             is_potential: true,
             has_gradient: matches!(system.field, Field::Potential(_)),
-            spacing: SPACING,
+            spacing: Traits::spacing(0.0),
             ..Plan::default()
         };
         let mut calibration = Calibration::new(plan);
@@ -296,7 +303,11 @@ pub(super) fn advance(state: &mut State, numbers: &mut [f64], system: &System) -
 fn calibrate(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt {
     let (run, n) = (state.run, state.run.sizes.n);
     let is_noisy = run.settings.noise.is_some_and(|noise| noise != [0.0; 2]);
-    let is_rough = system.is_asked() && (is_noisy || run.mode == Mode::Learned);
+    let is_rough = system.is_asked() && (is_noisy || run.mode == Mode::Learned || run.traits.is_coarse());
+    let (map, rest) = numbers.split_at_mut(run.shown_offset());
+    let (mut engine, pool) = Engine::over(state, Coordinates::IDENTITY, rest);
+    let mut pool = pool.within(Calibrator::space(n));
+    let tests_totals = !run.is_renewing && run.traits.assumes_totals();
     let plan = Plan {
         rows: n,
         is_flat: system.is_flat(),
@@ -304,12 +315,13 @@ fn calibrate(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt
         has_gradient: matches!(system.field, Field::Potential(_)),
         is_renewal: run.is_renewing,
         seeks_totals: !run.is_renewing && system.is_flat() && run.settings.conserved && !is_noisy && n > 1,
+        tests_totals,
+        // Learned charts find their own noise.
+        may_be_coarse: (run.mode != Mode::Learned || tests_totals)
+            && !bounds_rounding(system, engine.path.point, engine.shown),
         is_frugal: system.is_asked(),
-        spacing: if is_rough { WIDE_SPACING } else { SPACING },
+        spacing: if is_rough { WIDE_SPACING } else { Traits::spacing(0.0) },
     };
-    let (map, rest) = numbers.split_at_mut(run.shown_offset());
-    let (mut engine, pool) = Engine::over(state, Coordinates::IDENTITY, rest);
-    let mut pool = pool.within(Calibrator::space(n));
     let mut calibration = if let Setup::Calibrating(begun) = run.setup { begun } else { Calibration::new(plan) };
     let mut calibrator = Calibrator::new(&mut calibration, Arrays::new(n, map), &mut pool);
     if matches!(run.setup, Setup::Unbegun) {
@@ -321,7 +333,7 @@ fn calibrate(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt
         );
     }
     let count = if system.is_asked() {
-        probe_caller(&mut calibrator, &mut engine, system)
+        probe_caller(&mut calibrator, &mut engine, system, pool.scope())
     } else if engine.evaluations_left() >= calibrator.probes() as u64 {
         engine.run.work.field_evaluations += probe_functions(&mut calibrator, system, 0, pool.scope());
         0
@@ -341,6 +353,10 @@ fn calibrate(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt
     if calibrator.state.is_undefined {
         return Err(Fault::NotFinite);
     }
+    if let Some(total) = calibrator.state.broken {
+        engine.finding.note_breaches(calibrator.start, (0..n).map(|t| f64::from(t == total)));
+        return Err(Fault::BrokenTotal);
+    }
     calibrator.write_start(engine.path.point);
     let longest = calibrator.finish(&mut engine.run.traits, pool.scope());
     if !calibrator.state.is_uniform {
@@ -349,6 +365,7 @@ fn calibrate(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt
     // The walker would measure the same slopes again.
     let is_primed = run.mode == Mode::Secant
         && !is_rough
+        && !calibrator.is_coarse()
         && calibrator.is_at_start()
         && (run.is_renewing || !run.routes.scatters)
         && run.traits.totals + engine.run.traits.totals == 0;

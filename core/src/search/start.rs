@@ -7,11 +7,11 @@ use super::report::{Digest, Work};
 use super::routes::Routes;
 use super::setup::{self, Setup};
 use super::storage::Sizes;
-use crate::coordinates::{Arrays, Coordinates, RANGE_SHARE, Traits, WHOLE_PERIOD, wrapped};
-use crate::equilibrium::Verdict;
+use crate::coordinates::{Arrays, Coordinates, RANGE_SHARE, Traits, WHOLE_PERIOD, find_pivots, wrapped};
+use crate::equilibrium::{Remarks, Verdict};
 use crate::error::Error;
 use crate::geometry::settle_on;
-use crate::numerics::{norm, normalize};
+use crate::numerics::{Pool, norm, normalize};
 use crate::secant::Secant;
 use crate::settings::{Learner, Lifting, Sampler, Scheme, Settings, fewest_samples};
 use crate::system::{Field, Manifold, System};
@@ -37,6 +37,9 @@ pub struct Start<'a> {
     pub(crate) bounds: Option<&'a [[f64; 2]]>,
     pub(crate) periods: Option<&'a [Option<f64>]>,
     pub(crate) scales: Option<&'a [Option<f64>]>,
+    /// The coefficients of the totals that are given, and whether algebra has shown them to hold.
+    pub(crate) totals: &'a [f64],
+    pub(crate) are_totals_exact: bool,
     /// The map of an earlier search, and whether the point is given in it.
     pub(crate) inherited: Option<(Coordinates<'a>, bool)>,
     pub(crate) scatters: bool,
@@ -85,6 +88,23 @@ impl<'a> Start<'a> {
     #[must_use]
     pub fn with_scales(self, scales: &'a [Option<f64>]) -> Self {
         Self { scales: Some(scales), ..self }
+    }
+
+    /// Totals to hold at the start's values, in flat space: n coefficients for each, one total after another.
+    ///
+    /// They are tested, and a search that finds one broken ends with [`Ending::BrokenTotal`](crate::Ending::BrokenTotal).
+    /// Others are still looked for, unless [`Settings::conserved`] is false. The paper's scheme holds none.
+    #[must_use]
+    pub fn conserving(self, coefficients: &'a [f64]) -> Self {
+        Self { totals: coefficients, ..self }
+    }
+
+    fn check_totals(&self, system: &System, n: usize, mut pool: Pool) -> Result<(), Error> {
+        let count = self.totals.len().div_ceil(n);
+        Error::check_numbers("totals", self.totals, count * n)?;
+        Error::unless(count == 0 || system.is_flat(), "totals", "need flat space")?;
+        let are_independent = count < n && find_pivots(self.totals, pool.claim(count), pool);
+        Error::unless(are_independent, "totals", "must be independent, and fewer than the variables")
     }
 
     fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
@@ -251,14 +271,25 @@ pub(super) fn start(
     let numbers = check_storage(sizes, numbers)?;
     let (settings, mode) = resolve(system, settings, sizes)?;
     start.check(system, &settings, sizes)?;
+    start.check_totals(system, sizes.n, Pool::new(numbers))?;
+    let given_totals = if settings.scheme == Scheme::Paper { 0 } else { start.totals.len() / sizes.n };
+    let route = if mode == Mode::Learned && start.route == Route::Newton { Route::Isocline } else { start.route };
     Error::unless(!start.solves || settings.scheme == Scheme::Adaptive, "scheme", "must be adaptive to solve")?;
     let run = Run {
         declared: sizes,
         sizes,
         setup: Setup::Unbegun,
         is_renewing: false,
-        traits: Traits { is_map: system.is_map, ..Traits::default() },
-        routes: Routes::new(start.solves, start.scatters),
+        traits: Traits {
+            is_map: system.is_map,
+            totals: given_totals,
+            given_totals,
+            are_totals_exact: start.are_totals_exact,
+            ..Traits::NONE
+        },
+        has_inherited: start.inherited.is_some(),
+        noise: 0.0,
+        routes: Routes::new(start.solves, start.scatters, (route, start.reversed)),
         restarted: false,
         settings,
         signature: Signature::of(system),
@@ -277,17 +308,23 @@ pub(super) fn start(
         shows_finding: false,
         patch: PatchState::new(&settings),
         secant: Secant::default(),
+        audit: None,
         errand: Errand::default(),
         len: numbers.len(),
     };
     let state = StepState {
-        route: if mode == Mode::Learned && start.route == Route::Newton { Route::Isocline } else { start.route },
+        route,
         horizon: start.horizon.unwrap_or(HORIZON),
         scouts: start.horizon.is_some(),
         ..StepState::default()
     };
     numbers[run.shown_offset()..run.finding_offset()].fill(0.0);
-    let placed = place(slot.insert(State { run, state, verdict: Verdict::default() }), numbers, system, start);
+    let placed = place(
+        slot.insert(State { run, state, verdict: Verdict::default(), remarks: Remarks::default() }),
+        numbers,
+        system,
+        start,
+    );
     if placed.is_err() {
         *slot = None;
     }
@@ -326,6 +363,7 @@ fn place(state: &mut State, numbers: &mut [f64], system: &System, start: &Start)
         setup::place(state, numbers, system, is_there)?;
     } else {
         let (arrays, is_free) = (Arrays::new(n, map), run.is_free());
+        arrays.subspace[..run.traits.totals * n].copy_from_slice(&start.totals[..run.traits.totals * n]);
         for ((x, origin), &[low, high]) in path.point.iter_mut().zip(arrays.origin).zip(arrays.bounds.as_chunks().0) {
             let inside = x.clamp(low, high);
             let slack = if is_free { SLACK * inside.abs() } else { path.state.length };

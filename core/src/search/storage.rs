@@ -2,6 +2,7 @@
 
 use super::cycle;
 use super::engine::Engine;
+use crate::audit::Audit;
 use crate::coordinates::Calibrator;
 use crate::dimensions::Dimensions;
 use crate::geometry::KnownSurface;
@@ -39,11 +40,12 @@ impl Sizes {
             return 0;
         }
         let dimensions = self.dimensions();
-        let exact = KnownSurface::len(dimensions) + step_space(dimensions) + KnownSurface::space(dimensions);
+        let exact = KnownSurface::len(dimensions) + step_space(dimensions) + Audit::space(dimensions);
+        let asked = Secant::len(dimensions) + Audit::resuming_space(dimensions);
         let learned = if self.k > 0 { cycle::space(dimensions, self.k) } else { 0 };
         // A parameterized manifold is measured while the calibration holds a few numbers for each variable.
         let setup = widest_of([Calibrator::space(self.n), Calibrator::len(self.n, 0) + Retraction::space(dimensions)]);
-        Engine::len(self) + widest_of([setup, exact, Secant::space(dimensions), learned])
+        Engine::len(self) + widest_of([setup, exact, Secant::space(dimensions), asked, learned])
     }
 }
 

@@ -9,7 +9,7 @@ use crate::numerics::{Decomposition, Pool, add_scaled, all_finite, distance, dot
 use crate::trace::Route;
 
 /// Forward differences have about this relative error, so an asymmetry or a singular value below it is not resolved.
-const FORWARD_ERROR: f64 = 2e-3;
+pub(super) const FORWARD_ERROR: f64 = 2e-3;
 
 impl Walker<'_, '_> {
     fn directions(&self) -> usize {
@@ -17,8 +17,8 @@ impl Walker<'_, '_> {
     }
 
     /// The signed spacing along direction `j`: to the side asked for, unless that is outside the box and the other not.
-    fn spacing_along(&self, j: usize, stage: Stage, backward: bool) -> f64 {
-        let (base, system) = (if stage == Stage::Sharpen { &self.root } else { &self.node }, self.context.system);
+    fn spacing_along(&self, j: usize, backward: bool) -> f64 {
+        let (base, system) = (&self.node, self.context.system);
         let (n, spacing) =
             (base.point.len(), if backward == self.state.flipped { self.spacing() } else { -self.spacing() });
         let excess = |spacing: f64| {
@@ -31,20 +31,20 @@ impl Walker<'_, '_> {
         if excess(spacing) > excess(-spacing) { -spacing } else { spacing }
     }
 
-    /// `Sharpen` measures at the root, and the other stages at the node. `Measure` asks for the node itself too.
+    /// Measures at the node. `Measure` asks for the node itself too.
     pub(super) fn ask_differences(&mut self, stage: Stage, mut pool: Pool) -> Attempt<Outcome> {
         let (directions, system) = (self.directions(), self.context.system);
         let count = directions + usize::from(stage == Stage::Measure && !self.state.backward);
         for slot in 0..count {
-            let spacing = if slot < directions { self.spacing_along(slot, stage, self.state.backward) } else { 0.0 };
+            let spacing = if slot < directions { self.spacing_along(slot, self.state.backward) } else { 0.0 };
             if system.is_flat() {
                 let point = self.context.batch.buffer.point_mut(slot);
-                point.copy_from_slice(if stage == Stage::Sharpen { self.root.point } else { self.node.point });
+                point.copy_from_slice(self.node.point);
                 point[slot % directions] += spacing;
                 system.coordinates.clamp(point);
             } else {
                 self.step.iter_mut().enumerate().for_each(|(j, entry)| *entry = if j == slot { spacing } else { 0.0 });
-                self.aim_at(stage == Stage::Sharpen, slot, pool.scope())?;
+                self.aim_at(false, slot, pool.scope())?;
             }
         }
         self.ask(stage, count)
@@ -54,19 +54,17 @@ impl Walker<'_, '_> {
         let (m, directions, stage) = (self.step.len(), self.directions(), self.state.stage);
         let backward = core::mem::take(&mut self.state.backward);
         if stage == Stage::Measure && !backward {
-            self.node.read(self.context.batch, directions, pool.scope());
+            self.node.read(self.context.batch, directions);
         }
         if !all_finite(&self.context.batch.buffer.vectors[..directions * self.node.point.len()]) {
             self.state.flipped ^= !backward;
             return match (backward, self.state.flipped) {
                 (true, _) => self.judge_model(false, pool),
                 (false, true) => self.ask_differences(stage, pool),
-                (false, false) if stage == Stage::Sharpen => self.conclude(false, pool),
                 (false, false) => Err(Fault::NotFinite),
             };
         }
-        let (base, model) =
-            if stage == Stage::Sharpen { (&self.root, &mut *self.root_model) } else { (&self.node, &mut *self.model) };
+        let (base, model) = (&self.node, &mut *self.model);
         let mut scope = pool.scope();
         let ([change, along], offset, buffer) =
             (scope.several(m), scope.zeros(base.point.len()), &self.context.batch.buffer);
@@ -90,37 +88,26 @@ impl Walker<'_, '_> {
             let columns = model.chunks_exact_mut(m).zip(&*along).filter(|(_, part)| **part != 0.0 && spacing != 0.0);
             columns.for_each(|(column, part)| add_scaled(column, share * part / spacing, change));
         }
-        if backward && stage == Stage::Sharpen && self.state.newton.is_exacting {
-            self.note_discrepancy(pool.scope());
-        }
         self.judge_model(!backward, pool)
     }
 
     /// Goes on with a measured model, or asks for the backward half of central differences if it `may_refine`.
     pub(super) fn judge_model(&mut self, may_refine: bool, mut pool: Pool) -> Attempt<Outcome> {
         let (m, stage, mut scope) = (self.step.len(), self.state.stage, pool.scope());
-        let model = if stage == Stage::Sharpen { &*self.root_model } else { &*self.model };
+        let model = &*self.model;
         let mirrored = scope.copy(model);
         transpose(mirrored, m);
         let symmetric = distance(mirrored, model) <= FORWARD_ERROR * norm(model);
         // Newton's method corrects its own errors on the way.
-        if may_refine && (stage == Stage::Sharpen || self.context.path.state.route != Route::Newton) {
+        if may_refine && self.context.path.state.route != Route::Newton {
             let parts = Decomposition::new(model, m, &mut scope);
-            let is_exacting = stage == Stage::Sharpen && self.state.newton.is_exacting;
-            if is_exacting {
-                self.context.finding.gradient.copy_from_slice(model);
-            }
-            if is_exacting || parts.values[parts.weak()] < FORWARD_ERROR * parts.strongest {
+            if parts.values[parts.weak()] < FORWARD_ERROR * parts.strongest {
                 self.state.backward = true;
                 return self.ask_differences(stage, pool);
             }
         }
         self.state.flipped = false;
         self.state.symmetric = symmetric && (self.state.symmetric || stage == Stage::Measure);
-        if stage == Stage::Sharpen {
-            self.keep_gradient();
-            return self.newton(pool);
-        }
         (self.state.age, self.state.failures) =
             (0, if self.context.path.state.route == Route::Newton { 0 } else { self.state.failures });
         if stage == Stage::Measure { self.inspect_start(pool) } else { self.plan(pool) }

@@ -2,16 +2,17 @@
 //!
 //! The tracer needs ∇X at any place it likes, which would cost m + 1 evaluations each time. Here ∇X is instead a
 //! model in a basis that is carried along by parallel transport. The bearing is constant in that basis, and secant
-//! updates (Broyden, 1965; Bofill, 1994) keep the model current. Finite differences renew it only when it fails, and at
-//! an equilibrium.
+//! updates (Broyden, 1965; Bofill, 1994) keep the model current. Finite differences renew it only when it fails, and the
+//! audit does at an equilibrium.
 
 mod differences;
 mod newton;
-mod probe;
 mod solve;
 mod transport;
 mod walk;
 
+use crate::audit::Proposal;
+use crate::coordinates::Traits;
 use crate::dimensions::Dimensions;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
@@ -24,10 +25,7 @@ use crate::trace::{AT_REST, PathState, Progress, Route, SAME_PLACE, aim, asked_d
 use newton::NewtonState;
 use transport::TransportedPoint;
 
-/// The spacing of differences, as a share of the length scale. It suits answers with eight good digits.
-pub(crate) const SPACING: f64 = 1e-4;
-
-/// The same for answers that are known to be noisy.
+/// The spacing of differences for answers that are said to be noisy, as a share of the length scale.
 const NOISY_SPACING: f64 = 3e-2;
 /// A guessed length scale changes by this factor, this many times at most. It is too short if the field changes over it
 /// by less than the third share.
@@ -57,9 +55,9 @@ enum Stage {
     Iterate,
     Renew,
     Newton,
-    Sharpen,
-    Probe,
-    Verify,
+    /// The audit has the proposal, and then says whether it is established.
+    Audited(bool),
+    Bend,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -77,8 +75,6 @@ pub(crate) struct Secant {
     settling: Option<f64>,
     /// λ at the node.
     level: f64,
-    /// The larger |λ| of the last two nodes.
-    flank: f64,
     /// Whether the next step is a plain push along the tangent, and whether the bearing is aimed anew after it.
     push: bool,
     departed: bool,
@@ -97,6 +93,8 @@ pub(crate) enum Outcome {
     Ask(usize),
     /// The path has set out, from an equilibrium or not.
     Departed(bool),
+    /// The finding's point is to be audited.
+    Propose(Proposal),
     Progress(Progress),
 }
 
@@ -143,7 +141,7 @@ impl Secant {
         3 * total(TransportedPoint::lens(dimensions)) + total(Self::lens(dimensions.m))
     }
 
-    /// With the deepest call: a step that ends in probes along the weakest direction, each with a transported basis.
+    /// With the deepest call: a step that ends in Newton's method, with a transported basis.
     pub const fn space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
         Self::len(dimensions)
             + (n + 5 * m)
@@ -176,6 +174,10 @@ impl Secant {
     /// Begins from a guess of ∇X, or at an equilibrium, which the finding holds.
     pub fn informed(is_at_rest: bool) -> Self {
         Self { stage: if is_at_rest { Stage::Resting } else { Stage::Guessed }, ..Self::default() }
+    }
+
+    pub fn hear_audit(&mut self, is_established: bool) {
+        self.stage = Stage::Audited(is_established);
     }
 
     pub fn is_between_steps(&self) -> bool {
@@ -212,12 +214,12 @@ impl Secant {
             Stage::Begin | Stage::Primed { .. } | Stage::Guessed | Stage::Resting => walker.begin(pool),
             Stage::Guessing => walker.begin_guessed(pool),
             Stage::Iterate => walker.judge_iterate(pool),
-            Stage::Measure | Stage::Renew | Stage::Sharpen => walker.take_differences(pool),
+            Stage::Measure | Stage::Renew => walker.take_differences(pool),
             Stage::Plan => walker.plan(pool),
             Stage::Step => walker.judge_step(pool),
             Stage::Newton => walker.judge_newton(pool),
-            Stage::Probe => walker.judge_probe(pool),
-            Stage::Verify => walker.judge_verification(pool),
+            Stage::Audited(is_established) => walker.take_audit(is_established, pool),
+            Stage::Bend => walker.judge_bend(pool),
         };
         outcome.unwrap_or_else(|fault| Outcome::Progress(Progress::Ended(Ending::from(fault))))
     }
@@ -236,13 +238,14 @@ fn newton_step(model: &[f64], field: &[f64], step: &mut [f64], mut pool: Pool) -
 
 impl Walker<'_, '_> {
     fn length(&self) -> f64 {
-        self.state.newton.length.unwrap_or(self.context.path.state.length)
+        self.context.path.state.length
     }
 
     /// The spacing of finite differences.
     fn spacing(&self) -> f64 {
         let noisy = self.context.settings.noise.is_some_and(|[_, vectors]| vectors > 0.0);
-        (if noisy { NOISY_SPACING } else { SPACING } * self.length()).max(SAME_PLACE * norm(self.node.point))
+        let measured = Traits::spacing(self.context.path.coordinates.traits.precision);
+        (measured.max(if noisy { NOISY_SPACING } else { 0.0 }) * self.length()).max(SAME_PLACE * norm(self.node.point))
     }
 
     fn ask(&mut self, stage: Stage, count: usize) -> Attempt<Outcome> {
@@ -284,8 +287,8 @@ impl Walker<'_, '_> {
     }
 
     /// Reads the answer in the first slot into `trial`. False if the field is undefined there.
-    fn read_trial(&mut self, pool: Pool) -> bool {
-        self.trial.read(self.context.batch, 0, pool);
+    fn read_trial(&mut self) -> bool {
+        self.trial.read(self.context.batch, 0);
         crate::numerics::add_scaled(self.trial.field, 1.0, self.beyond);
         crate::numerics::all_finite(self.trial.field)
     }
@@ -326,8 +329,8 @@ impl Walker<'_, '_> {
         }
     }
 
-    fn begin_guessed(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        if !self.read_trial(pool.scope()) {
+    fn begin_guessed(&mut self, pool: Pool) -> Attempt<Outcome> {
+        if !self.read_trial() {
             return Err(Fault::NotFinite);
         }
         self.node.copy_from(&self.trial);
@@ -335,22 +338,25 @@ impl Walker<'_, '_> {
         self.set_out(false, pool)
     }
 
-    /// Turns the finding's ∇X from its own basis to the node's.
-    fn begin_at_rest(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        let (n, m, finding) = (self.node.point.len(), self.step.len(), &mut *self.context.finding);
-        if finding.basis != self.node.basis {
-            let (turn, column) = (&mut *self.root_model, &mut *self.step);
-            turn.chunks_exact_mut(m)
-                .zip(self.node.basis.chunks_exact(n))
-                .for_each(|(out, axis)| project(out, finding.basis, axis));
-            for (out, axis) in self.model.chunks_exact_mut(m).zip(turn.chunks_exact(m)) {
-                combine(column, finding.gradient, axis);
-                project(out, turn, column);
-            }
-            finding.gradient.copy_from_slice(self.model);
+    /// Makes the finding's ∇X the model, turned from its own basis to the node's.
+    fn adopt_gradient(&mut self) {
+        let (n, m, finding) = (self.node.point.len(), self.step.len(), &*self.context.finding);
+        if finding.basis == self.node.basis {
+            return self.model.copy_from_slice(finding.gradient);
         }
-        self.node.assume(pool.zeros(m), finding.verdict.energy);
-        self.root.copy_from(&self.node);
+        let (turn, column) = (&mut *self.root_model, &mut *self.step);
+        turn.chunks_exact_mut(m)
+            .zip(self.node.basis.chunks_exact(n))
+            .for_each(|(out, axis)| project(out, finding.basis, axis));
+        for (out, axis) in self.model.chunks_exact_mut(m).zip(turn.chunks_exact(m)) {
+            combine(column, finding.gradient, axis);
+            project(out, turn, column);
+        }
+    }
+
+    fn begin_at_rest(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+        self.adopt_gradient();
+        self.node.assume(pool.zeros(self.step.len()), self.context.finding.verdict.energy);
         self.set_out(true, pool)
     }
 
@@ -374,12 +380,10 @@ impl Walker<'_, '_> {
         self.set_out(false, pool)
     }
 
-    /// Chooses the bearing and the tangent. At rest, the start is the root.
+    /// Chooses the bearing and the tangent.
     fn set_out(&mut self, at_rest: bool, mut pool: Pool) -> Attempt<Outcome> {
         let path = &mut *self.context.path;
         if at_rest {
-            self.node.copy_from(&self.root);
-            self.model.copy_from_slice(self.context.finding.gradient);
             path.remember(self.context.finding);
             self.state.push = path.state.route == Route::Flow || !self.context.finding.verdict.regular;
         }

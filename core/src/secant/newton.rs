@@ -1,60 +1,32 @@
-//! Polishes a zero by quasi-Newton steps, and measures ∇X there.
+//! Brings the path near a zero by quasi-Newton steps, proposes it to the audit, and goes on from the outcome.
 
+use super::differences::FORWARD_ERROR;
 use super::transport::{update, write_surprise};
 use super::{Outcome, Stage, Walker, newton_step};
+use crate::audit::Proposal;
+use crate::equilibrium::Verdict;
 use crate::geometry::Attempt;
-use crate::numerics::{Pool, distance, norm, scale};
-use crate::trace::{CLOSING_GAP, Landing, Move, Polisher, Progress, Route, Standing};
+use crate::numerics::{Decomposition, Pool, accumulate, add_scaled, difference, distance, dot, norm, scale};
+use crate::trace::{CLOSING_GAP, Landing, Polisher, Progress, Route};
 
-/// The most rounds, and the most times that ∇X is measured. Each measurement lasts for this many rounds more than it
-/// has columns.
-const MOST_ROUNDS: u32 = 60;
-const MOST_RENEWALS: u32 = 6;
-const ROUNDS_PER_RENEWAL: u32 = 6;
+/// The model gets this many rounds more than it has columns. After those, the audit's own differences do better.
+const ROUNDS: u32 = 6;
 /// Newton's method stays within this many times its reach.
 const LEASH: f64 = 3.0;
-/// The share of the length scale to which a zero is polished, and the same for a start that is not reported.
-const PRECISION: f64 = 1e-11;
-const ROUGH_PRECISION: f64 = 1e-6;
-/// In spacings of the differences: a step that teaches the model, a move that makes ∇X stale, and what noise may leave.
+/// A start that is not reported is polished to this share of the differences' spacing.
+const ROUGH_PRECISION: f64 = 1e-2;
+/// A step below this share of that spacing teaches the model only noise.
 const TEACHING: f64 = 0.1;
-const STALE: f64 = 3.0;
-const RESOLUTION: f64 = 30.0;
 /// A surprise of this many times |X| comes from the wall of a curved valley, not from ∇X.
 const WALL: f64 = 5.0;
-/// A failed step shows an uncertainty of this many times its length at most.
-const MOST_UNCERTAINTY: f64 = 10.0;
-/// Near a zero, a step leaves the relative error of ∇X. Past this, the differences may have been too wide.
-const SLOW: f64 = 0.05;
+/// The curvature at an equilibrium is measured this many spacings away, far enough that the error of ∇X does not show.
+const BEND_SPACINGS: f64 = 100.0;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct NewtonState {
     polisher: Polisher,
-    /// The farthest that the zero may lie from the path.
-    leash: f64,
-    /// The longest of Newton's steps from where a step failed, since the last success.
-    failed: f64,
-    /// The distance moved since ∇X was measured.
-    pub stale: f64,
-    pub renewals: u32,
-    /// Whether probes stay near, however uncertain the zero is.
-    pub probes_nearby: bool,
-    /// The length scale around the zero, where probes have shown it to be far below the path's.
-    pub length: Option<f64>,
-    pub zooms: u32,
-    /// Whether a step since ∇X was measured left more than it should, or the steps ended short of the precision.
-    pub was_slow: bool,
-    /// Whether ∇X must come from central differences, since forward ones left the stability open.
-    pub is_exacting: bool,
-    /// How far the two kinds differed: as a rate, and as a share of ∇X itself.
-    pub discrepancy: Option<[f64; 2]>,
-}
-
-impl NewtonState {
-    /// How far the zero may lie from the root, as the steps show.
-    pub fn uncertainty(&self) -> f64 {
-        self.polisher.size.max(self.failed)
-    }
+    /// How far from the path the zero is expected.
+    reach: f64,
 }
 
 impl Walker<'_, '_> {
@@ -64,103 +36,128 @@ impl Walker<'_, '_> {
             self.root.copy_from(&self.node);
         }
         self.root_model.copy_from_slice(self.model);
-        let polisher = Polisher::new(reach, RESOLUTION * self.spacing(), MOST_ROUNDS);
-        self.state.newton =
-            NewtonState { polisher, leash: LEASH * reach, stale: f64::INFINITY, ..NewtonState::default() };
-        if !self.state.departed || self.state.age == 0 && self.context.path.state.route == Route::Newton {
-            self.keep_gradient();
-        }
+        let polisher = Polisher::new(reach, f64::INFINITY, ROUNDS + self.step.len() as u32);
+        self.state.newton = NewtonState { polisher, reach };
         self.newton(pool)
     }
 
-    pub(super) fn keep_gradient(&mut self) {
-        self.context.finding.gradient.copy_from_slice(self.root_model);
-        (self.state.newton.stale, self.state.newton.was_slow) = (0.0, false);
-        self.state.newton.polisher.refresh();
-        self.state.newton.renewals += 1;
-    }
-
-    pub(super) fn newton(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        let (spacing, length, rough) = (self.spacing(), self.length(), !self.is_reported());
+    fn newton(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+        let is_reported = self.state.departed || self.context.reports_start;
         let size = newton_step(self.root_model, self.root.field, self.step, pool.scope());
-        let newton = &mut self.state.newton;
-
-        if !size.is_finite()
-            || newton.renewals > MOST_RENEWALS
-            || distance(self.root.point, self.node.point) > newton.leash
-        {
+        if !size.is_finite() || distance(self.root.point, self.node.point) > LEASH * self.state.newton.reach {
             return self.conclude(false, pool);
         }
+        let is_near = size <= self.spacing() * if is_reported { 1.0 } else { ROUGH_PRECISION };
+        if is_near && !is_reported && self.rests_plainly(pool.scope()) {
+            return self.conclude(true, pool);
+        }
+        let share = self.state.newton.polisher.plan(size).filter(|_| !is_near);
+        scale(self.step, share.unwrap_or(f64::from(is_near)));
+        if self.aim_at(true, 0, pool.scope()).is_err() {
+            return self.conclude(false, pool);
+        }
+        if share.is_some() {
+            return self.ask(Stage::Newton, 1);
+        }
+        self.context.finding.point.copy_from_slice(self.context.batch.buffer.point(0));
+        self.context.finding.u.copy_from_slice(self.context.batch.u(0));
+        self.state.stage = Stage::Audited(false);
+        Ok(Outcome::Propose(Proposal { length: self.length(), reach: LEASH * self.state.newton.reach }))
+    }
 
-        let is_precise = size
-            <= if rough { ROUGH_PRECISION } else { PRECISION } * length + 2.0 * f64::EPSILON * norm(self.root.point)
-            || self.context.settings.tolerance.is_some_and(|tolerance| {
-                size <= spacing
-                    && self.context.path.coordinates.speed(self.root.basis, self.root.field, pool.scope()) <= tolerance
-            });
-        let is_slow = newton.polisher.rounds >= (newton.renewals + 1) * (ROUNDS_PER_RENEWAL + self.step.len() as u32);
-        let (is_stale, wants_gradient) = (newton.stale > STALE * spacing, is_slow || (size <= spacing && !rough));
-        match newton.polisher.plan(Standing { size, is_precise, is_stale, wants_gradient }) {
-            Move::Measure => return self.ask_differences(Stage::Sharpen, pool),
-            Move::Stop => {
-                newton.was_slow |= !is_precise;
-                return self.probe(pool);
-            }
-            Move::Step(share) => scale(self.step, share),
-        }
-        match self.aim_at(true, 0, pool.scope()) {
-            Ok(()) => self.ask(Stage::Newton, 1),
-            Err(_) => self.conclude(false, pool),
-        }
+    /// Nothing is claimed of a start that is not reported. If the model is far from singular, it is all that the path
+    /// needs to leave it.
+    fn rests_plainly(&mut self, mut pool: Pool) -> bool {
+        let (parts, error) = (Decomposition::new(self.model, self.step.len(), &mut pool), self.spacing());
+        let finding = &mut *self.context.finding;
+        finding.point.copy_from_slice(self.root.point);
+        finding.u.copy_from_slice(self.root.u);
+        finding.basis.copy_from_slice(self.root.basis);
+        finding.gradient.copy_from_slice(self.model);
+        *finding.verdict =
+            Verdict { error, regular: true, isolated: true, energy: self.root.energy(), ..Verdict::default() };
+        parts.values[parts.weak()] > FORWARD_ERROR * FORWARD_ERROR * parts.strongest
     }
 
     pub(super) fn judge_newton(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        self.read_trial(pool.scope());
+        self.read_trial();
         let (span, spacing, [surprise, next]) = (norm(self.step), self.spacing(), pool.several(self.step.len()));
-        let left = newton_step(self.root_model, self.trial.field, next, pool.scope());
+        let size = newton_step(self.root_model, self.trial.field, next, pool.scope());
         write_surprise(self.root_model, self.step, self.root.field, self.trial.field, surprise);
-        // Noise would swamp what a step far below the spacing teaches.
         if span > TEACHING * spacing && norm(surprise) < WALL * norm(self.root.field) {
             update(self.root_model, self.step, surprise, self.state.symmetric, pool.scope());
         }
-        let newton = &mut self.state.newton;
-        newton.was_slow |= left > SLOW * newton.polisher.size;
-        if newton.polisher.keeps(Landing { size: left, residual_share: norm(self.trial.field) / norm(self.root.field) })
-        {
+        let residual_share = norm(self.trial.field) / norm(self.root.field);
+        if self.state.newton.polisher.keeps(Landing { size, residual_share }) {
             self.root.copy_from(&self.trial);
-            (newton.stale, newton.failed) = (newton.stale + span, 0.0);
-        } else {
-            newton.failed = newton.failed.max(left.min(MOST_UNCERTAINTY * span));
         }
         self.newton(pool)
     }
 
-    /// Polishes again, with differences and probes that suit a shorter length scale.
-    pub(super) fn zoom(&mut self, length: f64, pool: Pool) -> Attempt<Outcome> {
-        let NewtonState { leash, zooms, .. } = self.state.newton;
-        self.state.newton = NewtonState { length: Some(length), zooms: zooms + 1, leash, ..NewtonState::default() };
-        self.state.newton.polisher = Polisher::new(length, RESOLUTION * self.spacing(), MOST_ROUNDS);
-        self.ask_differences(Stage::Sharpen, pool)
+    fn bend_offset(&self) -> f64 {
+        (BEND_SPACINGS * self.spacing()).min(self.length())
     }
 
-    pub(super) fn conclude(&mut self, found: bool, pool: Pool) -> Attempt<Outcome> {
-        self.state.newton.length = None;
+    /// An exploration also wants the curvature along the weakest direction, which points to a close twin.
+    pub(super) fn take_audit(&mut self, is_established: bool, mut pool: Pool) -> Attempt<Outcome> {
+        let finding = &*self.context.finding;
+        if !(is_established
+            && finding.verdict.regular
+            && self.context.path.state.scouts
+            && self.context.system.is_flat())
+        {
+            return self.conclude(is_established, pool);
+        }
+        let parts = Decomposition::new(finding.gradient, self.step.len(), &mut pool);
+        self.step.copy_from_slice(parts.right(parts.weak()));
+        let (offset, point) = (self.bend_offset(), self.context.batch.buffer.point_mut(0));
+        for side in [offset, -offset] {
+            self.last_step.copy_from_slice(self.step);
+            scale(self.last_step, side);
+            point.copy_from_slice(finding.point);
+            accumulate(point, finding.basis, point.len(), self.last_step);
+            if self.context.path.coordinates.admits(point, offset) {
+                return self.ask(Stage::Bend, 1);
+            }
+        }
+        self.conclude(true, pool)
+    }
+
+    pub(super) fn judge_bend(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+        let (offset, finding, mut scope) = (self.bend_offset(), &mut *self.context.finding, pool.scope());
+        let [change, back] = scope.several(self.step.len());
+        crate::numerics::project(change, finding.basis, self.context.batch.buffer.vector(0));
+        add_scaled(change, -1.0, finding.field);
+        newton_step(finding.gradient, change, back, scope);
+        add_scaled(back, 1.0, self.last_step);
+        let curvature = -dot(back, self.step) / (offset * offset);
+        finding.verdict.weak_curvature = if curvature.is_finite() { curvature } else { 0.0 };
+        self.conclude(true, pool)
+    }
+
+    fn conclude(&mut self, found: bool, mut pool: Pool) -> Attempt<Outcome> {
+        let (path, finding) = (&mut *self.context.path, &mut *self.context.finding);
+        if !self.state.departed && found {
+            path.point.copy_from_slice(finding.point);
+            path.u.copy_from_slice(finding.u);
+            self.state.stage = Stage::Resting;
+            return self.begin(pool);
+        }
         if !self.state.departed {
-            return self.set_out(found, pool);
+            return self.set_out(false, pool);
         }
         self.state.stage = Stage::Plan;
-        if self.state.newton.renewals > 0 && found {
-            self.model.copy_from_slice(self.context.finding.gradient);
+        if found {
+            let along = pool.zeros(path.point.len());
+            difference(along, finding.point, path.point);
+            finding.verdict.arc = (path.state.arc + dot(along, path.tangent)).max(0.0);
+            self.adopt_gradient();
         }
         let (path, finding) = (&mut *self.context.path, &mut *self.context.finding);
         let reported = found
             && match path.state.route {
                 Route::Isocline => path.admits(finding, CLOSING_GAP * path.state.length),
-                Route::Flow => {
-                    finding.classify(path.coordinates, self.context.settings, pool)
-                        && finding.verdict.unstable == 0
-                        && path.settles_at(finding)
-                }
+                Route::Flow => finding.verdict.unstable == 0 && path.settles_at(finding),
                 Route::Newton => path.settles_at(finding),
             };
         let unreported = if path.state.route == Route::Newton { Progress::Retry } else { Progress::Advanced };

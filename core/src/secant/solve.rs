@@ -39,7 +39,7 @@ impl Walker<'_, '_> {
 
     pub(super) fn judge_iterate(&mut self, mut pool: Pool) -> Attempt<Outcome> {
         self.state.stage = Stage::Plan;
-        let (m, is_defined, mut scope) = (self.step.len(), self.read_trial(pool.scope()), pool.scope());
+        let (m, is_defined, mut scope) = (self.step.len(), self.read_trial(), pool.scope());
         let (path, surprise) = (&mut *self.context.path, scope.zeros(m));
         if !is_defined {
             path.state.trust.shrink(self.step);
@@ -58,7 +58,6 @@ impl Walker<'_, '_> {
             return Ok(Outcome::Progress(Progress::Retry));
         }
 
-        self.state.flank = norm(self.node.field).max(norm(self.trial.field));
         self.node.copy_from(&self.trial);
         path.u.copy_from_slice(self.node.u);
         path.observe(self.node.energy(), self.node.basis, self.node.field, pool.scope());

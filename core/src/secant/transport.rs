@@ -4,9 +4,7 @@
 
 use crate::dimensions::Dimensions;
 use crate::geometry::{Attempt, Frame, Surface};
-use crate::numerics::{
-    Pool, Svd, accumulate, add_scaled, combine, difference, distance, dot, normalize, project, scale,
-};
+use crate::numerics::{Pool, Svd, accumulate, add_scaled, combine, difference, dot, normalize, project, scale};
 use crate::sample::{Batch, Retraction};
 
 pub(super) struct TransportedPoint<'a> {
@@ -14,31 +12,26 @@ pub(super) struct TransportedPoint<'a> {
     pub u: &'a mut [f64],
     pub basis: &'a mut [f64],
     pub field: &'a mut [f64],
-    /// The energy, and the length of what the field has outside the tangent space.
-    scalars: &'a mut [f64],
+    energy: &'a mut [f64],
 }
 
 impl<'a> TransportedPoint<'a> {
     pub const fn lens(Dimensions { n, m }: Dimensions) -> [usize; 5] {
-        [n, m, n * m, m, 2]
+        [n, m, n * m, m, 1]
     }
 
     pub fn new(dimensions: Dimensions, pool: &mut Pool<'a>) -> Self {
-        let [point, u, basis, field, scalars] = Self::lens(dimensions).map(|len| pool.claim(len));
-        Self { point, u, basis, field, scalars }
+        let [point, u, basis, field, energy] = Self::lens(dimensions).map(|len| pool.claim(len));
+        Self { point, u, basis, field, energy }
     }
 
     pub fn energy(&self) -> Option<f64> {
-        Some(self.scalars[0]).filter(|energy| energy.is_finite())
-    }
-
-    pub fn normal(&self) -> f64 {
-        self.scalars[1]
+        Some(self.energy[0]).filter(|energy| energy.is_finite())
     }
 
     pub fn assume(&mut self, field: &[f64], energy: Option<f64>) {
         self.field.copy_from_slice(field);
-        self.scalars.copy_from_slice(&[energy.unwrap_or(f64::NAN), 0.0]);
+        self.energy[0] = energy.unwrap_or(f64::NAN);
     }
 
     pub fn copy_from(&mut self, other: &TransportedPoint) {
@@ -46,14 +39,12 @@ impl<'a> TransportedPoint<'a> {
         self.u.copy_from_slice(other.u);
         self.basis.copy_from_slice(other.basis);
         self.field.copy_from_slice(other.field);
-        self.scalars.copy_from_slice(other.scalars);
+        self.energy[0] = other.energy[0];
     }
 
-    pub fn read(&mut self, batch: &Batch, slot: usize, mut pool: Pool) {
+    pub fn read(&mut self, batch: &Batch, slot: usize) {
         project(self.field, self.basis, batch.buffer.vector(slot));
-        let tangent = pool.zeros(self.point.len());
-        combine(tangent, self.basis, self.field);
-        self.scalars.copy_from_slice(&[batch.buffer.energies[slot], distance(tangent, batch.buffer.vector(slot))]);
+        self.energy[0] = batch.buffer.energies[slot];
     }
 
     /// Moves here along the geodesic from another base, to second order, and carries its basis along. The nearest

@@ -200,7 +200,7 @@ impl Walker<'_, '_> {
     }
 
     pub(super) fn judge_step(&mut self, mut pool: Pool) -> Attempt<Outcome> {
-        if !self.read_trial(pool.scope()) {
+        if !self.read_trial() {
             return Ok(self.fail(BLIND_CUT, Ending::NotFinite));
         }
         let (m, reach) = (self.step.len(), self.context.path.state.step);
@@ -300,7 +300,6 @@ impl Walker<'_, '_> {
 
         let [before, after] =
             [core::mem::replace(&mut self.state.level, level), level].map(|level| path.state.side * level);
-        self.state.flank = before.abs().max(after.abs());
         let dipped = path.state.falling && after > before && before < DIP * self.state.peak;
         (path.state.falling, path.state.side) =
             (after < before && after > 0.0, path.state.side * libm::copysign(1.0, after));

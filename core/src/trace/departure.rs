@@ -1,6 +1,7 @@
 //! The start: the problem's length scale, and the first bearing and tangent.
 
-use super::{PathState, Route, SAME_PLACE, StepContext, examine, isocline_tangent, optional};
+use super::{PathState, Route, SAME_PLACE, StepContext, isocline_tangent, optional};
+use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::geometry::{Attempt, Chart, Jet};
 use crate::numerics::{
@@ -87,18 +88,17 @@ pub(crate) fn depart(
     let uncertainty = chart.uncertainty(u, &jet, pool.scope()).field;
     let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.gradient) + UNCERTAINTIES * uncertainty;
     let reach = if context.radius.is_some() { LEARNED_REACH } else { AT_REST } * length;
-    let verdict = if near { examine(chart, u, &mut jet, None, reach, length, pool.scope())? } else { None };
-    let verdict = verdict.filter(|verdict| {
-        distance(jet.frame.point, path.point) <= AT_REST * length + verdict.error
-            && path.coordinates.contains(jet.frame.point, verdict.error)
-    });
-    match verdict {
-        Some(verdict) => {
-            finding.fill(u, &jet, verdict);
-            path.remember(finding);
-            path.u.copy_from_slice(u);
-        }
-        None => chart.jet(path.u, &mut jet, pool.scope())?,
+    let is_at_rest = near
+        && context.look_for_zero((u, &mut jet), None, Proposal { length, reach }, finding, pool.scope())?
+        && distance(finding.point, path.point) <= AT_REST * length + finding.verdict.error
+        && path.coordinates.contains(finding.point, finding.verdict.error);
+    let verdict = is_at_rest.then_some(*finding.verdict);
+    if is_at_rest {
+        path.remember(finding);
+        path.u.copy_from_slice(finding.u);
+    }
+    if near {
+        chart.jet(path.u, &mut jet, pool.scope())?;
     }
     path.point.copy_from_slice(jet.frame.point);
     path.observe(jet.energy, jet.frame.basis, jet.field, pool.scope());

@@ -1,10 +1,9 @@
-//! Polishes a candidate zero on a chart, has it judged, and bounds its error.
+//! Polishes a zero of a learned chart, has the chart's evidence weighed, and bounds its error.
 
 use super::linearization::Linearization;
 use super::optional;
-use super::polisher::{Landing, Move, Polisher, Standing};
+use super::polisher::{Landing, Polisher};
 use super::probe::{degenerate, regular};
-use super::zero::CLEAR;
 use crate::dimensions::Dimensions;
 use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Chart, Jet};
@@ -32,7 +31,7 @@ pub(super) struct Examiner<'a> {
 
 /// The space of an examination, beside the chart's own: a probe that settles by Newton's method, each with a
 /// linearization.
-pub(super) const fn space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
+pub(crate) const fn examination_space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
     let (probe, newton) = (Jet::len(dimensions) + 8 * m, 2 * n + 6 * m);
     probe + newton + 2 * Linearization::len(m)
 }
@@ -48,35 +47,33 @@ pub(crate) fn examine(
     length: f64,
     pool: Pool,
 ) -> Attempt<Option<Verdict>> {
-    let mut pool = pool.within(space(chart.dimensions()) + chart.space());
+    let mut pool = pool.within(examination_space(chart.dimensions()) + chart.space());
     let examiner = Examiner { chart, reach, length };
     let mut judge = || -> Attempt<Option<Verdict>> {
         examiner.newton(u, jet, 0, MOST_ROUNDS, pool.scope())?;
-        examiner.snaps(u, jet, pool.scope())?;
         let mut verdict = regular(examiner, u, jet, pool.scope())?;
         if verdict.is_none() {
-            let weak = examiner.settle(u, jet, pool.scope())?;
-            verdict = degenerate(examiner, u, jet, arrival, weak, pool.scope())?;
+            examiner.settle(u, jet, pool.scope())?;
+            verdict = degenerate(examiner, u, jet, arrival, pool.scope())?;
         }
-        Ok(verdict.filter(|verdict| chart.is_whole_zero(jet, verdict.error, pool.scope())))
+        Ok(verdict)
     };
     Ok(optional(judge())?.flatten())
 }
 
 impl Examiner<'_> {
-    /// Steps along a curved set of zeros keep leaving it, so the strong directions settle alone at the end. Returns how
-    /// many are weak.
-    fn settle(&self, u: &mut [f64], jet: &mut Jet, mut pool: Pool) -> Attempt<usize> {
+    /// Steps along a curved set of zeros keep leaving it, so the strong directions settle alone at the end.
+    fn settle(&self, u: &mut [f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
         /// A singular value below this share of ∇X is weak.
         const WEAK: f64 = 1e-3;
         const ROUNDS: u32 = 4;
         let (least, mut scope) = (WEAK * norm(jet.gradient), pool.scope());
-        let linear = Linearization::new(self.chart, u, jet, self.length, false, &mut scope);
+        let linear = Linearization::new(self.chart, u, jet, self.length, &mut scope);
         let weak = linear.parts.values.iter().filter(|&&value| value <= least).count();
         if weak > 0 {
             self.newton(u, jet, weak, ROUNDS, pool)?;
         }
-        Ok(weak)
+        Ok(())
     }
 
     /// Newton's method along all singular directions but the `idle` weakest.
@@ -87,29 +84,25 @@ impl Examiner<'_> {
             (&*pool.copy(jet.frame.point), Polisher::new(self.reach, TINY * self.length, u32::MAX));
         for _ in 0..rounds {
             let mut pool = pool.scope();
-            let linear = Linearization::new(self.chart, u, jet, self.length, idle == 0, &mut pool);
+            let linear = Linearization::new(self.chart, u, jet, self.length, &mut pool);
             let gains = pool.copy(linear.parts.values);
             let rank = gains.len().saturating_sub(idle);
             for (i, gain) in gains.iter_mut().enumerate() {
                 let (value, floor) = (*gain, linear.floors[i]);
                 // Noise over a vanishing singular value would only wander along a set of zeros.
-                let wanders =
-                    linear.residuals[i] <= floor && floor > WANDERING * self.reach * linear.direction(i, step);
+                let wanders = linear.residuals[i] <= floor && floor > WANDERING * self.reach * value;
                 let is_idle = i >= rank || value <= IDLE * linear.parts.strongest || wanders;
                 *gain = if is_idle || !value.is_normal() { 0.0 } else { 1.0 / value };
             }
-            let (size, speed, excess) =
-                (linear.solve(jet.field, gains, step, pool.scope()), norm(jet.field), linear.excess(jet.field));
-            let is_fine = !(size > f64::EPSILON * (norm(jet.frame.point) + SMALLEST_COORDINATE * self.length));
-            if is_fine && (!(size > 0.0 && excess > 1.0) || (idle == 0 && self.snaps(u, jet, pool.scope())?)) {
+            linear.parts.solve(jet.field, gains, step);
+            let (size, speed) = (norm(step), norm(jet.field));
+            if !(size > f64::EPSILON * (norm(jet.frame.point) + SMALLEST_COORDINATE * self.length)) {
                 break;
             }
             jet.frame.to_coordinates(step, shift);
             polisher.refresh();
             loop {
-                let Move::Step(share) =
-                    polisher.plan(Standing { size, is_precise: false, is_stale: false, wants_gradient: false })
-                else {
+                let Some(share) = polisher.plan(size) else {
                     return self.chart.jet(u, jet, pool);
                 };
                 trial.copy_from_slice(u);
@@ -118,10 +111,8 @@ impl Examiner<'_> {
                 if optional(self.chart.jet(trial, jet, pool.scope()))?.is_some()
                     && distance(jet.frame.point, home) <= LEASH * self.reach
                 {
-                    // The equation that is farthest above its rounding error may be too small to show in |X|.
-                    let excess_share = if excess > CLEAR { linear.excess(jet.field) / excess } else { 1.0 };
-                    let residual_share = (norm(jet.field) / speed).min(excess_share);
-                    landing = Landing { size: linear.solve(jet.field, gains, step, pool.scope()), residual_share };
+                    linear.parts.solve(jet.field, gains, step);
+                    landing = Landing { size: norm(step), residual_share: norm(jet.field) / speed };
                 }
                 if polisher.keeps(landing) {
                     break;
@@ -130,33 +121,5 @@ impl Examiner<'_> {
             u.copy_from_slice(trial);
         }
         Ok(())
-    }
-
-    /// No relative error reaches a coordinate that is exactly 0. So if the equations do not vanish within their bound,
-    /// this sets the smallest coordinates to 0, and keeps that if they then do.
-    fn snaps(&self, u: &mut [f64], jet: &mut Jet, mut pool: Pool) -> Attempt<bool> {
-        /// Coordinates below these shares of the length scale are tried, the fewest first.
-        const SHARES: [f64; 3] = [1e-30, 1e-14, 1e-4];
-        let [snapped, rounding] = pool.several(u.len());
-        let mut misses = |u: &[f64], jet: &Jet, pool: Pool| {
-            self.chart.rounding(u, jet, self.length, rounding, pool)
-                && jet.field.iter().zip(&*rounding).any(|(value, error)| value.abs() > CLEAR * error)
-        };
-        if !misses(u, jet, pool.scope()) {
-            return Ok(false);
-        }
-        let mut most_snapped = 0;
-        for share in SHARES {
-            snapped.iter_mut().zip(&*u).for_each(|(to, &x)| *to = if x.abs() < share * self.length { 0.0 } else { x });
-            let count = snapped.iter().zip(&*u).filter(|(to, x)| to != x).count();
-            if count > core::mem::replace(&mut most_snapped, count)
-                && optional(self.chart.jet(snapped, jet, pool.scope()))?.is_some()
-                && !misses(snapped, jet, pool.scope())
-            {
-                u.copy_from_slice(snapped);
-                return Ok(true);
-            }
-        }
-        if most_snapped > 0 { self.chart.jet(u, jet, pool).map(|()| false) } else { Ok(false) }
     }
 }

@@ -5,7 +5,8 @@
 
 use super::adaptive::{SHORT_STEP, arrive};
 use super::node::Node;
-use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Ruling, StepContext, examine, optional};
+use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Ruling, StepContext, optional};
+use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
@@ -120,12 +121,16 @@ fn comes_to_rest(
         return Ok(false);
     }
     let mut there = Jet::new(context.chart.dimensions(), &mut pool);
-    let Some(verdict) = examine(context.chart, u, &mut there, None, REACH * length, length, pool.scope())? else {
+    if !context.look_for_zero(
+        (u, &mut there),
+        None,
+        Proposal { length, reach: REACH * length },
+        finding,
+        pool.scope(),
+    )? {
         return Ok(false);
-    };
-    let gap = distance(there.frame.point, path.point);
-
-    finding.fill(u, &there, verdict);
+    }
+    let (gap, verdict) = (distance(finding.point, path.point), *finding.verdict);
     let attracts = finding.classify(path.coordinates, context.settings, pool) && finding.verdict.unstable == 0;
     let arrived = (attracts && (verdict.regular || gap <= DEGENERATE_GAP * length))
         || gap <= SHORT_STEP * length + WITHIN_ERROR * verdict.error;

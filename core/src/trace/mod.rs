@@ -14,23 +14,23 @@ mod path;
 mod polisher;
 mod predictor;
 mod probe;
-pub(crate) mod zero;
 mod zeros;
 
 pub(crate) use bordered::{Bordered, isocline_tangent};
 pub(crate) use control::{BLIND_CUT, Controller, Estimate, Ruling};
 pub(crate) use departure::{AT_REST, aim, asked_direction, depart, measure_length};
-pub(crate) use examine::examine;
+pub(crate) use examine::{examination_space, examine};
 pub(crate) use flow::implicit;
 pub(crate) use newton::{Iterate, NEAR_REACH};
 pub use path::Route;
 pub(crate) use path::{FIRST_STEP, POINT_GRAIN, PathState, SAME_PLACE, StepState};
-pub(crate) use polisher::{Landing, Move, Polisher, Standing};
+pub(crate) use polisher::{Landing, Polisher};
 
+use crate::audit::{Audit, Conclusion, Proposal, Venue};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
-use crate::geometry::{Attempt, Chart, Fault};
+use crate::geometry::{Attempt, Chart, Fault, Jet};
 use crate::numerics::Pool;
 use crate::settings::{Scheme, Settings};
 
@@ -65,9 +65,35 @@ pub(crate) struct StepContext<'a> {
     pub settings: &'a Settings,
     /// The patch's radius if the chart is learned.
     pub radius: Option<f64>,
+    /// Where a zero is audited at once, if the chart is exact.
+    pub venue: Option<Venue<'a>>,
 }
 
 impl StepContext<'_> {
+    /// Fills the finding with the zero near `u`, if there is one, and may use `u` and `jet` up. `arrival` is the ambient
+    /// direction of arrival. A learned chart gives its own evidence, which later patches or the audit replace.
+    fn look_for_zero(
+        &self,
+        (u, jet): (&mut [f64], &mut Jet),
+        arrival: Option<&[f64]>,
+        proposal: Proposal,
+        finding: &mut Finding,
+        mut pool: Pool,
+    ) -> Attempt<bool> {
+        let Some(venue) = self.venue else {
+            let verdict = examine(self.chart, u, jet, arrival, proposal.reach, proposal.length, pool)?;
+            return Ok(verdict.map(|verdict| finding.fill(u, jet, verdict)).is_some());
+        };
+        let mut audit = || {
+            self.chart.embed(u, &mut jet.frame, pool.scope())?;
+            Audit::new(proposal, self.settings).run(venue, jet.frame.point, u, finding, pool.scope())
+        };
+        match optional(audit())? {
+            Some(Conclusion::BrokenTotal) => Err(Fault::BrokenTotal),
+            conclusion => Ok(conclusion == Some(Conclusion::Established)),
+        }
+    }
+
     /// The distance over which the chart and the field are taken to change.
     fn length(&self, path: &PathState) -> f64 {
         self.radius.unwrap_or_else(|| path.local_length())
@@ -101,27 +127,26 @@ impl From<Fault> for Ending {
             Fault::NotFinite => Self::NotFinite,
             Fault::Singular => Self::Singular,
             Fault::Budget => Self::Evaluations,
+            Fault::BrokenTotal => Self::BrokenTotal,
         }
     }
 }
 
-/// Keeps only the fault that no shorter step can avoid.
+/// Keeps only the faults that no shorter step can avoid.
 fn optional<T>(attempt: Attempt<T>) -> Attempt<Option<T>> {
     match attempt {
-        Err(Fault::Budget) => Err(Fault::Budget),
+        Err(fault @ (Fault::Budget | Fault::BrokenTotal)) => Err(fault),
         other => Ok(other.ok()),
     }
 }
 
-/// The space of a step or a departure, beside the chart's own: its two ends, a node between them, and an examination
-/// there.
+/// The space of a step or a departure, beside a look for a zero and the chart's own: its two ends, and a node between.
 pub(crate) const fn step_space(dimensions: Dimensions) -> usize {
-    3 * (node::Node::len(dimensions) + dimensions.n) + examine::space(dimensions)
+    3 * (node::Node::len(dimensions) + 2 * dimensions.n)
 }
 
 /// Attempts one step from `path.u`.
 pub(crate) fn advance(context: StepContext, path: &mut PathState, finding: &mut Finding, pool: Pool) -> Progress {
-    let pool = pool.within(step_space(context.chart.dimensions()) + context.chart.space());
     let attempt = match (path.state.route, context.settings.scheme) {
         (Route::Newton, _) => newton::step(context, path, finding, pool),
         (Route::Flow, _) => flow::step(context, path, finding, pool),

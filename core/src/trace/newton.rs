@@ -3,7 +3,8 @@
 //! A step is kept if it lowers |X|, or if it clearly shortens Newton's next step, which no scaling of the equations can
 //! hide (Deuflhard's natural monotonicity test).
 
-use super::{BLIND_CUT, PathState, Progress, StepContext, examine, measure_length, optional};
+use super::{BLIND_CUT, PathState, Progress, StepContext, measure_length, optional};
+use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
@@ -169,11 +170,11 @@ pub(super) fn step(
         u.copy_from_slice(path.u);
         if trust.is_due(norm(jet.field), norm(jet.gradient), length) {
             let arrival = (path.state.arc > 0.0).then_some(&*path.tangent);
-            if let Some(verdict) = examine(chart, u, &mut there, arrival, NEAR_REACH * length, length, pool.scope())? {
-                finding.fill(u, &there, verdict);
-                if path.settles_at(finding) {
-                    return Ok(Progress::Zero);
-                }
+            let proposal = Proposal { length, reach: NEAR_REACH * length };
+            if context.look_for_zero((u, &mut there), arrival, proposal, finding, pool.scope())?
+                && path.settles_at(finding)
+            {
+                return Ok(Progress::Zero);
             }
             u.copy_from_slice(path.u);
         }

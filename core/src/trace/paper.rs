@@ -4,7 +4,8 @@
 
 use super::adaptive::arrive;
 use super::node::Node;
-use super::{PathState, Progress, StepContext, examine};
+use super::{PathState, Progress, StepContext};
+use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Pool, add_scaled, combine, distance, norm, normalize, project};
@@ -13,8 +14,6 @@ use crate::numerics::{Pool, add_scaled, combine, distance, norm, normalize, proj
 const DEFAULT_STEP: f64 = 1e-3;
 /// Without a corrector, a path may drift this many steps off the curve before it closes.
 const DRIFT_STEPS: f64 = 10.0;
-/// The reported error is this many times the distance to the polished zero.
-const ERROR_MARGIN: f64 = 1.1;
 
 pub(super) fn step(
     context: StepContext,
@@ -59,13 +58,20 @@ pub(super) fn step(
     }
 
     // The point is reported as it stands. Newton's method only confirms that a zero is near, and says how near.
-    let Some(mut verdict) = examine(chart, node.u, &mut node.jet, Some(tangent), 0.5 * length, length, pool)? else {
+    if !context.look_for_zero(
+        (node.u, &mut node.jet),
+        Some(tangent),
+        Proposal { length, reach: 0.5 * length },
+        finding,
+        pool,
+    )? {
         path.state.armed = true;
         return Ok(Progress::Advanced);
-    };
-    verdict.error += ERROR_MARGIN * distance(node.jet.frame.point, path.point);
-    (verdict.residual, verdict.energy, verdict.arc) = (speed, path.state.energy, path.state.arc);
-    finding.fill(path.u, &node.jet, verdict);
-    finding.point.copy_from_slice(path.point);
+    }
+    finding.stand_at(path.point, path.coordinates);
+    finding.u.copy_from_slice(path.u);
+    let verdict = &mut *finding.verdict;
+    (verdict.residual, verdict.shown_residual, verdict.energy, verdict.arc) =
+        (speed, speed, path.state.energy, path.state.arc);
     Ok(if path.admits(finding, tau) { Progress::Zero } else { Progress::Advanced })
 }

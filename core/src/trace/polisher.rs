@@ -1,15 +1,14 @@
 //! Newton's method on a candidate zero, damped by Deuflhard's natural monotonicity test (Newton Methods for Nonlinear
 //! Problems, chapter 3).
 //!
-//! It decides, and its caller evaluates. A chart's own ∇X is always current. An outside field's is a model that grows
-//! stale, and is measured anew when this asks for it.
+//! It decides, and its caller evaluates. It only brings a proposal near enough to be judged.
 
 /// A step must shorten the next one by this share of its own length, or else leave this share of |X|.
 const CONTRACTION: f64 = 0.1;
 const HALVED: f64 = 0.5;
 /// The factor of the longest step after one that failed.
 const CUT: f64 = 0.4;
-/// Failures in a row that end it. Fewer do if Newton's step is within the resolution, or show that ∇X is stale.
+/// Failures in a row that end it. Fewer do if Newton's step is within the resolution.
 const MOST_STALLS: u32 = 6;
 const FEW_STALLS: u32 = 2;
 
@@ -22,36 +21,16 @@ pub(crate) struct Polisher {
     resolution: f64,
     most_rounds: u32,
     /// The length of Newton's step from the present point.
-    pub size: f64,
-    pub rounds: u32,
+    size: f64,
+    rounds: u32,
     stalls: u32,
-}
-
-/// The state of the iteration, as far as only the caller knows it.
-#[derive(Clone, Copy)]
-pub(crate) struct Standing {
-    /// The length of Newton's step, and whether that is as short as the caller needs.
-    pub size: f64,
-    pub is_precise: bool,
-    /// Whether ∇X comes from elsewhere, and whether it is then needed here in any case.
-    pub is_stale: bool,
-    pub wants_gradient: bool,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum Move {
-    /// Try this share of Newton's step.
-    Step(f64),
-    /// Measure ∇X here.
-    Measure,
-    Stop,
 }
 
 /// What a step led to.
 pub(crate) struct Landing {
     /// Newton's step from there with the same ∇X. It is NaN where the field is undefined.
     pub size: f64,
-    /// |X| there over |X| before, or a like ratio that fell farther.
+    /// |X| there over |X| before.
     pub residual_share: f64,
 }
 
@@ -60,17 +39,11 @@ impl Polisher {
         Self { reach, trust: reach, resolution, most_rounds, ..Self::default() }
     }
 
-    pub fn plan(&mut self, Standing { size, is_precise, is_stale, wants_gradient }: Standing) -> Move {
+    /// The share of Newton's step to try, if that has this length. `None` once no step helps.
+    pub fn plan(&mut self, size: f64) -> Option<f64> {
         (self.size, self.rounds) = (size, self.rounds + 1);
-        let is_spent = self.rounds > self.most_rounds;
-        let is_stuck = self.stalls >= FEW_STALLS || is_spent;
-        if is_stale && (is_stuck || wants_gradient) {
-            Move::Measure
-        } else if is_precise || is_spent || self.stalls >= MOST_STALLS || (is_stuck && size <= self.resolution) {
-            Move::Stop
-        } else {
-            Move::Step((self.trust / size).min(1.0))
-        }
+        let is_stuck = self.stalls >= if size <= self.resolution { FEW_STALLS } else { MOST_STALLS };
+        (self.rounds <= self.most_rounds && !is_stuck).then(|| (self.trust / size).min(1.0))
     }
 
     /// Whether to keep the step that was planned last.

@@ -4,7 +4,7 @@
 
 use super::node::Node;
 use super::path::PathState;
-use super::zero::CLEAR;
+use super::probe::CLEAR;
 use crate::geometry::{Attempt, Chart, Uncertainty};
 use crate::numerics::{Pool, add_scaled, distance, dot, norm};
 

@@ -2,8 +2,9 @@
 
 use super::adaptive::{LEVEL_ROUNDINGS, SHORT_STEP};
 use super::node::Node;
-use super::zero::CLEAR;
-use super::{PathState, StepContext, examine, optional};
+use super::probe::CLEAR;
+use super::{PathState, StepContext, optional};
+use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Cubic, Pool, difference, dot, norm};
@@ -102,12 +103,17 @@ impl Passage<'_> {
         node.tangent(tangent);
         let guess = &*pool.copy(node.jet.frame.point);
         let reach = 0.5 * self.span + if self.context.radius.is_some() { LEARNED_REACH } else { REACH } * length;
-        let Some(mut verdict) = examine(chart, node.u, &mut node.jet, Some(path.tangent), reach, length, pool)? else {
+        if !self.context.look_for_zero(
+            (node.u, &mut node.jet),
+            Some(path.tangent),
+            Proposal { length, reach },
+            finding,
+            pool,
+        )? {
             return Ok(false);
-        };
-        difference(shift, node.jet.frame.point, guess);
-        verdict.arc = (path.state.arc + t * self.span + dot(shift, tangent)).max(0.0);
-        finding.fill(node.u, &node.jet, verdict);
+        }
+        difference(shift, finding.point, guess);
+        finding.verdict.arc = (path.state.arc + t * self.span + dot(shift, tangent)).max(0.0);
         Ok(norm(shift) <= 2.0 * reach)
     }
 }

@@ -1,0 +1,228 @@
+//! The evidence for a regular zero.
+//!
+//! With A the Jacobian, the zero lies within |A⁻¹F| + |A⁻¹|·noise. That holds if A is invertible within its errors, and
+//! if the field several such errors away on both sides is what A says. It is Kantorovich's condition in a form that no
+//! scaling of equations or variables changes. A jump, a multiple root and a near miss all fail it.
+
+use super::linear::{Factors, Held};
+use super::polish::{Freedom, SLACK};
+use super::{Auditor, Conclusion, Next, Round, generic};
+use crate::numerics::{Pool, add_scaled, all_finite, combine, combine_magnitudes, difference, divide, largest, scale};
+
+/// The flanks lie this many errors away. A double root then lies between them.
+pub(super) const FLANK: f64 = 8.0;
+/// The share by which the field there, and the Jacobian within its errors, may differ from A. Slopes on the two sides
+/// of a kink may then differ fourfold.
+const STEADY: f64 = 0.6;
+/// The quick way's errors are themselves rough, so it allows only this share.
+const QUICKLY_STEADY: f64 = 0.1;
+/// The rounding error of a supplied Jacobian's entry, as a share of it.
+pub(super) const ENTRY_ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+impl Auditor<'_> {
+    /// How far the zero may lie along unknown `j`.
+    pub(super) fn bound(&self, j: usize) -> f64 {
+        self.step[j].abs() + self.floors[j] + self.least_error(j)
+    }
+
+    fn is_quick(&self) -> bool {
+        !self.state.is_careful && !self.state.is_bounded
+    }
+
+    pub(super) fn begin_flanks(&mut self, mut pool: Pool) -> Next {
+        let (size, mut scope) = (self.size(), pool.scope());
+        let [step, floors, noise, offset] = scope.several(size);
+        let is_singular = {
+            let mut scope = scope.scope();
+            let held = Held::new(self, &mut scope);
+            let factors = Factors::new(self, &held, &mut scope);
+            step.copy_from_slice(self.values);
+            held.to_residuals(self.point, step);
+            self.write_noise(self.point, self.values, noise, scope.scope());
+            held.to_noise(self.point, noise);
+            factors.spread(noise, floors, scope.scope());
+            noise.iter_mut().zip(&*step).for_each(|(noise, residual)| *noise += residual.abs());
+            scale(step, -1.0);
+            factors.solve(step, scope);
+            // The corner of the residuals' box that moves the point farthest, by one step of Hager's method.
+            offset.iter_mut().enumerate().for_each(|(i, entry)| *entry = generic(i) * noise[i]);
+            factors.solve_roughly(offset);
+            (0..size).for_each(|j| offset[j] = libm::copysign(1.0 / (floors[j] + self.least_error(j)), offset[j]));
+            factors.solve_transposed(offset);
+            offset.iter_mut().zip(&*noise).for_each(|(entry, noise)| *entry = libm::copysign(*noise, *entry));
+            factors.solve_roughly(offset);
+            factors.is_singular()
+        };
+        self.step.copy_from_slice(step);
+        self.floors.copy_from_slice(floors);
+        if is_singular || !(0..size).all(|j| self.bound(j) <= self.subject.widest(j, self.point[j])) {
+            return self.reject_regular(pool);
+        }
+        let is_outside = |j: usize| {
+            let (to, [low, high]) = (self.point[j] + self.step[j], self.subject.walls(j));
+            (to - to.clamp(low, high)).abs() > SLACK * (self.floors[j] + self.least_error(j))
+                && !self.state.newton.has_converged
+        };
+        if (0..size).any(is_outside) {
+            return if self.is_quick() && !self.state.is_supplied {
+                self.take_care(pool)
+            } else {
+                self.reject_regular(pool)
+            };
+        }
+        // The quick line has flanked the zero already, unless it was one-sided or the errors reach beyond it.
+        let is_flanked = self.is_quick()
+            && !self.state.is_supplied
+            && !self.state.newton.is_one_sided
+            && (0..size).all(|j| self.bound(j) <= self.spacings[j]);
+        if is_flanked {
+            return self.judge_regular(pool);
+        }
+        for j in 0..size {
+            let least = generic(j).abs() * self.least_error(j);
+            let side = if offset[j] == 0.0 { generic(j) } else { offset[j] };
+            self.trial[j] = FLANK * (offset[j] + libm::copysign(least, side));
+        }
+        Next::Round(Round::Flanks)
+    }
+
+    pub(super) fn judge_flanks(&mut self, mut pool: Pool) -> Next {
+        let (size, mut scope) = (self.size(), pool.scope());
+        let [ahead, behind] = scope.several(size);
+        self.probe(0, ahead);
+        self.probe(1, behind);
+        let is_defined = [0, 1].map(|probe| all_finite(self.sample(probe)));
+        // Where the field ends at the point, only a residual that is all noise shows a zero.
+        let is_flanked = is_defined == [true; 2] || (is_defined.contains(&true) && self.state.newton.has_converged);
+        let places = [&*ahead, &*behind];
+        if is_flanked && self.state.is_supplied && !self.take_slopes_at(places, is_defined, scope.scope()) {
+            return self.reject_regular(pool);
+        }
+        let is_steady = is_flanked && {
+            let [way, miss] = scope.several(size);
+            let held = Held::new(self, &mut scope);
+            let factors = Factors::new(self, &held, &mut scope);
+            (0..2).filter(|&probe| is_defined[probe]).all(|probe| {
+                difference(way, places[probe], self.point);
+                difference(miss, self.sample(probe), self.values);
+                held.to_changes(way, miss);
+                factors.solve(miss, scope.scope());
+                (0..size).all(|j| (miss[j] - way[j]).abs() <= STEADY * self.trial[j].abs().max(FLANK * self.bound(j)))
+            })
+        };
+        if is_steady { self.judge_regular(pool) } else { self.reject_regular(pool) }
+    }
+
+    /// Makes the Jacobian the mean of those at the flanks, and its error half of their difference. A flank that is
+    /// undefined, or that a wall has stopped, gives way to the point itself.
+    fn take_slopes_at(&mut self, places: [&[f64]; 2], is_defined: [bool; 2], mut pool: Pool) -> bool {
+        let inside = pool.zeros(self.size());
+        for (probe, place) in places.into_iter().enumerate() {
+            inside.copy_from_slice(if is_defined[probe] { place } else { self.point });
+            self.step_off_walls(inside);
+            let slopes = if probe == 0 { &mut *self.jacobian } else { &mut *self.uncertainty };
+            if !self.subject.jacobian(inside, slopes, pool.scope()) {
+                return false;
+            }
+        }
+        for (ahead, behind) in self.jacobian.iter_mut().zip(&mut *self.uncertainty) {
+            (*ahead, *behind) = (0.5 * (*ahead + *behind), 0.5 * (*ahead - *behind));
+        }
+        true
+    }
+
+    /// The largest share by which the Jacobian's errors can change a step, by power iteration.
+    fn unsteadiness(&self, mut pool: Pool) -> f64 {
+        const ROUNDS: usize = 4;
+        let (size, held) = (self.size(), Held::new(self, &mut pool));
+        let (factors, [weights, step, image]) = (Factors::new(self, &held, &mut pool), pool.several(size));
+        let mut share = |apply: &dyn Fn(&[f64], &mut [f64]), is_signed: bool| {
+            weights.copy_from_slice(self.spacings);
+            let mut growth = 0.0;
+            for round in 0..ROUNDS {
+                if round == 0 && is_signed {
+                    weights.iter_mut().enumerate().for_each(|(j, weight)| *weight *= generic(j));
+                }
+                apply(weights, image);
+                held.pivots().for_each(|pivot| image[pivot] = 0.0);
+                if is_signed {
+                    step.copy_from_slice(image);
+                    factors.solve_roughly(step);
+                } else {
+                    factors.spread(image, step, pool.scope());
+                }
+                weights.copy_from_slice(step);
+                divide(step, self.spacings);
+                growth = if all_finite(step) { largest(step) } else { f64::INFINITY };
+                if !growth.is_normal() {
+                    break;
+                }
+                scale(weights, 1.0 / growth);
+            }
+            growth
+        };
+        if factors.is_singular() {
+            f64::INFINITY
+        } else if self.state.is_supplied {
+            share(&|weights, image| combine(image, self.uncertainty, weights), true)
+                + ENTRY_ROUNDING
+                    * share(&|weights, image| combine_magnitudes(image, self.jacobian, Some(weights)), false)
+        } else {
+            share(&|weights, image| combine_magnitudes(image, self.uncertainty, Some(weights)), false)
+        }
+    }
+
+    fn judge_regular(&mut self, mut pool: Pool) -> Next {
+        if !self.state.is_supplied {
+            // Differences saw the slopes change over their own steps, and the zero may lie farther than that.
+            let reach = (0..self.size()).map(|j| self.bound(j) / self.spacings[j]).fold(1.0, f64::max);
+            scale(self.uncertainty, reach);
+        }
+        let most = if self.is_quick() && !self.state.is_supplied { QUICKLY_STEADY } else { STEADY };
+        if self.unsteadiness(pool.scope()) <= most { Next::Regular } else { self.reject_regular(pool) }
+    }
+
+    /// Tries harder if it can, and otherwise looks for a zero that is not regular.
+    fn reject_regular(&mut self, pool: Pool) -> Next {
+        if self.is_quick() {
+            return self.take_care(pool);
+        }
+        if self.state.newton.freedom == Freedom::Singular {
+            return Next::End(Conclusion::Refuted);
+        }
+        self.floors.iter_mut().zip(&*self.step).for_each(|(floor, step)| *floor = (*floor + step.abs()).min(f64::MAX));
+        self.state.newton.turn_to(Freedom::Singular);
+        if self.state.is_supplied { self.linearize(pool) } else { self.plan(pool) }
+    }
+
+    /// Has careful differences sharpen a Jacobian that leaves the stability or a total in doubt. `None` if they have.
+    pub(super) fn sharpen(&mut self, pool: Pool) -> Option<Next> {
+        (self.is_quick() && !self.state.is_supplied).then(|| {
+            self.state.is_careful = true;
+            self.state.newton.restart();
+            self.linearize(pool)
+        })
+    }
+
+    /// Moves a point that is on a wall just inside, where a formula takes the branch that counts.
+    pub(super) fn step_off_walls(&self, point: &mut [f64]) {
+        for (j, x) in point.iter_mut().enumerate().filter(|(j, x)| self.subject.walls(*j).contains(x)) {
+            *x += self.roomier_side(j).0 * self.least_error(j);
+        }
+        self.subject.clamp(point);
+    }
+
+    /// Adds to the noise what the stencil of a bare energy leaves out, as a narrower stencil shows.
+    pub(super) fn add_bias(&mut self, narrower: &mut [f64], mut pool: Pool) {
+        let shift = pool.zeros(self.size());
+        add_scaled(narrower, -1.0, self.values);
+        {
+            let held = Held::new(self, &mut pool);
+            held.pivots().for_each(|pivot| narrower[pivot] = 0.0);
+            Factors::new(self, &held, &mut pool).spread(narrower, shift, pool);
+        }
+        if all_finite(shift) {
+            add_scaled(self.floors, 1.0, shift);
+        }
+    }
+}

@@ -1,0 +1,337 @@
+//! The evidence for a zero that is not regular.
+//!
+//! Each equation must vanish within its noise. Then a walk goes out along the Jacobian's kernel, both ways and in
+//! growing strides, and at each rung settles the other directions. What is left there is the reduced equation of
+//! Lyapunov and Schmidt. It rises on both sides of a multiple root, never along a set of zeros, at once beside a jump,
+//! and on one side only where a force has faded.
+
+use super::linear::{Held, Split};
+use super::polish::{Freedom, SLACK};
+use super::regular::FLANK;
+use super::{Auditor, Conclusion, Next, Round, generic};
+use crate::equilibrium::Doubt;
+use crate::numerics::{Pool, add_scaled, all_finite, combine_magnitudes, distance, norm, scale};
+
+/// The first rung, in length scales: where a double root leaves the rounding error of double precision.
+const FIRST_RUNG: f64 = 1e-8;
+/// Each rung is this many times as far as the last.
+const STRIDE: f64 = 16.0;
+/// A walk goes at least this many length scales, unless the box or a bend stops it.
+const FARTHEST: f64 = 100.0;
+/// Silence over this many length scales shows a set of zeros.
+const SHORTEST_SET: f64 = 1e-4;
+/// A zero that is blurred over more than this many length scales is only a flat stretch.
+const WIDEST_ROOT: f64 = 0.05;
+/// After a silent rung, a root of order nine rises to this many times the noise. More is the end of a flat stretch.
+const ABRUPT: f64 = 1e11;
+/// From one rung to the next, the field beside a jump grows by less than this.
+const JUMP: f64 = 1.1;
+/// The corrections at one rung: enough for all digits within a few hundredths of a radius of curvature.
+const MOST_CORRECTIONS: u8 = 12;
+/// The directions of the kernel that are walked, before a search between them.
+const MOST_DIRECTIONS: usize = 4;
+/// That search, and the look across a set, are this many length scales away.
+const ACROSS: f64 = 0.03;
+
+/// What one side of the walk has shown.
+#[derive(Clone, Copy, Default)]
+struct Side {
+    /// The farthest rung at which the field vanished.
+    silent: f64,
+    /// The first at which it did not, and its size there.
+    rise: Option<(f64, f64)>,
+    is_abrupt: bool,
+    /// Its growth from there to the next.
+    growth: Option<f64>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Walk {
+    /// The dimension of the kernel, and which of its directions this is.
+    pub nullity: usize,
+    rank: usize,
+    sides: [Side; 2],
+    side: usize,
+    distance: f64,
+    /// The corrections at this rung, the length of the last, and whether that was down to the noise.
+    corrections: u8,
+    correction: f64,
+    was_settled: bool,
+    /// Whether the search between the directions is over, and found no other zero.
+    has_returned: bool,
+}
+
+const fn doubt(doubt: Doubt) -> Next {
+    Next::End(Conclusion::Candidate(doubt))
+}
+
+impl Auditor<'_> {
+    /// Whether each equation, and each weak mixture of them, is within its noise. Writes how far noise can move the
+    /// point along the sure directions, and returns the dimension of the kernel.
+    fn vanishes(&self, blur: &mut [f64], mut pool: Pool) -> Option<usize> {
+        let (size, held) = (self.size(), Held::new(self, &mut pool));
+        let (split, [residuals, noise, precision, more, weak]) =
+            (Split::new(self, &held, None, &mut pool), pool.several(size));
+        residuals.copy_from_slice(self.values);
+        held.to_residuals(self.point, residuals);
+        self.write_noise(self.point, self.values, noise, pool.scope());
+        self.write_precision(self.point, precision);
+        combine_magnitudes(more, self.uncertainty, Some(precision));
+        add_scaled(noise, 1.0, more);
+        held.to_noise(self.point, noise);
+        combine_magnitudes(more, self.jacobian, Some(precision));
+        let sure = split.weak_part(residuals, weak, pool.scope());
+        let is_zero = (0..size).all(|i| residuals[i].abs() <= SLACK * (SLACK * noise[i] + more[i]))
+            && norm(weak) <= SLACK * SLACK * split.weak_blur(noise, sure);
+        for side in [1.0, -1.0] {
+            let signs = |i: usize| if i == 0 { side } else { libm::copysign(1.0, generic(i)) };
+            more.iter_mut().enumerate().for_each(|(i, more)| *more = signs(i) * noise[i] + residuals[i]);
+            split.solve(more, pool.scope());
+            blur.iter_mut().zip(&*more).for_each(|(blur, part)| *blur += SLACK * part.abs());
+        }
+        (is_zero && all_finite(blur)).then_some(split.weak.max(1))
+    }
+
+    pub(super) fn judge_singular(&mut self, mut pool: Pool) -> Next {
+        if self.state.walk.has_returned {
+            self.step.fill(0.0);
+            return Next::Degenerate { is_isolated: true };
+        }
+        let blur = pool.zeros(self.size());
+        let Some(nullity) = self.vanishes(blur, pool.scope()) else { return Next::End(Conclusion::Refuted) };
+        if self.subject.system.coordinates.traits.is_coarse() {
+            return doubt(Doubt::Noise);
+        }
+        self.floors.copy_from_slice(blur);
+        self.step.fill(0.0);
+        self.state.walk = Walk { nullity, ..Walk::default() };
+        self.begin_walk(pool)
+    }
+
+    /// Makes the walk's direction a mixture of the kernel's, of length 1.
+    fn aim(&mut self, share: impl Fn(usize) -> f64, mut pool: Pool) {
+        let held = Held::new(self, &mut pool);
+        let (split, part) = (Split::new(self, &held, None, &mut pool), pool.zeros(self.size()));
+        self.direction.fill(0.0);
+        for rank in 0..self.state.walk.nullity {
+            split.direction(rank, part);
+            add_scaled(self.direction, share(rank) / self.subject.span(part.iter().copied()), part);
+        }
+        scale(self.direction, 1.0 / self.subject.span(self.direction.iter().copied()));
+    }
+
+    fn begin_walk(&mut self, mut pool: Pool) -> Next {
+        let wanted = self.state.walk.rank;
+        self.aim(|rank| f64::from(rank == wanted), pool.scope());
+        (self.state.walk.sides, self.state.walk.side) = Default::default();
+        self.begin_rung(self.first_rung(), pool)
+    }
+
+    /// Far enough that the leading coordinate moves by many of its last digits.
+    fn first_rung(&self) -> f64 {
+        let j = (0..self.size())
+            .fold(0, |most, j| if self.direction[j].abs() > self.direction[most].abs() { j } else { most });
+        let grain = self.subject.grain(j, self.point[j]) / self.direction[j].abs();
+        (FIRST_RUNG * self.subject.length).max(STRIDE * STRIDE * grain)
+    }
+
+    /// Puts `trial` this far along the direction, within the box. Returns how far that moved it back.
+    fn stride(&mut self, distance: f64) -> f64 {
+        self.trial.copy_from_slice(self.point);
+        add_scaled(self.trial, distance, self.direction);
+        self.subject.clamp(self.trial);
+        self.subject.span((0..self.size()).map(|j| self.point[j] + distance * self.direction[j] - self.trial[j]))
+    }
+
+    fn begin_rung(&mut self, distance: f64, pool: Pool) -> Next {
+        let (coordinates, length) = (self.subject.system.coordinates, self.subject.length);
+        // A force that has faded shows again on the way back to the origin or to the start.
+        let starts = coordinates.origin().iter().zip(coordinates.scales()).map(|(start, scale)| start / scale);
+        let farthest = match self.subject.surface() {
+            Some(_) => length,
+            None => STRIDE * (FARTHEST * length).max(norm(self.point) + self.subject.span(starts)),
+        };
+        let is_walled = self.stride([distance, -distance][self.state.walk.side]) > SHORTEST_SET * distance;
+        if is_walled || !(distance <= farthest) {
+            return self.end_side(pool);
+        }
+        self.state.walk = Walk { distance, corrections: 0, was_settled: false, ..self.state.walk };
+        Next::Round(Round::Rung)
+    }
+
+    pub(super) fn judge_rung(&mut self, mut pool: Pool) -> Next {
+        let (size, walk, mut scope) = (self.size(), self.state.walk, pool.scope());
+        if !all_finite(self.sample(0)) {
+            return self.end_side(pool);
+        }
+        let (correction, [noise, weak]) = (scope.copy(self.sample(0)), scope.several(size));
+        let held = Held::new(self, &mut scope);
+        let split = Split::new(self, &held, None, &mut scope);
+        held.to_residuals(self.trial, correction);
+        self.write_noise(self.trial, self.sample(0), noise, scope.scope());
+        held.to_noise(self.trial, noise);
+        let sure = split.weak_part(correction, weak, scope.scope());
+        let (rest, blur) = (norm(weak), SLACK * split.weak_blur(noise, sure));
+        split.solve(correction, scope);
+        let span = self.subject.span(correction.iter().copied());
+        let grain = FLANK * self.subject.span((0..size).map(|j| self.subject.grain(j, self.trial[j])));
+        let is_settled = span <= grain || sure <= SLACK * split.weigh(noise);
+        let contracts = walk.corrections == 0 || is_settled || span < 0.5 * walk.correction;
+        // Only what the corrections no longer change belongs to the kernel.
+        let is_steady =
+            walk.nullity == size || (walk.corrections > 0 && rest > blur + FLANK * distance(weak, self.last_step));
+        if rest > blur && is_steady && contracts {
+            return self.note_rise(rest, rest > ABRUPT * blur, pool);
+        }
+        if is_settled && (rest <= blur || walk.was_settled) {
+            self.state.walk.sides[walk.side] = Side { silent: walk.distance, ..Side::default() };
+            return self.begin_rung(STRIDE * walk.distance, pool);
+        }
+        if !(contracts && span <= walk.distance.max(grain) && walk.corrections < MOST_CORRECTIONS) {
+            return self.end_side(pool);
+        }
+        self.last_step.copy_from_slice(weak);
+        add_scaled(self.trial, -1.0, correction);
+        for (j, x) in self.trial.iter_mut().enumerate().filter(|_| is_settled) {
+            // The same point again would show nothing of the rounding errors.
+            *x += FLANK * generic(j) * self.subject.grain(j, *x);
+        }
+        self.subject.clamp(self.trial);
+        self.state.walk = Walk { corrections: walk.corrections + 1, correction: span, was_settled: is_settled, ..walk };
+        Next::Round(Round::Rung)
+    }
+
+    fn note_rise(&mut self, size: f64, is_large: bool, pool: Pool) -> Next {
+        let Walk { side, distance, .. } = self.state.walk;
+        let side = &mut self.state.walk.sides[side];
+        if let Some((_, first)) = side.rise {
+            side.growth = Some(size / first);
+            return self.end_side(pool);
+        }
+        (side.rise, side.is_abrupt) = (Some((distance, size)), is_large && side.silent > 0.0);
+        // The zero lies between the first rungs that rise.
+        for (j, width) in self.step.iter_mut().enumerate() {
+            *width = width.max((self.trial[j] - self.point[j]).abs());
+        }
+        self.begin_rung(STRIDE * distance, pool)
+    }
+
+    fn end_side(&mut self, pool: Pool) -> Next {
+        if self.state.walk.side == 0 {
+            self.state.walk.side = 1;
+            return self.begin_rung(self.first_rung(), pool);
+        }
+        let (Walk { sides, nullity, rank, .. }, length) = (self.state.walk, self.subject.length);
+        let (growths, silent) = (sides.iter().filter_map(|side| side.growth), sides[0].silent.max(sides[1].silent));
+        let width = sides.iter().filter_map(|side| side.rise).map(|(distance, _)| distance).reduce(f64::max);
+        let is_flat = |width: f64| {
+            sides.iter().any(|side| side.is_abrupt)
+                || silent > STRIDE * width
+                || (silent > 0.0 && width > WIDEST_ROOT * length)
+        };
+        let is_linear = |growth: f64| (STRIDE / SLACK..STRIDE * SLACK).contains(&growth);
+        match width {
+            _ if growths.clone().any(|growth| growth < JUMP) => doubt(Doubt::Jump),
+            Some(width) if is_flat(width) && self.is_exactly_zero() => self.begin_across(),
+            Some(width) if is_flat(width) => doubt(Doubt::Faded),
+            Some(_) if nullity == 1 && growths.clone().count() > 0 && growths.clone().all(is_linear) => {
+                doubt(Doubt::Stability)
+            }
+            None if silent >= SHORTEST_SET * length => self.begin_across(),
+            None if !self.is_cornered() => doubt(Doubt::Isolation),
+            _ if rank + 1 < nullity.min(MOST_DIRECTIONS) => {
+                self.state.walk.rank += 1;
+                self.begin_walk(pool)
+            }
+            _ if nullity > 1 => self.begin_pinned(pool),
+            _ => Next::Degenerate { is_isolated: true },
+        }
+    }
+
+    /// Whether the direction leaves the box both ways, as it can in a corner.
+    fn is_cornered(&mut self) -> bool {
+        let first = self.first_rung();
+        [first, -first].into_iter().all(|distance| self.stride(distance) > SHORTEST_SET * first)
+    }
+
+    /// Whether formulas give some equation as 0 with no rounding at all, as behind a gate, and none has faded.
+    fn is_exactly_zero(&self) -> bool {
+        let is_switched_off = |i: usize| self.noise[i] == 0.0;
+        let is_idle = |i: usize| {
+            let slopes = self.jacobian[i..].iter().step_by(self.size()).enumerate();
+            slopes.map(|(j, slope)| slope.abs() * FIRST_RUNG * self.subject.range(j)).sum::<f64>() <= self.noise[i]
+        };
+        let mut idle = (0..self.size()).filter(|&i| is_idle(i));
+        self.state.is_bounded && idle.clone().count() > 0 && idle.all(is_switched_off)
+    }
+
+    /// A set of zeros may run between the directions that were walked. Newton's method looks for it, some way out.
+    fn begin_pinned(&mut self, pool: Pool) -> Next {
+        self.aim(generic, pool);
+        let width = self.subject.span(self.step.iter().copied());
+        let reach = (ACROSS * self.subject.length).max(FLANK * width);
+        if self.stride(-reach) < self.stride(reach) {
+            self.stride(-reach);
+        }
+        add_scaled(self.floors, 1.0, self.step);
+        self.home.copy_from_slice(self.point);
+        self.point.copy_from_slice(self.trial);
+        (self.state.reach, self.state.walk.distance) = (STRIDE * reach, reach);
+        self.state.newton.turn_to(Freedom::Pinned);
+        Next::Round(Round::Center)
+    }
+
+    pub(super) fn judge_pinned(&mut self, mut pool: Pool) -> Next {
+        let blur = pool.zeros(self.size());
+        let gap = self.subject.span(self.point.iter().zip(&*self.home).map(|(x, home)| x - home));
+        if FLANK * gap > self.state.walk.distance && self.vanishes(blur, pool).is_some() {
+            self.floors.copy_from_slice(blur);
+            return self.begin_across();
+        }
+        self.return_home()
+    }
+
+    pub(super) fn return_home(&mut self) -> Next {
+        self.point.copy_from_slice(self.home);
+        self.state.walk.has_returned = true;
+        self.state.newton.turn_to(Freedom::Singular);
+        Next::Round(Round::Center)
+    }
+
+    fn begin_across(&mut self) -> Next {
+        for j in 0..self.size() {
+            // Across a set of higher order, the point is only as near as to a multiple root.
+            self.step[j] = if self.state.walk.nullity > 1 { self.first_spacing(j) } else { 0.0 };
+        }
+        Next::Round(Round::Across)
+    }
+
+    /// A variable on a wall moves inwards both times, so that products of such variables show too.
+    pub(super) fn across_probe(&self, probe: usize, out: &mut [f64]) {
+        for (j, x) in out.iter_mut().enumerate() {
+            let (offset, [low, high]) =
+                ([ACROSS, -ACROSS][probe] * generic(j) * self.subject.range(j), self.subject.walls(j));
+            *x += if (low..=high).contains(&(*x + offset)) { offset } else { -offset };
+        }
+    }
+
+    /// An equation that is as small all around as on the set may only have sunk below its rounding error.
+    pub(super) fn judge_across(&mut self, mut pool: Pool) -> Next {
+        let ([place, noise, stands_out, is_off], held) = (pool.several(self.size()), Held::new(self, &mut pool));
+        is_off.fill(f64::from(self.state.is_bounded));
+        for probe in (0..2).filter(|&probe| all_finite(self.sample(probe))) {
+            self.probe(probe, place);
+            self.write_noise(place, self.sample(probe), noise, pool.scope());
+            for (i, value) in self.sample(probe).iter().enumerate() {
+                stands_out[i] += f64::from(value.abs() > FLANK * noise[i]);
+                is_off[i] *= f64::from(noise[i] == 0.0);
+            }
+        }
+        held.pivots().for_each(|pivot| stands_out[pivot] = 1.0);
+        if stands_out.iter().zip(is_off).all(|(stands_out, is_off)| stands_out + *is_off > 0.0) {
+            Next::Degenerate { is_isolated: false }
+        } else {
+            doubt(Doubt::Faded)
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The eigenvalues at a zero, their errors, and the kind that follows.
+//!
+//! The errors are how far the eigenvalues move when the Jacobian is changed within its own. Unlike a formula in the
+//! eigenvectors, that also holds where eigenvalues coincide, and it shows the rounding of the solver itself.
+
+use super::Auditor;
+use super::linear::Held;
+use super::regular::ENTRY_ROUNDING;
+use crate::numerics::{
+    LARGEST_DENSE, Pool, Random, add_scaled, distance, eigenvalues, largest, leading_eigenvalues, norm, spectrum_space,
+};
+
+/// The changed Jacobians that are tried: of a small system, and of a large one, whose many entries average out.
+const DRAWS: [u64; 2] = [4, 1];
+/// A few draws fall short of the worst change by about this factor.
+const MARGIN: f64 = 1.5;
+
+pub(super) const fn space(size: usize) -> usize {
+    size * size + 4 * size + spectrum_space(size)
+}
+
+impl Auditor<'_> {
+    /// Writes the flow's Jacobian within the totals, changed by one draw of its errors. Returns its size.
+    fn write_rates(&self, held: &Held, draw: Option<u64>, rates: &mut [f64]) -> usize {
+        let (size, coordinates, is_flat) =
+            (self.size(), self.subject.system.coordinates, self.subject.surface().is_none());
+        rates.copy_from_slice(self.jacobian);
+        if let Some(draw) = draw {
+            // A projection mixes the rounding errors of all entries.
+            let (mut random, mixed) = (Random::new(0, draw), if is_flat { 0.0 } else { largest(self.jacobian) });
+            let entries = rates.iter_mut().zip(&*self.uncertainty).enumerate();
+            for (at, (entry, &error)) in
+                entries.filter(|(_, (entry, error))| **entry != 0.0 || **error != 0.0 || !is_flat)
+            {
+                // The first draw moves all eigenvalues one way, as errors that share a cause would.
+                let sign = if draw == 0 && at % (size + 1) == 0 { 1.0 } else { random.sign() };
+                let own = if self.state.is_supplied { error * [1.0, -1.0][draw as usize % 2] } else { sign * error };
+                *entry += own + sign * ENTRY_ROUNDING * (entry.abs() + mixed);
+            }
+        }
+        if !is_flat {
+            return size;
+        }
+        for column in rates.chunks_exact_mut(size) {
+            let masses = coordinates.scales().iter().zip(coordinates.weights());
+            column.iter_mut().zip(masses).for_each(|(entry, (scale, weight))| *entry /= scale * weight);
+        }
+        let free = || (0..size).filter(|&j| held.pivots().all(|pivot| pivot != j));
+        for (pivot, total) in held.pivots().zip(held.echelon.chunks_exact(size)) {
+            for j in free().filter(|&j| total[j] != 0.0) {
+                let (front, back) = rates.split_at_mut(j.max(pivot) * size);
+                let (first, second) = (&mut front[j.min(pivot) * size..][..size], &mut back[..size]);
+                if j < pivot { add_scaled(first, -total[j], second) } else { add_scaled(second, -total[j], first) }
+            }
+        }
+        let kept = free().flat_map(|j| free().map(move |i| j * size + i)).enumerate();
+        kept.filter(|_| held.echelon.len() > 0).for_each(|(to, from)| rates[to] = rates[from]);
+        size - held.pivots().count()
+    }
+
+    fn write_eigenvalues(&self, held: &Held, draw: Option<u64>, out: &mut [[f64; 2]], mut pool: Pool) -> Option<usize> {
+        let rates = pool.claim(self.jacobian.len());
+        let m = self.write_rates(held, draw, rates);
+        let fewest = self.state.eigenvalues.filter(|&fewest| fewest < m && !self.subject.system.is_map);
+        let leading = fewest.and_then(|fewest| leading_eigenvalues(&rates[..m * m], fewest, out, pool.scope()));
+        leading.or_else(|| eigenvalues(&rates[..m * m], out, pool).then_some(m))
+    }
+
+    /// Writes the eigenvalues of the flow, or a map's multipliers less 1, and their errors. Returns how many there are.
+    pub(super) fn write_spectrum(&self, values: &mut [[f64; 2]], errors: &mut [f64], mut pool: Pool) -> Option<usize> {
+        let (held, moved) = (Held::new(self, &mut pool), pool.zeros(2 * values.len()).as_chunks_mut().0);
+        let count = self.write_eigenvalues(&held, None, values, pool.scope())?;
+        let (is_whole, values, errors) = (count == values.len(), &values[..count], &mut errors[..count]);
+        let nearest = |value: &[f64; 2], among: &[[f64; 2]]| {
+            let gaps = among.iter().map(|other| distance(value, other)).enumerate();
+            gaps.fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best })
+        };
+        errors.fill(0.0);
+        for draw in 0..DRAWS[usize::from(self.size() > LARGEST_DENSE)] {
+            let found = self.write_eigenvalues(&held, Some(draw), moved, pool.scope())?;
+            for (error, value) in errors.iter_mut().zip(values) {
+                *error = error.max(nearest(value, &moved[..found]).1);
+            }
+            for (i, gap) in moved[..found].iter().filter(|_| is_whole).map(|other| nearest(other, values)) {
+                errors[i] = errors[i].max(gap);
+            }
+        }
+        errors
+            .iter_mut()
+            .zip(values)
+            .for_each(|(error, value)| *error = MARGIN * *error + ENTRY_ROUNDING * norm(value));
+        Some(count)
+    }
+}

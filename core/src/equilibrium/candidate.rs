@@ -1,0 +1,71 @@
+//! A point that a search proposed, and that the audit could neither establish nor refute.
+
+use core::fmt;
+
+/// Why a point is only a candidate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// The field is within its noise there, but ∇X is not clear of it.
+    Noise,
+    /// The field vanishes on a whole stretch, as it also does where it is only below its rounding error.
+    Faded,
+    /// The field jumps there.
+    Jump,
+    /// A simple zero is there, but the signs of its eigenvalues are not established.
+    Stability,
+    /// A zero is there, but it may or may not lie on a set of them.
+    Isolation,
+    /// The evaluations ran out before it was checked.
+    Evaluations,
+}
+
+impl Doubt {
+    /// The reason, for people.
+    pub const fn reason(self) -> &'static str {
+        match self {
+            Self::Noise => "the noise hides whether the field reaches zero or only comes near it",
+            Self::Faded => "the field is zero on a whole stretch, and may only have faded below its rounding error",
+            Self::Jump => "the field jumps here",
+            Self::Stability => "a zero is here, but a kink or the precision of the field hides its stability",
+            Self::Isolation => "a zero is here, but it may lie on a whole set of zeros",
+            Self::Evaluations => "the evaluations ran out before it was checked",
+        }
+    }
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.reason())
+    }
+}
+
+/// What a search keeps of its latest candidate beside the arrays.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Remarks {
+    pub count: u64,
+    /// Its doubt, and the user's |X| there.
+    pub latest: Option<(Doubt, f64)>,
+}
+
+impl Remarks {
+    pub fn note(&mut self, doubt: Doubt, residual: f64) {
+        *self = Self { count: self.count + 1, latest: Some((doubt, residual)) };
+    }
+}
+
+/// A point that may be an equilibrium. Nothing is claimed of it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Candidate<'a> {
+    /// How many the search had met before it.
+    pub number: u64,
+    /// Its ambient coordinates.
+    pub point: &'a [f64],
+    /// Roughly how far each may be off, if it is one.
+    pub errors: &'a [f64],
+    /// |X| there.
+    pub residual: f64,
+    /// What is not established.
+    pub doubt: Doubt,
+}
