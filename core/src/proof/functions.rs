@@ -5,7 +5,15 @@ use core::f64::consts::{FRAC_PI_2, PI, TAU};
 
 /// The relative error allowed to libm. It states about one ulp for most functions, and four for its worst.
 const LIBM_ERROR: f64 = 16.0 * f64::EPSILON;
+/// Above this exponent, `pow` takes the logarithm of its base from a short series, and rounds that to one double.
+const HUGE_EXPONENT: f64 = (1_u64 << 31) as f64;
+/// The power xʸ is then off by up to |y ln x| ε/2, and |y ln x| < 746 unless it overflows or vanishes. This is twice that.
+const HUGE_POWER_ERROR: f64 = LIBM_ERROR + 746.0 * f64::EPSILON;
 const NOT_NEGATIVE: Interval = Interval::new(0.0, f64::INFINITY);
+
+fn power_error(exponent: f64) -> f64 {
+    if exponent.abs() > HUGE_EXPONENT { HUGE_POWER_ERROR } else { LIBM_ERROR }
+}
 
 impl Interval {
     /// Holds π.
@@ -66,8 +74,8 @@ impl Interval {
     #[must_use]
     pub fn power(self, exponent: Self) -> Self {
         let base = self.meet(NOT_NEGATIVE);
-        let [first, last] =
-            [exponent.low, exponent.high].map(|exponent| base.monotone(|x| libm::pow(x.abs(), exponent)));
+        let [first, last] = [exponent.low, exponent.high]
+            .map(|exponent| base.monotone_within(|x| libm::pow(x.abs(), exponent), power_error(exponent)));
         if exponent.is_empty() { exponent } else { first.hull(last).meet(NOT_NEGATIVE) }
     }
 
@@ -79,7 +87,7 @@ impl Interval {
             2.0 => self.square(),
             ..0.0 => Self::point(1.0) / self.whole_power(-exponent),
             _ if exponent % 2.0 == 0.0 => self.abs().power(Self::point(exponent)),
-            _ => self.monotone(|x| libm::pow(x, exponent)),
+            _ => self.monotone_within(|x| libm::pow(x, exponent), power_error(exponent)),
         }
     }
 }
