@@ -42,7 +42,8 @@ fn paired(vectors: &PyReadonlyArray2<f64>, energies: &Energies) -> Answer {
 impl Caller {
     fn call(&self, py: Python, function: &Py<PyAny>, name: &str, point: &[f64], len: usize) -> PyResult<Vec<f64>> {
         let value = function.bind(py).call1((PyArray1::from_slice(py, point),))?;
-        match value.cast::<PyArray1<f64>>().ok().and_then(|array| array.to_vec().ok()) {
+        // A subclass may give its numbers another meaning, as a masked array does.
+        match value.cast_exact::<PyArray1<f64>>().ok().and_then(|array| array.to_vec().ok()) {
             Some(numbers) if numbers.len() == len => Ok(numbers),
             _ => Ok(self.callbacks.numbers.bind(py).call1((value, len, name))?.cast::<PyArray1<f64>>()?.to_vec()?),
         }

@@ -147,3 +147,29 @@ def test_a_frame_of_named_tracks_with_dates():
 def test_mistakes_are_named(call, kind, words):
     with pytest.raises(kind, match=words):
         call()
+
+
+def test_a_masked_value_is_undefined():
+    """Under the mask lies a false zero at -1. The true one is at 1."""
+
+    def field(x):
+        return np.ma.masked_where(x < 0, 1 - x * x)
+
+    def energy(x):
+        return np.ma.masked_where(x < 0, x**3 / 3 - x)[0]
+
+    for function, keywords in [
+        (field, {}),
+        (field, {"vectorized": True}),
+        (field, {"jacobian": lambda x: [np.ma.masked_where(x < 0, -2 * x)]}),
+        (lambda x: [field(x)[0]], {}),
+        (None, {"energy": energy}),
+    ]:
+        result = staycourse.explore(function, bounds=[(-3, 2)], **keywords)
+        np.testing.assert_allclose([found.point for found in result.equilibria], [[1]], rtol=1e-6)
+
+
+def test_masked_rows_and_numbers_become_nan():
+    row = np.ma.array([1, 2], mask=[False, True])
+    for value in (np.ma.array([row, row]), [row, row], [(1, np.ma.masked)] * 2):
+        np.testing.assert_array_equal(staycourse._field.real(value, "vectors"), [[1, np.nan]] * 2)
