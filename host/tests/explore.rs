@@ -154,3 +154,36 @@ fn the_fixtures_are_mapped_within_their_budgets() {
         );
     }
 }
+
+#[test]
+fn a_start_is_found_where_little_of_the_box_is_defined() {
+    let names = ["a", "b", "c", "d", "e", "f"];
+    let file = |rest: &str| {
+        let field = names.map(|x| format!("log(({rest} - a - b - c - d - e - f)/{x})"));
+        format!(
+            "variables = {names:?}\nfield.components = {field:?}\nstop.bounds = {:?}\nexplore.boxes = 1",
+            [[0, 1]; 6]
+        )
+    };
+    let desk = Desk::new();
+    assert_finds(&desk.write("p.toml", file("1")).solve("explore p.toml"), &[[1.0 / 7.0; 6]], 1e-9);
+    desk.write("p.toml", file("-1")).assert_refuses("explore p.toml", 2, &["start.point", "undefined at all"]);
+}
+
+#[test]
+fn a_simulator_is_asked_for_another_start_within_the_budget() {
+    let program = "import json, sys
+edge = float(sys.argv[1])
+for line in sys.stdin:
+    points = json.loads(line)['points']
+    open('calls', 'a').write('.' * len(points))
+    print(json.dumps({'vectors': [[0.1 - x, 0.05 - y] if x + y < edge else None for x, y in points]}), flush=True)
+";
+    let desk = Desk::new();
+    desk.write("p.toml", "stop.bounds = [[0, 1], [0, 1]]\nstop.evaluations = 200").write("s.py", program);
+    let result = desk.solve("explore p.toml -- python3 s.py 0.3");
+    assert_finds(&result, &[[0.1, 0.05]], 1e-7);
+    assert!(result["work"]["field_evaluations"] == desk.read("calls").len() && desk.read("calls").len() <= 200);
+    desk.write("calls", "").assert_refuses("explore p.toml -- python3 s.py -1", 2, &["undefined at all"]);
+    assert!(desk.read("calls").len() <= 200);
+}

@@ -221,3 +221,21 @@ fn bad_input_names_its_key() {
         desk.assert_refuses(&format!("solve p.toml --set {option}"), 2, words);
     }
 }
+
+#[test]
+fn a_false_total_is_quoted_whole_with_a_point_at_which_it_fails() {
+    let total = "free_receptor_on_the_membrane + 2*bound_receptor_on_the_membrane/2";
+    let file = format!(
+        "variables = ['free_receptor_on_the_membrane', 'bound_receptor_on_the_membrane']
+define = {{ a = 'free_receptor_on_the_membrane', b = 'bound_receptor_on_the_membrane' }}
+field.components = ['b - a', 'a - b - 1e-12*max(0, b - 0.9)']
+manifold.conserved = ['{total}']
+start.point = [0.2, 0.1]
+stop.bounds = [[0, 1], [0, 1]]"
+    );
+    let output = Desk::new().write("p.toml", file).run("solve p.toml");
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(2) && message.contains(&format!("`{total}` is not conserved")), "{message}");
+    let bound: f64 = message.rsplit(" = ").next().unwrap().trim().parse().unwrap();
+    assert!(0.9 < bound && bound <= 1.0, "{message}");
+}

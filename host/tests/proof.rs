@@ -113,3 +113,21 @@ fn the_tail_of_an_exponential_conserves_nothing() {
         explore("field.potential = '-exp(-x^2 - y^2)'", "stop.bounds = [[-100, 90], [-100, 80]]\nexplore.boxes = 2000");
     assert!(items(&result["conserved"]).is_empty() && result["complete"] == false, "{result}");
 }
+
+#[test]
+fn a_total_that_is_not_proved_gets_no_proof() {
+    let rest = format!("{SQUARE}\nmanifold.conserved = ['x + y']\nstart.point = [1, 0]");
+    let result = explore("field.components = ['y - x', '(x - y)*(sin(x)^2 + cos(x)^2)']", &rest);
+    assert!(result["complete"] == false && result["proof"].is_null(), "{result}");
+}
+
+#[test]
+fn a_slow_leak_or_a_far_gate_is_no_premise_of_a_proof() {
+    for leak in ["1e-13*(1 - x)", "max(0, x - 0.9)*(1 - x)"] {
+        let field = format!("field.components = ['y - x + {leak}', 'x - y']");
+        let result = explore(&field, &format!("{SQUARE}\nstart.point = [0.1, 0.2]\nexplore.boxes = 2000"));
+        let is_listed = |found: &Value| distance(&numbers(&found["point"]), &[1.0; 2]) < 1e-9;
+        let is_alone = matches!(items(&result["equilibria"]), [found] if is_listed(found));
+        assert!(result["proof"].is_object() && (result["complete"] == false || is_alone), "{result}");
+    }
+}

@@ -22,6 +22,8 @@ pub(super) struct Newton<'a> {
     values: &'a mut [Interval],
     image: &'a mut [Interval],
     numbers: &'a mut [f64],
+    /// Whether a box without a zero is linearized all the same, so that its image leads to a zero beside it.
+    pub looks_beyond: bool,
 }
 
 /// What a box was found to be.
@@ -46,12 +48,12 @@ impl<'a> Newton<'a> {
 
     pub fn new(n: usize, intervals: &mut Pool<'a, Interval>, numbers: &'a mut [f64]) -> Self {
         let [slopes, matrix, right, middle, values, image] = Self::lens(n).map(|len| intervals.claim(len));
-        Self { slopes, matrix, right, middle, values, image, numbers }
+        Self { slopes, matrix, right, middle, values, image, numbers, looks_beyond: false }
     }
 
     pub fn survey(&mut self, equations: &mut dyn Equations, region: &[Interval]) -> Survey {
         let (n, is_continuous) = (region.len(), equations.values(region, self.values));
-        if !self.values.iter().all(|value| value.contains(0.0)) {
+        if !self.looks_beyond && !self.values.iter().all(|value| value.contains(0.0)) {
             return Survey::Free;
         }
         if is_continuous {
@@ -65,7 +67,8 @@ impl<'a> Newton<'a> {
         // The mean-value form is sharper than the plain one on a small box.
         for (row, value) in self.slopes.chunks_exact(n).zip(&*self.values) {
             let terms = row.iter().zip(region.iter().zip(&*self.middle));
-            if !terms.fold(*value, |sum, (slope, (side, middle))| sum + *slope * (*side - *middle)).contains(0.0) {
+            let range = terms.fold(*value, |sum, (slope, (side, middle))| sum + *slope * (*side - *middle));
+            if !self.looks_beyond && !range.contains(0.0) {
                 return Survey::Free;
             }
         }

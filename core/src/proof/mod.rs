@@ -216,9 +216,13 @@ impl<'a> Prover<'a> {
         (0..self.waiting).fold(self.abandoned[j], |hull, i| hull.hull(self.queue[(self.first + i) % room * n + j]))
     }
 
-    /// Proves that some box around `region` holds exactly one zero, apart from the search.
+    /// Proves that some box around `region` holds exactly one zero, apart from the search. The zero need not lie in
+    /// `region` itself.
     pub fn certify(&mut self, equations: &mut dyn Equations, region: &[Interval]) -> Option<Zero<'_>> {
         let (alone, tight) = self.zeros[2 * region.len() * self.found..][..2 * region.len()].split_at_mut(region.len());
-        self.newton.isolate(equations, region, alone, tight).then_some(Zero { alone, tight })
+        self.newton.looks_beyond = true;
+        let is_isolated = self.newton.isolate(equations, region, alone, tight);
+        self.newton.looks_beyond = false;
+        is_isolated.then_some(Zero { alone, tight })
     }
 }

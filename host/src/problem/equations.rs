@@ -20,6 +20,9 @@ pub enum Shape {
 
 pub struct FieldFormula {
     pub tape: Tape,
+    /// An invertible combination of the components in which fast terms have cancelled exactly, where rounding would
+    /// otherwise drown slow ones. It ends with a zero for each of the problem's totals.
+    pub reduced: Option<Tape>,
     pub is_potential: bool,
     pub reads_coordinates: bool,
 }
@@ -152,7 +155,7 @@ impl Equations {
                 Some(n) => sized(tape, n, "variable")?,
                 None => tape,
             };
-            Ok(FieldFormula { tape, is_potential, reads_coordinates })
+            Ok(FieldFormula { tape, reduced: None, is_potential, reads_coordinates })
         })
     }
 
@@ -199,6 +202,13 @@ impl Equations {
 }
 
 impl FieldFormula {
+    /// Whether it has finite values at a point of flat space.
+    pub fn is_defined(&self, evaluator: &Evaluator, at: &[f64]) -> bool {
+        let mut vector = vec![0.0; at.len()];
+        let energy = self.evaluate(evaluator, at, &mut vector);
+        vector.iter().chain(&energy).all(|value| value.is_finite())
+    }
+
     /// Writes the ambient vector, before any projection, and returns the energy if there is one.
     pub fn evaluate(&self, evaluator: &Evaluator, at: &[f64], vector: &mut [f64]) -> Option<f64> {
         if !self.is_potential {

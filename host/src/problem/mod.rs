@@ -5,10 +5,15 @@ mod data;
 mod equations;
 pub mod measured;
 mod molecule;
+mod points;
+mod reduction;
 mod settings;
+mod start;
+mod totals;
 
 pub use equations::{Equations, Shape};
 pub use molecule::Molecule;
+pub use totals::Totals;
 
 use crate::failure::{Failure, Outcome, suggestion};
 use crate::input::formula::Formulas;
@@ -19,9 +24,6 @@ use measured::Measured;
 use staycourse_core::{Error, Learner, Sampler, Settings, Sizes, Start, default_samples};
 use std::path::PathBuf;
 
-/// A start that is not given lies in the middle part of the bounds, which begins at this share and spans the second.
-const MIDDLE_FROM: f64 = 0.3;
-const MIDDLE_SPAN: f64 = 0.4;
 pub const MOST_LEARNED: (usize, usize) = (1024, staycourse_core::Cloud::MOST_DIMENSIONS);
 /// Dense matrices of this size take about a gigabyte.
 const MOST_EXACT: usize = 2000;
@@ -51,6 +53,9 @@ pub struct Problem {
     pub names: Vec<String>,
     pub dimension: usize,
     pub point: Option<Vec<f64>>,
+    /// Whether that was not given, so that another may take its place.
+    pub is_start_chosen: bool,
+    pub totals: Totals,
     pub coordinates: Option<Vec<f64>>,
     pub direction: Option<Vec<f64>>,
     pub bounds: Option<Vec<[f64; 2]>>,
@@ -88,6 +93,8 @@ impl Problem {
             molecule: None,
             cloud_file: None,
             dimension: 0,
+            is_start_chosen: false,
+            totals: Totals::default(),
             keys,
             equations,
             point,
@@ -104,7 +111,12 @@ impl Problem {
             problem.settings.eigenvalues.get_or_insert(LEADING_EIGENVALUES);
         }
         if job.mode == Mode::Explore {
-            problem.choose_start();
+            problem.choose_start()?;
+        }
+        problem.totals = Totals::new(&problem, &mut formulas)?;
+        let reduced = reduction::reduce(&problem);
+        if let Some(field) = &mut problem.equations.field {
+            field.reduced = reduced;
         }
         Ok(problem)
     }
@@ -124,20 +136,6 @@ impl Problem {
             sizes[place] = Some((size > 0.0).then_some(size).ok_or_else(|| fault("must be positive".into()))?);
         }
         Ok(sizes)
-    }
-
-    /// Gives a problem without a start one inside its box, off the middle so that no symmetry singles it out.
-    fn choose_start(&mut self) {
-        const GOLDEN: f64 = 0.618_033_988_749_894_9;
-        if self.point.is_some() || self.coordinates.is_some() || self.cloud_file.is_some() {
-            return;
-        }
-        let place = |j: usize| {
-            let ends = self.bounds.as_ref().map(|bounds| bounds[j]).filter(|[low, high]| (high - low).is_finite());
-            let [low, high] = ends.or(self.periods[j].map(|period| [0.0, period]))?;
-            Some(low + (high - low) * (MIDDLE_FROM + MIDDLE_SPAN * (GOLDEN * (j + 1) as f64).fract()))
-        };
-        self.point = (0..self.names.len()).map(place).collect();
     }
 
     /// Settles where the manifold and the field come from, and the dimensions.
@@ -212,6 +210,11 @@ impl Problem {
             parts.map(PathBuf::from).chain([argument.into()])
         });
         [job.input.path().to_owned()].into_iter().chain(self.cloud_file.clone()).chain(arguments).collect()
+    }
+
+    /// Whether the states are all of a flat space, and neither data nor atoms.
+    pub fn is_flat(&self) -> bool {
+        matches!(self.equations.shape, Shape::Flat) && self.cloud_file.is_none() && self.molecule.is_none()
     }
 
     pub fn is_learned(&self) -> bool {

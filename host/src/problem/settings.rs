@@ -8,7 +8,9 @@ use staycourse_core::{Error, Settings};
 
 pub fn read(keys: &Keys, formulas: &mut Formulas) -> Outcome<Settings> {
     let mut settings = Settings::new();
-    for declaration in DECLARATIONS {
+    // A list of totals is read with the problem.
+    let is_setting = |key: &str| key != super::totals::KEY || !super::totals::are_stated(keys);
+    for declaration in DECLARATIONS.iter().filter(|declaration| is_setting(declaration.key)) {
         keys.read(declaration.key, |value| {
             match declaration.setter {
                 Setter::Real(set) => set(&mut settings, finite(value, formulas)?),

@@ -4,6 +4,7 @@
 use super::leg::{Leg, Path};
 use super::proof::Proof;
 use super::source::{Source, with_system};
+use super::start::{self, Attempt};
 use super::{Evidence, Extent, Found, HeldTotal, Record};
 use crate::failure::{Failure, Outcome};
 use crate::problem::Problem;
@@ -19,8 +20,9 @@ const MEMORY: usize = 1 << 28;
 
 type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQUILIBRIA }>;
 
-fn starts(problem: &Problem) -> Outcome<Vec<Start<'_>>> {
-    let Some(cloud) = &problem.cloud else { return Ok(vec![problem.start()?]) };
+fn starts<'a>(problem: &'a Problem, other: Option<&'a [f64]>) -> Outcome<Vec<Start<'a>>> {
+    let first = || other.map_or_else(|| problem.start(), |point| Ok(problem.start_at(Start::at(point))));
+    let Some(cloud) = &problem.cloud else { return Ok(vec![first()?]) };
     let bounds = problem.bounds.as_deref().unwrap_or_default();
     let chosen = cloud.starts(|point| point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x)));
     let chosen = chosen.map_err(|error| problem.explain(error))?;
@@ -76,6 +78,8 @@ struct Exploration<'a> {
     endings: BTreeMap<&'static str, usize>,
     /// What cut the run short.
     failure: Option<Failure>,
+    /// The evaluations of a first leg whose start must be replaced.
+    wasted: Option<u64>,
 }
 
 impl Exploration<'_> {
@@ -107,6 +111,9 @@ impl Exploration<'_> {
             let is_given_start = self.endings.is_empty() && (problem.cloud.is_none() || problem.point.is_some());
             match outcome {
                 Ok(ending) => {
+                    if is_given_start && leg.path.stations.is_empty() && start::is_replaceable(problem, ending) {
+                        self.wasted = Some(self.searches[number - numbers.start].work().field_evaluations);
+                    }
                     super::refused_start(problem, ending, leg.path.stations.is_empty(), sources[0])
                         .filter(|_| is_given_start)
                         .map_or(Ok(()), Err)?;
@@ -163,7 +170,7 @@ impl Exploration<'_> {
         self.run_batch(sources, pool)?;
         let (totals, mut suggestions) = (self.totals(), VecDeque::new());
         let mut proof = Proof::new(self.problem, &totals).filter(|_| self.failure.is_none());
-        match proof.as_mut().map(|proof| proof.search(self.problem, &totals, capacity + 1, sources[0].monitor)) {
+        match proof.as_mut().map(|proof| proof.search(self.problem, capacity + 1, sources[0].monitor)) {
             Some(Ok(zeros)) => suggestions.extend(zeros),
             Some(Err(failure)) => self.failure = Some(failure),
             None => {}
@@ -186,31 +193,49 @@ impl Exploration<'_> {
 
 /// Returns what was found, and the failure that cut the run short, if one did.
 pub fn run(problem: &Problem, source: &mut Source, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
+    start::with_retry(problem, source, |source, attempt| run_once(problem, source, threads, attempt))
+}
+
+fn run_once(
+    problem: &Problem,
+    source: &mut Source,
+    threads: Option<u32>,
+    attempt: &mut Attempt,
+) -> Outcome<(Record, Option<Failure>)> {
     let (sizes, workers) = (problem.sizes(), workers(problem, source, threads)?);
     let capacity = problem.capacity.unwrap_or((MEMORY / sizes.equilibrium_len()).min(DEFAULT_CAPACITY));
     if !(1..=MOST_EQUILIBRIA).contains(&capacity) {
         return Err(problem.keys.fault("explore.capacity", format_args!("must be from 1 to {MOST_EQUILIBRIA}")));
     }
-    let (starts, mut memory) = (starts(problem)?, vec![0.0; sizes.memory_len()]);
+    let (starts, mut memory) = (starts(problem, attempt.point.as_deref())?, vec![0.0; sizes.memory_len()]);
     let mut storage =
         vec![0.0; capacity.saturating_mul(sizes.equilibrium_len()).min(isize::MAX as usize / size_of::<f64>())];
-    let explorer = Explorer::new(&mut storage, sizes, &problem.settings, &starts)
+    let explorer = Explorer::new(&mut storage, sizes, &attempt.settings, &starts)
         .and_then(|explorer| explorer.with_memory(&mut memory));
     // This depends on the problem alone, since the order of launching and absorbing reaches the bits.
     let searches = (0..(MEMORY / sizes.leg_len()).clamp(1, BATCH))
         .map(|_| Search::new(vec![0.0; sizes.leg_len()], sizes))
         .collect();
     let explorer = Box::new(explorer.map_err(|error| problem.explain(error))?);
-    let mut run =
-        Exploration { problem, explorer, searches, paths: Vec::new(), endings: BTreeMap::new(), failure: None };
+    let mut run = Exploration {
+        problem,
+        explorer,
+        searches,
+        paths: Vec::new(),
+        endings: BTreeMap::new(),
+        failure: None,
+        wasted: None,
+    };
     let pool = (workers > 1)
         .then(|| rayon::ThreadPoolBuilder::new().num_threads(workers).build())
         .transpose()
         .map_err(|error| Failure::at("--threads", error))?;
     let mut copies: Vec<Source> = (1..workers).map(|_| source.copy()).collect();
-    let mut proof =
-        run.run(capacity, &mut [&mut *source].into_iter().chain(&mut copies).collect::<Vec<_>>(), pool.as_ref())?;
+    let proof =
+        run.run(capacity, &mut [&mut *source].into_iter().chain(&mut copies).collect::<Vec<_>>(), pool.as_ref());
     copies.into_iter().for_each(|copy| source.join(copy));
+    attempt.wasted = run.wasted;
+    let mut proof = proof?;
 
     let (effort, totals, explorer) = (run.effort(&mut proof), run.totals(), &run.explorer);
     let (closure, (legs, quiet)) = (explorer.closure().unwrap_or(Closure::Evaluations), explorer.since_last_find());

@@ -8,6 +8,7 @@ mod proof;
 mod record;
 mod simulator;
 mod source;
+mod start;
 mod trace;
 
 pub use leg::{Path, Station};

@@ -1,9 +1,14 @@
 //! The proof of an exploration: which equilibria are certified, and whether the box holds no other.
 
+mod level;
+#[cfg(test)]
+mod tests;
+
 use super::{Found, HeldTotal, Monitor};
 use crate::failure::Outcome;
 use crate::input::formula::{Enclosure, Graph};
-use crate::problem::{Problem, Shape};
+use crate::problem::Problem;
+use level::Level;
 use serde::Serialize;
 use staycourse_core::internals::{Interval, Prover, Zero};
 
@@ -16,13 +21,17 @@ const MOST_STEPS: usize = 2_000_000;
 const MOST_SIDES: usize = 1 << 22;
 /// How often a run may be stopped, in steps of the proof.
 const CHECKS: u64 = 256;
+/// A point stands for a zero within this many times its errors and the proof's rounding, since errors are estimates.
+const MOST_UNDERESTIMATE: f64 = 1e3;
+/// Or within this share of the variable's range, since a coordinate near 0 may claim an error of next to nothing.
+const NEGLIGIBLE_SHARE: f64 = 1e-8;
 
 /// What the proof of a box cost, and what it left open.
 #[derive(Serialize)]
 pub struct Effort {
     pub boxes: u64,
     pub budget: u64,
-    /// A box around all that may hold an equilibrium which is not listed.
+    /// A box around all that may hold an equilibrium which is not listed, and around each listed one that is not proved.
     pub undecided: Option<Vec<[f64; 2]>>,
 }
 
@@ -41,95 +50,67 @@ impl Proved {
 
 pub struct Proof {
     equations: Enclosure,
-    /// Whether totals stand in for some equations. No zero is then lost, but one is an equilibrium only as far as they
-    /// are conserved.
-    has_totals: bool,
+    /// Its totals stand in for the equations that they make redundant.
+    level: Level,
+    /// The start's largest coordinate.
+    start_size: f64,
     periods: Vec<Option<f64>>,
     /// The zeros of the box, and the rest of what its proof gave.
     zeros: Vec<Proved>,
     effort: Option<Effort>,
 }
 
-/// The equations that the totals make redundant: the pivots of Gaussian elimination, in units of each variable's size.
-fn redundant(totals: &[HeldTotal], sizes: &[f64]) -> Vec<usize> {
-    let mut rows: Vec<Vec<f64>> =
-        totals.iter().map(|total| total.coefficients.iter().zip(sizes).map(|(c, size)| c * size).collect()).collect();
-    let mut pivots = Vec::new();
-    while let Some(row) = rows.pop() {
-        let free = (0..row.len()).filter(|j| !pivots.contains(j));
-        let pivot = free.max_by(|&a, &b| row[a].abs().total_cmp(&row[b].abs())).unwrap_or(0);
-        for other in &mut rows {
-            let factor = other[pivot] / row[pivot];
-            other.iter_mut().zip(&row).for_each(|(entry, own)| *entry -= factor * own);
-        }
-        pivots.insert(0, pivot);
-    }
-    pivots
+/// The n equations whose zeros are sought, and the formulas that must be defined there.
+fn equations(problem: &Problem, level: &Level, graph: &mut Graph) -> Option<[Vec<usize>; 2]> {
+    let (field, n) = (problem.equations.field.as_ref()?, problem.names.len());
+    let inputs: Vec<usize> = (0..n).map(|j| graph.input(j)).collect();
+    // Terms cancel for the numbers as they are written, and need not for their doubles.
+    let formulas = if level.has_totals() || field.reduced.is_some() {
+        field.tape.import_exactly(graph, &inputs)
+    } else {
+        field.tape.import_into(graph)
+    };
+    let equation = |j: usize| match () {
+        () if graph.len() > MOST_STEPS => None,
+        () if field.is_potential => Some(graph.differentiate(&formulas, j)[0]),
+        () if problem.equations.is_map => Some(graph.postfix("a b -", &[formulas[j], inputs[j]])),
+        () => Some(formulas[j]),
+    };
+    let (mut outputs, redundant) = match &field.reduced {
+        Some(reduced) => (reduced.import_exactly(graph, &inputs), (n - problem.totals.count()..n).collect()),
+        None => ((0..n).map(equation).collect::<Option<_>>()?, level.redundant(problem)?),
+    };
+    redundant.into_iter().zip(level.equations(graph, &inputs)).for_each(|(j, total)| outputs[j] = total);
+    Some([outputs, formulas])
 }
 
-/// The bounds, with one period for each free angle, and cut to what the totals leave.
-fn whole_box(problem: &Problem, totals: &[HeldTotal]) -> Vec<Interval> {
-    let side = |(j, period): (usize, &Option<f64>)| {
-        let [low, high] = problem.ends(j);
-        let Some(period) = period.filter(|period| high - low >= staycourse_core::internals::WHOLE_PERIOD * period)
-        else {
-            return Interval::new(low, high);
-        };
-        let first = problem.period_start(j, period);
-        Interval::new(first, (first + period).next_up())
-    };
-    let mut sides: Vec<Interval> = problem.periods.iter().enumerate().map(side).collect();
-    for (total, j) in totals.iter().flat_map(|total| (0..problem.names.len()).map(move |j| (total, j))) {
-        let others = total.coefficients.iter().zip(&sides).enumerate().filter(|&(k, _)| k != j);
-        let rest = others.fold(Interval::point(total.value), |rest, (_, (&c, &side))| rest - Interval::point(c) * side);
-        if total.coefficients[j] != 0.0 {
-            sides[j] = sides[j].meet(rest / Interval::point(total.coefficients[j]));
-        }
-    }
-    sides
+fn extend(hull: &mut Option<Vec<Interval>>, sides: &[Interval]) {
+    let hull = hull.get_or_insert_with(|| sides.to_vec());
+    hull.iter_mut().zip(sides).for_each(|(hull, side)| *hull = hull.hull(*side));
+}
+
+fn error_box(point: &[f64], errors: &[f64]) -> Vec<Interval> {
+    point.iter().zip(errors).map(|(&x, &error)| Interval::point(x) + Interval::new(-error, error)).collect()
 }
 
 impl Proof {
-    /// `None` unless the field has formulas in flat space. Totals and maps have no single value on angles.
-    pub fn new(problem: &Problem, totals: &[HeldTotal]) -> Option<Self> {
-        let (field, n, mut graph) = (problem.equations.field.as_ref()?, problem.names.len(), Graph::default());
-        let wraps = |j: usize| {
-            problem.periods[j].is_some()
-                && (problem.equations.is_map || totals.iter().any(|total| total.coefficients[j] != 0.0))
-        };
-        if !matches!(problem.equations.shape, Shape::Flat)
-            || problem.is_learned()
-            || n > MOST_VARIABLES
-            || problem.proof_boxes == Some(0)
-            || (0..n).any(wraps)
-        {
+    /// `None` unless the field has formulas in flat space, and its totals are exact. Totals and maps have no single
+    /// value on angles.
+    pub fn new(problem: &Problem, held: &[HeldTotal]) -> Option<Self> {
+        let (n, mut graph) = (problem.names.len(), Graph::default());
+        if !problem.is_flat() || problem.is_learned() || n > MOST_VARIABLES || problem.proof_boxes == Some(0) {
             return None;
         }
-        let (formulas, inputs): (_, Vec<usize>) =
-            (field.tape.import_into(&mut graph), (0..n).map(|j| graph.input(j)).collect());
-        let equation = |j: usize| match () {
-            () if graph.len() > MOST_STEPS => None,
-            () if field.is_potential => Some(graph.differentiate(&formulas, j)[0]),
-            () if problem.equations.is_map => Some(graph.postfix("a b -", &[formulas[j], inputs[j]])),
-            () => Some(formulas[j]),
-        };
-        let mut outputs: Vec<usize> = (0..n).map(equation).collect::<Option<_>>()?;
-        let sizes: Vec<f64> =
-            whole_box(problem, totals).iter().map(|side| if side.is_bounded() { side.width() } else { 1.0 }).collect();
-        for (total, j) in totals.iter().zip(redundant(totals, &sizes)) {
-            outputs[j] = total.coefficients.iter().zip(&inputs).fold(
-                graph.number(-total.value),
-                |sum, (&coefficient, &input)| {
-                    let coefficient = graph.number(coefficient);
-                    graph.postfix("a b c * +", &[sum, coefficient, input])
-                },
-            );
+        let level = Level::new(problem, held)?;
+        if (0..n).any(|j| problem.periods[j].is_some() && (problem.equations.is_map || level.involves(j))) {
+            return None;
         }
-        let equations = graph.equations(outputs, formulas, MOST_STEPS)?;
+        let [outputs, formulas] = equations(problem, &level, &mut graph)?;
         Some(Self {
-            equations,
-            has_totals: !totals.is_empty(),
+            equations: graph.equations(outputs, formulas, MOST_STEPS)?,
+            level,
             periods: problem.periods.clone(),
+            start_size: problem.point.iter().flatten().fold(0.0, |size, x| x.abs().max(size)),
             zeros: Vec::new(),
             effort: None,
         })
@@ -148,14 +129,8 @@ impl Proof {
     }
 
     /// Looks for up to `capacity` zeros of the box, if that is finite. Returns a point at each.
-    pub fn search(
-        &mut self,
-        problem: &Problem,
-        totals: &[HeldTotal],
-        capacity: usize,
-        monitor: &dyn Monitor,
-    ) -> Outcome<Vec<Vec<f64>>> {
-        let (whole, n) = (whole_box(problem, totals), problem.names.len());
+    pub fn search(&mut self, problem: &Problem, capacity: usize, monitor: &dyn Monitor) -> Outcome<Vec<Vec<f64>>> {
+        let (whole, n) = (self.level.whole.clone(), problem.names.len());
         if !whole.iter().all(|side| side.is_bounded()) {
             return Ok(Vec::new());
         }
@@ -184,51 +159,67 @@ impl Proof {
         Ok(self.zeros.iter().map(middle).collect())
     }
 
-    /// The one zero in a box around a point, with its angles moved by whole periods towards `near`.
+    /// The one zero in a box around a point, with its angles moved by whole periods towards `near`. `None` also if that
+    /// zero is too far off for the point to stand for it.
     fn around(&mut self, point: &[f64], errors: &[f64], near: &[Interval]) -> Option<Proved> {
-        let side = |j: usize| {
-            let turns = self.periods[j]
-                .zip(near.get(j))
-                .map_or(0.0, |(period, near)| period * libm::round((near.middle() - point[j]) / period));
-            Interval::point(point[j] + turns) + Interval::new(-errors[j], errors[j])
+        let turned = |(j, &x): (usize, &f64)| {
+            let period = self.periods[j].zip(near.get(j));
+            x + period.map_or(0.0, |(period, near)| period * libm::round((near.middle() - x) / period))
         };
-        let region: Vec<Interval> = (0..point.len()).map(side).collect();
-        self.with_prover(&region, 0, 1, |prover, equations| prover.certify(equations, &region).map(Proved::new))?
+        let point: Vec<f64> = point.iter().enumerate().map(turned).collect();
+        let region = error_box(&point, errors);
+        let proved =
+            self.with_prover(&region, 0, 1, |prover, equations| prover.certify(equations, &region).map(Proved::new))??;
+        let size = point.iter().fold(self.start_size, |size, x| x.abs().max(size));
+        let is_near = |j: usize| {
+            let (tight, whole) = (proved.zero().tight[j], self.level.whole[j]);
+            let range = if whole.is_bounded() { whole.width() } else { size };
+            (tight.middle() - point[j]).abs()
+                <= MOST_UNDERESTIMATE * (errors[j] + tight.width()) + NEGLIGIBLE_SHARE * range
+        };
+        (0..point.len()).all(is_near).then_some(proved)
     }
 
-    /// Marks an equilibrium, and widens its errors if the rounding of the proof needs that.
+    /// Marks an equilibrium, and widens each of its errors as far as its zero's tight box needs. With totals, whose
+    /// values are known only to rounding, it only widens the errors that are proved too small.
     pub fn certify(&mut self, found: &mut Found) {
-        let Some(first) = self.around(&found.point, &found.errors, &[]).filter(|_| !self.has_totals) else { return };
-        let gaps =
-            first.zero().tight.iter().zip(&found.point).map(|(side, &x)| (*side - Interval::point(x)).magnitude());
-        let factor =
-            gaps.zip(&found.errors).map(|(gap, error)| (gap / error).next_up().next_up().next_up()).fold(1.0, f64::max);
-        let errors: Vec<f64> = found.errors.iter().map(|error| factor * error).collect();
-        if factor == 1.0 || self.around(&found.point, &errors, &[]).is_some() {
-            (found.certified, found.error, found.errors) = (true, factor * found.error, errors);
-        }
+        let Some(first) = self.around(&found.point, &found.errors, &[]) else { return };
+        let (claimed, has_totals) = (error_box(&found.point, &found.errors), self.level.has_totals());
+        let widened = |(j, &tight): (usize, &Interval)| match found.errors[j] {
+            error if has_totals && !claimed[j].meet(tight).is_empty() => error,
+            error => error.max((tight - Interval::point(found.point[j])).magnitude()),
+        };
+        let errors: Vec<f64> = first.zero().tight.iter().enumerate().map(widened).collect();
+        let is_alone = errors == found.errors || self.around(&found.point, &errors, &[]).is_some();
+        // Each step is rounded up, and none squares an error that would underflow.
+        let norm =
+            errors.iter().filter(|&&error| error > 0.0).fold(0.0, |norm, &error| libm::hypot(norm, error).next_up());
+        (found.certified, found.error, found.errors) = (is_alone && !has_totals, found.error.max(norm), errors);
     }
 
-    /// A box around the proved zeros that are none of these equilibria.
-    fn unlisted(&mut self, equilibria: &[(&[f64], Vec<f64>)]) -> Option<Vec<Interval>> {
-        let (zeros, mut hull) = (std::mem::take(&mut self.zeros), None::<Vec<Interval>>);
-        for zero in zeros.iter().map(Proved::zero) {
-            let gap = |(point, errors): &&(&[f64], Vec<f64>)| {
-                let gaps = (0..point.len()).map(|j| (zero.tight[j].middle() - point[j], self.periods[j], errors[j]));
-                gaps.map(|(gap, period, error)| period.map_or(gap, |period| libm::remainder(gap, period)).abs() / error)
-                    .fold(0.0, f64::max)
-                    .to_bits()
+    /// A box around the proved zeros and the equilibria that cannot be paired, one with one.
+    fn unpaired(&mut self, equilibria: &[(&[f64], Vec<f64>)]) -> Option<Vec<Interval>> {
+        let (zeros, mut hull) = (std::mem::take(&mut self.zeros), None);
+        let mut is_listed = vec![false; zeros.len()];
+        for (point, errors) in equilibria {
+            let gap = |&k: &usize| {
+                let share = |(j, tight): (usize, &Interval)| {
+                    let gap = tight.middle() - point[j];
+                    self.periods[j].map_or(gap, |period| libm::remainder(gap, period)).abs()
+                        / self.level.whole[j].width()
+                };
+                zeros[k].zero().tight.iter().enumerate().map(share).fold(0.0, f64::max).to_bits()
             };
-            let nearest = equilibria.iter().min_by_key(gap);
-            if !nearest
-                .and_then(|(point, errors)| self.around(point, errors, zero.tight))
-                .is_some_and(|listed| listed.zero().is(zero))
-            {
-                hull.get_or_insert_with(|| zero.tight.to_vec())
-                    .iter_mut()
-                    .zip(zero.tight)
-                    .for_each(|(hull, side)| *hull = hull.hull(*side));
+            // The nearest zero only tells the turn of the angles. Any may be the one that is proved to be the same.
+            let near = (0..zeros.len()).min_by_key(gap).map(|k| zeros[k].zero().tight);
+            let own = near.and_then(|near| self.around(point, errors, near));
+            match own.and_then(|own| zeros.iter().position(|zero| zero.zero().is(own.zero()))) {
+                Some(k) if !is_listed[k] => is_listed[k] = true,
+                _ => extend(&mut hull, &point.iter().map(|&x| Interval::point(x)).collect::<Vec<_>>()),
             }
+        }
+        for (zero, _) in zeros.iter().zip(is_listed).filter(|(_, is_listed)| !is_listed) {
+            extend(&mut hull, zero.zero().tight);
         }
         self.zeros = zeros;
         hull
@@ -236,13 +227,10 @@ impl Proof {
 
     /// What is left open, given each equilibrium's point and errors. `None` if the box was not searched.
     pub fn effort(&mut self, equilibria: &[(&[f64], Vec<f64>)]) -> Option<Effort> {
-        let (unlisted, effort) = (self.unlisted(equilibria), self.effort.as_ref()?);
-        let open = effort
-            .undecided
-            .as_ref()
-            .map(|sides| sides.iter().map(|&[low, high]| Interval::new(low, high)).collect::<Vec<_>>());
-        let hull =
-            [open, unlisted].into_iter().flatten().reduce(|a, b| a.iter().zip(b).map(|(a, b)| a.hull(b)).collect());
+        let (mut hull, effort) = (self.unpaired(equilibria), self.effort.as_ref()?);
+        if let Some(open) = &effort.undecided {
+            extend(&mut hull, &open.iter().map(|&[low, high]| Interval::new(low, high)).collect::<Vec<_>>());
+        }
         Some(Effort {
             undecided: hull.map(|sides| sides.iter().map(|side| [side.low, side.high]).collect()),
             ..*effort

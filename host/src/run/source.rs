@@ -110,6 +110,12 @@ impl<'a> Source<'a> {
         Ok(Some(answer))
     }
 
+    /// Whether the simulator gives a vector at a point.
+    pub fn is_defined_at(&mut self, point: &[f64]) -> Outcome<bool> {
+        let answer = self.ask(&Question::field(point, point.len()), |_| Ok(()))?;
+        Ok(answer.is_some_and(|answer| answer.vectors.iter().all(Option::is_some)))
+    }
+
     /// A request that stays open is declined by the driver.
     pub fn answer(&mut self, search: &mut Search<Vec<f64>>) -> Outcome<()> {
         let n = search.point().len();

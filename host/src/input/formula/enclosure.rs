@@ -1,9 +1,11 @@
 //! Encloses formulas and their derivatives on a box. Derivatives are formulas too, so one sweep over intervals gives
 //! all.
 //!
-//! The numbers in a formula count as the doubles that they were read or folded into.
+//! The numbers in a formula count as the doubles that they were read or folded into, unless it is imported
+//! exactly.
 
 use super::Node;
+use super::constants::Constants;
 use super::operation::Operation;
 use super::primitives::{self, Primitive};
 use staycourse_core::internals::{Equations, Interval};
@@ -13,6 +15,8 @@ use std::collections::HashMap;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Step {
     Constant(u64),
+    /// A constant between these ends.
+    Between([u64; 2]),
     Input(usize),
     Apply(Primitive, [usize; 2]),
     /// The second where the first is not zero, and otherwise the third.
@@ -40,6 +44,24 @@ impl Graph {
 
     pub fn number(&mut self, value: f64) -> usize {
         self.add(Step::Constant(value.to_bits()))
+    }
+
+    /// A constant that is known to lie in a range.
+    pub fn between(&mut self, range: Interval) -> usize {
+        if range.low == range.high {
+            self.number(range.low)
+        } else {
+            self.add(Step::Between([range.low, range.high].map(f64::to_bits)))
+        }
+    }
+
+    /// `first` plus each factor times its step.
+    pub fn combination(&mut self, first: Interval, factors: &[Interval], steps: &[usize]) -> usize {
+        let terms = factors.iter().zip(steps).filter(|(factor, _)| **factor != Interval::ZERO);
+        terms.fold(self.between(first), |sum, (&factor, &step)| {
+            let factor = self.between(factor);
+            self.postfix("a b c * +", &[sum, factor, step])
+        })
     }
 
     pub fn input(&mut self, j: usize) -> usize {
@@ -70,12 +92,20 @@ impl Graph {
     }
 
     /// Takes in a tape's nodes, and returns the step of each.
-    pub(super) fn import(&mut self, nodes: &[Node]) -> Vec<usize> {
+    pub(super) fn import(
+        &mut self,
+        nodes: &[Node],
+        exact: Option<&Constants>,
+        input: &dyn Fn(&mut Self, usize) -> usize,
+    ) -> Vec<usize> {
         let mut places: Vec<usize> = Vec::new();
         for node in nodes {
             places.push(match *node {
-                Node::Constant(bits) => self.add(Step::Constant(bits)),
-                Node::Input(j) => self.input(j),
+                Node::Constant(bits, _) => match exact.filter(|_| f64::from_bits(bits).is_finite()) {
+                    Some(constants) => self.between(constants.range(*node)),
+                    None => self.add(Step::Constant(bits)),
+                },
+                Node::Input(j) => input(self, j),
                 Node::Apply(operation, [a, b]) => match (operation, nodes[a], nodes[b]) {
                     // Apart, each branch may be 0 where the condition is open, and their sum could never be told from 0
                     // there.
@@ -85,6 +115,9 @@ impl Graph {
                         Node::Apply(Operation::Branch(false), [same, other]),
                     ) if when == same => self.add(Step::Choice([when, then, other].map(|node| places[node]))),
                     (Operation::Multiply, ..) if a == b => self.postfix("a square", &[places[a]]),
+                    (Operation::FixedPower(bits), ..) if self.steps[places[b]] != Step::Constant(bits) => {
+                        self.postfix("a b ^", &[places[a], places[b]])
+                    }
                     (Operation::FixedPower(bits), ..) => self.power(places[a], f64::from_bits(bits)),
                     (Operation::Compare(holds), ..) => {
                         self.add(Step::Apply(Primitive::Compare(holds), [places[a], places[b]]))
@@ -167,14 +200,13 @@ impl Graph {
                 .for_each(|(place, step)| *place = step);
             (self.len() <= most).then_some(())?;
         }
-        Some(Enclosure {
-            ranges: vec![(Interval::EMPTY, false); self.len()],
-            steps: self.steps,
-            for_values,
-            outputs,
-            domain,
-            slopes,
-        })
+        Some(Enclosure { for_values, slopes, ..self.values(outputs, domain) })
+    }
+
+    /// Any number of steps, without their slopes.
+    pub fn values(self, outputs: Vec<usize>, domain: Vec<usize>) -> Enclosure {
+        let (for_values, ranges) = (self.len(), vec![(Interval::EMPTY, false); self.len()]);
+        Enclosure { steps: self.steps, for_values, outputs, domain, slopes: Vec::new(), ranges }
     }
 }
 
@@ -199,6 +231,10 @@ impl Enclosure {
             let ranges = &self.ranges;
             self.ranges[i] = match self.steps[i] {
                 Step::Constant(bits) => (Interval::point(f64::from_bits(bits)), f64::from_bits(bits).is_finite()),
+                Step::Between([low, high]) => {
+                    let range = Interval::new(f64::from_bits(low), f64::from_bits(high));
+                    (range, range.is_bounded())
+                }
                 Step::Input(j) => (region[j], true),
                 Step::Apply(_, [a, b]) if ranges[a].0.is_empty() || ranges[b].0.is_empty() => (Interval::EMPTY, false),
                 Step::Apply(primitive, [a, b]) => {

@@ -1,12 +1,15 @@
 //! Formulas, with exact first and second derivatives.
 
+mod constants;
 mod enclosure;
 #[cfg(test)]
 mod enclosure_tests;
+pub mod exact;
 mod lexer;
 mod operation;
 mod parser;
 mod primitives;
+mod switches;
 mod tape;
 
 #[cfg(test)]
@@ -15,6 +18,7 @@ mod tests;
 pub use enclosure::{Enclosure, Graph};
 pub use tape::{Evaluator, Tape};
 
+use constants::{Constants, Meaning};
 use lexer::Token;
 use operation::Operation;
 use std::collections::HashMap;
@@ -22,7 +26,8 @@ use std::collections::HashMap;
 /// One step of a computation. Operands are earlier nodes; a unary operation names its operand twice.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Node {
-    Constant(u64),
+    /// The double that is computed with, and the number that it stands for.
+    Constant(u64, Meaning),
     Input(usize),
     Apply(Operation, [usize; 2]),
 }
@@ -31,6 +36,7 @@ enum Node {
 #[derive(Default)]
 pub struct Formulas {
     nodes: Vec<Node>,
+    constants: Constants,
     places: HashMap<Node, usize>,
     names: HashMap<String, usize>,
     inputs: Vec<String>,
@@ -104,11 +110,11 @@ impl Formulas {
 
     /// The map from the inputs in `range` to parsed formulas. An error names an input outside that range.
     pub fn tape(&self, outputs: &[usize], range: std::ops::Range<usize>) -> Result<Tape, &str> {
-        Tape::new(&self.nodes, outputs, range).map_err(|input| self.inputs[input].as_str())
+        Tape::new(&self.nodes, &self.constants, outputs, range).map_err(|input| self.inputs[input].as_str())
     }
 
     fn value_of(&self, node: usize) -> Option<f64> {
-        if let Node::Constant(bits) = self.nodes[node] { Some(f64::from_bits(bits)) } else { None }
+        if let Node::Constant(bits, _) = self.nodes[node] { Some(f64::from_bits(bits)) } else { None }
     }
 
     fn add(&mut self, node: Node) -> usize {
@@ -119,14 +125,23 @@ impl Formulas {
     }
 
     fn number(&mut self, value: f64) -> usize {
-        self.add(Node::Constant(value.to_bits()))
+        self.add(Node::Constant(value.to_bits(), Meaning::Decimal))
+    }
+
+    /// A constant that no decimal spells.
+    fn irrational(&mut self, value: f64) -> usize {
+        let node = self.constants.binary(value);
+        self.add(node)
     }
 
     fn apply(&mut self, operation: Operation, [a, b]: [usize; 2]) -> usize {
         match (operation, self.value_of(a), self.value_of(b)) {
-            (_, Some(a), Some(b)) => self.number(operation.value(a, b)),
+            (_, Some(x), Some(y)) => {
+                let node = self.constants.fold(operation, [self.nodes[a], self.nodes[b]], [x, y]);
+                self.add(node)
+            }
             (Operation::Power, _, Some(exponent)) => {
-                self.add(Node::Apply(Operation::FixedPower(exponent.to_bits()), [a, a]))
+                self.add(Node::Apply(Operation::FixedPower(exponent.to_bits()), [a, b]))
             }
             _ => self.add(Node::Apply(operation, [a, b])),
         }

@@ -166,14 +166,16 @@ impl Operation {
     }
 
     /// A bound on the error that this operation adds to its value `f`. libm's functions are good to about one ulp.
-    pub fn rounding(self, a: f64, f: f64) -> f64 {
-        /// Stands for what a function's tail has lost to underflow, and survives being multiplied by small constants.
+    pub fn rounding(self, a: f64, b: f64, f: f64) -> f64 {
+        /// Stands for what a value has lost to underflow, and survives being multiplied by small constants.
         const UNDERFLOW: f64 = 1e-200;
+        let underflows = a != 0.0 && b != 0.0 && f.abs() < f64::MIN_POSITIVE;
         match self {
             Self::Negate | Self::Min | Self::Max | Self::Compare(_) | Self::Branch(_) => 0.0,
             Self::Modulo => f64::EPSILON * (a.abs() + f.abs()),
             Self::Unary(row) if matches!(unary_name(row), "abs" | "sign" | "heaviside" | "floor" | "ceil") => 0.0,
             Self::Unary(_) | Self::Power if a != 0.0 && !f.is_normal() => UNDERFLOW,
+            Self::Multiply | Self::Divide | Self::FixedPower(_) if underflows => UNDERFLOW,
             _ => f64::EPSILON * f.abs(),
         }
     }

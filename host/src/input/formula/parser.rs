@@ -115,7 +115,7 @@ impl Parser<'_> {
             Token::Name(name) if self.takes('(') => self.call(name, at),
             Token::Name(name) => match self.formulas.names.get(name) {
                 Some(&node) => Ok(node),
-                None if matches!(name, "pi" | "π") => Ok(self.formulas.number(std::f64::consts::PI)),
+                None if matches!(name, "pi" | "π") => Ok(self.formulas.irrational(std::f64::consts::PI)),
                 None => {
                     let hint = suggestion(
                         name,

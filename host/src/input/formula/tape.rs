@@ -1,13 +1,15 @@
 //! Evaluates formulas. Gradients come from a reverse sweep, and second derivatives from a forward sweep over it.
 
 use super::Node;
+use super::constants::Constants;
 use staycourse_core::Function;
 use std::cell::RefCell;
 use std::ops::Range;
 
 /// The nodes that some outputs need, in order.
 pub struct Tape {
-    nodes: Vec<Node>,
+    pub(super) nodes: Vec<Node>,
+    pub(super) constants: Constants,
     /// For each output, its node and then all that it depends on, from last to first.
     sweeps: Vec<Vec<u32>>,
 }
@@ -35,7 +37,12 @@ fn times(a: f64, b: f64) -> f64 {
 }
 
 impl Tape {
-    pub(super) fn new(all: &[Node], outputs: &[usize], inputs: Range<usize>) -> Result<Self, usize> {
+    pub(super) fn new(
+        all: &[Node],
+        constants: &Constants,
+        outputs: &[usize],
+        inputs: Range<usize>,
+    ) -> Result<Self, usize> {
         let (mut places, mut nodes, mut seen) = (vec![0; all.len()], Vec::new(), vec![false; all.len()]);
         for i in ancestry(all, outputs, &mut seen).into_iter().rev() {
             places[i] = nodes.len();
@@ -48,7 +55,7 @@ impl Tape {
         }
         let sweep =
             |&output: &usize| ancestry(&nodes, &[places[output]], &mut seen).into_iter().map(|i| i as u32).collect();
-        Ok(Self { sweeps: outputs.iter().map(sweep).collect(), nodes })
+        Ok(Self { sweeps: outputs.iter().map(sweep).collect(), constants: constants.of(&nodes), nodes })
     }
 
     /// The same map with `skipped` unused inputs in front.
@@ -65,10 +72,26 @@ impl Tape {
         self.sweeps.len()
     }
 
+    /// The cost of one evaluation.
+    pub fn steps(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The node of each output.
+    pub(super) fn roots(&self) -> Vec<usize> {
+        self.sweeps.iter().map(|sweep| sweep[0] as usize).collect()
+    }
+
     /// Adds its formulas to a graph, and returns the step of each output.
     pub fn import_into(&self, graph: &mut super::Graph) -> Vec<usize> {
-        let places = graph.import(&self.nodes);
-        self.sweeps.iter().map(|sweep| places[sweep[0] as usize]).collect()
+        let places = graph.import(&self.nodes, None, &|graph, j| graph.input(j));
+        self.roots().into_iter().map(|root| places[root]).collect()
+    }
+
+    /// The same with these steps as inputs, and with each constant enclosed as it was written, not as it was rounded.
+    pub fn import_exactly(&self, graph: &mut super::Graph, inputs: &[usize]) -> Vec<usize> {
+        let places = graph.import(&self.nodes, Some(&self.constants), &|_, j| inputs[j]);
+        self.roots().into_iter().map(|root| places[root]).collect()
     }
 
     pub fn evaluator(&self) -> Evaluator<'_> {
@@ -110,7 +133,7 @@ impl Memory {
         self.partials.clear();
         for (i, node) in nodes.iter().enumerate() {
             self.values[i] = match *node {
-                Node::Constant(bits) => f64::from_bits(bits),
+                Node::Constant(bits, _) => f64::from_bits(bits),
                 Node::Input(input) => at[input],
                 Node::Apply(operation, [a, b]) => operation.value(self.values[a], self.values[b]),
             };
@@ -137,7 +160,7 @@ impl Evaluator<'_> {
         if let Some(direction) = direction {
             for (i, node) in nodes.iter().enumerate() {
                 tangents[i] = match *node {
-                    Node::Constant(_) => 0.0,
+                    Node::Constant(..) => 0.0,
                     Node::Input(input) => direction[input],
                     Node::Apply(_, [a, b]) => times(partials[i][0], tangents[a]) + times(partials[i][1], tangents[b]),
                 };
@@ -148,7 +171,7 @@ impl Evaluator<'_> {
             for i in sweep.iter().map(|&i| i as usize) {
                 let ([weight, change], [da, db, daa, dab, dbb]) = (std::mem::take(&mut adjoints[i]), partials[i]);
                 match nodes[i] {
-                    Node::Constant(_) => {}
+                    Node::Constant(..) => {}
                     Node::Input(input) => row[input] = if direction.is_some() { change } else { weight },
                     Node::Apply(_, [a, b]) => {
                         adjoints[a][0] += times(weight, da);
@@ -186,7 +209,7 @@ impl Function for Evaluator<'_> {
             errors[i] = match *node {
                 Node::Apply(operation, [a, b]) => {
                     let inherited = times(partials[i][0].abs(), errors[a]) + times(partials[i][1].abs(), errors[b]);
-                    inherited + operation.rounding(values[a], values[i])
+                    inherited + operation.rounding(values[a], values[b], values[i])
                 }
                 _ => 0.0,
             };

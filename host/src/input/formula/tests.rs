@@ -117,3 +117,20 @@ fn a_long_chain_of_definitions_needs_no_deep_stack() {
     formulas.define(&chain).unwrap();
     assert_eq!(formulas.constant("c0"), Ok(50_000.0));
 }
+
+#[test]
+fn an_underflow_has_a_rounding_error_and_a_true_zero_has_none() {
+    let rounding = |text: &str, at: [f64; 2]| {
+        let mut out = [f64::NAN];
+        compile(text).unwrap().evaluator().rounding(&at, &mut out);
+        out[0]
+    };
+    for (text, y) in [("x*y", 1e-170), ("x*y", -1e-140), ("x/y", 1e170), ("x^2", 1.0), ("x^3.5", 1.0), ("y^-2", 1e170)]
+    {
+        assert!(rounding(text, [1e-170, y]) > value(text, [1e-170, y]).abs(), "{text}");
+    }
+    for (text, at) in [("x*y", [0.0, 2.0]), ("x*y", [2.0, 0.0]), ("x/y", [0.0, 2.0]), ("x^2", [0.0; 2])] {
+        assert_eq!(rounding(text, at), 0.0, "{text}");
+    }
+    assert_eq!(rounding("x*y", [1e-140; 2]), f64::EPSILON * value("x*y", [1e-140; 2]));
+}

@@ -1,0 +1,56 @@
+//! A start for an exploration that has none.
+
+use super::Problem;
+use super::points::{Points, finite_ends};
+use crate::failure::{Failure, Outcome};
+
+/// The first choice lies in the middle part of the bounds, which begins at this share.
+const MIDDLE_FROM: f64 = 0.3;
+/// The share that this part spans.
+const MIDDLE_SPAN: f64 = 0.4;
+/// Its multiples spread the variables over that part, so that no symmetry singles the start out.
+const GOLDEN: f64 = 0.618_033_988_749_894_9;
+/// The steps of formulas that may go into finding where they are defined: about a second.
+const WORK: usize = 30_000_000;
+/// Drawing a coordinate costs about this many steps.
+const STEPS_PER_VARIABLE: usize = 10;
+/// However long the formulas, each kind of point is tried at each of its sizes.
+const FEWEST_TRIES: usize = 400;
+
+impl Problem {
+    /// Formulas are tried at once. Any other field is asked only when the first choice has failed.
+    pub(super) fn choose_start(&mut self) -> Outcome<()> {
+        if self.point.is_some() || self.coordinates.is_some() || self.cloud_file.is_some() {
+            return Ok(());
+        }
+        let place = |j: usize| {
+            let [low, high] = finite_ends(self, j)?;
+            Some(low + (high - low) * (MIDDLE_FROM + MIDDLE_SPAN * (GOLDEN * (j + 1) as f64).fract()))
+        };
+        self.point = (0..self.names.len()).map(place).collect();
+        self.is_start_chosen = self.point.is_some();
+        // Bounds in the wrong order have a message of their own.
+        let is_box = self.is_flat() && self.bounds.iter().flatten().all(|[low, high]| low < high);
+        let Some((field, first)) = self.equations.field.as_ref().zip(self.point.clone()).filter(|_| is_box) else {
+            return Ok(());
+        };
+        let tries = (WORK / (field.tape.steps() + STEPS_PER_VARIABLE * first.len())).max(FEWEST_TRIES);
+        let evaluator = field.tape.evaluator();
+        let found =
+            [first].into_iter().chain(self.other_starts()).take(tries).find(|at| field.is_defined(&evaluator, at));
+        self.point = Some(found.ok_or_else(|| self.nowhere_defined(tries as u64))?);
+        Ok(())
+    }
+
+    /// Endless points of the box, to try in place of a start at which the field is undefined.
+    pub fn other_starts(&self) -> impl Iterator<Item = Vec<f64>> + use<> {
+        let mut points = Points::new(self);
+        std::iter::repeat_with(move || points.inside())
+    }
+
+    pub fn nowhere_defined(&self, tries: u64) -> Failure {
+        let cause =
+            format!("is needed: the field is undefined at all {tries} points that were tried within the bounds");
+        self.keys.fault("start.point", cause)
+    }
+}
