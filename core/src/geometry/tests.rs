@@ -24,9 +24,8 @@ fn with_jet(manifold: Manifold, point: &[f64], mut u: [f64; 2], check: impl FnOn
     let (system, budget, mut space) =
         (System::new(manifold, Field::Potential(&energy)), EvaluationBudget::new(0, u64::MAX), vec![0.0; 2000]);
     let mut pool = Pool::new(&mut space);
-    let chart =
-        ExactChart::new(KnownSurface::around(&system, point, &mut u, 0.25, &mut pool).unwrap(), &system, &budget)
-            .unwrap();
+    let surface = KnownSurface::around(&system, point, &mut u, 0.25, &mut pool).unwrap();
+    let chart = ExactChart::new(&surface, &system, &budget).unwrap();
     let mut jet = Jet::new(Dimensions { n: 3, m: 2 }, &mut pool);
     chart.jet(&u, &mut jet, pool.scope()).unwrap();
     check(&chart, &u, &jet, pool);

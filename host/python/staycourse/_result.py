@@ -46,13 +46,14 @@ class Equilibrium:
     index: str | None = None
     frequencies: Array | None = None
     atoms: Any = None
+    eigenvalue_errors: Array | None = None
 
     @classmethod
     def _of(cls, given: dict[str, Any]) -> "Equilibrium":
         known: dict[str, Any] = {"errors": [given["error"]] * len(given["point"])} | {
             name: given[name] for name in NAMES if name in given
         }
-        for name in known.keys() & {"point", "errors", "frequencies"}:
+        for name in known.keys() & {"point", "errors", "frequencies", "eigenvalue_errors"}:
             known[name] = np.array(known[name], dtype=np.float64)
         for name in known.keys() & {"eigenvalues", "eigenvectors"}:
             known[name] = complex_array(known[name]).T

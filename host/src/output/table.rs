@@ -59,7 +59,7 @@ fn atom_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
 
 /// The same for the candidates, if there is any.
 pub fn candidate_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
-    let candidates = findings.candidates.as_ref().filter(|candidates| !candidates.is_empty())?;
+    let candidates = Some(&findings.candidates).filter(|candidates| !candidates.is_empty())?;
     let mut rows = rows_of(findings, candidates.iter().map(|candidate| &candidate.found));
     for (row, reason) in rows
         .iter_mut()

@@ -5,6 +5,7 @@ use crate::failure::Outcome;
 use crate::input::FieldFunction;
 use crate::input::formula::{Evaluator, Formulas, Tape};
 use crate::input::keys::{Keys, formula_text, list, word};
+use staycourse_core::internals::with_reduced;
 use staycourse_core::{AtlasChart, Field, Function, Manifold, System};
 use std::ops::Range;
 use toml::Value;
@@ -197,6 +198,8 @@ impl Equations {
             Shape::Parameterized(_) => System::new(Manifold::Parameterized(&evaluators[0]), field),
             Shape::Atlas(_) => System::new(Manifold::Atlas(&atlas), field),
         };
+        let reduced = formula.as_ref().and_then(|(field, _)| field.reduced.as_ref()).map(Tape::evaluator);
+        let system = reduced.as_ref().map_or(system, |reduced| with_reduced(system, reduced));
         job(&if self.is_map { system.as_map() } else { system })
     }
 }

@@ -21,7 +21,8 @@ use crate::input::keys::{Keys, finite, list, number, whole, word};
 use crate::input::{Atoms, Input, Job, Mode, bare};
 use cloud::Cloud;
 use measured::Measured;
-use staycourse_core::{Error, Learner, Sampler, Settings, Sizes, Start, default_samples};
+use staycourse_core::internals::with_exact_totals;
+use staycourse_core::{Error, Learner, Sampler, Scheme, Settings, Sizes, Start, default_samples};
 use std::path::PathBuf;
 
 pub const MOST_LEARNED: (usize, usize) = (1024, staycourse_core::Cloud::MOST_DIMENSIONS);
@@ -114,7 +115,8 @@ impl Problem {
             problem.choose_start()?;
         }
         problem.totals = Totals::new(&problem, &mut formulas)?;
-        let reduced = reduction::reduce(&problem);
+        problem.settings.conserved &= !problem.totals.is_derived;
+        let reduced = reduction::reduce(&problem).filter(|_| problem.settings.scheme == Scheme::Adaptive);
         if let Some(field) = &mut problem.equations.field {
             field.reduced = reduced;
         }
@@ -270,7 +272,8 @@ impl Problem {
     }
 
     pub fn start_at<'a>(&'a self, start: Start<'a>) -> Start<'a> {
-        let start = start.with_periods(&self.periods).with_scales(&self.scales);
+        let start = start.with_periods(&self.periods).with_scales(&self.scales).conserving(&self.totals.coefficients);
+        let start = if self.totals.are_exact { with_exact_totals(start) } else { start };
         self.bounds.as_deref().map_or(start, |bounds| start.within(bounds))
     }
 

@@ -1,6 +1,7 @@
 //! Conserved totals, in words.
 
 use crate::numerals::rounded;
+use crate::problem::Problem;
 use crate::run::HeldTotal;
 use serde::Serialize;
 
@@ -12,14 +13,17 @@ const DIGITS: usize = 9;
 #[derive(Serialize)]
 pub struct Conserved {
     text: String,
+    /// `exact` if algebra shows it, and otherwise `stated` or `observed`.
+    evidence: &'static str,
     #[serde(flatten)]
     total: HeldTotal,
 }
 
 impl Conserved {
-    pub fn new(total: HeldTotal, names: &[String]) -> Self {
+    pub fn new(place: usize, total: HeldTotal, problem: &Problem) -> Self {
+        let evidence = problem.totals.evidence(place);
         let mut text = String::new();
-        for (name, &factor) in names.iter().zip(&total.coefficients).filter(|(_, factor)| **factor != 0.0) {
+        for (name, &factor) in problem.names.iter().zip(&total.coefficients).filter(|(_, factor)| **factor != 0.0) {
             text += match (text.is_empty(), factor < 0.0) {
                 (true, false) => "",
                 (true, true) => "-",
@@ -30,7 +34,7 @@ impl Conserved {
             text += &if size == "1" { name.clone() } else { format!("{size}*{name}") };
         }
         let text = format!("{text} = {}", rounded(total.value, DIGITS));
-        Self { text, total }
+        Self { text, evidence, total }
     }
 
     fn shortened(&self) -> String {
@@ -44,5 +48,7 @@ impl Conserved {
 pub fn remark(totals: &[Conserved]) -> Option<String> {
     let mut named: Vec<String> = totals.iter().take(MOST_NAMED).map(Conserved::shortened).collect();
     named.extend((totals.len() > MOST_NAMED).then(|| format!("and {} more", totals.len() - MOST_NAMED)));
-    (!named.is_empty()).then(|| format!("Conserved, and held at the start's values: {}.", named.join("; ")))
+    let is_observed = totals.iter().any(|total| total.evidence == "observed");
+    let caveat = if is_observed { " They held in every answer, which is no proof." } else { "" };
+    (!named.is_empty()).then(|| format!("Conserved, and held at the start's values: {}.{caveat}", named.join("; ")))
 }

@@ -22,8 +22,7 @@ pub struct Findings {
     pub variables: Vec<String>,
     pub conserved: Vec<Conserved>,
     pub equilibria: Vec<Found>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub candidates: Option<Vec<Candidate>>,
+    pub candidates: Vec<Candidate>,
     #[serde(skip_serializing_if = "Option::is_none")]
     data: Option<evidence::Data>,
     #[serde(flatten)]
@@ -142,7 +141,7 @@ impl Findings {
             reason,
             dimension: problem.dimension - record.totals.len(),
             variables: problem.names.clone(),
-            conserved: record.totals.into_iter().map(|total| Conserved::new(total, &problem.names)).collect(),
+            conserved: record.totals.into_iter().enumerate().map(|(i, total)| Conserved::new(i, total, problem)).collect(),
             equilibria,
             candidates: record.candidates,
             data: problem.measured.as_ref().map(evidence::Data::new),

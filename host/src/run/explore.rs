@@ -1,6 +1,7 @@
 //! Runs the explorer's legs, each batch on as many threads or copies of a simulator as there are, with the proof
 //! between them.
 
+use super::candidates::Candidates;
 use super::leg::{Leg, Path};
 use super::proof::Proof;
 use super::source::{Source, with_system};
@@ -75,6 +76,9 @@ struct Exploration<'a> {
     explorer: Box<Explorer<'a>>,
     searches: Vec<Search<Vec<f64>>>,
     paths: Vec<Path>,
+    candidates: Candidates,
+    /// The largest that a leg has found.
+    noise: Option<[f64; 2]>,
     endings: BTreeMap<&'static str, usize>,
     /// What cut the run short.
     failure: Option<Failure>,
@@ -122,11 +126,14 @@ impl Exploration<'_> {
                 Err(error @ Failure::Input(_)) if self.endings.is_empty() => return Err(error),
                 Err(error) => self.failure = self.failure.take().or(Some(error)),
             }
-            let arrival = self
-                .explorer
-                .absorb(number, &self.searches[number - numbers.start])
-                .map_err(|error| problem.explain(error))?;
-
+            let (search, totals) = (&self.searches[number - numbers.start], self.explorer.totals().len());
+            super::check_totals(problem, search)?;
+            let arrival = self.explorer.absorb(number, search).map_err(|error| problem.explain(error))?;
+            if self.explorer.totals().len() < totals {
+                (self.paths, self.candidates) = Default::default();
+            }
+            self.candidates.join(leg.candidates);
+            self.noise = [self.noise, search.noise()].into_iter().flatten().max_by(|a, b| a[1].total_cmp(&b[1]));
             let is_drawn = arrival.is_new
                 && !arrival.is_newton
                 && leg.path.stations.len() > 1
@@ -222,6 +229,8 @@ fn run_once(
         explorer,
         searches,
         paths: Vec::new(),
+        candidates: Candidates::default(),
+        noise: None,
         endings: BTreeMap::new(),
         failure: None,
         wasted: None,
@@ -239,9 +248,10 @@ fn run_once(
 
     let (effort, totals, explorer) = (run.effort(&mut proof), run.totals(), &run.explorer);
     let (closure, (legs, quiet)) = (explorer.closure().unwrap_or(Closure::Evaluations), explorer.since_last_find());
+    let is_complete = effort.as_ref().is_some_and(|effort| effort.undecided.is_none());
     let reason = match closure {
         Closure::Capacity => format!("{closure}; raise explore.capacity from {capacity}, or set stop.bounds"),
-        Closure::Exhausted if effort.as_ref().is_some_and(|effort| effort.undecided.is_none()) => {
+        Closure::Exhausted if is_complete => {
             "the box holds no other".to_owned()
         }
         _ => closure.to_string(),
@@ -250,7 +260,7 @@ fn run_once(
     proof.iter_mut().for_each(|proof| equilibria.iter_mut().for_each(|found| proof.certify(found)));
     let ends = |links: &[Link]| links.iter().map(|link| [link.from, link.to]).collect();
     let record = Record {
-        candidates: None,
+        candidates: if is_complete { Vec::new() } else { run.candidates.beside(&equilibria) },
         ending: run.failure.is_none().then(|| (closure.status(), reason)),
         equilibria,
         totals,
@@ -263,7 +273,7 @@ fn run_once(
             evidence: Evidence { legs, field_evaluations: quiet.field_evaluations },
         },
         paths: run.paths,
-        noise: None,
+        noise: run.noise,
         plot_samples: Vec::new(),
         work: explorer.work(),
         digest: explorer.digest(),

@@ -1,8 +1,8 @@
 //! Drives one started search to its end, and records its path.
 
+use super::candidates::Candidates;
 use super::source::Source;
 use crate::failure::Outcome;
-
 use staycourse_core::{Ending, Event, Route, Search};
 
 #[derive(Clone)]
@@ -33,6 +33,7 @@ impl Path {
 pub struct Leg {
     pub path: Path,
     pub has_restarted: bool,
+    pub candidates: Candidates,
 }
 
 impl Leg {
@@ -40,10 +41,15 @@ impl Leg {
     pub fn drive(
         &mut self,
         search: &mut Search<Vec<f64>>,
-        step: impl FnMut(&mut Search<Vec<f64>>) -> Event,
+        mut step: impl FnMut(&mut Search<Vec<f64>>) -> Event,
         source: &mut Source,
         mut watch: impl FnMut(Event, &Search<Vec<f64>>),
     ) -> Outcome<Ending> {
+        let step = |search: &mut Search<Vec<f64>>| {
+            let event = step(search);
+            self.candidates.look(search);
+            event
+        };
         search.run_by(step, |event, search| {
             source.monitor.check()?;
             watch(event, search);

@@ -49,11 +49,9 @@ fn describe(measured: &Measured, zero: &MeasuredZero) -> Found {
         error: norm(&errors),
         errors,
         isolated: true,
-        certified: false,
         inferred: zero.support == Support::Inferred,
         energy: zero.energy,
-        arc_length: 0.0,
-        vibrations: None,
+        ..Found::default()
     }
 }
 
@@ -288,7 +286,7 @@ pub fn run(
     let (zeros, hints): (Vec<_>, Vec<_>) =
         measured.zeros.iter().filter(|zero| run.admits(&zero.point)).partition(|zero| measured.establishes(zero));
     let mut record = Record {
-        candidates: Some(hints.into_iter().take(MOST_CANDIDATES).map(|zero| candidate(measured, zero)).collect()),
+        candidates: hints.into_iter().take(MOST_CANDIDATES).map(|zero| candidate(measured, zero)).collect(),
         plot_samples: plot_samples(measured),
         ..Record::default()
     };

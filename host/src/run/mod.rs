@@ -1,6 +1,7 @@
 //! Runs the searches of `solve`, `trace` and `explore`, and answers their requests.
 
 pub mod atoms;
+mod candidates;
 mod explore;
 mod leg;
 mod measured;
@@ -65,6 +66,11 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
 
 fn new_search(problem: &Problem) -> Search<Vec<f64>> {
     Search::new(vec![0.0; problem.sizes().storage_len()], problem.sizes())
+}
+
+/// Fails if the search has ended at a stated total that the field changes.
+fn check_totals(problem: &Problem, search: &Search<Vec<f64>>) -> Outcome<()> {
+    search.broken_total().map_or(Ok(()), |(total, point)| Err(problem.total_fails(total, point)))
 }
 
 /// An ending that shows the start to be a mistake.

@@ -1,6 +1,7 @@
 //! What a run leaves behind, once its searches are gone.
 
 use super::{Path, PlotSample};
+use crate::algebra::norm;
 use serde::Serialize;
 use staycourse_core::{Equilibrium, Total, Work};
 use std::collections::BTreeMap;
@@ -13,8 +14,7 @@ pub struct Record {
     /// The status and the reason, unless a failure cut the run short.
     pub ending: Option<(&'static str, String)>,
     pub equilibria: Vec<Found>,
-    /// Only data has them.
-    pub candidates: Option<Vec<Candidate>>,
+    pub candidates: Vec<Candidate>,
     pub totals: Vec<HeldTotal>,
     pub extent: Extent,
     pub paths: Vec<Path>,
@@ -66,12 +66,26 @@ impl Record {
     }
 }
 
-/// A zero that data hints at, and why it is not established.
+/// A point that may be a zero, and why it is not established.
 #[derive(Serialize)]
 pub struct Candidate {
     #[serde(flatten)]
     pub found: Found,
     pub reason: &'static str,
+}
+
+impl From<staycourse_core::Candidate<'_>> for Candidate {
+    fn from(candidate: staycourse_core::Candidate) -> Self {
+        let found = Found {
+            point: candidate.point.to_vec(),
+            kind: "unknown",
+            residual: candidate.residual,
+            error: norm(candidate.errors),
+            errors: candidate.errors.to_vec(),
+            ..Found::default()
+        };
+        Self { found, reason: candidate.doubt.reason() }
+    }
 }
 
 /// How long an exploration went on after its last new equilibrium.
@@ -93,12 +107,14 @@ impl From<Total<'_>> for HeldTotal {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Found {
     pub point: Vec<f64>,
     pub kind: &'static str,
     pub unstable: u32,
     pub eigenvalues: Vec<[f64; 2]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub eigenvalue_errors: Option<Vec<f64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub eigenvectors: Option<Vec<Vec<[f64; 2]>>>,
     pub residual: f64,
@@ -141,6 +157,7 @@ impl From<Equilibrium<'_>> for Found {
             kind: found.kind().name(),
             unstable: found.unstable(),
             eigenvalues: found.eigenvalues().to_vec(),
+            eigenvalue_errors: Some(found.eigenvalue_errors().to_vec()),
             residual: found.residual(),
             error: found.error(),
             isolated: found.is_isolated(),

@@ -6,7 +6,6 @@ use super::{Extent, Found, Record};
 use crate::failure::{Failure, Outcome};
 use crate::input::Mode;
 use crate::problem::Problem;
-
 use staycourse_core::{Ending, Event, Search, System};
 
 pub fn begin(problem: &Problem, search: &mut Search<Vec<f64>>, system: &System, mode: Mode) -> Outcome<()> {
@@ -26,6 +25,7 @@ pub fn run(problem: &Problem, source: &mut Source, mode: Mode) -> Outcome<(Recor
             |search| search.step(system),
             source,
             |event, search| {
+                equilibria.truncate(if event == Event::Restarted { 0 } else { usize::MAX });
                 equilibria.extend(search.equilibrium().filter(|_| event == Event::Found).map(Found::from));
                 monitor.progress(format_args!(
                     "arc length {:.3e}, {} field evaluations",
@@ -35,6 +35,7 @@ pub fn run(problem: &Problem, source: &mut Source, mode: Mode) -> Outcome<(Recor
             },
         )
     });
+    super::check_totals(problem, &search)?;
     if let Ok(ending) = outcome {
         super::refused_start(problem, ending, leg.path.stations.is_empty() && !leg.has_restarted, source)
             .map_or(Ok(()), Err)?;
@@ -46,7 +47,7 @@ pub fn run(problem: &Problem, source: &mut Source, mode: Mode) -> Outcome<(Recor
         crate::failure::say("note: if the simulator's answers are noisy, --set charts.learner=pca averages over them");
     }
     let record = Record {
-        candidates: None,
+        candidates: leg.candidates.beside(&equilibria),
         ending: outcome.as_ref().ok().map(|ending| (ending.status(), ending.to_string())),
         equilibria,
         totals: search.totals().map(Into::into).collect(),

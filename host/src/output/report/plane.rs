@@ -231,7 +231,6 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
         let hints = findings
             .candidates
             .iter()
-            .flatten()
             .map(|candidate| at(flat(&candidate.found.point, 0.0, candidate.found.energy)));
         inside.extend(hints.map(|place| svg::placed(place, svg::CANDIDATE)));
     }

@@ -136,7 +136,7 @@ pub fn start(findings: &Findings) -> Option<&Station> {
 pub fn legend(findings: &Findings, y: f64) -> String {
     let kinds = MARKERS.iter().filter(|(kind, ..)| findings.equilibria.iter().any(|found| found.kind == *kind));
     let mut entries: Vec<(String, String)> = kinds.map(|&(kind, ..)| (marker(kind), kind.into())).collect();
-    let has_candidates = findings.variables.len() <= 2 && findings.candidates.iter().any(|each| !each.is_empty());
+    let has_candidates = findings.variables.len() <= 2 && !findings.candidates.is_empty();
     entries.extend(has_candidates.then(|| (CANDIDATE.into(), "candidate".into())));
     entries.extend(start(findings).map(|_| (START.into(), "start".into())));
     let styles: Vec<&str> = stretches(findings).into_iter().map(|(_, style)| style).collect();

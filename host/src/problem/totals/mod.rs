@@ -127,6 +127,15 @@ impl Totals {
         self.rows.len()
     }
 
+    /// What the total in this place of a search's list rests on.
+    pub fn evidence(&self, place: usize) -> &'static str {
+        match () {
+            () if place >= self.count() => "observed",
+            () if self.are_exact || place >= self.stated.len() => "exact",
+            () => "stated",
+        }
+    }
+
     /// Intervals that hold the exact coefficients of a row.
     pub fn ranges(&self, total: usize) -> Vec<Interval> {
         (0..self.n).map(|j| self.rows[total].get(&j).map_or(Interval::ZERO, rational::range)).collect()
@@ -150,7 +159,6 @@ impl Totals {
 
 impl Problem {
     /// The failure of the stated total in this row of `totals`, which the field changes at a point.
-    #[allow(dead_code, reason = "for a simulator whose answer refutes a total")]
     pub fn total_fails(&self, total: usize, point: &[f64]) -> Failure {
         self.totals.refusal(self, total, point)
     }

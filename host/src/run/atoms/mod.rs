@@ -192,14 +192,13 @@ fn describe(molecule: &Molecule, rest: &Rest) -> Found {
         error,
         errors: molecule.displacement(&vec![error; rest.x.len()]),
         isolated: true,
-        certified: false,
-        inferred: false,
         energy: Some(rest.energy),
         arc_length: rest.path.stations.last().map_or(0.0, |station| station.arc),
         vibrations: Some(Vibrations {
             index: if curvatures.is_measured { "measured" } else { "estimated" },
             frequencies: curvatures.frequencies.clone(),
         }),
+        ..Found::default()
     }
 }
 
