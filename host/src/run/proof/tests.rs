@@ -3,7 +3,7 @@
 use super::Proof;
 use crate::input::{Input, Job, Mode};
 use crate::problem::Problem;
-use crate::run::Monitor;
+use crate::run::{Found, Monitor};
 
 struct Quiet;
 
@@ -45,6 +45,23 @@ fn errors_of_any_size_are_matched() {
     for errors in [[0.0; 2], [1e-300; 2], [1e-3, 1e-300], [0.0, 1e-3]] {
         for point in [[0.5, 0.0], [0.5 + 1e-15, 1e-20]] {
             assert!(proof.effort(&[(&point, errors.to_vec())]).unwrap().undecided.is_none(), "{point:?} {errors:?}");
+        }
+    }
+}
+
+#[test]
+fn a_trace_species_keeps_its_own_error_when_certified() {
+    let mut job = Job::new(Mode::Explore, Input::Keys);
+    job.set = ["variables=x,y", "field.components=2 - x^2, x - 2^100*y", "start.point=1,0"].map(String::from).into();
+    let mut proof = Proof::new(&Problem::load(&job, &|_| Ok(())).unwrap(), &[]).unwrap();
+    let point = [1.0, libm::exp2(-100.0)].map(|unit| unit * std::f64::consts::SQRT_2);
+    for error in [0.0, 1e-60] {
+        let mut found = Found { point: point.to_vec(), errors: vec![error; 2], ..Found::default() };
+        proof.certify(&mut found);
+        assert!(found.certified);
+        // The double nearest √2 is off by 6.8e-17 of it.
+        for (x, error) in point.iter().zip(&found.errors) {
+            assert!((6.8e-17..1e-14).contains(&(error / x)), "{:?}", found.errors);
         }
     }
 }
