@@ -51,6 +51,7 @@ mod equilibrium;
 mod error;
 mod explore;
 mod geometry;
+mod integrate;
 mod learn;
 #[cfg(feature = "internals")]
 mod measured;

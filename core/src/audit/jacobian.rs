@@ -3,6 +3,7 @@
 //! Careful differences take a point on either side along each unknown. The step is right once the second difference
 //! just shows above the noise, since the errors from the two are then alike (Gill, Murray, Saunders and Wright, 1983).
 
+use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::numerics::{Pool, all_finite, difference};
 
@@ -69,7 +70,7 @@ impl Auditor<'_> {
         if self.state.newton.is_singular() {
             for (j, x) in inside.iter_mut().enumerate() {
                 let reach =
-                    (super::regular::FLANK * self.floors[j]).max(self.spacings[j] / STRIDE).min(self.spacings[j]);
+                    (FLANK * self.floors[j]).max(self.spacings[j] / STRIDE).min(self.spacings[j]);
                 *x += self.roomier_side(j).0 * generic(j).abs() * reach;
             }
             if self.subject.jacobian(inside, self.uncertainty, pool) {
@@ -166,6 +167,8 @@ impl Auditor<'_> {
             return None;
         }
         let (mut bend, grain) = (0.0_f64, self.subject.grain(j, self.point[j]));
+        // At a multiple root the slopes count as they are anywhere within the point's own error.
+        let reach = if self.state.newton.is_singular() { (FLANK * self.floors[j] / ahead.abs()).clamp(1.0, STRIDE) } else { 1.0 };
         for (i, (slope, error)) in slopes.iter_mut().zip(errors).enumerate() {
             let chords = [changes[i] / ahead, (*error - self.values[i]) / behind];
             let curvature = (chords[0] - chords[1]) / (ahead - behind);
@@ -177,7 +180,7 @@ impl Auditor<'_> {
             *error = if is_absent {
                 0.0
             } else {
-                (1.5 * second + blur * (1.0 + ahead / behind).abs().max(1.0)) / ahead.abs()
+                (1.5 * reach * second + blur * (1.0 + ahead / behind).abs().max(1.0)) / ahead.abs()
             };
             bend = bend.max(second / blur.max(f64::MIN_POSITIVE));
         }

@@ -145,8 +145,8 @@ impl Audit {
 
     /// The space of an audit, beside that of its chart: its arrays, its frame, and its deepest call.
     pub const fn space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
-        let linear = Held::len(m) + 12 * m + widest_of([Factors::len(m), Split::len(m), stability::space(m)]);
-        let calls = Held::len(m) + 8 * m + n + Subject::space(dimensions);
+        let linear = Held::len(m) + 16 * m + widest_of([Factors::len(m), Split::len(m), stability::space(m)]);
+        let calls = Held::len(m) + m * m + 12 * m + n + Subject::space(dimensions);
         total(Self::lens(m)) + Frame::len(dimensions) + widest_of([linear, calls])
     }
 }

@@ -160,7 +160,7 @@ impl Auditor<'_> {
         if newton.has_converged || is_enough || is_spent { self.settle(pool) } else { self.try_step(pool) }
     }
 
-    fn is_within_tolerance(&self, pool: Pool) -> bool {
+    pub(super) fn is_within_tolerance(&self, pool: Pool) -> bool {
         self.state.newton.freedom == Freedom::All
             && self.is_near()
             && self.state.tolerance.is_some_and(|tolerance| self.speed(pool) <= tolerance)

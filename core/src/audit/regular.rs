@@ -29,6 +29,15 @@ impl Auditor<'_> {
         !self.state.is_careful && !self.state.is_bounded
     }
 
+    /// Newton's method converges at a regular zero. Where noise is only sampled it may stall a little above that.
+    fn has_come_to_rest(&self, pool: Pool) -> bool {
+        let is_noise = |j: usize| self.step[j].abs() <= FLANK * (self.floors[j] + self.least_error(j));
+        self.state.newton.has_converged
+            || (0..self.size()).all(is_noise)
+            || self.is_within_tolerance(pool)
+            || (!self.state.is_bounded && self.is_near())
+    }
+
     pub(super) fn begin_flanks(&mut self, mut pool: Pool) -> Next {
         let (size, mut scope) = (self.size(), pool.scope());
         let [step, floors, noise, offset] = scope.several(size);
@@ -55,7 +64,8 @@ impl Auditor<'_> {
         };
         self.step.copy_from_slice(step);
         self.floors.copy_from_slice(floors);
-        if is_singular || !(0..size).all(|j| self.bound(j) <= self.subject.widest(j, self.point[j])) {
+        let is_wide = (0..size).any(|j| !(self.bound(j) <= self.subject.widest(j, self.point[j])));
+        if is_singular || is_wide || !self.has_come_to_rest(scope) {
             return self.reject_regular(pool);
         }
         let is_outside = |j: usize| {
@@ -99,7 +109,7 @@ impl Auditor<'_> {
             return self.reject_regular(pool);
         }
         let is_steady = is_flanked && {
-            let [way, miss] = scope.several(size);
+            let [way, miss, terms, rounding] = scope.several(size);
             let held = Held::new(self, &mut scope);
             let factors = Factors::new(self, &held, &mut scope);
             (0..2).filter(|&probe| is_defined[probe]).all(|probe| {
@@ -107,26 +117,32 @@ impl Auditor<'_> {
                 difference(miss, self.sample(probe), self.values);
                 held.to_changes(way, miss);
                 factors.solve(miss, scope.scope());
-                (0..size).all(|j| (miss[j] - way[j]).abs() <= STEADY * self.trial[j].abs().max(FLANK * self.bound(j)))
+                // Where a drift makes A far from normal, it magnifies the rounding of the flanks themselves.
+                combine_magnitudes(terms, self.jacobian, Some(way));
+                factors.spread(terms, rounding, scope.scope());
+                let allowed = |j: usize| STEADY * self.trial[j].abs().max(FLANK * self.bound(j)) + ENTRY_ROUNDING * rounding[j];
+                (0..size).all(|j| (miss[j] - way[j]).abs() <= allowed(j))
             })
         };
         if is_steady { self.judge_regular(pool) } else { self.reject_regular(pool) }
     }
 
-    /// Makes the Jacobian the mean of those at the flanks, and its error half of their difference. A flank that is
-    /// undefined, or that a wall has stopped, gives way to the point itself.
+    /// Makes each entry of the Jacobian the middle of its values at the point and the flanks, and its error half of
+    /// their range. A flank that is undefined gives way to the point itself.
     fn take_slopes_at(&mut self, places: [&[f64]; 2], is_defined: [bool; 2], mut pool: Pool) -> bool {
-        let inside = pool.zeros(self.size());
+        let (inside, behind) = (pool.zeros(self.size()), pool.claim(self.jacobian.len()));
         for (probe, place) in places.into_iter().enumerate() {
             inside.copy_from_slice(if is_defined[probe] { place } else { self.point });
             self.step_off_walls(inside);
-            let slopes = if probe == 0 { &mut *self.jacobian } else { &mut *self.uncertainty };
+            let slopes = if probe == 0 { &mut *self.uncertainty } else { &mut *behind };
             if !self.subject.jacobian(inside, slopes, pool.scope()) {
                 return false;
             }
         }
-        for (ahead, behind) in self.jacobian.iter_mut().zip(&mut *self.uncertainty) {
-            (*ahead, *behind) = (0.5 * (*ahead + *behind), 0.5 * (*ahead - *behind));
+        for ((middle, ahead), behind) in self.jacobian.iter_mut().zip(&mut *self.uncertainty).zip(&*behind) {
+            let [low, high] = [f64::min, f64::max].map(|pick| pick(*middle, pick(*ahead, *behind)));
+            let side = if ahead == behind { *ahead - *middle } else { *ahead - *behind };
+            (*middle, *ahead) = (0.5 * (low + high), libm::copysign(0.5 * (high - low), side + 0.0));
         }
         true
     }
@@ -175,7 +191,8 @@ impl Auditor<'_> {
     fn judge_regular(&mut self, mut pool: Pool) -> Next {
         if !self.state.is_supplied {
             // Differences saw the slopes change over their own steps, and the zero may lie farther than that.
-            let reach = (0..self.size()).map(|j| self.bound(j) / self.spacings[j]).fold(1.0, f64::max);
+            let moved = |j: usize| if self.state.is_careful { SLACK * (self.point[j] - self.measured_at[j]).abs() } else { 0.0 };
+            let reach = (0..self.size()).map(|j| (self.bound(j) + moved(j)) / self.spacings[j]).fold(1.0, f64::max);
             scale(self.uncertainty, reach);
         }
         let most = if self.is_quick() && !self.state.is_supplied { QUICKLY_STEADY } else { STEADY };
@@ -192,7 +209,7 @@ impl Auditor<'_> {
         }
         self.floors.iter_mut().zip(&*self.step).for_each(|(floor, step)| *floor = (*floor + step.abs()).min(f64::MAX));
         self.state.newton.turn_to(Freedom::Singular);
-        if self.state.is_supplied { self.linearize(pool) } else { self.plan(pool) }
+        self.linearize(pool)
     }
 
     /// Has careful differences sharpen a Jacobian that leaves the stability or a total in doubt. `None` if they have.

@@ -225,7 +225,7 @@ impl Auditor<'_> {
         let (growths, silent) = (sides.iter().filter_map(|side| side.growth), sides[0].silent.max(sides[1].silent));
         let width = sides.iter().filter_map(|side| side.rise).map(|(distance, _)| distance).reduce(f64::max);
         let is_flat = |width: f64| {
-            sides.iter().any(|side| side.is_abrupt)
+            sides.iter().any(|side| side.is_abrupt || (side.rise.is_none() && side.silent >= width))
                 || silent > STRIDE * width
                 || (silent > 0.0 && width > WIDEST_ROOT * length)
         };
@@ -315,23 +315,18 @@ impl Auditor<'_> {
         }
     }
 
-    /// An equation that is as small all around as on the set may only have sunk below its rounding error.
+    /// An equation that is as small on one side as on the set may only have sunk below its rounding error.
     pub(super) fn judge_across(&mut self, mut pool: Pool) -> Next {
-        let ([place, noise, stands_out, is_off], held) = (pool.several(self.size()), Held::new(self, &mut pool));
-        is_off.fill(f64::from(self.state.is_bounded));
-        for probe in (0..2).filter(|&probe| all_finite(self.sample(probe))) {
-            self.probe(probe, place);
-            self.write_noise(place, self.sample(probe), noise, pool.scope());
-            for (i, value) in self.sample(probe).iter().enumerate() {
-                stands_out[i] += f64::from(value.abs() > FLANK * noise[i]);
-                is_off[i] *= f64::from(noise[i] == 0.0);
-            }
-        }
-        held.pivots().for_each(|pivot| stands_out[pivot] = 1.0);
-        if stands_out.iter().zip(is_off).all(|(stands_out, is_off)| stands_out + *is_off > 0.0) {
-            Next::Degenerate { is_isolated: false }
-        } else {
-            doubt(Doubt::Faded)
-        }
+        let ([place, noise], held) = (pool.several(self.size()), Held::new(self, &mut pool));
+        let mut probes = (0..2).filter(|&probe| all_finite(self.sample(probe))).peekable();
+        let is_set = probes.peek().is_some()
+            && probes.all(|probe| {
+                self.probe(probe, place);
+                self.write_noise(place, self.sample(probe), noise, pool.scope());
+                held.pivots().for_each(|pivot| noise[pivot] = -1.0);
+                let is_switched_off = |noise: f64| self.state.is_bounded && noise == 0.0;
+                self.sample(probe).iter().zip(&*noise).all(|(value, &noise)| value.abs() > FLANK * noise || is_switched_off(noise))
+            });
+        if is_set { Next::Degenerate { is_isolated: false } } else { doubt(Doubt::Faded) }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::Auditor;
 use super::linear::Held;
-use super::regular::ENTRY_ROUNDING;
+use super::regular::{ENTRY_ROUNDING, FLANK};
 use crate::numerics::{
     LARGEST_DENSE, Pool, Random, add_scaled, distance, eigenvalues, largest, leading_eigenvalues, norm, spectrum_space,
 };
@@ -13,21 +13,36 @@ use crate::numerics::{
 /// The changed Jacobians that are tried: of a small system, and of a large one, whose many entries average out.
 const DRAWS: [u64; 2] = [4, 1];
 /// A few draws fall short of the worst change by about this factor.
-const MARGIN: f64 = 1.5;
+const MARGIN: f64 = 3.0;
 
 pub(super) const fn space(size: usize) -> usize {
     size * size + 4 * size + spectrum_space(size)
 }
 
 impl Auditor<'_> {
+    /// The share by which slopes may be off for reasons that no difference along one variable shows: they change with
+    /// the other variables, within the errors of those.
+    fn drift(&self) -> f64 {
+        let share = |j: usize| {
+            let (bound, own) = (self.bound(j), self.point[j].abs());
+            // A trace species is a factor of some slopes.
+            let is_trace = !self.state.is_coarse && own > FLANK * bound && self.subject.surface().is_none();
+            bound / self.subject.range(j).min(if is_trace { own } else { f64::INFINITY })
+        };
+        let precision = self.subject.system.coordinates.traits.precision;
+        if self.state.is_supplied { 0.0 } else { precision + (0..self.size()).map(share).fold(0.0, f64::max) }
+    }
+
     /// Writes the flow's Jacobian within the totals, changed by one draw of its errors. Returns its size.
-    fn write_rates(&self, held: &Held, draw: Option<u64>, rates: &mut [f64]) -> usize {
+    fn write_rates(&self, held: &Held, draw: Option<(u64, f64)>, rates: &mut [f64]) -> usize {
         let (size, coordinates, is_flat) =
             (self.size(), self.subject.system.coordinates, self.subject.surface().is_none());
         rates.copy_from_slice(self.jacobian);
-        if let Some(draw) = draw {
+        if let Some((draw, drift)) = draw {
             // A projection mixes the rounding errors of all entries.
-            let (mut random, mixed) = (Random::new(0, draw), if is_flat { 0.0 } else { largest(self.jacobian) });
+            let (mut random, share) = (Random::new(0, draw), ENTRY_ROUNDING + drift);
+            let blurs = (0..size).map(|j| FLANK * (self.floors[j] + self.least_error(j)) / self.subject.range(j));
+            let mixed = if is_flat { 0.0 } else { largest(self.jacobian) * blurs.fold(ENTRY_ROUNDING, f64::max) };
             let entries = rates.iter_mut().zip(&*self.uncertainty).enumerate();
             for (at, (entry, &error)) in
                 entries.filter(|(_, (entry, error))| **entry != 0.0 || **error != 0.0 || !is_flat)
@@ -35,7 +50,7 @@ impl Auditor<'_> {
                 // The first draw moves all eigenvalues one way, as errors that share a cause would.
                 let sign = if draw == 0 && at % (size + 1) == 0 { 1.0 } else { random.sign() };
                 let own = if self.state.is_supplied { error * [1.0, -1.0][draw as usize % 2] } else { sign * error };
-                *entry += own + sign * ENTRY_ROUNDING * (entry.abs() + mixed);
+                *entry += own + sign * (share * entry.abs() + mixed);
             }
         }
         if !is_flat {
@@ -58,7 +73,7 @@ impl Auditor<'_> {
         size - held.pivots().count()
     }
 
-    fn write_eigenvalues(&self, held: &Held, draw: Option<u64>, out: &mut [[f64; 2]], mut pool: Pool) -> Option<usize> {
+    fn write_eigenvalues(&self, held: &Held, draw: Option<(u64, f64)>, out: &mut [[f64; 2]], mut pool: Pool) -> Option<usize> {
         let rates = pool.claim(self.jacobian.len());
         let m = self.write_rates(held, draw, rates);
         let fewest = self.state.eigenvalues.filter(|&fewest| fewest < m && !self.subject.system.is_map);
@@ -67,7 +82,7 @@ impl Auditor<'_> {
     }
 
     /// Writes the eigenvalues of the flow, or a map's multipliers less 1, and their errors. Returns how many there are.
-    pub(super) fn write_spectrum(&self, values: &mut [[f64; 2]], errors: &mut [f64], mut pool: Pool) -> Option<usize> {
+    pub(super) fn write_spectrum(&self, is_regular: bool, values: &mut [[f64; 2]], errors: &mut [f64], mut pool: Pool) -> Option<usize> {
         let (held, moved) = (Held::new(self, &mut pool), pool.zeros(2 * values.len()).as_chunks_mut().0);
         let count = self.write_eigenvalues(&held, None, values, pool.scope())?;
         let (is_whole, values, errors) = (count == values.len(), &values[..count], &mut errors[..count]);
@@ -76,8 +91,9 @@ impl Auditor<'_> {
             gaps.fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best })
         };
         errors.fill(0.0);
+        let drift = if is_regular { self.drift() } else { 0.0 };
         for draw in 0..DRAWS[usize::from(self.size() > LARGEST_DENSE)] {
-            let found = self.write_eigenvalues(&held, Some(draw), moved, pool.scope())?;
+            let found = self.write_eigenvalues(&held, Some((draw, drift)), moved, pool.scope())?;
             for (error, value) in errors.iter_mut().zip(values) {
                 *error = error.max(nearest(value, &moved[..found]).1);
             }

@@ -14,6 +14,8 @@ use crate::numerics::{
 
 /// A slope of a total's rate below this share of its terms is their rounding, even where the slopes are supplied.
 const CANCELLATION: f64 = 1e-9;
+/// Where noise is only sampled, a coordinate far below its range is claimed to no less than this share of itself.
+const MOST_DIGITS: f64 = 1e-9;
 
 impl Auditor<'_> {
     /// The user's |X| at the point.
@@ -53,10 +55,16 @@ impl Auditor<'_> {
             })
     }
 
+    /// A function may round a number as large as the variable's range inside, which no short line shows.
+    fn hidden_error(&self, j: usize) -> f64 {
+        let hidden = (f64::EPSILON * self.subject.range(j)).min(MOST_DIGITS * self.point[j].abs());
+        if self.state.is_bounded { 0.0 } else { hidden }
+    }
+
     /// Writes the point and its errors in the search's variables, and the frame there.
     fn locate(&self, frame: &mut Frame, errors: &mut [f64], mut pool: Pool) -> Attempt {
         let bounds = pool.zeros(self.size());
-        bounds.iter_mut().enumerate().for_each(|(j, bound)| *bound = SLACK * self.bound(j));
+        bounds.iter_mut().enumerate().for_each(|(j, bound)| *bound = SLACK * self.bound(j).max(self.hidden_error(j)));
         let Some(surface) = self.subject.surface() else {
             frame.point.copy_from_slice(self.point);
             errors.copy_from_slice(bounds);
@@ -178,7 +186,7 @@ impl Auditor<'_> {
             scale(self.uncertainty, FLANK);
         }
         let (values, errors) = (finding.eigenvalues.as_chunks_mut().0, &mut *finding.eigenvalue_errors);
-        let Some(count) = self.write_spectrum(values, errors, pool.scope()) else {
+        let Some(count) = self.write_spectrum(is_regular, values, errors, pool.scope()) else {
             return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
         };
         let (values, errors) = (&mut values[..count], &mut errors[..count]);

@@ -36,8 +36,8 @@ const MOST_ROUNDS: u32 = 32;
 const GUESSING_ROUNDS: u32 = 7;
 /// A Jacobian from differences may be singular if a pivot is below this share of its column.
 const SUSPECT_PIVOT: f64 = 1e-5;
-/// Noise adds this many times its own share to that.
-const SUSPECT_NOISE: f64 = 300.0;
+/// The errors of the slopes add this many times their own share to that.
+const SUSPECT_BLUR: f64 = 10.0;
 /// Samples beyond one for each variable, and points farther away at which a total must hold too.
 const SPARE_SAMPLES: usize = 3;
 const CONFIRMATIONS: usize = 8;
@@ -102,8 +102,9 @@ pub(crate) struct Calibration {
     has_base: bool,
     /// Whether the start has no length of its own, as 0 has not for √x and x³.
     is_singular: bool,
-    /// `None` until the precision has been checked.
-    gauge: Option<Gauge>,
+    gauge: Gauge,
+    /// 1 once the precision has been checked with the first ranges, and 2 with the final ones.
+    checks: u8,
     totals: usize,
     given_totals: usize,
     coefficient_error: f64,
@@ -297,7 +298,7 @@ impl<'a> Calibrator<'a> {
             Round::Bends => point[probe] = self.moved(probe, 1.0),
             Round::Check => point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, CHECK_STEP * spread(j))),
             Round::Gauge => {
-                let share = self.state.gauge.unwrap_or_default().offset(probe, 1.0, NARROW_LINE);
+                let share = self.state.gauge.offset(probe, 1.0, NARROW_LINE);
                 point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, share * spread(j)));
             }
             Round::Joint => point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, JOINT_STEP * spread(j))),
@@ -403,8 +404,9 @@ impl<'a> Calibrator<'a> {
             return Round::Slopes;
         }
         self.ranges.sum_terms();
-        if self.state.plan.may_be_coarse && self.state.gauge.is_none() {
-            self.state.gauge = Some(Gauge::default());
+        // The first ranges may be so wrong that no short step is short, so the final ones get a look of their own.
+        if self.state.plan.may_be_coarse && !self.is_coarse() && self.state.checks <= u8::from(self.state.is_settled) {
+            (self.state.gauge, self.state.checks) = (Gauge::default(), 1 + u8::from(self.state.is_settled));
             self.noise.clear();
             // Wide differences say nothing of so short a step.
             return if self.state.plan.spacing < WIDE_SPACING { Round::Check } else { Round::Gauge };
@@ -427,7 +429,7 @@ impl<'a> Calibrator<'a> {
     }
 
     fn judge_gauge(&mut self, pool: Pool) -> Round {
-        let gauge = self.state.gauge.get_or_insert_default();
+        let gauge = &mut self.state.gauge;
         if self.noise.read(gauge, self.ranges.noise) {
             return Round::Gauge;
         }
@@ -539,7 +541,8 @@ impl<'a> Calibrator<'a> {
                 matrix.chunks_exact_mut(n).zip(&*self.ranges.ranges).for_each(|(column, &range)| {
                     crate::numerics::scale(column, range);
                 });
-                Lu::new(matrix, n, &mut pool).independence < SUSPECT_PIVOT + SUSPECT_NOISE * self.ranges.precision().1
+                let blur = self.ranges.slope_blur(self.state.plan.spacing, |j| self.base(j), pool.scope());
+                Lu::new(matrix, n, &mut pool).independence < SUSPECT_PIVOT + SUSPECT_BLUR * blur
             })
     }
 
@@ -561,7 +564,7 @@ impl<'a> Calibrator<'a> {
     }
 
     pub fn is_coarse(&self) -> bool {
-        self.state.gauge.is_some_and(|gauge| gauge.is_coarse)
+        self.state.gauge.is_coarse
     }
 
     /// Whether each slope was measured by the same step, upwards.
@@ -617,7 +620,7 @@ impl<'a> Calibrator<'a> {
         traits.totals = self.state.totals;
         if plan.seeks_totals {
             traits.coefficient_error = self.state.coefficient_error;
-            totals::tidy(&mut subspace[self.state.given_totals * n..traits.totals * n], n, pool.scope());
+            totals::tidy(&mut subspace[self.state.given_totals * n..traits.totals * n], n, traits.coefficient_error, pool.scope());
         }
         self.arrays.complete_tangents(traits.totals, pool);
         let bend = self

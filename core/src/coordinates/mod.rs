@@ -110,7 +110,7 @@ impl<'a> Arrays<&'a mut [f64]> {
         let (n, given) = (self.scales.len(), traits.given_totals);
         let guessed = &mut self.subspace[given * n..traits.totals * n];
         let kept = totals::refute(guessed, &breaches[given..traits.totals], pool.scope());
-        totals::tidy(&mut guessed[..kept * n], n, pool.scope());
+        totals::tidy(&mut guessed[..kept * n], n, traits.coefficient_error, pool.scope());
         traits.totals = given + kept;
         self.complete_tangents(traits.totals, pool);
     }

@@ -65,6 +65,20 @@ impl Ranges<'_> {
         self.noise[i] + ROUNDING * (self.values[i].abs() + self.terms(i, base).map(f64::abs).sum::<f64>())
     }
 
+    /// The largest share of a variable's slopes that may be error, if they were measured at this `spacing`.
+    pub fn slope_blur(&self, spacing: f64, base: impl Fn(usize) -> f64, mut pool: Pool) -> f64 {
+        let blurs = pool.zeros(self.values.len());
+        blurs.iter_mut().enumerate().for_each(|(i, blur)| *blur = self.blur(i, &base));
+        let of_variable = |j: usize| {
+            let rows = self.column(j).iter().zip(&*blurs).zip(&*self.sizes).filter(|(_, size)| **size > 0.0);
+            let (change, blur) = rows.fold((0.0_f64, 0.0_f64), |(change, most), ((slope, blur), size)| {
+                (change.max(slope.abs() * spacing * self.ranges[j] / size), most.max(blur / size))
+            });
+            blur / change
+        };
+        (0..self.ranges.len()).map(of_variable).fold(0.0, f64::max)
+    }
+
     /// Whether the `values` after a very short step from the base point differ from what the slopes predict.
     pub fn seems_coarse(&self, values: &[f64], base: impl Fn(usize) -> f64, step: impl Fn(usize) -> f64) -> bool {
         let is_off = |i: usize| {

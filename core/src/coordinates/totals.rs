@@ -10,6 +10,8 @@ use crate::numerics::{
 
 /// A pivot below this share of the samples' size, for each variable, is rounding error.
 const NEGLIGIBLE_PIVOT: f64 = 1e-13;
+/// A coefficient errs by up to this many times what elimination leaves of the samples, over the last pivot.
+const SCATTER: f64 = 10.0;
 /// At other points, c·X must cancel to this share of its terms.
 pub(crate) const CANCELLATION: f64 = 1e-10;
 /// Stoichiometric coefficients are fractions with at most this denominator.
@@ -64,7 +66,7 @@ pub(crate) fn find_pivots(totals: &[f64], pivots: &mut [f64], mut pool: Pool) ->
         for other in later.chunks_exact_mut(n) {
             let factor = other[j] / row[j];
             for (entry, own) in other.iter_mut().zip(&*row) {
-                *entry = without(*entry, factor * own);
+                *entry = without(*entry, factor * own, 0.0);
             }
         }
         *pivot = j as f64;
@@ -72,9 +74,9 @@ pub(crate) fn find_pivots(totals: &[f64], pivots: &mut [f64], mut pool: Pool) ->
     })
 }
 
-/// A difference, or 0 if it is only what rounding leaves of one.
-fn without(whole: f64, part: f64) -> f64 {
-    if (whole - part).abs() <= CANCELLATION * whole.abs() { 0.0 } else { whole - part }
+/// A difference, or 0 if it is only what rounding and this relative error leave of one.
+fn without(whole: f64, part: f64, error: f64) -> f64 {
+    if (whole - part).abs() <= (CANCELLATION + error) * whole.abs() { 0.0 } else { whole - part }
 }
 
 /// Writes the coefficients of each guess after the `given` totals. `samples` holds each variable's rates at all the
@@ -99,10 +101,10 @@ pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &m
     let weighty =
         (0..count).filter(|&i| samples[i..].iter().step_by(count).any(|rate| rate.abs() > CANCELLATION)).count();
     let negligible = (NEGLIGIBLE_PIVOT + blur.min(KNOWN_ROUGHLY)) * n as f64;
-    let (rank, last_pivot) = eliminate(samples, order, negligible);
+    let (rank, [last_pivot, rest]) = eliminate(samples, order, negligible);
     // Where a few samples drown the rest, as on the tail of an exponential, they alone make the rank.
     let mut guess = Guess { count: if weighty > rank { n - rank } else { 0 }, is_faint: false, error: 0.0 };
-    let (error, known_well) = (negligible / last_pivot, if blur > CANCELLATION { KNOWN_ROUGHLY } else { KNOWN_WELL });
+    let (error, known_well) = (SCATTER * (rest.max(blur) + f64::EPSILON * n as f64) / last_pivot, if blur > CANCELLATION { KNOWN_ROUGHLY } else { KNOWN_WELL });
     for (dependent, total) in (rank..n).zip(totals.chunks_exact_mut(n)).take(guess.count) {
         kernel.fill(0.0);
         kernel[dependent] = 1.0;
@@ -110,7 +112,7 @@ pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &m
             kernel[a] = -(a + 1..n).fold(0.0, |sum, b| sum + kernel[b] * samples[b * count + a]);
         }
         let faintest = FAINT * largest(kernel);
-        guess.is_faint |= kernel.iter().any(|term| (error..faintest).contains(&term.abs())) || faintest > 1.0;
+        guess.is_faint |= kernel.iter().any(|term| (error..faintest).contains(&term.abs())) || faintest > 1.0 || last_pivot < FAINT;
         let unit = sizes[order[dependent] as usize];
         for (&coefficient, j) in kernel.iter().zip(order.iter().map(|&j| j as usize)) {
             let (value, share) = (coefficient * unit / sizes[j], (error / coefficient.abs()).min(known_well));
@@ -123,15 +125,16 @@ pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &m
     guess
 }
 
-/// Leaves each step's multipliers in place of the sample that it eliminated. Returns the rank and the last pivot.
-fn eliminate(samples: &mut [f64], order: &mut [f64], negligible: f64) -> (usize, f64) {
+/// Leaves each step's multipliers in place of the sample that it eliminated. Returns the rank, the last pivot, and
+/// the largest number that was left.
+fn eliminate(samples: &mut [f64], order: &mut [f64], negligible: f64) -> (usize, [f64; 2]) {
     let (n, mut last_pivot) = (order.len(), 1.0);
     let count = samples.len() / n;
     for step in 0..n {
         let sizes = samples.chunks_exact(count).enumerate().skip(step).map(|(j, rates)| (j, largest(&rates[step..])));
         let (variable, pivot) = sizes.fold((step, 0.0), |best, next| if next.1 > best.1 { next } else { best });
         if !(pivot > negligible) {
-            return (step, last_pivot);
+            return (step, [last_pivot, pivot]);
         }
         let sample = (step..count).find(|&i| samples[variable * count + i].abs() == pivot).unwrap_or(step);
         (0..count).for_each(|i| samples.swap(step * count + i, variable * count + i));
@@ -146,7 +149,7 @@ fn eliminate(samples: &mut [f64], order: &mut [f64], negligible: f64) -> (usize,
         }
         last_pivot = pivot;
     }
-    (n, last_pivot)
+    (n, [last_pivot, 0.0])
 }
 
 /// The simple fraction within this share of a number.
@@ -176,7 +179,7 @@ pub(crate) fn refute(totals: &mut [f64], breaches: &[f64], mut pool: Pool) -> us
     let dropped = pool.copy(&totals[first * n..][..n]);
     for (t, breach) in breaches.iter().enumerate().filter(|(t, _)| *t != first) {
         let Some(ratio) = nearest_fraction(breach / breaches[first], KNOWN_WELL) else { continue };
-        (0..n).for_each(|j| totals[kept * n + j] = without(totals[t * n + j], ratio * dropped[j]));
+        (0..n).for_each(|j| totals[kept * n + j] = without(totals[t * n + j], ratio * dropped[j], 0.0));
         kept += 1;
     }
     kept
@@ -189,7 +192,7 @@ fn clutter(total: &[f64]) -> (usize, usize) {
 }
 
 /// Combines the totals into those that a chemist would write: few terms, of one sign, the smallest with the factor 1.
-pub(super) fn tidy(totals: &mut [f64], n: usize, mut pool: Pool) {
+pub(super) fn tidy(totals: &mut [f64], n: usize, error: f64, mut pool: Pool) {
     let (count, trial) = (totals.len() / n, pool.zeros(n));
     for _ in 0..if count <= MOST_TIDIED { count } else { 0 } {
         for (a, b) in (0..count * count).map(|pair| (pair / count * n, pair % count * n)).filter(|(a, b)| a != b) {
@@ -199,7 +202,7 @@ pub(super) fn tidy(totals: &mut [f64], n: usize, mut pool: Pool) {
                 }
                 let ratio = totals[a + j] / totals[b + j];
                 for (i, entry) in trial.iter_mut().enumerate() {
-                    *entry = without(totals[a + i], ratio * totals[b + i]);
+                    *entry = without(totals[a + i], ratio * totals[b + i], error);
                 }
                 if clutter(trial) < clutter(&totals[a..a + n]) {
                     totals[a..a + n].copy_from_slice(trial);

@@ -109,6 +109,8 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             (Base::Start(0), Outset::Slot { slot, has_gradient: false })
         } else if !means.is_known {
             return None;
+        } else if turn == 0 && means.is_flat && !is_learned {
+            (Base::Start(0), Outset::Origin)
         } else if is_learned || turn % DRAWN > 0 {
             (self.home(), Outset::Spread(self.take_spread(1)))
         } else {

@@ -49,7 +49,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             }
             (Route::Flow, _) => ORBIT_STEPS,
             (Route::Newton, Outset::Drawn) if is_costly => FAR_STEPS + 2 * self.sizes.m as u64,
-            (Route::Newton, Outset::Spread(_) | Outset::Slot { .. } | Outset::Twin) if is_costly => {
+            (Route::Newton, Outset::Spread(_) | Outset::Slot { .. } | Outset::Twin | Outset::Origin) if is_costly => {
                 NEAR_STEPS + 2 * self.sizes.m as u64
             }
             _ => LEG_STEPS,
@@ -71,7 +71,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             horizon: Some(HORIZON),
             reports_start: !matches!(leg.outset, Outset::Heading(_)),
             scatters: matches!(leg.outset, Outset::Drawn | Outset::Spread(_) | Outset::Sounding(_))
-                || (is_flat && matches!(leg.outset, Outset::Slot { .. } | Outset::Twin)),
+                || (is_flat && matches!(leg.outset, Outset::Slot { .. } | Outset::Twin | Outset::Origin)),
             ..Start::default()
         };
         match (leg.base, leg.outset) {
@@ -142,6 +142,11 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             (Base::Equilibrium(i), Outset::Twin) => search.aim(|point, gradient, pool| {
                 write_twin(&self.equilibrium(i), point, gradient, pool);
                 true
+            }),
+            (_, Outset::Origin) => search.aim(|point, _, _| {
+                let mut walls = self.starts[0].bounds.unwrap_or_default().iter();
+                point.fill_with(|| walls.next().map_or(0.0, |&[low, high]| 0.0_f64.clamp(low, high)));
+                false
             }),
             (_, Outset::Spread(index)) => search.aim(|point, _, pool| spread(index, point, pool)),
             (_, Outset::Sounding(index)) => {

@@ -81,6 +81,8 @@ pub(super) enum Outset {
     /// At its start, or at its equilibrium with this heading.
     Base,
     Heading(Heading),
+    /// At the point of the box that is nearest to 0. Unlike a random point of many variables, it is a smooth state.
+    Origin,
     /// At a random point of any distance.
     Drawn,
     /// At this point of an even sequence in the region.

@@ -12,6 +12,7 @@ use crate::dimensions::Dimensions;
 use crate::equilibrium::{Finding, Remarks, Verdict};
 use crate::error::Ending;
 use crate::geometry::{Attempt, EvaluationBudget, ExactChart, KnownSurface};
+use crate::integrate::Integration;
 use crate::numerics::{Pool, Random, total};
 use crate::sample::{Batch, Retraction};
 use crate::secant::{Outcome, Secant, SecantContext};
@@ -80,6 +81,7 @@ pub(super) struct Run {
     pub patch: PatchState,
     pub secant: Secant,
     pub audit: Option<Audit>,
+    pub integration: Option<Integration>,
     pub errand: Errand,
     /// The length of the storage that it uses.
     pub len: usize,
@@ -267,6 +269,10 @@ impl<'a> Engine<'a> {
         if self.run.phase == Phase::BetweenRoutes {
             return self.take_next_route(system, pool);
         }
+        if let Some(integration) = self.run.integration {
+            self.step_integration(integration, system, pool);
+            return Ok(());
+        }
         if self.run.phase == Phase::Ready && self.run.secant.is_between_steps() && self.renews_scales() {
             return Ok(());
         }
@@ -294,7 +300,7 @@ impl<'a> Engine<'a> {
     pub fn end(&mut self, ending: Ending) {
         let may_go_on =
             !matches!(ending, Ending::Found | Ending::Evaluations | Ending::OffManifold | Ending::BrokenTotal);
-        self.run.audit = None;
+        (self.run.audit, self.run.integration) = (None, None);
         self.run.phase = if ending == Ending::BrokenTotal && self.may_drop_total() {
             Phase::Refuted
         } else if may_go_on && self.has_next_route(ending) {

@@ -14,6 +14,7 @@ mod quality;
 mod refutation;
 mod report;
 mod routes;
+mod settling;
 mod setup;
 mod start;
 mod storage;

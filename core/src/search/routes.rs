@@ -9,6 +9,7 @@ use crate::coordinates::{Arrays, Traits};
 use crate::dimensions::Dimensions;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Frame, Surface};
+use crate::integrate::Integration;
 use crate::numerics::{Pool, Random, accumulate, difference, project, scale, total};
 use crate::sample::Retraction;
 use crate::secant::Secant;
@@ -132,8 +133,23 @@ impl Engine<'_> {
         if self.run.routes.scatters {
             self.scatter(system, pool)?;
         }
-        self.anchor.copy_from_slice(self.path.u);
+        self.begin_route(system);
         Ok(())
+    }
+
+    /// A flow that is only to find where the start settles is integrated, where that can be done.
+    fn begin_route(&mut self, system: &System) {
+        self.anchor.copy_from_slice(self.path.u);
+        let settles = self.path.state.route == Route::Flow && self.run.reports_start && self.run.mode != Mode::Learned;
+        if settles && system.is_flat() && !system.is_map {
+            self.run.integration = Some(Integration::default());
+        }
+    }
+
+    /// Gives a route of `solve` its steps anew.
+    pub fn prolong_route(&mut self) {
+        let routes = &mut self.run.routes;
+        routes.last_step = routes.last_step.max(self.run.work.steps + STEPS_PER_ROUTE[1]);
     }
 
     fn choose_route(&mut self) {
@@ -141,7 +157,7 @@ impl Engine<'_> {
         (self.path.state.route, self.run.reversed) = *FROM_GUESS.get(routes.tried).unwrap_or(&FROM_GUESS[0]);
         routes.tried += 1;
         routes.last_step = self.run.work.steps
-            + STEPS_PER_ROUTE[usize::from(self.run.mode == Mode::Secant && self.path.state.route != Route::Newton)];
+            + STEPS_PER_ROUTE[usize::from(self.run.mode == Mode::Secant && self.path.state.route == Route::Isocline)];
     }
 
     pub fn has_next_route(&self, ending: Ending) -> bool {
@@ -173,7 +189,7 @@ impl Engine<'_> {
             // A map has no flow.
             self.run.phase = Phase::BetweenRoutes;
         }
-        self.anchor.copy_from_slice(self.path.u);
+        self.begin_route(system);
         Ok(())
     }
 

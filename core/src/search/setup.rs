@@ -266,7 +266,14 @@ impl Engine<'_> {
             self.end(Ending::Escaped);
             return true;
         }
-        let (length, shown_arc) = (run.routes.length, path.state.shown_arc);
+        self.renew_scales();
+        true
+    }
+
+    /// Starts a new calibration where the path stands.
+    pub fn renew_scales(&mut self) {
+        let (path, run) = (&mut self.path, &mut *self.run);
+        let (route, length, shown_arc) = (path.state.route, run.routes.length, path.state.shown_arc);
         *path.state = StepState {
             route,
             length,
@@ -278,7 +285,6 @@ impl Engine<'_> {
         multiply(path.point, path.coordinates.scales());
         multiply(path.tangent, path.coordinates.scales());
         (run.setup, run.is_renewing, run.departed, run.secant) = (Setup::Unbegun, true, false, Secant::default());
-        true
     }
 }
 

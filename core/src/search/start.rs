@@ -309,6 +309,7 @@ pub(super) fn start(
         patch: PatchState::new(&settings),
         secant: Secant::default(),
         audit: None,
+        integration: None,
         errand: Errand::default(),
         len: numbers.len(),
     };

@@ -6,6 +6,7 @@ use crate::audit::Audit;
 use crate::coordinates::Calibrator;
 use crate::dimensions::Dimensions;
 use crate::geometry::KnownSurface;
+use crate::integrate::Integration;
 use crate::numerics::widest_of;
 use crate::sample::Retraction;
 use crate::secant::Secant;
@@ -42,10 +43,11 @@ impl Sizes {
         let dimensions = self.dimensions();
         let exact = KnownSurface::len(dimensions) + step_space(dimensions) + Audit::space(dimensions);
         let asked = Secant::len(dimensions) + Audit::resuming_space(dimensions);
+        let flow = if self.m == self.n { Integration::space(self.n) + Retraction::space(dimensions) } else { 0 };
         let learned = if self.k > 0 { cycle::space(dimensions, self.k) } else { 0 };
         // A parameterized manifold is measured while the calibration holds a few numbers for each variable.
         let setup = widest_of([Calibrator::space(self.n), Calibrator::len(self.n, 0) + Retraction::space(dimensions)]);
-        Engine::len(self) + widest_of([setup, exact, Secant::space(dimensions), asked, learned])
+        Engine::len(self) + widest_of([setup, exact, Secant::space(dimensions), asked, flow, learned])
     }
 }
 

@@ -65,7 +65,7 @@ impl Leg {
                         speed: search.speed(),
                         energy: search.energy(),
                     });
-                    let has_switched = search.route() != self.path.route;
+                    let has_switched = search.route() == Route::Flow && self.path.route != Route::Flow;
                     self.path.switched_at = self.path.switched_at.or(has_switched.then(|| search.arc_length()));
                 }
                 (Event::Found, Some(found)) => {

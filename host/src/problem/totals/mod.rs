@@ -33,7 +33,6 @@ pub struct Totals {
     /// The texts of the first rows.
     pub stated: Vec<String>,
     /// Whether they were sought in the field's formulas, so that none may be guessed.
-    #[allow(dead_code, reason = "tells the search not to guess totals")]
     pub is_derived: bool,
     /// Whether algebra has shown each row to be conserved. It is true if there is none.
     pub are_exact: bool,
