@@ -7,7 +7,7 @@
 
 use crate::coordinates::{Coordinates, Traits};
 use crate::error::Ending;
-use crate::numerics::{Lu, Pool, add_scaled, all_finite, divide, scale, total};
+use crate::numerics::{Lu, Pool, add_scaled, all_finite, divide, largest, scale, total};
 use crate::sample::Batch;
 use crate::trace::{BLIND_CUT, implicit};
 
@@ -28,6 +28,8 @@ const OLDEST: u32 = 8;
 /// step grew freely.
 const RESTING_STEPS: u32 = 2;
 const RESTING: f64 = 1e-3;
+/// An orbit has escaped once a variable is this many times its size at the start, with the length scale.
+const HORIZON: f64 = 1e13;
 /// Enough cuts in a row to cross thirty decades.
 const MOST_CUTS: u32 = 60;
 
@@ -47,6 +49,7 @@ enum Stage {
 pub(crate) struct Integration {
     stage: Stage,
     time: Option<f64>,
+    horizon: f64,
     /// The steps since the Jacobian was measured, and the cuts since the last step.
     age: u32,
     cuts: u32,
@@ -99,17 +102,26 @@ impl Integration {
     }
 
     /// `length` sizes the differences along a variable that is 0 and has never moved.
-    pub fn resume(&mut self, point: &[f64], length: f64, coordinates: Coordinates, batch: &mut Batch, pool: Pool) -> Stride {
+    pub fn resume(
+        &mut self,
+        point: &[f64],
+        length: f64,
+        coordinates: Coordinates,
+        batch: &mut Batch,
+        pool: Pool,
+    ) -> Stride {
         let mut pool = pool.within(Self::space(point.len()));
         let [velocity, jacobian, lows, highs, first] = Self::lens(point.len()).map(|len| pool.claim(len));
         let stage = self.stage;
-        let mut this = Integrator { state: self, coordinates, batch, length, point, velocity, jacobian, lows, highs, first };
+        let mut this =
+            Integrator { state: self, coordinates, batch, length, point, velocity, jacobian, lows, highs, first };
         match stage {
             Stage::Begin => this.begin(),
             Stage::Start if this.take_velocity() => this.ask_columns(),
             Stage::Start => Stride::Ended(Ending::NotFinite),
             Stage::Columns => this.take_columns(pool),
             Stage::Plan if this.state.resting >= RESTING_STEPS => Stride::Rests,
+            Stage::Plan if largest(point) > this.state.horizon => Stride::Ended(Ending::Escaped),
             Stage::Plan if this.state.age >= OLDEST => this.ask_columns(),
             Stage::Plan => this.try_step(pool),
             Stage::Euler => this.judge_step(pool),
@@ -129,6 +141,7 @@ impl Integrator<'_, '_> {
             array.copy_from_slice(self.point);
         }
         self.coordinates.clamp(self.batch.buffer.point_mut(0));
+        self.state.horizon = HORIZON * (largest(self.point) + self.length);
         self.ask(Stage::Start, 1)
     }
 

@@ -5,7 +5,8 @@
 
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
-use crate::numerics::{Pool, all_finite, difference};
+use crate::geometry::EvaluationBudget;
+use crate::numerics::{FULL_PRECISION, Pool, all_finite, difference, largest};
 
 /// The step of a forward difference on an exact function, as a share of the range. Its truncation error is about as
 /// large, and its rounding error far smaller.
@@ -69,8 +70,7 @@ impl Auditor<'_> {
         }
         if self.state.newton.is_singular() {
             for (j, x) in inside.iter_mut().enumerate() {
-                let reach =
-                    (FLANK * self.floors[j]).max(self.spacings[j] / STRIDE).min(self.spacings[j]);
+                let reach = (FLANK * self.floors[j]).max(self.spacings[j] / STRIDE).min(self.spacings[j]);
                 *x += self.roomier_side(j).0 * generic(j).abs() * reach;
             }
             if self.subject.jacobian(inside, self.uncertainty, pool) {
@@ -80,6 +80,20 @@ impl Auditor<'_> {
         }
         self.uncertainty.fill(0.0);
         true
+    }
+
+    /// A field that is a function can afford a stencil of fourth order, which is taken if it agrees with the differences.
+    pub(super) fn refine_jacobian(&mut self, budget: &EvaluationBudget, mut pool: Pool) {
+        let finer = pool.claim(self.jacobian.len());
+        let is_derived = self.subject.derive(self.point, budget, finer, pool);
+        let rounding = FULL_PRECISION * largest(self.jacobian);
+        let agrees = |at: usize| (finer[at] - self.jacobian[at]).abs() <= self.uncertainty[at] + rounding;
+        if is_derived && (0..finer.len()).all(agrees) {
+            for ((entry, error), finer) in self.jacobian.iter_mut().zip(&mut *self.uncertainty).zip(finer) {
+                // An entry that is known better than the stencil's rounding stays as it is.
+                *entry = if (*finer - *entry).abs() <= *error { *finer } else { *entry };
+            }
+        }
     }
 
     /// Sets a step within its limits, and the side on which it has room.
@@ -168,7 +182,11 @@ impl Auditor<'_> {
         }
         let (mut bend, grain) = (0.0_f64, self.subject.grain(j, self.point[j]));
         // At a multiple root the slopes count as they are anywhere within the point's own error.
-        let reach = if self.state.newton.is_singular() { (FLANK * self.floors[j] / ahead.abs()).clamp(1.0, STRIDE) } else { 1.0 };
+        let reach = if self.state.newton.is_singular() {
+            (FLANK * self.floors[j] / ahead.abs()).clamp(1.0, STRIDE)
+        } else {
+            1.0
+        };
         for (i, (slope, error)) in slopes.iter_mut().zip(errors).enumerate() {
             let chords = [changes[i] / ahead, (*error - self.values[i]) / behind];
             let curvature = (chords[0] - chords[1]) / (ahead - behind);

@@ -225,7 +225,7 @@ impl<'a> Split<'a> {
             matrix.chunks_exact_mut(size).zip(&*axis).for_each(|(column, part)| add_scaled(column, -part, image));
         }
         let parts = Decomposition::new(matrix, size, pool);
-        let weak = parts.values.iter().filter(|&&value| !(value > WEAK)).count();
+        let weak = parts.values.iter().filter(|&&value| !(value > WEAK)).count().max(auditor.state.least_nullity);
         Self { weights, stretches, parts, weak }
     }
 

@@ -97,6 +97,10 @@ pub(crate) struct Audit {
     is_coarse: bool,
     /// The rounds that the present Jacobian has taken.
     column_rounds: u8,
+    /// How many directions a walk has shown to be weak, whatever the Jacobian says.
+    least_nullity: usize,
+    /// Whether a step that seemed to fail has been taken.
+    has_trusted: bool,
     newton: polish::Newton,
     walk: singular::Walk,
     energy: f64,

@@ -4,6 +4,7 @@
 //! monotonicity test), or if it halves the residual that is farthest above its noise.
 
 use super::linear::{Factors, Held, Split};
+use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round};
 use crate::numerics::{Pool, all_finite, combine_magnitudes, scale};
 
@@ -206,6 +207,9 @@ impl Auditor<'_> {
             for j in 0..self.size() {
                 self.trial[j] = self.moved(j, share * self.step[j], cancelled);
             }
+            if cancelled == CANCELLED {
+                self.drop_residue(share);
+            }
             let offsets = self.trial.iter().zip(&*self.home).map(|(x, home)| x - home);
             let is_new = self.trial != self.point && (self.state.newton.tries == 0 || self.trial != earlier);
             if is_new && self.subject.span(offsets) <= LEASH * self.state.reach {
@@ -214,6 +218,16 @@ impl Auditor<'_> {
             if !self.may_retry() {
                 return self.settle(pool);
             }
+        }
+    }
+
+    /// Coordinates that go to 0 together keep feeding one another their errors, so they are tried at 0 together.
+    fn drop_residue(&mut self, share: f64) {
+        let tiny = || (0..self.point.len()).filter(|&j| self.point[j].abs() <= self.spacings[j]);
+        let size = |values: &[f64]| tiny().map(|j| values[j].abs() / self.spacings[j]).fold(0.0, f64::max);
+        if self.subject.surface().is_none() && size(self.trial) <= CANCELLED * share * size(self.step) {
+            tiny().for_each(|j| self.trial[j] = 0.0);
+            self.subject.clamp(self.trial);
         }
     }
 
@@ -250,7 +264,19 @@ impl Auditor<'_> {
             let has_converged = after.residual <= 1.0 && after.step == 0.0;
             has_converged || (!has_overshot && (after.step < before.step || after.residual < 0.5 * before.residual))
         };
-        let Some(after) = after.filter(is_kept) else {
+        let was_whole = (0..size).all(|j| {
+            (self.trial[j] - self.point[j] - self.step[j]).abs()
+                <= SLOW * self.step[j].abs() + self.floors[j] + self.least_error(j)
+        });
+        // In a curved valley a long step ends up the wall, and yet nearer to the zero than any shorter one. So one such
+        // step is taken on trust (Chamberlain, Powell, Lemaréchal and Pedersen, 1982).
+        let is_trusted = after.is_some_and(|after| !is_kept(&after))
+            && was_whole
+            && self.state.newton.is_fresh
+            && self.state.newton.freedom == Freedom::All
+            && !self.is_near()
+            && !core::mem::replace(&mut self.state.has_trusted, true);
+        let Some(after) = after.filter(|after| is_trusted || is_kept(after)) else {
             return match () {
                 () if !self.state.newton.is_fresh && !self.is_fine() => self.linearize(pool),
                 () if self.may_retry() => self.try_step(pool),
@@ -258,10 +284,6 @@ impl Auditor<'_> {
             };
         };
         let is_fine = self.is_fine();
-        let was_whole = (0..size).all(|j| {
-            (self.trial[j] - self.point[j] - self.step[j]).abs()
-                <= SLOW * self.step[j].abs() + self.floors[j] + self.least_error(j)
-        });
         self.last_step.copy_from_slice(self.step);
         self.point.copy_from_slice(self.trial);
         self.values.copy_from_slice(&self.samples[..size]);
@@ -285,8 +307,11 @@ impl Auditor<'_> {
     /// Newton's method can do no more.
     fn settle(&mut self, pool: Pool) -> Next {
         let newton = self.state.newton;
-        let limit = if self.state.is_careful { SLACK } else { STALE };
-        let is_stale = (0..self.size()).any(|j| (self.point[j] - self.measured_at[j]).abs() > limit * self.spacings[j]);
+        let limit = |j: usize| match self.state.is_careful {
+            true => (FLANK * (self.floors[j] + self.least_error(j))).min(SLACK * self.spacings[j]),
+            false => STALE * self.spacings[j],
+        };
+        let is_stale = (0..self.size()).any(|j| (self.point[j] - self.measured_at[j]).abs() > limit(j));
         match newton.freedom {
             _ if is_stale && !newton.is_fresh => self.linearize(pool),
             Freedom::Pinned => self.judge_pinned(pool),

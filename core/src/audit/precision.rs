@@ -75,11 +75,17 @@ impl Auditor<'_> {
         let is_blurred = |j: usize| {
             self.floors[j] > OWN_DIGITS * self.point[j].abs()
                 && self.point[j] != 0.0
+                // What rounding leaves of a 0 changes with each of Newton's steps, and a trace does not.
+                && (self.state.is_careful || NARROWER * self.step[j].abs() < self.point[j].abs())
                 && NARROWER * self.narrowest(j) < self.gauged[j]
         };
         let state = &*self.state;
-        (!state.is_bounded && !state.is_coarse && state.gaugings < MOST_GAUGINGS && (0..self.size()).any(is_blurred))
-            .then(|| self.begin_gauge(Gauge::NARROW))
+        (!state.is_bounded
+            && !state.is_coarse
+            && self.subject.surface().is_none()
+            && state.gaugings < MOST_GAUGINGS
+            && (0..self.size()).any(is_blurred))
+        .then(|| self.begin_gauge(Gauge::NARROW))
     }
 
     pub(super) fn gauge_probe(&self, probe: usize, out: &mut [f64]) {
@@ -183,7 +189,9 @@ impl Auditor<'_> {
             is_exact &= share * self.noise[i] <= FULL_PRECISION * terms[i] + share * LINE_MARGIN * floor[i];
             let miss = (slope - if is_one_sided { 2.0 * bend } else { 0.0 } - change[i]).abs();
             agrees &= miss <= AGREEMENT * terms[i] + LINE_MARGIN * noise;
-            misses[i] = LINE_MARGIN * miss + bend.abs();
+            // The errors of an equation's slopes add up along the line as independent ones do.
+            let slopes = self.jacobian[i..].iter().step_by(size).filter(|slope| **slope != 0.0).count();
+            misses[i] = (LINE_MARGIN * miss + bend.abs()) / libm::sqrt(slopes.max(1) as f64);
             floor[i] = noise;
         }
         if is_exact && !self.state.is_supplied {

@@ -7,6 +7,7 @@
 use super::linear::{Factors, Held};
 use super::polish::{Freedom, SLACK};
 use super::{Auditor, Conclusion, Next, Round, generic};
+use crate::geometry::{Attempt, EvaluationBudget};
 use crate::numerics::{Pool, add_scaled, all_finite, combine, combine_magnitudes, difference, divide, largest, scale};
 
 /// The flanks lie this many errors away. A double root then lies between them.
@@ -15,7 +16,7 @@ pub(super) const FLANK: f64 = 8.0;
 /// of a kink may then differ fourfold.
 const STEADY: f64 = 0.6;
 /// The quick way's errors are themselves rough, so it allows only this share.
-const QUICKLY_STEADY: f64 = 0.1;
+const QUICKLY_STEADY: f64 = 0.25;
 /// The rounding error of a supplied Jacobian's entry, as a share of it.
 pub(super) const ENTRY_ROUNDING: f64 = 16.0 * f64::EPSILON;
 
@@ -120,7 +121,8 @@ impl Auditor<'_> {
                 // Where a drift makes A far from normal, it magnifies the rounding of the flanks themselves.
                 combine_magnitudes(terms, self.jacobian, Some(way));
                 factors.spread(terms, rounding, scope.scope());
-                let allowed = |j: usize| STEADY * self.trial[j].abs().max(FLANK * self.bound(j)) + ENTRY_ROUNDING * rounding[j];
+                let allowed =
+                    |j: usize| STEADY * self.trial[j].abs().max(FLANK * self.bound(j)) + ENTRY_ROUNDING * rounding[j];
                 (0..size).all(|j| (miss[j] - way[j]).abs() <= allowed(j))
             })
         };
@@ -191,7 +193,9 @@ impl Auditor<'_> {
     fn judge_regular(&mut self, mut pool: Pool) -> Next {
         if !self.state.is_supplied {
             // Differences saw the slopes change over their own steps, and the zero may lie farther than that.
-            let moved = |j: usize| if self.state.is_careful { SLACK * (self.point[j] - self.measured_at[j]).abs() } else { 0.0 };
+            let moved = |j: usize| {
+                if self.state.is_careful { SLACK * (self.point[j] - self.measured_at[j]).abs() } else { 0.0 }
+            };
             let reach = (0..self.size()).map(|j| (self.bound(j) + moved(j)) / self.spacings[j]).fold(1.0, f64::max);
             scale(self.uncertainty, reach);
         }
@@ -229,17 +233,26 @@ impl Auditor<'_> {
         self.subject.clamp(point);
     }
 
-    /// Adds to the noise what the stencil of a bare energy leaves out, as a narrower stencil shows.
-    pub(super) fn add_bias(&mut self, narrower: &mut [f64], mut pool: Pool) {
-        let shift = pool.zeros(self.size());
-        add_scaled(narrower, -1.0, self.values);
-        {
-            let held = Held::new(self, &mut pool);
-            held.pivots().for_each(|pivot| narrower[pivot] = 0.0);
-            Factors::new(self, &held, &mut pool).spread(narrower, shift, pool);
+    /// Adds to the errors of the point and of the Jacobian what the stencil of a bare energy leaves out, as a narrower
+    /// stencil shows at the point and one step from it.
+    pub(super) fn add_bias(&mut self, budget: &EvaluationBudget, mut pool: Pool) -> Attempt {
+        const NARROWER: f64 = 0.5;
+        let (size, [here, place, there, wide, shift]) = (self.size(), pool.several(self.size()));
+        place.iter_mut().enumerate().for_each(|(j, x)| *x = self.point[j] + self.column_offset(j, false));
+        self.subject.evaluate(self.point, NARROWER, budget, here, pool.scope())?;
+        self.subject.evaluate(place, NARROWER, budget, there, pool.scope())?;
+        self.subject.evaluate(place, 1.0, budget, wide, pool.scope())?;
+        add_scaled(here, -1.0, self.values);
+        for (at, error) in self.uncertainty.iter_mut().enumerate() {
+            let (i, j) = (at % size, at / size);
+            *error += ((there[i] - wide[i] - here[i]).abs() / self.spacings[j]).max(0.0);
         }
+        let held = Held::new(self, &mut pool);
+        held.pivots().for_each(|pivot| here[pivot] = 0.0);
+        Factors::new(self, &held, &mut pool).spread(here, shift, pool);
         if all_finite(shift) {
             add_scaled(self.floors, 1.0, shift);
         }
+        Ok(())
     }
 }

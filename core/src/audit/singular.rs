@@ -32,6 +32,8 @@ const MOST_CORRECTIONS: u8 = 12;
 const MOST_DIRECTIONS: usize = 4;
 /// That search, and the look across a set, are this many length scales away.
 const ACROSS: f64 = 0.03;
+/// A point is far out at this many times the size of the start.
+const REMOTE: f64 = 10.0;
 
 /// What one side of the walk has shown.
 #[derive(Clone, Copy, Default)]
@@ -238,7 +240,7 @@ impl Auditor<'_> {
                 doubt(Doubt::Stability)
             }
             None if silent >= SHORTEST_SET * length => self.begin_across(),
-            None if !self.is_cornered() => doubt(Doubt::Isolation),
+            None if !self.is_cornered() => self.widen_kernel(silent > 0.0, pool),
             _ if rank + 1 < nullity.min(MOST_DIRECTIONS) => {
                 self.state.walk.rank += 1;
                 self.begin_walk(pool)
@@ -246,6 +248,16 @@ impl Auditor<'_> {
             _ if nullity > 1 => self.begin_pinned(pool),
             _ => Next::Degenerate { is_isolated: true },
         }
+    }
+
+    /// Corrections that fail at the very first rung went along a direction that is weak too. Differences miss that
+    /// where an equation is a product of two variables.
+    fn widen_kernel(&mut self, has_walked: bool, pool: Pool) -> Next {
+        if has_walked || self.state.walk.nullity >= self.size().min(MOST_DIRECTIONS) {
+            return doubt(Doubt::Isolation);
+        }
+        self.state.least_nullity = self.state.walk.nullity + 1;
+        self.judge_singular(pool)
     }
 
     /// Whether the direction leaves the box both ways, as it can in a corner.
@@ -315,6 +327,20 @@ impl Auditor<'_> {
         }
     }
 
+    /// Whether the point lies far out where the box is open, with a residual. A force that holds it only faintly, as on an
+    /// atom that has left its cluster, may show on no walk.
+    fn is_remote(&self) -> bool {
+        let coordinates = self.subject.system.coordinates;
+        let reach = REMOTE * norm(coordinates.origin());
+        let is_far = |j: usize| {
+            let way = self.point[j] * coordinates.scales()[j] - coordinates.origin()[j];
+            let is_open =
+                coordinates.bounds()[j][usize::from(way > 0.0)].is_infinite() && coordinates.periods()[j].is_infinite();
+            is_open && way.abs() > reach
+        };
+        self.subject.surface().is_none() && reach > 0.0 && norm(self.values) > 0.0 && (0..self.size()).any(is_far)
+    }
+
     /// An equation that is as small on one side as on the set may only have sunk below its rounding error.
     pub(super) fn judge_across(&mut self, mut pool: Pool) -> Next {
         let ([place, noise], held) = (pool.several(self.size()), Held::new(self, &mut pool));
@@ -325,8 +351,11 @@ impl Auditor<'_> {
                 self.write_noise(place, self.sample(probe), noise, pool.scope());
                 held.pivots().for_each(|pivot| noise[pivot] = -1.0);
                 let is_switched_off = |noise: f64| self.state.is_bounded && noise == 0.0;
-                self.sample(probe).iter().zip(&*noise).all(|(value, &noise)| value.abs() > FLANK * noise || is_switched_off(noise))
+                self.sample(probe)
+                    .iter()
+                    .zip(&*noise)
+                    .all(|(value, &noise)| value.abs() > FLANK * noise || is_switched_off(noise))
             });
-        if is_set { Next::Degenerate { is_isolated: false } } else { doubt(Doubt::Faded) }
+        if is_set && !self.is_remote() { Next::Degenerate { is_isolated: false } } else { doubt(Doubt::Faded) }
     }
 }

@@ -7,13 +7,16 @@ use super::Auditor;
 use super::linear::Held;
 use super::regular::{ENTRY_ROUNDING, FLANK};
 use crate::numerics::{
-    LARGEST_DENSE, Pool, Random, add_scaled, distance, eigenvalues, largest, leading_eigenvalues, norm, spectrum_space,
+    LARGEST_DENSE, Pool, Random, add_scaled, distance, eigenvalues, largest, leading_eigenvalues, norm, scale,
+    spectrum_space,
 };
 
 /// The changed Jacobians that are tried: of a small system, and of a large one, whose many entries average out.
 const DRAWS: [u64; 2] = [4, 1];
 /// A few draws fall short of the worst change by about this factor.
 const MARGIN: f64 = 3.0;
+/// The errors of a supplied Jacobian are the very change between the flanks, so they need only this share of it.
+const SURE: f64 = 0.5;
 
 pub(super) const fn space(size: usize) -> usize {
     size * size + 4 * size + spectrum_space(size)
@@ -29,8 +32,7 @@ impl Auditor<'_> {
             let is_trace = !self.state.is_coarse && own > FLANK * bound && self.subject.surface().is_none();
             bound / self.subject.range(j).min(if is_trace { own } else { f64::INFINITY })
         };
-        let precision = self.subject.system.coordinates.traits.precision;
-        if self.state.is_supplied { 0.0 } else { precision + (0..self.size()).map(share).fold(0.0, f64::max) }
+        if self.state.is_supplied { 0.0 } else { (0..self.size()).map(share).fold(0.0, f64::max) }
     }
 
     /// Writes the flow's Jacobian within the totals, changed by one draw of its errors. Returns its size.
@@ -40,18 +42,27 @@ impl Auditor<'_> {
         rates.copy_from_slice(self.jacobian);
         if let Some((draw, drift)) = draw {
             // A projection mixes the rounding errors of all entries.
-            let (mut random, share) = (Random::new(0, draw), ENTRY_ROUNDING + drift);
+            let (mut random, share) = (Random::new(0, draw), ENTRY_ROUNDING + coordinates.traits.precision);
             let blurs = (0..size).map(|j| FLANK * (self.floors[j] + self.least_error(j)) / self.subject.range(j));
-            let mixed = if is_flat { 0.0 } else { largest(self.jacobian) * blurs.fold(ENTRY_ROUNDING, f64::max) };
+            let mixed = if is_flat {
+                0.0
+            } else {
+                largest(self.jacobian) * blurs.fold(ENTRY_ROUNDING, f64::max)
+                    + ENTRY_ROUNDING * self.subject.normal_rate.get()
+            };
             let entries = rates.iter_mut().zip(&*self.uncertainty).enumerate();
             for (at, (entry, &error)) in
                 entries.filter(|(_, (entry, error))| **entry != 0.0 || **error != 0.0 || !is_flat)
             {
                 // The first draw moves all eigenvalues one way, as errors that share a cause would.
                 let sign = if draw == 0 && at % (size + 1) == 0 { 1.0 } else { random.sign() };
-                let own = if self.state.is_supplied { error * [1.0, -1.0][draw as usize % 2] } else { sign * error };
+                let own = if self.state.is_supplied { error * [SURE, -SURE][draw as usize % 2] } else { sign * error };
                 *entry += own + sign * (share * entry.abs() + mixed);
             }
+            // A whole column at once, since fast terms that cancel between equations do so at any point.
+            rates
+                .chunks_exact_mut(size)
+                .for_each(|column| scale(column, 1.0 + drift * if draw == 0 { 1.0 } else { random.sign() }));
         }
         if !is_flat {
             return size;
@@ -73,7 +84,13 @@ impl Auditor<'_> {
         size - held.pivots().count()
     }
 
-    fn write_eigenvalues(&self, held: &Held, draw: Option<(u64, f64)>, out: &mut [[f64; 2]], mut pool: Pool) -> Option<usize> {
+    fn write_eigenvalues(
+        &self,
+        held: &Held,
+        draw: Option<(u64, f64)>,
+        out: &mut [[f64; 2]],
+        mut pool: Pool,
+    ) -> Option<usize> {
         let rates = pool.claim(self.jacobian.len());
         let m = self.write_rates(held, draw, rates);
         let fewest = self.state.eigenvalues.filter(|&fewest| fewest < m && !self.subject.system.is_map);
@@ -82,7 +99,13 @@ impl Auditor<'_> {
     }
 
     /// Writes the eigenvalues of the flow, or a map's multipliers less 1, and their errors. Returns how many there are.
-    pub(super) fn write_spectrum(&self, is_regular: bool, values: &mut [[f64; 2]], errors: &mut [f64], mut pool: Pool) -> Option<usize> {
+    pub(super) fn write_spectrum(
+        &self,
+        is_regular: bool,
+        values: &mut [[f64; 2]],
+        errors: &mut [f64],
+        mut pool: Pool,
+    ) -> Option<usize> {
         let (held, moved) = (Held::new(self, &mut pool), pool.zeros(2 * values.len()).as_chunks_mut().0);
         let count = self.write_eigenvalues(&held, None, values, pool.scope())?;
         let (is_whole, values, errors) = (count == values.len(), &values[..count], &mut errors[..count]);
@@ -101,10 +124,14 @@ impl Auditor<'_> {
                 errors[i] = errors[i].max(gap);
             }
         }
+        // A slope that is small only by cancellation changes as much as the largest over the step that is left.
+        let left = (0..self.size()).map(|j| self.step[j].abs() / self.subject.range(j)).fold(0.0, f64::max);
+        let is_short = is_regular && !self.state.is_supplied && !self.state.is_coarse;
+        let shift = if is_short { left * values.iter().map(|value| norm(value)).fold(0.0, f64::max) } else { 0.0 };
         errors
             .iter_mut()
             .zip(values)
-            .for_each(|(error, value)| *error = MARGIN * *error + ENTRY_ROUNDING * norm(value));
+            .for_each(|(error, value)| *error = MARGIN * *error + shift + ENTRY_ROUNDING * norm(value));
         Some(count)
     }
 }

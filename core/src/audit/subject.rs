@@ -13,6 +13,7 @@ use crate::numerics::{
     solve_upper_transposed, transpose,
 };
 use crate::system::{Field, System};
+use core::cell::Cell;
 
 pub(super) struct Subject<'a> {
     pub system: &'a System<'a>,
@@ -21,6 +22,8 @@ pub(super) struct Subject<'a> {
     chart: Option<(&'a KnownSurface<'a>, Frame<'a>)>,
     /// Whether the equations are the system's reduced ones.
     pub is_reduced: bool,
+    /// The size of the terms that a projection has cancelled in the last supplied Jacobian.
+    pub normal_rate: Cell<f64>,
 }
 
 impl<'a> Subject<'a> {
@@ -37,7 +40,8 @@ impl<'a> Subject<'a> {
         length: f64,
         pool: &mut Pool<'a>,
     ) -> Attempt<Self> {
-        let mut subject = Self { system, length, chart: None, is_reduced: system.reduced.is_some() };
+        let mut subject =
+            Self { system, length, chart: None, is_reduced: system.reduced.is_some(), normal_rate: Cell::new(0.0) };
         if !system.is_flat() {
             let mut frame = Frame::new(surface.dimensions(), pool);
             surface.embed(u, &mut frame, pool.scope())?;
@@ -205,53 +209,62 @@ impl<'a> Subject<'a> {
     /// Writes the equations' Jacobian, if the field supplies it and it is finite.
     pub fn jacobian(&self, unknowns: &[f64], out: &mut [f64], mut pool: Pool) -> bool {
         let Some(field) = self.function(self.length) else { return false };
-        let size = unknowns.len();
-        let is_supplied = match &self.chart {
-            Some((surface, frame)) => self.curved_jacobian(surface, frame, &field, unknowns, out, pool),
-            None if field.role == Role::Potential => {
-                let axis = pool.zeros(size);
-                out.chunks_exact_mut(size).enumerate().all(|(j, column)| {
-                    axis[j] = -1.0;
-                    let is_supplied = field.supplied_along(unknowns, axis, column, pool.scope());
-                    axis[j] = 0.0;
-                    is_supplied
-                })
-            }
-            None => {
-                field.supplied_jacobian(unknowns, out, pool) && {
-                    transpose(out, size);
-                    true
-                }
+        let (mut scope, point) = (pool.scope(), self.chart.as_ref().map_or(unknowns, |(_, frame)| frame.point));
+        let at = crate::geometry::argument(self.system, point, unknowns, &mut scope);
+        let is_supplied = match (field.role, self.surface()) {
+            (_, Some(surface)) if surface.is_differenced() => false,
+            (Role::Potential, _) => field.supplied_along(at, at, scope.zeros(at.len()), scope),
+            (_, Some(_)) => field.supplied_jacobian(at, scope.claim(point.len() * at.len()), scope),
+            (_, None) => {
+                let is_supplied = field.supplied_jacobian(at, out, scope);
+                transpose(out, at.len());
+                return is_supplied && all_finite(out);
             }
         };
-        is_supplied && all_finite(out)
+        is_supplied && self.derive(unknowns, &EvaluationBudget::new(0, u64::MAX), out, pool)
     }
 
-    /// The chart's own ∇X serves where it is projected in the user's metric, and needs no differences.
-    fn curved_jacobian(
+    /// The same for any field that is a function, with stencils of fourth order for what it does not supply.
+    pub fn derive(&self, unknowns: &[f64], budget: &EvaluationBudget, out: &mut [f64], mut pool: Pool) -> bool {
+        let Some(field) = self.function(self.length).filter(|_| budget.admit().is_ok()) else { return false };
+        let size = unknowns.len();
+        if let Some(surface) = self.surface() {
+            return self.derive_on(surface, unknowns, budget, out, pool) && all_finite(out);
+        }
+        if field.role == Role::Potential {
+            let axis = pool.zeros(size);
+            for (j, column) in out.chunks_exact_mut(size).enumerate() {
+                axis[j] = -1.0;
+                field.jacobian_along(unknowns, axis, column, pool.scope());
+                axis[j] = 0.0;
+            }
+        } else {
+            field.jacobian(unknowns, out, pool);
+            transpose(out, size);
+        }
+        budget.count(&field);
+        all_finite(out)
+    }
+
+    /// The chart's own ∇X serves where it is projected in the user's metric.
+    fn derive_on(
         &self,
         surface: &KnownSurface,
-        anchor: &Frame,
-        field: &Differentiable,
         u: &[f64],
+        budget: &EvaluationBudget,
         out: &mut [f64],
         mut pool: Pool,
     ) -> bool {
-        let (coordinates, dimensions @ Dimensions { n, m }) = (self.system.coordinates, surface.dimensions());
-        let mut scope = pool.scope();
-        let at = crate::geometry::argument(self.system, anchor.point, u, &mut scope);
-        let is_supplied = match field.role {
-            Role::Potential => field.supplied_along(at, at, scope.zeros(at.len()), scope),
-            _ => field.supplied_jacobian(at, scope.claim(n * at.len()), scope),
-        };
-        let (budget, mut jet) = (EvaluationBudget::new(0, u64::MAX), Jet::new(dimensions, &mut pool));
-        if !(is_supplied && coordinates.scales() == coordinates.weights() && !surface.is_differenced())
-            || ExactChart::new(surface, self.system, &budget)
+        let (coordinates, m) = (self.system.coordinates, u.len());
+        let mut jet = Jet::new(surface.dimensions(), &mut pool);
+        if coordinates.scales() != coordinates.weights()
+            || ExactChart::new(surface, self.system, budget)
                 .and_then(|chart| chart.jet(u, &mut jet, pool.scope()))
                 .is_err()
         {
             return false;
         }
+        self.normal_rate.set(coordinates.mobility() * jet.normal / self.length);
         coordinates.to_flow(jet.frame.basis, jet.field, jet.gradient, pool);
         for (column, axis) in out.chunks_exact_mut(m).zip(jet.frame.root.chunks_exact(m)) {
             combine(column, jet.gradient, axis);

@@ -177,10 +177,10 @@ impl Auditor<'_> {
             return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
         }
         if is_regular && self.subject.is_bare_energy(self.point, pool.scope()) {
-            let mut pool = pool.scope();
-            let narrower = pool.zeros(self.size());
-            self.subject.evaluate(self.point, 0.5, budget, narrower, pool.scope())?;
-            self.add_bias(narrower, pool);
+            self.add_bias(budget, pool.scope())?;
+        }
+        if is_regular && !self.state.is_supplied && !self.state.is_coarse {
+            self.refine_jacobian(budget, pool.scope());
         }
         if !is_regular {
             scale(self.uncertainty, FLANK);

@@ -41,6 +41,8 @@ const SUSPECT_BLUR: f64 = 10.0;
 /// Samples beyond one for each variable, and points farther away at which a total must hold too.
 const SPARE_SAMPLES: usize = 3;
 const CONFIRMATIONS: usize = 8;
+/// So must it in the lowest and the highest corner, beyond any threshold of a gate.
+const CORNERS: [f64; 2] = [-1.0, 1.0];
 /// While a total has a faint term, the samples spread this much farther along the variables that start at 0.
 const WIDENING: f64 = 100.0;
 const MOST_WIDENINGS: u32 = 3;
@@ -239,7 +241,7 @@ impl<'a> Calibrator<'a> {
             Round::Gauge => GAUGE_POINTS,
             Round::Bends => self.n(),
             Round::Samples => self.n() + SPARE_SAMPLES,
-            Round::Confirmations => CONFIRMATIONS,
+            Round::Confirmations => CONFIRMATIONS + CORNERS.len(),
             Round::Done => 0,
         }
     }
@@ -306,6 +308,13 @@ impl<'a> Calibrator<'a> {
                 let widened = libm::pow(WIDENING, self.state.widenings.into());
                 let reach = |j: usize| if self.ranges.priors[j] > 0.0 { 1.0 } else { widened };
                 point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, reach(j) * random.uniform()));
+            }
+            Round::Confirmations if probe >= CONFIRMATIONS => {
+                let side = CORNERS[probe - CONFIRMATIONS];
+                point
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(j, x)| *x = self.moved(j, side * self.sides[j] * FARTHEST * spread(j)));
             }
             Round::Confirmations => {
                 let stride = 2.0 * (probe + 1) as f64 / CONFIRMATIONS as f64 - 1.0;
@@ -620,7 +629,12 @@ impl<'a> Calibrator<'a> {
         traits.totals = self.state.totals;
         if plan.seeks_totals {
             traits.coefficient_error = self.state.coefficient_error;
-            totals::tidy(&mut subspace[self.state.given_totals * n..traits.totals * n], n, traits.coefficient_error, pool.scope());
+            totals::tidy(
+                &mut subspace[self.state.given_totals * n..traits.totals * n],
+                n,
+                traits.coefficient_error,
+                pool.scope(),
+            );
         }
         self.arrays.complete_tangents(traits.totals, pool);
         let bend = self

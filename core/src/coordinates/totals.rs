@@ -104,7 +104,10 @@ pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &m
     let (rank, [last_pivot, rest]) = eliminate(samples, order, negligible);
     // Where a few samples drown the rest, as on the tail of an exponential, they alone make the rank.
     let mut guess = Guess { count: if weighty > rank { n - rank } else { 0 }, is_faint: false, error: 0.0 };
-    let (error, known_well) = (SCATTER * (rest.max(blur) + f64::EPSILON * n as f64) / last_pivot, if blur > CANCELLATION { KNOWN_ROUGHLY } else { KNOWN_WELL });
+    let (error, known_well) = (
+        SCATTER * (rest + f64::EPSILON * n as f64) / last_pivot,
+        if blur > CANCELLATION { KNOWN_ROUGHLY } else { KNOWN_WELL },
+    );
     for (dependent, total) in (rank..n).zip(totals.chunks_exact_mut(n)).take(guess.count) {
         kernel.fill(0.0);
         kernel[dependent] = 1.0;
@@ -112,7 +115,8 @@ pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &m
             kernel[a] = -(a + 1..n).fold(0.0, |sum, b| sum + kernel[b] * samples[b * count + a]);
         }
         let faintest = FAINT * largest(kernel);
-        guess.is_faint |= kernel.iter().any(|term| (error..faintest).contains(&term.abs())) || faintest > 1.0 || last_pivot < FAINT;
+        guess.is_faint |=
+            kernel.iter().any(|term| (error..faintest).contains(&term.abs())) || faintest > 1.0 || last_pivot < FAINT;
         let unit = sizes[order[dependent] as usize];
         for (&coefficient, j) in kernel.iter().zip(order.iter().map(|&j| j as usize)) {
             let (value, share) = (coefficient * unit / sizes[j], (error / coefficient.abs()).min(known_well));

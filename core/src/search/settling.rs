@@ -13,7 +13,8 @@ impl Engine<'_> {
     pub fn step_integration(&mut self, mut integration: Integration, system: &System, mut pool: Pool) {
         let length = self.path.state.length;
         if let Phase::Answered { count, .. } = core::mem::replace(&mut self.run.phase, Phase::Ready) {
-            let (budget, mut scratch) = (EvaluationBudget::new(self.run.work.field_evaluations, u64::MAX), pool.scope());
+            let (budget, mut scratch) =
+                (EvaluationBudget::new(self.run.work.field_evaluations, u64::MAX), pool.scope());
             scratch.claim(Integration::len(self.run.sizes.n));
             Retraction::answer(None, system, length, &budget, &mut self.batch, 0..count, scratch);
             self.run.work.field_evaluations = budget.used();

@@ -141,7 +141,12 @@ impl Findings {
             reason,
             dimension: problem.dimension - record.totals.len(),
             variables: problem.names.clone(),
-            conserved: record.totals.into_iter().enumerate().map(|(i, total)| Conserved::new(i, total, problem)).collect(),
+            conserved: record
+                .totals
+                .into_iter()
+                .enumerate()
+                .map(|(i, total)| Conserved::new(i, total, problem))
+                .collect(),
             equilibria,
             candidates: record.candidates,
             data: problem.measured.as_ref().map(evidence::Data::new),

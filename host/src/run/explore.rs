@@ -251,9 +251,7 @@ fn run_once(
     let is_complete = effort.as_ref().is_some_and(|effort| effort.undecided.is_none());
     let reason = match closure {
         Closure::Capacity => format!("{closure}; raise explore.capacity from {capacity}, or set stop.bounds"),
-        Closure::Exhausted if is_complete => {
-            "the box holds no other".to_owned()
-        }
+        Closure::Exhausted if is_complete => "the box holds no other".to_owned(),
         _ => closure.to_string(),
     };
     let mut equilibria: Vec<Found> = explorer.equilibria().map(Found::from).collect();

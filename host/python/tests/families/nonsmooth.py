@@ -68,10 +68,10 @@ def tanh_tail(rng):
 
 @family()
 def kink_at_the_zero(rng):
-    """Both slopes have one sign, so the stability is plain though there is no Jacobian."""
-    root, sign, (left, right) = rng.uniform(-1, 1), either_sign(rng), 10 ** rng.uniform(-1.5, 1.5, 2)
+    """There is no Jacobian, so slopes that differ much leave only a candidate."""
+    root, sign, (left, right) = rng.uniform(-1, 1), either_sign(rng), 10 ** rng.uniform(-0.7, 0.7, 2)
     rate = f"{sign * left}*min(x - {root}, 0) + {sign * right}*max(x - {root}, 0)"
-    return with_follower(rng, rate, {root: {"unstable": int(sign > 0)}}, may_doubt=True)
+    return with_follower(rng, rate, {root: {"unstable": int(sign > 0), "wanted": 0.5 < left / right < 2}}, may_doubt=True)
 
 
 @family()

@@ -75,9 +75,15 @@ def futile_cycle(rng, binding):
     return Problem(rates(binding), [zero], "solve", start, [POSITIVE] * 6, totals=totals, shifted=False)
 
 
+@family("formulas")
+def very_stiff_enzymes(rng):
+    """A function's values no longer show the slow terms, but algebra does."""
+    return futile_cycle(rng, decades(rng, 7, 12))
+
+
 @family()
 def stiff_enzymes(rng):
-    return replace(futile_cycle(rng, decades(rng, 3, 9)), useful=1e-3)
+    return replace(futile_cycle(rng, decades(rng, 3, 7)), useful=1e-3)
 
 
 @family("function")

@@ -228,10 +228,8 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     if let Some(flow) = flow.as_ref().filter(|_| problem.measured.is_some()) {
         inside += &portrait::veil(flow, [x, y], n);
         key.push((format!(r#"<path d="M-12-6h20v12h-20Z" {}/>"#, portrait::VEIL), "not trusted".into()));
-        let hints = findings
-            .candidates
-            .iter()
-            .map(|candidate| at(flat(&candidate.found.point, 0.0, candidate.found.energy)));
+        let hints =
+            findings.candidates.iter().map(|candidate| at(flat(&candidate.found.point, 0.0, candidate.found.energy)));
         inside.extend(hints.map(|place| svg::placed(place, svg::CANDIDATE)));
     }
     if n == 2
