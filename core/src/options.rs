@@ -61,7 +61,8 @@ macro_rules! declare {
 pub const DECLARATIONS: &[Declaration] = declare! {
     "seed" => seed: Whole(u64), "0", "Decides every random choice.";
     "manifold.conserved" => conserved: Truth, "true",
-        "Look for [conserved totals](models.md#conserved-totals) in flat space, and hold them at the start's values.";
+        "Look for [conserved totals](models.md#conserved-totals) in flat space, and hold them at the start's values. \
+         A problem file may instead list those that you know.";
     "charts.learner" => learner:
         Choice("exact" = Learner::Exact, "diffusion-maps" = Learner::DiffusionMaps, "pca" = Learner::Pca), "`exact`",
         "Without formulas for the manifold, or with a `sampler`, the default is `diffusion-maps`. \

@@ -39,6 +39,12 @@ impl<'a, const N: usize> Start<'a, N> {
     pub fn with_scales(self, scales: &'a [Option<f64>; N]) -> Self {
         Self(self.0.with_scales(scales))
     }
+
+    /// The coefficients of totals to hold at the start's values.
+    #[must_use]
+    pub fn conserving(self, totals: &'a [SVector<f64, N>]) -> Self {
+        Self(self.0.conserving(flattened(totals)))
+    }
 }
 
 /// A search on a manifold of dimension M in Rᴺ, with up to K samples in a patch. It holds its own storage, and its

@@ -31,6 +31,7 @@ pub const STAYCOURSE_FOUND: i32 = 4;
 pub const STAYCOURSE_ENDED: i32 = 5;
 
 /// `staycourse_solve` gave up one route, or `staycourse_explore` ended one leg. The path begins anew.
+/// So it does if the field changes a total that it had seemed to keep. The equilibria so far are then void.
 pub const STAYCOURSE_RESTARTED: i32 = 6;
 
 /// Every eigenvalue has a negative real part.

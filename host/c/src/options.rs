@@ -141,3 +141,19 @@ pub unsafe extern "C" fn staycourse_set_scales(
         Ok(())
     })
 }
+
+/// Sets totals for the next start to hold, in flat space: n coefficients for each, one total after another. A null
+/// pointer removes them. A search that finds one broken ends as "stalled", and `staycourse_message` says so.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn staycourse_set_totals(
+    search: Option<&mut StaycourseSearch>,
+    totals: *const f64,
+    totals_len: usize,
+) -> i32 {
+    guard(search, |handle| {
+        // SAFETY: the caller's promise is passed on.
+        let totals = unsafe { array("totals", totals, totals_len, totals_len / handle.n * handle.n) }?;
+        handle.variables.totals = totals.unwrap_or_default().to_vec();
+        Ok(())
+    })
+}

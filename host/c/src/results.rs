@@ -129,6 +129,17 @@ pub extern "C" fn staycourse_eigenvalue_count(search: Option<&mut StaycourseSear
     })
 }
 
+/// Writes an estimate of each eigenvalue's error: as many numbers as `staycourse_eigenvalue_count` gives.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn staycourse_eigenvalue_errors(
+    search: Option<&mut StaycourseSearch>,
+    errors: *mut f64,
+    errors_len: usize,
+) -> i32 {
+    // SAFETY: the caller's promise is passed on.
+    guard(search, |handle| unsafe { write("errors", errors, errors_len, handle.equilibrium()?.eigenvalue_errors()) })
+}
+
 /// Writes the unit eigenvector of the eigenvalue at `index`, from 0, as 2n numbers: real, imaginary.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn staycourse_eigenvector(

@@ -10,11 +10,12 @@ pub(crate) struct Variables {
     pub bounds: Option<Vec<[f64; 2]>>,
     pub periods: Option<Vec<Option<f64>>>,
     pub scales: Option<Vec<Option<f64>>>,
+    pub totals: Vec<f64>,
 }
 
 impl Variables {
     pub fn start_at<'a>(&'a self, point: &'a [f64]) -> Start<'a> {
-        let start = Start::at(point);
+        let start = Start::at(point).conserving(&self.totals);
         let start = self.bounds.as_deref().map_or(start, |bounds| start.within(bounds));
         let start = self.periods.as_deref().map_or(start, |periods| start.with_periods(periods));
         self.scales.as_deref().map_or(start, |scales| start.with_scales(scales))

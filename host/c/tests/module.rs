@@ -35,7 +35,7 @@ contains
 end module
 ";
 
-const NULLABLE: [&str; 5] = ["energies", "direction", "bounds", "periods", "scales"];
+const NULLABLE: [&str; 6] = ["energies", "direction", "bounds", "periods", "scales", "totals"];
 
 fn kind(c_type: &str) -> &'static str {
     match c_type.trim_start_matches("const ").trim_end_matches(['*', ' ']) {
