@@ -95,6 +95,8 @@ pub(crate) struct Audit {
     /// The times that the noise has been measured.
     gaugings: u8,
     is_coarse: bool,
+    /// Whether the last gauge showed a bend and no noise.
+    was_misfit: bool,
     /// The rounds that the present Jacobian has taken.
     column_rounds: u8,
     /// How many directions a walk has shown to be weak, whatever the Jacobian says.

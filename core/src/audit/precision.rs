@@ -5,8 +5,12 @@ use crate::numerics::{FULL_PRECISION, Gauge, Pool, all_finite, combine, combine_
 
 /// A bound on noise is this many of its standard deviations.
 pub(super) const DEVIATIONS: f64 = 3.0;
-/// The quick line has four points beside the zero, which leave two degrees of freedom over a parabola.
-pub(super) const LINE_POINTS: usize = 4;
+/// The quick line has four points beside the zero, which leave two degrees of freedom over a parabola, and a far one.
+pub(super) const LINE_POINTS: usize = 5;
+/// That one lies this many times as far out. It shows a term that is rounded so coarsely that it rests on the short line.
+const FAR: f64 = 200.0;
+/// The parabola may miss it by this share of the equation's terms.
+const FAR_MISS: f64 = 1e-3;
 /// Its inner points lie at this share of the outer ones: irrational, so that no grid fits both.
 const INNER: f64 = 0.381_966_011_250_105_1;
 /// It reaches this many steps of a difference.
@@ -55,6 +59,7 @@ impl Auditor<'_> {
         for j in 0..self.size() {
             self.gauged[j] = if self.state.gaugings == 0 { self.first_spacing(j) } else { self.narrowest(j) };
         }
+        self.state.was_misfit = self.state.gauge.is_misfit;
         (self.state.gauge, self.state.gaugings) = (gauge, self.state.gaugings + 1);
         self.noise.iter_mut().for_each(|noise| *noise /= DEVIATIONS);
         self.pending.fill(1.0);
@@ -98,7 +103,7 @@ impl Auditor<'_> {
 
     pub(super) fn judge_gauge(&mut self, mut pool: Pool) -> Next {
         let is_zoom = self.state.gaugings > 1;
-        if is_zoom {
+        if is_zoom && !self.state.was_misfit {
             self.pass_over_hidden_steps(pool.scope());
         }
         if self.state.gauge.read(self.samples, self.noise, self.pending) && !is_zoom {
@@ -160,10 +165,16 @@ impl Auditor<'_> {
         Next::Round(Round::Line)
     }
 
+    /// The far point's place, as far as the box allows.
+    fn far(&self) -> f64 {
+        let room = |j: usize| (self.subject.walls(j)[usize::from(self.trial[j] > 0.0)] - self.point[j]) / self.trial[j];
+        (0..self.size()).filter(|&j| self.trial[j] != 0.0).map(|j| 0.5 * room(j)).fold(FAR, f64::min)
+    }
+
     pub(super) fn line_probe(&self, probe: usize, out: &mut [f64]) {
         let places = match self.state.newton.is_one_sided {
-            true => [1.0 - INNER, 1.0, 1.0 + INNER, 2.0],
-            false => [-1.0, -INNER, INNER, 1.0],
+            true => [1.0 - INNER, 1.0, 1.0 + INNER, 2.0, 1.0 + self.far()],
+            false => [-1.0, -INNER, INNER, 1.0, self.far()],
         };
         crate::numerics::add_scaled(out, places[probe], self.trial);
     }
@@ -176,7 +187,7 @@ impl Auditor<'_> {
         combine_magnitudes(terms, self.jacobian, Some(self.trial));
         self.noise.fill(0.0);
         self.write_noise(self.point, self.values, floor, scope);
-        let (mut is_exact, mut agrees) = (true, true);
+        let (mut is_exact, mut agrees, far) = (true, true, self.far());
         for i in 0..size {
             let [a, b, c, d] = [0, 1, 2, 3].map(|probe| self.samples[probe * size + i]);
             let [first, inner, middle, outer, last] =
@@ -187,6 +198,8 @@ impl Auditor<'_> {
             self.noise[i] = LINE_MARGIN * libm::hypot(odd, even);
             let (noise, share) = (self.noise[i] + floor[i], LINE_STEPS * super::jacobian::EXACT_SPACING);
             is_exact &= share * self.noise[i] <= FULL_PRECISION * terms[i] + share * LINE_MARGIN * floor[i];
+            let far_miss = self.samples[(LINE_POINTS - 1) * size + i] - middle - far * (slope + far * bend);
+            is_exact &= self.state.is_supplied || !(far_miss.abs() > far * (FAR_MISS * terms[i] + far * noise));
             let miss = (slope - if is_one_sided { 2.0 * bend } else { 0.0 } - change[i]).abs();
             agrees &= miss <= AGREEMENT * terms[i] + LINE_MARGIN * noise;
             // The errors of an equation's slopes add up along the line as independent ones do.
@@ -199,7 +212,12 @@ impl Auditor<'_> {
                 let (reach, spacing) = (self.trial[j].abs(), self.spacings[j]);
                 for (i, error) in column.iter_mut().enumerate() {
                     let truncation = if self.jacobian[j * size + i] == 0.0 { 0.0 } else { misses[i] / reach };
-                    *error = if reach > 0.0 { truncation + floor[i] / spacing } else { 0.0 };
+                    *error = if reach > 0.0 {
+                        (truncation + floor[i] / spacing)
+                            .max(super::jacobian::EXACT_SPACING * self.jacobian[j * size + i].abs())
+                    } else {
+                        0.0
+                    };
                 }
             }
         }

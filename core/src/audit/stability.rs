@@ -11,7 +11,9 @@ use crate::numerics::{
     spectrum_space,
 };
 
-/// The changed Jacobians that are tried: of a small system, and of a large one, whose many entries average out.
+/// Up to this size the signs of the changes are the rows of a Hadamard matrix, so no two errors cancel in every draw.
+const SMALL: usize = 4;
+/// The random draws of a larger system, and of a very large one, whose many entries average out.
 const DRAWS: [u64; 2] = [4, 1];
 /// A few draws fall short of the worst change by about this factor.
 const MARGIN: f64 = 3.0;
@@ -55,7 +57,11 @@ impl Auditor<'_> {
                 entries.filter(|(_, (entry, error))| **entry != 0.0 || **error != 0.0 || !is_flat)
             {
                 // The first draw moves all eigenvalues one way, as errors that share a cause would.
-                let sign = if draw == 0 && at % (size + 1) == 0 { 1.0 } else { random.sign() };
+                let sign = match () {
+                    () if size <= SMALL => [1.0, -1.0][(at as u64 & draw).count_ones() as usize % 2],
+                    () if draw == 0 && at % (size + 1) == 0 => 1.0,
+                    () => random.sign(),
+                };
                 let own = if self.state.is_supplied { error * [SURE, -SURE][draw as usize % 2] } else { sign * error };
                 *entry += own + sign * (share * entry.abs() + mixed);
             }
@@ -115,7 +121,11 @@ impl Auditor<'_> {
         };
         errors.fill(0.0);
         let drift = if is_regular { self.drift() } else { 0.0 };
-        for draw in 0..DRAWS[usize::from(self.size() > LARGEST_DENSE)] {
+        let draws = match self.size() {
+            size @ ..=SMALL => (size * size).next_power_of_two().max(2) as u64,
+            size => DRAWS[usize::from(size > LARGEST_DENSE)],
+        };
+        for draw in 0..draws {
             let found = self.write_eigenvalues(&held, Some((draw, drift)), moved, pool.scope())?;
             for (error, value) in errors.iter_mut().zip(values) {
                 *error = error.max(nearest(value, &moved[..found]).1);

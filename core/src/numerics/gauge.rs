@@ -36,6 +36,8 @@ pub(crate) struct Gauge {
     line: Line,
     /// Whether some output has lost more digits than double precision does.
     pub is_coarse: bool,
+    /// Whether some deviation is only what a polynomial could not fit, as beside an infinite slope.
+    pub is_misfit: bool,
 }
 
 /// What one line shows of one output.
@@ -87,7 +89,7 @@ fn scatters(mut rest: [f64; GAUGE_POINTS]) -> [f64; 2] {
 
 impl Gauge {
     /// One that only reads the narrow line, to sharpen an earlier measurement.
-    pub const NARROW: Self = Self { line: Line::Narrow, is_coarse: false };
+    pub const NARROW: Self = Self { line: Line::Narrow, is_coarse: false, is_misfit: false };
 
     /// How far point `k` lies along a variable with this range, whose differences span `narrow`.
     pub fn offset(self, k: usize, range: f64, narrow: f64) -> f64 {
@@ -119,6 +121,7 @@ impl Gauge {
                     is_clear
                 }
                 (Line::Narrow, Some(reading)) => {
+                    self.is_misfit |= !reading.is_noise;
                     self.is_coarse |= reading.is_noise && reading.deviation > FAR_BELOW * FAR_BELOW * reading.variation;
                     *deviation = reading.deviation;
                     true

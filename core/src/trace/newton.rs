@@ -8,7 +8,9 @@ use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
-use crate::numerics::{Lu, Pool, accumulate, add_scaled, combine, difference, dot, norm, normalize, project, scale};
+use crate::numerics::{
+    Lu, Pool, accumulate, add_scaled, combine, difference, dot, largest, norm, normalize, project, scale,
+};
 
 /// Once Newton's step is below this share of the length scale, the place is examined for a zero.
 pub(crate) const NEAR: f64 = 0.01;
@@ -63,12 +65,15 @@ impl TrustRegion {
 
     /// Writes the dogleg step for the field and its gradient, in the components of `basis`.
     pub fn propose(&mut self, at: Iterate, path: &PathState, step: &mut [f64], mut pool: Pool) {
-        let radius = *self.radius.get_or_insert(FIRST_RADIUS * path.state.length);
         let [descent, image] = pool.several(step.len());
         step.copy_from_slice(at.field);
         scale(step, -1.0);
         at.factors.solve(step);
         self.newton = norm(step);
+        // Many variables may each have their own size to go, as when rounding has left them beside 0.
+        let first = FIRST_RADIUS * path.state.length;
+        let is_modest = largest(step) <= 2.0 * first && self.newton <= norm(path.point);
+        let radius = *self.radius.get_or_insert(if is_modest { first.max(self.newton) } else { first });
         image.copy_from_slice(at.field);
         let speed = normalize(image);
         project(descent, at.gradient, image);

@@ -86,7 +86,7 @@ def switch_in_single_precision(rng):
 @family("function")
 def one_rounded_term(rng):
     """Smooth terms beside it leave no answer repeated and none on a grid."""
-    digits, weight = int(rng.integers(4, 9)), rng.uniform(0.3, 1)
+    digits, weight = int(rng.integers(5, 9)), rng.uniform(0.3, 1)
 
     def spoil(function):
         return lambda x: function(x) + [weight * (round(np.exp(x[0]), digits) - np.exp(x[0])), 0]

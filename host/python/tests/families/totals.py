@@ -88,7 +88,8 @@ def stiff_enzymes(rng):
 
 @family("function")
 def enzymes_in_single_precision(rng):
-    return replace(futile_cycle(rng, decades(rng, 0, 1)), outer=in_single_precision, useful=1e-3, may_doubt=True)
+    """In random units the coefficients are no simple fractions, so their own errors limit those of the point."""
+    return replace(futile_cycle(rng, decades(rng, 0, 1)), outer=in_single_precision, useful=3e-2, may_doubt=True)
 
 
 @family()
