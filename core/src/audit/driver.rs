@@ -106,7 +106,7 @@ impl Auditor<'_> {
             return true;
         }
         self.point.copy_from_slice(if self.subject.surface().is_some() { u } else { point });
-        self.subject.clamp(self.point);
+        self.subject.flush(self.point);
         self.home.copy_from_slice(self.point);
         for j in 0..self.size() {
             self.spacings[j] = self.first_spacing(j);

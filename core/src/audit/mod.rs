@@ -18,6 +18,7 @@ mod regular;
 mod singular;
 mod stability;
 mod subject;
+mod totals;
 mod verdict;
 
 pub(crate) use driver::{Proposal, Reply, Venue};
@@ -39,6 +40,8 @@ enum Round {
     Center,
     /// A line beside the point, for the noise.
     Gauge,
+    /// One well away from a zero that is not regular, where the values are large enough to show their digits.
+    Digits,
     /// A step along each unknown, for the Jacobian.
     Columns,
     /// One of Newton's steps.
@@ -89,6 +92,8 @@ pub(crate) struct Audit {
     /// Whether the field bounds its own rounding errors, and whether its own Jacobian is used.
     is_bounded: bool,
     is_supplied: bool,
+    /// Whether that jumps in a corner of the box.
+    is_kinked: bool,
     /// Whether the quick way has failed, so that each step of a difference is fitted to the measured noise.
     is_careful: bool,
     gauge: Gauge,
@@ -97,6 +102,10 @@ pub(crate) struct Audit {
     is_coarse: bool,
     /// Whether the last gauge showed a bend and no noise.
     was_misfit: bool,
+    has_widened: bool,
+    has_all_digits: bool,
+    /// The guessed total that a line of the gauge has shown to leak.
+    leak: Option<usize>,
     /// The rounds that the present Jacobian has taken.
     column_rounds: u8,
     /// How many directions a walk has shown to be weak, whatever the Jacobian says.
@@ -152,7 +161,7 @@ impl Audit {
     /// The space of an audit, beside that of its chart: its arrays, its frame, and its deepest call.
     pub const fn space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
         let linear = Held::len(m) + 16 * m + widest_of([Factors::len(m), Split::len(m), stability::space(m)]);
-        let calls = Held::len(m) + m * m + 12 * m + n + Subject::space(dimensions);
+        let calls = Held::len(m) + 3 * m * m + 12 * m + n + Subject::space(dimensions);
         total(Self::lens(m)) + Frame::len(dimensions) + widest_of([linear, calls])
     }
 }
@@ -217,7 +226,7 @@ impl<'a> Auditor<'a> {
             Round::Center | Round::Step | Round::Rung => 1,
             Round::Flanks | Round::Across => 2,
             Round::Line => precision::LINE_POINTS,
-            Round::Gauge => GAUGE_POINTS,
+            Round::Gauge | Round::Digits => GAUGE_POINTS,
             Round::Columns => self.size() * (1 + usize::from(self.state.is_careful)),
         }
     }
@@ -230,6 +239,7 @@ impl<'a> Auditor<'a> {
             Round::Step | Round::Rung => out.copy_from_slice(self.trial),
             Round::Across => self.across_probe(probe, out),
             Round::Flanks => crate::numerics::add_scaled(out, [1.0, -1.0][probe], self.trial),
+            Round::Digits => self.digits_probe(probe, out),
             Round::Line => self.line_probe(probe, out),
             Round::Gauge => self.gauge_probe(probe, out),
             Round::Columns => {
@@ -263,6 +273,7 @@ impl<'a> Auditor<'a> {
             _ if self.state.rounds > MOST_ROUNDS => Next::End(Conclusion::Refuted),
             Round::Center => self.judge_center(pool),
             Round::Gauge => self.judge_gauge(pool),
+            Round::Digits => self.judge_digits(pool),
             Round::Columns => self.judge_columns(pool),
             Round::Step => self.judge_step(pool),
             Round::Line => self.judge_line(pool),

@@ -210,6 +210,7 @@ impl Auditor<'_> {
             if cancelled == CANCELLED {
                 self.drop_residue(share);
             }
+            self.subject.flush(self.trial);
             let offsets = self.trial.iter().zip(&*self.home).map(|(x, home)| x - home);
             let is_new = self.trial != self.point && (self.state.newton.tries == 0 || self.trial != earlier);
             if is_new && self.subject.span(offsets) <= LEASH * self.state.reach {
@@ -227,7 +228,6 @@ impl Auditor<'_> {
         let size = |values: &[f64]| tiny().map(|j| values[j].abs() / self.spacings[j]).fold(0.0, f64::max);
         if self.subject.surface().is_none() && size(self.trial) <= CANCELLED * share * size(self.step) {
             tiny().for_each(|j| self.trial[j] = 0.0);
-            self.subject.clamp(self.trial);
         }
     }
 

@@ -1,5 +1,6 @@
 //! The noise of the equations at the point.
 
+use super::polish::Freedom;
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::numerics::{FULL_PRECISION, Gauge, Pool, all_finite, combine, combine_magnitudes};
 
@@ -93,16 +94,29 @@ impl Auditor<'_> {
         .then(|| self.begin_gauge(Gauge::NARROW))
     }
 
+    /// Measures the noise once more, on a long line and the other side. A term may rise in steps that are longer than the
+    /// lines so far, or have fewer digits on one side, as at the seam of an angle.
+    pub(super) fn widen(&mut self) -> Option<Next> {
+        let may = self.state.is_careful && !self.state.is_bounded && self.state.newton.freedom != Freedom::Singular;
+        (may && !core::mem::replace(&mut self.state.has_widened, true)).then(|| {
+            self.state.gaugings = 0;
+            (0..self.size()).for_each(|j| self.spacings[j] = self.spacings[j].max(self.first_spacing(j)));
+            self.begin_gauge(Gauge::WIDE)
+        })
+    }
+
     pub(super) fn gauge_probe(&self, probe: usize, out: &mut [f64]) {
         for (j, x) in out.iter_mut().enumerate() {
             let (side, room) = self.roomier_side(j);
-            let range = self.subject.range(j).min(room);
+            let (range, [low, high]) = (self.subject.range(j).min(room), self.subject.walls(j));
+            let side = if self.state.has_widened && (low..=high).contains(&(*x - side * range)) { -side } else { side };
             *x += side * generic(j).abs() * self.state.gauge.offset(probe, range, self.gauged[j]);
         }
     }
 
     pub(super) fn judge_gauge(&mut self, mut pool: Pool) -> Next {
         let is_zoom = self.state.gaugings > 1;
+        self.state.leak = self.state.leak.or_else(|| self.find_leak().filter(|_| !is_zoom));
         if is_zoom && !self.state.was_misfit {
             self.pass_over_hidden_steps(pool.scope());
         }

@@ -8,15 +8,23 @@ use super::linear::{Factors, Held};
 use super::polish::{Freedom, SLACK};
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::geometry::{Attempt, EvaluationBudget};
-use crate::numerics::{Pool, add_scaled, all_finite, combine, combine_magnitudes, difference, divide, largest, scale};
+use crate::numerics::{
+    LARGEST_DENSE, Pool, add_scaled, all_finite, combine, combine_magnitudes, difference, divide, largest, scale,
+};
 
 /// The flanks lie this many errors away. A double root then lies between them.
 pub(super) const FLANK: f64 = 8.0;
+/// They also lie farther or nearer than the steps of differences by this factor.
+const APART: f64 = 3.0;
 /// The share by which the field there, and the Jacobian within its errors, may differ from A. Slopes on the two sides
 /// of a kink may then differ fourfold.
 const STEADY: f64 = 0.6;
 /// The quick way's errors are themselves rough, so it allows only this share.
 const QUICKLY_STEADY: f64 = 0.25;
+/// A look along an edge goes this many times as far as a flank, so that the other coordinates do not count.
+const EDGE: f64 = 1e3;
+/// Slopes that differ by this share over so short a way have a kink between them.
+const KINK: f64 = 1e-3;
 /// The rounding error of a supplied Jacobian's entry, as a share of it.
 pub(super) const ENTRY_ROUNDING: f64 = 16.0 * f64::EPSILON;
 
@@ -30,13 +38,19 @@ impl Auditor<'_> {
         !self.state.is_careful && !self.state.is_bounded
     }
 
-    /// Newton's method converges at a regular zero. Where noise is only sampled it may stall a little above that.
+    /// Newton's method converges at a regular zero. Where noise is only sampled it may stall a little above it.
     fn has_come_to_rest(&self, pool: Pool) -> bool {
         let is_noise = |j: usize| self.step[j].abs() <= FLANK * (self.floors[j] + self.least_error(j));
-        self.state.newton.has_converged
-            || (0..self.size()).all(is_noise)
-            || self.is_within_tolerance(pool)
-            || (!self.state.is_bounded && self.is_near())
+        self.state.newton.has_converged || (0..self.size()).all(is_noise) || self.is_within_tolerance(pool)
+    }
+
+    /// Whether the zero may lie on a wall of unknown `j`.
+    fn is_walled(&self, j: usize) -> bool {
+        self.subject.walls(j).iter().any(|wall| (wall - self.point[j]).abs() <= SLACK * self.bound(j))
+    }
+
+    fn is_in_corner(&self) -> bool {
+        (0..self.size()).filter(|&j| self.is_walled(j)).count() > 1
     }
 
     pub(super) fn begin_flanks(&mut self, mut pool: Pool) -> Next {
@@ -50,10 +64,15 @@ impl Auditor<'_> {
             held.to_residuals(self.point, step);
             self.write_noise(self.point, self.values, noise, scope.scope());
             held.to_noise(self.point, noise);
-            factors.spread(noise, floors, scope.scope());
-            noise.iter_mut().zip(&*step).for_each(|(noise, residual)| *noise += residual.abs());
+            let residuals = scope.copy(step);
             scale(step, -1.0);
-            factors.solve(step, scope);
+            factors.solve(step, scope.scope());
+            // What the step leaves of the residuals is the rounding of the solve, which may swamp a tiny coordinate's.
+            combine(offset, self.jacobian, step);
+            held.to_changes(step, offset);
+            (0..size).for_each(|i| noise[i] += (offset[i] + residuals[i]).abs());
+            factors.spread(noise, floors, scope);
+            noise.iter_mut().zip(&*residuals).for_each(|(noise, residual)| *noise += residual.abs());
             // The corner of the residuals' box that moves the point farthest, by one step of Hager's method.
             offset.iter_mut().enumerate().for_each(|(i, entry)| *entry = generic(i) * noise[i]);
             factors.solve_roughly(offset);
@@ -66,8 +85,11 @@ impl Auditor<'_> {
         self.step.copy_from_slice(step);
         self.floors.copy_from_slice(floors);
         let is_wide = (0..size).any(|j| !(self.bound(j) <= self.subject.widest(j, self.point[j])));
-        if is_singular || is_wide || !self.has_come_to_rest(scope) {
+        if is_singular || is_wide {
             return self.reject_regular(pool);
+        }
+        if !self.has_come_to_rest(scope) {
+            return self.widen().unwrap_or_else(|| self.reject_regular(pool));
         }
         let is_outside = |j: usize| {
             let (to, [low, high]) = (self.point[j] + self.step[j], self.subject.walls(j));
@@ -93,6 +115,20 @@ impl Auditor<'_> {
             let least = generic(j).abs() * self.least_error(j);
             let side = if offset[j] == 0.0 { generic(j) } else { offset[j] };
             self.trial[j] = FLANK * (offset[j] + libm::copysign(least, side));
+        }
+        if self.is_in_corner() {
+            // Differences run along the edges, so one flank must look at the inside.
+            let share = (0..size).map(|j| self.trial[j].abs() / self.subject.range(j)).fold(0.0, f64::max);
+            for j in 0..size {
+                if self.is_walled(j) {
+                    self.trial[j] = self.roomier_side(j).0 * generic(j).abs() * share * self.subject.range(j);
+                }
+            }
+        }
+        // Flanks at the very step of the differences would agree with them even at a triple root.
+        let apart = (0..size).map(|j| self.trial[j].abs() / self.spacings[j]).fold(0.0, f64::max);
+        if !self.state.is_supplied && (1.0 / APART..APART).contains(&apart) {
+            scale(self.trial, APART / apart);
         }
         Next::Round(Round::Flanks)
     }
@@ -130,22 +166,41 @@ impl Auditor<'_> {
     }
 
     /// Makes each entry of the Jacobian the middle of its values at the point and the flanks, and its error half of
-    /// their range. A flank that is undefined gives way to the point itself.
+    /// their range. A flank that is undefined gives way to the point itself. In a corner of the box the flanks see only
+    /// one side of a kink, so each edge is looked along too.
     fn take_slopes_at(&mut self, places: [&[f64]; 2], is_defined: [bool; 2], mut pool: Pool) -> bool {
-        let (inside, behind) = (pool.zeros(self.size()), pool.claim(self.jacobian.len()));
-        for (probe, place) in places.into_iter().enumerate() {
-            inside.copy_from_slice(if is_defined[probe] { place } else { self.point });
+        let (size, inside) = (self.size(), pool.zeros(self.size()));
+        let ([lows, highs], slopes) = ([(); 2].map(|()| pool.copy(self.jacobian)), pool.claim(size * size));
+        let is_corner = size <= LARGEST_DENSE && self.is_in_corner();
+        for probe in 0..if is_corner { 2 + size } else { 2 } {
+            match probe.checked_sub(2) {
+                None => inside.copy_from_slice(if is_defined[probe] { places[probe] } else { self.point }),
+                Some(j) if self.is_walled(j) => {
+                    inside.copy_from_slice(self.point);
+                    inside[j] += self.roomier_side(j).0 * (EDGE * self.trial[j].abs()).min(self.spacings[j]);
+                }
+                Some(_) => continue,
+            }
             self.step_off_walls(inside);
-            let slopes = if probe == 0 { &mut *self.uncertainty } else { &mut *behind };
             if !self.subject.jacobian(inside, slopes, pool.scope()) {
                 return false;
             }
+            for (at, slope) in slopes.iter().enumerate() {
+                (lows[at], highs[at]) = (lows[at].min(*slope), highs[at].max(*slope));
+                // The side to which the first flank changes it.
+                self.uncertainty[at] = match probe {
+                    0 => slope - self.jacobian[at],
+                    _ if self.uncertainty[at] == 0.0 => self.jacobian[at] - slope,
+                    _ => self.uncertainty[at],
+                };
+            }
         }
-        for ((middle, ahead), behind) in self.jacobian.iter_mut().zip(&mut *self.uncertainty).zip(&*behind) {
-            let [low, high] = [f64::min, f64::max].map(|pick| pick(*middle, pick(*ahead, *behind)));
-            let side = if ahead == behind { *ahead - *middle } else { *ahead - *behind };
-            (*middle, *ahead) = (0.5 * (low + high), libm::copysign(0.5 * (high - low), side + 0.0));
+        for (at, (middle, error)) in self.jacobian.iter_mut().zip(&mut *self.uncertainty).enumerate() {
+            (*middle, *error) =
+                (0.5 * (lows[at] + highs[at]), libm::copysign(0.5 * (highs[at] - lows[at]), *error + 0.0));
         }
+        // Kinks that meet in a corner switch one by one, so their errors have no common sign.
+        self.state.is_kinked = is_corner && largest(self.uncertainty) > KINK * largest(self.jacobian);
         true
     }
 
@@ -181,7 +236,7 @@ impl Auditor<'_> {
         };
         if factors.is_singular() {
             f64::INFINITY
-        } else if self.state.is_supplied {
+        } else if self.state.is_supplied && !self.state.is_kinked {
             share(&|weights, image| combine(image, self.uncertainty, weights), true)
                 + ENTRY_ROUNDING
                     * share(&|weights, image| combine_magnitudes(image, self.jacobian, Some(weights)), false)
@@ -210,6 +265,11 @@ impl Auditor<'_> {
         }
         if self.state.newton.freedom == Freedom::Singular {
             return Next::End(Conclusion::Refuted);
+        }
+        if let Some(next) =
+            (self.state.is_coarse || self.subject.system.coordinates.traits.is_coarse()).then(|| self.widen()).flatten()
+        {
+            return next;
         }
         self.floors.iter_mut().zip(&*self.step).for_each(|(floor, step)| *floor = (*floor + step.abs()).min(f64::MAX));
         self.state.newton.turn_to(Freedom::Singular);

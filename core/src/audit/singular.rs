@@ -10,7 +10,7 @@ use super::polish::{Freedom, SLACK};
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::equilibrium::Doubt;
-use crate::numerics::{Pool, add_scaled, all_finite, combine_magnitudes, distance, norm, scale};
+use crate::numerics::{Gauge, Pool, add_scaled, all_finite, combine_magnitudes, distance, norm, scale};
 
 /// The first rung, in length scales: where a double root leaves the rounding error of double precision.
 const FIRST_RUNG: f64 = 1e-8;
@@ -59,6 +59,8 @@ pub(super) struct Walk {
     corrections: u8,
     correction: f64,
     was_settled: bool,
+    /// Whether the field has risen along any direction.
+    has_risen: bool,
     /// Whether the search between the directions is over, and found no other zero.
     has_returned: bool,
 }
@@ -104,10 +106,27 @@ impl Auditor<'_> {
         if self.subject.system.coordinates.traits.is_coarse() {
             return doubt(Doubt::Noise);
         }
+        if !self.state.is_bounded && !self.state.has_all_digits {
+            return Next::Round(Round::Digits);
+        }
         self.floors.copy_from_slice(blur);
         self.step.fill(0.0);
         self.state.walk = Walk { nullity, ..Walk::default() };
         self.begin_walk(pool)
+    }
+
+    pub(super) fn digits_probe(&self, probe: usize, out: &mut [f64]) {
+        for (j, x) in out.iter_mut().enumerate() {
+            let (side, room) = self.roomier_side(j);
+            let range = self.subject.range(j).min(room);
+            *x += side * generic(j).abs() * (ACROSS * range + Gauge::default().offset(probe, range, 0.0));
+        }
+    }
+
+    /// Answers with few digits hide slow terms beside fast ones, so that a regular zero looks like a set.
+    pub(super) fn judge_digits(&mut self, pool: Pool) -> Next {
+        self.state.has_all_digits = !Gauge::shows_lost_digits(self.samples);
+        if self.state.has_all_digits { self.judge_singular(pool) } else { doubt(Doubt::Noise) }
     }
 
     /// Makes the walk's direction a mixture of the kernel's, of length 1.
@@ -145,6 +164,15 @@ impl Auditor<'_> {
         self.subject.span((0..self.size()).map(|j| self.point[j] + distance * self.direction[j] - self.trial[j]))
     }
 
+    /// How far this side of the walk can go in the box.
+    fn room(&self) -> f64 {
+        let along = |j: usize| {
+            let part = [1.0, -1.0][self.state.walk.side] * self.direction[j];
+            (self.subject.walls(j)[usize::from(part > 0.0)] - self.point[j]) / part
+        };
+        (0..self.size()).filter(|&j| self.direction[j].abs() > SHORTEST_SET).map(along).fold(f64::INFINITY, f64::min)
+    }
+
     fn begin_rung(&mut self, distance: f64, pool: Pool) -> Next {
         let (coordinates, length) = (self.subject.system.coordinates, self.subject.length);
         // A force that has faded shows again on the way back to the origin or to the start.
@@ -152,6 +180,13 @@ impl Auditor<'_> {
         let farthest = match self.subject.surface() {
             Some(_) => length,
             None => STRIDE * (FARTHEST * length).max(norm(self.point) + self.subject.span(starts)),
+        };
+        // A last rung on the wall shows what rises between it and the one before.
+        let (side, room) = (self.state.walk.sides[self.state.walk.side], self.room());
+        let distance = if side.rise.is_none() && side.silent > 0.0 && room > SLACK * side.silent {
+            distance.min(room)
+        } else {
+            distance
         };
         let is_walled = self.stride([distance, -distance][self.state.walk.side]) > SHORTEST_SET * distance;
         if is_walled || !(distance <= farthest) {
@@ -231,20 +266,21 @@ impl Auditor<'_> {
                 || silent > STRIDE * width
                 || (silent > 0.0 && width > WIDEST_ROOT * length)
         };
+        self.state.walk.has_risen |= width.is_some();
         let is_linear = |growth: f64| (STRIDE / SLACK..STRIDE * SLACK).contains(&growth);
         match width {
             _ if growths.clone().any(|growth| growth < JUMP) => doubt(Doubt::Jump),
             Some(width) if is_flat(width) && self.is_exactly_zero() => self.begin_across(),
             Some(width) if is_flat(width) => doubt(Doubt::Faded),
-            Some(_) if nullity == 1 && growths.clone().count() > 0 && growths.clone().all(is_linear) => {
-                doubt(Doubt::Stability)
-            }
+            // The field has a slope along this direction, so it is a kink that blurs the Jacobian.
+            Some(_) if growths.clone().any(is_linear) => doubt(Doubt::Stability),
             None if silent >= SHORTEST_SET * length => self.begin_across(),
             None if !self.is_cornered() => self.widen_kernel(silent > 0.0, pool),
             _ if rank + 1 < nullity.min(MOST_DIRECTIONS) => {
                 self.state.walk.rank += 1;
                 self.begin_walk(pool)
             }
+            _ if !self.state.walk.has_risen => doubt(Doubt::Stability),
             _ if nullity > 1 => self.begin_pinned(pool),
             _ => Next::Degenerate { is_isolated: true },
         }
@@ -253,7 +289,11 @@ impl Auditor<'_> {
     /// Corrections that fail at the very first rung went along a direction that is weak too. Differences miss that
     /// where an equation is a product of two variables.
     fn widen_kernel(&mut self, has_walked: bool, pool: Pool) -> Next {
-        if has_walked || self.state.walk.nullity >= self.size().min(MOST_DIRECTIONS) {
+        if has_walked
+            || self.state.is_supplied
+            || self.state.least_nullity > 0
+            || self.state.walk.nullity == self.size()
+        {
             return doubt(Doubt::Isolation);
         }
         self.state.least_nullity = self.state.walk.nullity + 1;
@@ -323,7 +363,8 @@ impl Auditor<'_> {
         for (j, x) in out.iter_mut().enumerate() {
             let (offset, [low, high]) =
                 ([ACROSS, -ACROSS][probe] * generic(j) * self.subject.range(j), self.subject.walls(j));
-            *x += if (low..=high).contains(&(*x + offset)) { offset } else { -offset };
+            let half_way = 0.5 * ((*x + 2.0 * offset).clamp(low, high) - *x);
+            *x += if half_way.abs() > ACROSS * offset.abs() { half_way } else { -offset };
         }
     }
 

@@ -62,7 +62,11 @@ impl Auditor<'_> {
                     () if draw == 0 && at % (size + 1) == 0 => 1.0,
                     () => random.sign(),
                 };
-                let own = if self.state.is_supplied { error * [SURE, -SURE][draw as usize % 2] } else { sign * error };
+                let own = if self.state.is_supplied && !self.state.is_kinked {
+                    error * [SURE, -SURE][draw as usize % 2]
+                } else {
+                    sign * error
+                };
                 *entry += own + sign * (share * entry.abs() + mixed);
             }
             // A whole column at once, since fast terms that cancel between equations do so at any point.

@@ -96,6 +96,13 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// Makes 0 what has come so near to it that products underflow. A formula that reads 0/0 there would seem smooth.
+    pub fn flush(&self, unknowns: &mut [f64]) {
+        const VANISHING: f64 = 1e-100;
+        unknowns.iter_mut().filter(|x| x.abs() < VANISHING * self.length).for_each(|x| *x = 0.0);
+        self.clamp(unknowns);
+    }
+
     /// The search's length of a step.
     pub fn span(&self, step: impl Iterator<Item = f64>) -> f64 {
         let shares = step.enumerate().map(|(j, part)| part / self.range(j));

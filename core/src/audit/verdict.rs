@@ -4,7 +4,6 @@ use super::polish::SLACK;
 use super::precision::DEVIATIONS;
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next};
-use crate::coordinates::write_breaches;
 use crate::equilibrium::{Doubt, Finding, Kind, Verdict, signs};
 use crate::geometry::{Attempt, EvaluationBudget, Frame, Jet, Surface};
 use crate::numerics::{
@@ -12,8 +11,6 @@ use crate::numerics::{
     solve_upper,
 };
 
-/// A slope of a total's rate below this share of its terms is their rounding, even where the slopes are supplied.
-const CANCELLATION: f64 = 1e-9;
 /// Where noise is only sampled, a coordinate far below its range is claimed to no less than this share of itself.
 const MOST_DIGITS: f64 = 1e-9;
 
@@ -34,27 +31,6 @@ impl Auditor<'_> {
         norm(vector)
     }
 
-    /// Writes by how much the field, or else its slope along some variable, changes each total beyond its errors.
-    /// False if it changes none.
-    fn breaks_totals(&self, rates: &mut [f64], mut pool: Pool) -> bool {
-        let (coordinates, size) = (self.subject.system.coordinates, self.size());
-        let [noise, precision, blur] = pool.several(size);
-        self.write_noise(self.point, self.values, noise, pool);
-        self.write_precision(self.point, precision);
-        combine_magnitudes(blur, self.jacobian, Some(precision));
-        let share = CANCELLATION + coordinates.traits.coefficient_error;
-        let mut changes = |vector: &[f64], blur: &dyn Fn(usize) -> f64| {
-            let term =
-                |i: usize| [vector[i], SLACK * blur(i) + share * vector[i].abs()].map(|x| x / coordinates.weights()[i]);
-            write_breaches(coordinates.coefficients(), |i| term(i).into(), rates)
-        };
-        changes(self.values, &|i| noise[i] + blur[i])
-            || self.jacobian.chunks_exact(size).enumerate().any(|(j, column)| {
-                let hidden = if self.state.is_supplied { 0.0 } else { 1.0 / self.spacings[j] };
-                changes(column, &|i| self.uncertainty[j * size + i].abs() + hidden * noise[i])
-            })
-    }
-
     /// A function may round a number as large as the variable's range inside, which no short line shows.
     fn hidden_error(&self, j: usize) -> f64 {
         let hidden = (f64::EPSILON * self.subject.range(j)).min(MOST_DIGITS * self.point[j].abs());
@@ -72,7 +48,9 @@ impl Auditor<'_> {
         };
         surface.embed(self.point, frame, pool.scope())?;
         let axis = pool.zeros(errors.len());
-        errors.fill(Jet::ROUNDING * (norm(frame.point) + self.subject.length));
+        errors.fill(
+            Jet::ROUNDING * (norm(frame.point) + self.subject.length) + FLANK * surface.gap(frame.point, pool.scope()),
+        );
         for (column, bound) in frame.root.chunks_exact(bounds.len()).zip(bounds) {
             combine(axis, frame.basis, column);
             errors.iter_mut().zip(&*axis).for_each(|(error, part)| *error += *bound * part.abs());
@@ -219,7 +197,7 @@ impl Auditor<'_> {
             shown_residual: self.speed(pool.scope()),
             error,
             shown_error: norm(finding.errors),
-            noise: self.coarse_noise(pool),
+            noise: if is_regular { self.coarse_noise(pool) } else { 0.0 },
             regular: is_regular,
             isolated: is_isolated,
             energy: Some(self.state.energy).filter(|energy| energy.is_finite()),

@@ -3,10 +3,11 @@
 //! It is a resumable job in rounds. Each round names some points, is told the values there, and concludes. One range
 //! for all variables is tried first, since most problems need no other, and a curved manifold's isoclines depend on it.
 
-use super::noise::{CHECK_STEP, Noise};
-use super::ranges::{NOISY_SLOPES, NONLINEAR, Ranges, VALUE_SHARE};
+use super::conservation::{CONFIRMATIONS, SPARE_SAMPLES};
+use super::noise::Noise;
+use super::ranges::{NONLINEAR, Ranges, VALUE_SHARE};
 use super::{Arrays, Traits, totals};
-use crate::numerics::{GAUGE_POINTS, Gauge, Lu, Pool, Random, all_finite, largest, power_of_two};
+use crate::numerics::{GAUGE_POINTS, Gauge, Pool, all_finite, largest, power_of_two};
 
 /// Ranges within this factor of one another count as one unit.
 const LIKE_RANGES: f64 = 64.0;
@@ -27,32 +28,12 @@ const JOINT_STEP: f64 = 0.1;
 /// Differences over this share of a range see through noise.
 pub(crate) const WIDE_SPACING: f64 = 0.3;
 
-/// The gauge's narrow line, as a share of the range.
-const NARROW_LINE: f64 = 1e-6;
-
 /// Enough rounds to cut a range by 1e40.
 const MOST_ROUNDS: u32 = 32;
 /// The rounds in which a variable without effect tries longer ranges.
 const GUESSING_ROUNDS: u32 = 7;
-/// A Jacobian from differences may be singular if a pivot is below this share of its column.
-const SUSPECT_PIVOT: f64 = 1e-5;
-/// The errors of the slopes add this many times their own share to that.
-const SUSPECT_BLUR: f64 = 10.0;
-/// Samples beyond one for each variable, and points farther away at which a total must hold too.
-const SPARE_SAMPLES: usize = 3;
-const CONFIRMATIONS: usize = 8;
-/// So must it in the lowest and the highest corner, beyond any threshold of a gate.
-const CORNERS: [f64; 2] = [-1.0, 1.0];
-/// While a total has a faint term, the samples spread this much farther along the variables that start at 0.
-const WIDENING: f64 = 100.0;
-const MOST_WIDENINGS: u32 = 3;
-/// Half of the farther points lie up to this many ranges away. The others lie down to this share of a range away, where
-/// terms show that larger ones would drown.
-const FARTHEST: f64 = 300.0;
-const NEAREST: f64 = 1e-12;
-
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Round {
+pub(super) enum Round {
     /// The base point, and a short step along each variable.
     #[default]
     Slopes,
@@ -84,6 +65,8 @@ pub(crate) struct Plan {
     /// Whether the totals that the caller gave are to be tested, and whether the answers may have lost digits.
     pub tests_totals: bool,
     pub may_be_coarse: bool,
+    /// Whether they are known to have.
+    pub is_coarse: bool,
     /// Whether evaluations are to be saved.
     pub is_frugal: bool,
     /// The spacing of differences, as a share of the range.
@@ -93,7 +76,7 @@ pub(crate) struct Plan {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Calibration {
     pub plan: Plan,
-    round: Round,
+    pub(super) round: Round,
     revisions: u32,
     /// Whether all variables still share one range, and whether the ranges are final.
     pub is_uniform: bool,
@@ -104,15 +87,19 @@ pub(crate) struct Calibration {
     has_base: bool,
     /// Whether the start has no length of its own, as 0 has not for √x and x³.
     is_singular: bool,
-    gauge: Gauge,
-    /// 1 once the precision has been checked with the first ranges, and 2 with the final ones.
-    checks: u8,
-    totals: usize,
-    given_totals: usize,
-    coefficient_error: f64,
+    pub(super) gauge: Gauge,
+    /// How often the precision has been checked, and whether it is checked and measured with the present ranges.
+    pub(super) checks: u32,
+    pub(super) is_checked: bool,
+    pub(super) is_gauged: bool,
+    /// Whether the gauge is for the totals, once the ranges are final.
+    pub(super) is_gauge_last: bool,
+    pub(super) totals: usize,
+    pub(super) given_totals: usize,
+    pub(super) coefficient_error: f64,
     /// The given total that the field breaks at the point in `start`.
     pub broken: Option<usize>,
-    widenings: u32,
+    pub(super) widenings: u32,
     /// The first probe of this round that has not been asked for.
     pub cursor: usize,
     pub is_undefined: bool,
@@ -128,16 +115,16 @@ impl Calibration {
 pub(crate) struct Calibrator<'a> {
     pub state: &'a mut Calibration,
     pub arrays: Arrays<&'a mut [f64]>,
-    ranges: Ranges<'a>,
-    noise: Noise<'a>,
+    pub(super) ranges: Ranges<'a>,
+    pub(super) noise: Noise<'a>,
     /// The range at which each variable's slopes were measured or 0, and the side on which it is probed.
-    measured: &'a mut [f64],
-    sides: &'a mut [f64],
+    pub(super) measured: &'a mut [f64],
+    pub(super) sides: &'a mut [f64],
     /// The user's point at which all is measured.
     pub start: &'a mut [f64],
-    joint: &'a mut [f64],
-    breaches: &'a mut [f64],
-    samples: &'a mut [f64],
+    pub(super) joint: &'a mut [f64],
+    pub(super) breaches: &'a mut [f64],
+    pub(super) samples: &'a mut [f64],
 }
 
 impl<'a> Calibrator<'a> {
@@ -161,7 +148,7 @@ impl<'a> Calibrator<'a> {
         Self { state, arrays, ranges, noise: Noise::new(rows, pool), measured, sides, start, joint, breaches, samples }
     }
 
-    fn n(&self) -> usize {
+    pub(super) fn n(&self) -> usize {
         self.sides.len()
     }
 
@@ -241,7 +228,7 @@ impl<'a> Calibrator<'a> {
             Round::Gauge => GAUGE_POINTS,
             Round::Bends => self.n(),
             Round::Samples => self.n() + SPARE_SAMPLES,
-            Round::Confirmations => CONFIRMATIONS + CORNERS.len(),
+            Round::Confirmations => CONFIRMATIONS,
             Round::Done => 0,
         }
     }
@@ -253,12 +240,12 @@ impl<'a> Calibrator<'a> {
         self.start[j] + share * side * spread(j) * self.ranges.ranges[j]
     }
 
-    fn base(&self, j: usize) -> f64 {
+    pub(super) fn base(&self, j: usize) -> f64 {
         self.stepped_off(j, STEP_OFF)
     }
 
     /// Variable `j` after a step of this share of its range, within the bounds.
-    fn moved(&self, j: usize, share: f64) -> f64 {
+    pub(super) fn moved(&self, j: usize, share: f64) -> f64 {
         let x = self.base(j) + share * self.sides[j] * self.ranges.ranges[j];
         x.clamp(self.arrays.bounds[2 * j], self.arrays.bounds[2 * j + 1])
     }
@@ -294,37 +281,12 @@ impl<'a> Calibrator<'a> {
             return false;
         }
         self.write_base(point);
-        let mut random = Random::new(u64::from(self.state.round == Round::Samples), probe as u64);
         match self.state.round {
             Round::Slopes if probe > 0 => point[probe - 1] = self.moved(probe - 1, self.state.plan.spacing),
             Round::Bends => point[probe] = self.moved(probe, 1.0),
-            Round::Check => point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, CHECK_STEP * spread(j))),
-            Round::Gauge => {
-                let share = self.state.gauge.offset(probe, 1.0, NARROW_LINE);
-                point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, share * spread(j)));
-            }
             Round::Joint => point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, JOINT_STEP * spread(j))),
-            Round::Samples => {
-                let widened = libm::pow(WIDENING, self.state.widenings.into());
-                let reach = |j: usize| if self.ranges.priors[j] > 0.0 { 1.0 } else { widened };
-                point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, reach(j) * random.uniform()));
-            }
-            Round::Confirmations if probe >= CONFIRMATIONS => {
-                let side = CORNERS[probe - CONFIRMATIONS];
-                point
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(j, x)| *x = self.moved(j, side * self.sides[j] * FARTHEST * spread(j)));
-            }
-            Round::Confirmations => {
-                let stride = 2.0 * (probe + 1) as f64 / CONFIRMATIONS as f64 - 1.0;
-                for (j, x) in point.iter_mut().enumerate() {
-                    let reach =
-                        if stride > 0.0 { libm::pow(FARTHEST, stride) } else { libm::pow(NEAREST, random.uniform()) };
-                    let [low, high] = [-1.0, 1.0].map(|side| self.moved(j, side * reach));
-                    *x = (low + random.uniform() * (high - low)).clamp(low.min(high), low.max(high));
-                }
-            }
+            Round::Check | Round::Gauge => self.write_noise_probe(probe, point),
+            Round::Samples | Round::Confirmations => self.write_totals_probe(probe, point),
             _ => {}
         }
         true
@@ -384,12 +346,13 @@ impl<'a> Calibrator<'a> {
             Round::Gauge => self.judge_gauge(pool),
             Round::Bends => self.judge_bends(pool),
             Round::Joint => self.judge_joint(pool),
-            Round::Samples => return self.judge_samples(pool),
+            Round::Samples => self.judge_samples(pool),
             _ => Round::Done,
         };
     }
 
     fn remeasure(&mut self) -> Round {
+        (self.state.is_checked, self.state.is_gauged) = (false, false);
         if self.state.offset != 0.0 {
             // The base point moves with the ranges.
             self.state.has_base = false;
@@ -402,7 +365,7 @@ impl<'a> Calibrator<'a> {
         !self.state.plan.has_gradient
     }
 
-    fn judge_slopes(&mut self, pool: Pool) -> Round {
+    pub(super) fn judge_slopes(&mut self, pool: Pool) -> Round {
         if !all_finite(self.ranges.values) {
             self.state.is_undefined = self.state.offset < 0.0;
             self.state.offset = if self.state.offset == 0.0 { 1.0 } else { -1.0 };
@@ -413,39 +376,16 @@ impl<'a> Calibrator<'a> {
             return Round::Slopes;
         }
         self.ranges.sum_terms();
-        // The first ranges may be so wrong that no short step is short, so the final ones get a look of their own.
-        if self.state.plan.may_be_coarse && !self.is_coarse() && self.state.checks <= u8::from(self.state.is_settled) {
-            (self.state.gauge, self.state.checks) = (Gauge::default(), 1 + u8::from(self.state.is_settled));
-            self.noise.clear();
-            // Wide differences say nothing of so short a step.
-            return if self.state.plan.spacing < WIDE_SPACING { Round::Check } else { Round::Gauge };
+        if let Some(round) = self.look_at_noise(self.state.checks == 0 || self.is_coarse()) {
+            return round;
         }
         let is_plain = self.state.is_uniform && self.state.plan.is_frugal && self.ranges.are_linear_enough();
         if self.state.is_settled || (is_plain && self.ranges.are_suitable(self.is_flow(), pool)) {
-            Round::Joint
+            // The first ranges may be so wrong that no short step is short, so the final ones get a look of their own.
+            self.look_at_noise(true).unwrap_or(Round::Joint)
         } else {
             Round::Bends
         }
-    }
-
-    fn judge_check(&mut self, pool: Pool) -> Round {
-        let step = |j: usize| self.moved(j, CHECK_STEP * spread(j)) - self.base(j);
-        if self.ranges.seems_coarse(self.joint, |j| self.base(j), step) {
-            Round::Gauge
-        } else {
-            self.judge_slopes(pool)
-        }
-    }
-
-    fn judge_gauge(&mut self, pool: Pool) -> Round {
-        let gauge = &mut self.state.gauge;
-        if self.noise.read(gauge, self.ranges.noise) {
-            return Round::Gauge;
-        }
-        if gauge.is_coarse && core::mem::replace(&mut self.state.plan.spacing, WIDE_SPACING) < WIDE_SPACING {
-            self.measured.fill(0.0);
-        }
-        self.judge_slopes(pool)
     }
 
     fn judge_bends(&mut self, pool: Pool) -> Round {
@@ -490,29 +430,7 @@ impl<'a> Calibrator<'a> {
         if self.state.revisions < MOST_ROUNDS && self.shorten_jointly() {
             return self.remeasure();
         }
-        if self.may_conserve(pool) { Round::Samples } else { self.test_totals() }
-    }
-
-    fn test_totals(&self) -> Round {
-        let is_assumed = self.state.totals > self.state.given_totals || self.state.plan.tests_totals;
-        if is_assumed { Round::Confirmations } else { Round::Done }
-    }
-
-    /// Drops the guesses that the field's values at a probe refute, and notes a given total that they do.
-    fn confirm(&mut self, probe: usize, values: &[f64], mut pool: Pool) {
-        let (n, Calibration { totals: count, given_totals: given, .. }) = (self.n(), *self.state);
-        let share = totals::CANCELLATION + self.state.coefficient_error + NOISY_SLOPES * self.ranges.precision().1;
-        let errors = pool.zeros(n);
-        (0..n).for_each(|i| errors[i] = share * values[i].abs() + self.ranges.blur(i, |j| self.base(j)));
-        let (known, breaches) = (&mut self.arrays.subspace[..count * n], &mut self.breaches[..count]);
-        totals::write_breaches(known, |i| (values[i], errors[i]), breaches);
-        self.state.totals = given + totals::refute(&mut known[given * n..], &breaches[given..], pool.scope());
-        let broken = breaches[..given].iter().position(|&breach| breach != 0.0);
-        if broken.is_some() && self.state.plan.tests_totals && self.state.broken.is_none() {
-            self.point(probe, errors);
-            self.start.copy_from_slice(errors);
-            self.state.broken = broken;
-        }
+        self.turn_to_totals(pool)
     }
 
     /// Answers products of variables that no step along one of them showed. False if nothing changes.
@@ -542,38 +460,13 @@ impl<'a> Calibrator<'a> {
         changed
     }
 
-    fn may_conserve(&self, mut pool: Pool) -> bool {
-        let (n, Plan { seeks_totals, is_frugal, .. }) = (self.n(), self.state.plan);
-        seeks_totals
-            && ((!is_frugal && n <= crate::numerics::LARGEST_DENSE) || {
-                let matrix = pool.copy(self.ranges.slopes);
-                matrix.chunks_exact_mut(n).zip(&*self.ranges.ranges).for_each(|(column, &range)| {
-                    crate::numerics::scale(column, range);
-                });
-                let blur = self.ranges.slope_blur(self.state.plan.spacing, |j| self.base(j), pool.scope());
-                Lu::new(matrix, n, &mut pool).independence < SUSPECT_PIVOT + SUSPECT_BLUR * blur
-            })
-    }
-
-    fn judge_samples(&mut self, pool: Pool) {
-        let given = self.state.given_totals;
-        let guess = totals::guess(self.samples, self.ranges.noise, given, self.arrays.subspace, pool);
-        if guess.is_faint && self.state.widenings < MOST_WIDENINGS && self.ranges.priors.contains(&0.0) {
-            self.state.widenings += 1;
-            return;
-        }
-        // A field that vanishes everywhere leaves nothing to search in.
-        self.state.totals = if given + guess.count < self.n() { given + guess.count } else { given };
-        (self.state.coefficient_error, self.state.round) = (guess.error, self.test_totals());
-    }
-
     /// The equations' values at the base point, and their slopes there along each variable in turn.
     pub fn linearization(&self) -> (&[f64], &[f64]) {
         (self.ranges.values, self.ranges.slopes)
     }
 
     pub fn is_coarse(&self) -> bool {
-        self.state.gauge.is_coarse
+        self.state.plan.is_coarse
     }
 
     /// Whether each slope was measured by the same step, upwards.
@@ -600,6 +493,7 @@ impl<'a> Calibrator<'a> {
     /// Writes the scales, the weights and the totals, and returns the distance over which the slopes change.
     pub fn finish(&mut self, traits: &mut Traits, mut pool: Pool) -> f64 {
         let (n, plan, longest) = (self.n(), self.state.plan, largest(self.ranges.ranges));
+        self.write_precision(traits);
         traits.is_scaled = !are_alike(self.ranges.ranges);
         traits.has_mass = traits.is_scaled && plan.is_potential;
         let Arrays { scales, weights, subspace, .. } = &mut self.arrays;
@@ -622,9 +516,6 @@ impl<'a> Calibrator<'a> {
                 }
             }
             traits.usual_rate = fastest;
-        }
-        if plan.may_be_coarse {
-            (traits.noise, traits.precision) = self.ranges.precision();
         }
         traits.totals = self.state.totals;
         if plan.seeks_totals {
@@ -662,7 +553,7 @@ fn are_alike(ranges: &[f64]) -> bool {
 }
 
 /// Factors from ½ to 1 that no symmetry of the equations singles out.
-fn spread(j: usize) -> f64 {
+pub(super) fn spread(j: usize) -> f64 {
     const GOLDEN: f64 = 0.618_033_988_749_894_9;
     let turns = GOLDEN * (j + 1) as f64;
     1.0 - 0.5 * (turns - libm::floor(turns))

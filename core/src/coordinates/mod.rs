@@ -5,6 +5,7 @@
 //! space, so eigenvalues and orbits are the user's too.
 
 mod calibration;
+mod conservation;
 mod mass;
 mod noise;
 mod ranges;
@@ -32,10 +33,12 @@ pub(crate) struct Traits {
     pub are_totals_exact: bool,
     /// The relative error of an observed total's coefficients.
     pub coefficient_error: f64,
-    /// Where answers have lost digits: their noise over their change across the length scale. Otherwise 0.
+    /// The noise of the answers over their change across the length scale, or 0 if it was not measured.
     pub precision: f64,
-    /// The standard deviation of that noise, in the user's units.
+    /// The standard deviation of that noise in the user's units, if the answers have lost digits.
     pub noise: f64,
+    /// A bound on the noise as a share of the answer itself, as when answers have a fixed number of digits.
+    pub rounding: f64,
     /// The size of the weighted field around the start.
     pub usual_rate: f64,
     /// Whether the field gives the next state instead of a rate.
@@ -53,6 +56,7 @@ impl Traits {
         coefficient_error: 0.0,
         precision: 0.0,
         noise: 0.0,
+        rounding: 0.0,
         usual_rate: 0.0,
         is_map: false,
         is_scaled: false,

@@ -3,13 +3,22 @@
 //! One very short step tells: on an exact function it gives what the slopes predict. Only if it does not is the noise
 //! measured, and the calibration then takes its differences over steps that are long enough to see through it.
 
+use super::Traits;
+use super::calibration::{Calibrator, Round, WIDE_SPACING, spread};
 use super::ranges::Ranges;
-use crate::numerics::{GAUGE_POINTS, Gauge, Pool, total};
+use crate::numerics::{FULL_PRECISION, GAUGE_POINTS, Gauge, Pool, total};
 
 /// That step, as a share of the range. It shows noise from about the ninth digit on.
-pub(super) const CHECK_STEP: f64 = 1e-7;
+const CHECK_STEP: f64 = 1e-7;
 /// The share of an equation's terms by which the slopes may miss it.
 const MISS: f64 = 0.05;
+/// The gauge's lines lie this share of the range away, where the values are not small, and its narrow one has that length.
+const AWAY: f64 = 0.05;
+const NARROW_LINE: f64 = 1e-6;
+/// A value that is rounded to some decimal digits errs by up to this many times the share that another does.
+const DECADE: f64 = 10.0;
+/// Answers with fewer than two digits are of no use.
+const COARSEST: f64 = 0.05;
 /// A bound on noise is this many of its standard deviations, since thousands of answers are held against it.
 const DEVIATIONS: f64 = 5.0;
 /// A sum of products is taken to be right to this share of its terms.
@@ -36,22 +45,87 @@ impl<'a> Noise<'a> {
         Self { deviations, open, line }
     }
 
-    pub fn clear(&mut self) {
-        self.deviations.fill(0.0);
-        self.open.fill(1.0);
-    }
-
     pub fn record(&mut self, point: usize, values: &[f64]) {
         self.line[point * values.len()..][..values.len()].copy_from_slice(values);
     }
 
-    /// Returns whether the gauge needs another line. After the last, it writes the bounds of a coarse function.
-    pub fn read(&mut self, gauge: &mut Gauge, bounds: &mut [f64]) -> bool {
-        let goes_on = gauge.read(self.line, self.deviations, self.open);
-        if gauge.is_coarse && !goes_on {
-            bounds.iter_mut().zip(&*self.deviations).for_each(|(bound, deviation)| *bound = DEVIATIONS * deviation);
+    /// A bound on each answer's noise as a share of that answer. A value that is small by chance does not count.
+    pub fn rounding(&self, ranges: &Ranges) -> f64 {
+        let share = |i: usize| ranges.noise[i] / self.line[i].abs().max(0.5 * AWAY * ranges.sizes[i]);
+        (DECADE * (0..ranges.noise.len()).filter(|&i| ranges.noise[i] > 0.0).map(share).fold(0.0, f64::max))
+            .min(COARSEST)
+    }
+}
+
+impl Calibrator<'_> {
+    /// The round that looks at the noise with the present ranges, if it `is_due` and has not been done.
+    pub(super) fn look_at_noise(&mut self, is_due: bool) -> Option<Round> {
+        let state = &mut *self.state;
+        // Wide differences say nothing of a very short step.
+        let may = state.plan.may_be_coarse && (state.plan.is_coarse || state.plan.spacing < WIDE_SPACING);
+        (may && is_due && !core::mem::replace(&mut state.is_checked, true)).then(|| {
+            self.state.checks += 1;
+            if self.is_coarse() { self.begin_gauge(false) } else { Round::Check }
+        })
+    }
+
+    pub(super) fn begin_gauge(&mut self, is_last: bool) -> Round {
+        (self.state.gauge, self.state.is_gauged, self.state.is_gauge_last) = (Gauge::default(), true, is_last);
+        self.noise.deviations.fill(0.0);
+        self.noise.open.fill(1.0);
+        Round::Gauge
+    }
+
+    pub(super) fn write_noise_probe(&self, probe: usize, point: &mut [f64]) {
+        let share = match self.state.round {
+            Round::Check => CHECK_STEP,
+            _ => AWAY + self.state.gauge.offset(probe, 1.0, NARROW_LINE),
+        };
+        point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, share * spread(j)));
+    }
+
+    pub(super) fn judge_check(&mut self, pool: Pool) -> Round {
+        let step = |j: usize| self.moved(j, CHECK_STEP * spread(j)) - self.base(j);
+        if self.ranges.seems_coarse(self.joint, |j| self.base(j), step) {
+            self.begin_gauge(false)
+        } else {
+            self.judge_slopes(pool)
         }
-        goes_on
+    }
+
+    pub(super) fn judge_gauge(&mut self, pool: Pool) -> Round {
+        let state = &mut *self.state;
+        if state.gauge.read(self.noise.line, self.noise.deviations, self.noise.open) {
+            return Round::Gauge;
+        }
+        let factor = if state.gauge.is_misfit { 0.0 } else { DEVIATIONS };
+        self.ranges
+            .noise
+            .iter_mut()
+            .zip(&*self.noise.deviations)
+            .for_each(|(bound, deviation)| *bound = factor * deviation);
+        state.plan.is_coarse |= state.gauge.is_coarse;
+        if state.plan.is_coarse && core::mem::replace(&mut state.plan.spacing, WIDE_SPACING) < WIDE_SPACING {
+            self.measured.fill(0.0);
+        } else if state.is_gauge_last {
+            return self.turn_to_totals(pool);
+        }
+        self.judge_slopes(pool)
+    }
+
+    /// A function that has shown noise at one place is not taken to be exact at another.
+    pub(super) fn write_precision(&self, traits: &mut Traits) {
+        let deviations = self.ranges.noise.iter().map(|bound| bound / DEVIATIONS);
+        let shares = deviations
+            .clone()
+            .zip(&*self.ranges.sizes)
+            .filter(|(_, size)| **size > 0.0)
+            .map(|(noise, size)| noise / size);
+        traits.precision = shares.fold(if traits.is_coarse() { 2.0 * FULL_PRECISION } else { 0.0 }, f64::max).min(1.0);
+        traits.rounding = traits.rounding.max(self.noise.rounding(&self.ranges));
+        if self.is_coarse() && !self.state.plan.is_renewal {
+            traits.noise = deviations.fold(0.0, f64::max);
+        }
     }
 }
 
@@ -88,13 +162,5 @@ impl Ranges<'_> {
             miss > MISS * terms + self.blur(i, &base) && (self.values[i] != 0.0 || change == 0.0)
         };
         self.slopes.iter().all(|&slope| slope == 0.0) || (0..values.len()).any(is_off)
-    }
-
-    /// The largest standard deviation of an equation's noise, and the largest share that one is of its terms.
-    pub fn precision(&self) -> (f64, f64) {
-        let deviations = self.noise.iter().map(|bound| bound / DEVIATIONS);
-        let shares =
-            deviations.clone().zip(&*self.sizes).filter(|(_, size)| **size > 0.0).map(|(noise, size)| noise / size);
-        (deviations.fold(0.0, f64::max), shares.fold(0.0, f64::max).min(1.0))
     }
 }

@@ -80,8 +80,15 @@ fn without(whole: f64, part: f64, error: f64) -> f64 {
 }
 
 /// Writes the coefficients of each guess after the `given` totals. `samples` holds each variable's rates at all the
-/// points, one variable after another, and is overwritten. `noise` bounds the errors of each variable's rates.
-pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &mut [f64], mut pool: Pool) -> Guess {
+/// points, one variable after another, and is overwritten. `noise` bounds the errors of each variable's rates, and
+/// `rounding` their relative ones.
+pub(super) fn guess(
+    samples: &mut [f64],
+    (noise, rounding): (&[f64], f64),
+    given: usize,
+    totals: &mut [f64],
+    mut pool: Pool,
+) -> Guess {
     let (n, mut random) = (noise.len(), Random::new(0, 0));
     let (count, [sizes, order, kernel]) = (samples.len() / n, pool.several(n));
     let (known, totals) = totals.split_at_mut(given * n);
@@ -92,7 +99,7 @@ pub(super) fn guess(samples: &mut [f64], noise: &[f64], given: usize, totals: &m
         let size = power_of_two(largest(rates));
         rates.iter_mut().for_each(|rate| *rate = size * random.uniform());
     }
-    let mut blur = 0.0_f64;
+    let mut blur = rounding / SCATTER;
     for (j, rates) in samples.chunks_exact_mut(count).enumerate() {
         (sizes[j], order[j]) = (power_of_two(largest(rates)), j as f64);
         scale(rates, 1.0 / sizes[j]);

@@ -90,6 +90,14 @@ impl<'a> KnownSurface<'a> {
         Ok(Self { shape, dimensions: Dimensions { n: point.len(), m: u.len() }, length })
     }
 
+    /// How far a point that was embedded still lies from the manifold.
+    pub fn gap(&self, point: &[f64], pool: Pool) -> f64 {
+        match &self.shape {
+            Shape::LevelSet(level_set) => level_set.gap(point, pool),
+            _ => 0.0,
+        }
+    }
+
     /// Whether the tangent space comes from finite differences.
     pub fn is_differenced(&self) -> bool {
         match &self.shape {

@@ -83,6 +83,13 @@ impl<'a> LevelSet<'a> {
         self.cancel(step, excess);
     }
 
+    pub fn gap(&self, point: &[f64], mut pool: Pool) -> f64 {
+        let excess = pool.zeros(self.count());
+        self.constraints.value(point, excess, pool);
+        solve_upper_transposed(self.upper, excess);
+        norm(excess)
+    }
+
     /// Moves `vector` along the normals until gradientsᵀ · vector + offset = 0.
     fn satisfy(&self, vector: &mut [f64], gradients: &[f64], offset: &[f64], mut pool: Pool) -> Attempt {
         let excess = pool.zeros(self.count());

@@ -52,6 +52,10 @@ struct Reading {
 }
 
 impl Reading {
+    fn is_coarse(self) -> bool {
+        self.is_noise && FIRST_LINE * self.deviation > FULL_PRECISION * self.variation
+    }
+
     /// `None` if the values are undefined, or change too seldom to tell a grid from a jump or a gate.
     fn new(mut values: [f64; GAUGE_POINTS]) -> Option<Self> {
         let changes: [f64; GAUGE_POINTS - 1] = core::array::from_fn(|k| (values[k + 1] - values[k]).abs());
@@ -91,6 +95,18 @@ impl Gauge {
     /// One that only reads the narrow line, to sharpen an earlier measurement.
     pub const NARROW: Self = Self { line: Line::Narrow, is_coarse: false, is_misfit: false };
 
+    /// One that reads a long line, where something shows that short ones have missed the noise.
+    pub const WIDE: Self = Self { line: Line::Widened(1), ..Self::NARROW };
+
+    /// Whether the first line shows that some output has lost digits. One that is not 0 and hardly changes may have.
+    pub fn shows_lost_digits(samples: &[f64]) -> bool {
+        let outputs = samples.len() / GAUGE_POINTS;
+        (0..outputs).any(|i| {
+            let values: [f64; GAUGE_POINTS] = core::array::from_fn(|k| samples[k * outputs + i]);
+            Reading::new(values).map_or(values[0].is_normal(), Reading::is_coarse)
+        })
+    }
+
     /// How far point `k` lies along a variable with this range, whose differences span `narrow`.
     pub fn offset(self, k: usize, range: f64, narrow: f64) -> f64 {
         PLACES[k]
@@ -109,14 +125,11 @@ impl Gauge {
         for (i, (deviation, open)) in deviations.iter_mut().zip(&mut *open).enumerate().filter(|(_, (_, o))| **o > 0.0)
         {
             let reading = Reading::new(core::array::from_fn(|k| samples[k * outputs + i]));
-            let is_coarse = |reading: Reading| {
-                reading.is_noise && FIRST_LINE * reading.deviation > FULL_PRECISION * reading.variation
-            };
             let is_settled = match (self.line, reading) {
                 (Line::First, Some(reading)) => {
                     *deviation = reading.deviation;
                     // Scatter as large as the change may be a function that wiggles within the line.
-                    let is_clear = is_coarse(reading) && reading.deviation < FAR_BELOW * reading.variation;
+                    let is_clear = reading.is_coarse() && reading.deviation < FAR_BELOW * reading.variation;
                     self.is_coarse |= is_clear;
                     is_clear
                 }
@@ -129,8 +142,9 @@ impl Gauge {
                 (Line::Narrow, None) => *deviation > 0.0,
                 (Line::Widened(_), Some(reading)) => {
                     // Shorter lines showed no noise, so there can only be a grid.
-                    *deviation = if reading.is_noise { reading.deviation.min(reading.least_change) } else { 0.0 };
-                    self.is_coarse |= is_coarse(Reading { deviation: *deviation, ..reading });
+                    let grid = if reading.is_noise { reading.deviation.min(reading.least_change) } else { 0.0 };
+                    *deviation = deviation.max(grid);
+                    self.is_coarse |= Reading { deviation: *deviation, ..reading }.is_coarse();
                     true
                 }
                 (_, None) => false,

@@ -24,7 +24,8 @@ impl Engine<'_> {
             coordinates.to_search(place);
             // Products of two variables grow as the square of the distance.
             let growth = 1.0 + distance(point, place) / self.run.routes.length.min(self.path.state.length);
-            let error = |i: usize| share * (vector[i].abs() + growth * growth * traits.usual_rate);
+            let error =
+                |i: usize| (share + traits.rounding) * vector[i].abs() + share * growth * growth * traits.usual_rate;
             let term = |i: usize| (vector[i] / coordinates.weights()[i], error(i) / coordinates.weights()[i]);
             if write_breaches(coordinates.coefficients(), term, breaches) {
                 place.copy_from_slice(point);

@@ -309,7 +309,7 @@ pub(super) fn advance(state: &mut State, numbers: &mut [f64], system: &System) -
 fn calibrate(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt {
     let (run, n) = (state.run, state.run.sizes.n);
     let is_noisy = run.settings.noise.is_some_and(|noise| noise != [0.0; 2]);
-    let is_rough = system.is_asked() && (is_noisy || run.mode == Mode::Learned || run.traits.is_coarse());
+    let is_rough = system.is_asked() && (is_noisy || run.mode == Mode::Learned);
     let (map, rest) = numbers.split_at_mut(run.shown_offset());
     let (mut engine, pool) = Engine::over(state, Coordinates::IDENTITY, rest);
     let mut pool = pool.within(Calibrator::space(n));
@@ -322,11 +322,10 @@ fn calibrate(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt
         is_renewal: run.is_renewing,
         seeks_totals: !run.is_renewing && system.is_flat() && run.settings.conserved && !is_noisy && n > 1,
         tests_totals,
-        // Learned charts find their own noise.
-        may_be_coarse: (run.mode != Mode::Learned || tests_totals)
-            && !bounds_rounding(system, engine.path.point, engine.shown),
+        may_be_coarse: !bounds_rounding(system, engine.path.point, engine.shown),
+        is_coarse: run.traits.is_coarse(),
         is_frugal: system.is_asked(),
-        spacing: if is_rough { WIDE_SPACING } else { Traits::spacing(0.0) },
+        spacing: if is_rough || run.traits.is_coarse() { WIDE_SPACING } else { Traits::spacing(0.0) },
     };
     let mut calibration = if let Setup::Calibrating(begun) = run.setup { begun } else { Calibration::new(plan) };
     let mut calibrator = Calibrator::new(&mut calibration, Arrays::new(n, map), &mut pool);

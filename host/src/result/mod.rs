@@ -202,7 +202,8 @@ impl Findings {
             return remarks;
         }
         if let Some(Noise { points, vectors }) = self.noise {
-            remarks.push(format!("The noise is about {points:.1e} on points and {vectors:.1e} on vectors."));
+            let on_points = if points > 0.0 { format!("{points:.1e} on points and ") } else { String::new() };
+            remarks.push(format!("The noise is about {on_points}{vectors:.1e} on vectors."));
         }
         if let Some(arc) = self.trace.as_ref().and(self.paths.first()).and_then(|path| path.switched_at) {
             remarks.push(format!(

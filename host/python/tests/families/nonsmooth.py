@@ -71,7 +71,7 @@ def kink_at_the_zero(rng):
     """There is no Jacobian, so slopes that differ much leave only a candidate."""
     root, sign, (left, right) = rng.uniform(-1, 1), either_sign(rng), 10 ** rng.uniform(-0.7, 0.7, 2)
     rate = f"{sign * left}*min(x - {root}, 0) + {sign * right}*max(x - {root}, 0)"
-    return with_follower(rng, rate, {root: {"unstable": int(sign > 0), "wanted": 0.5 < left / right < 2}}, may_doubt=True)
+    return with_follower(rng, rate, {root: {"unstable": int(sign > 0), "wanted": 1 / 1.3 < left / right < 1.3}}, may_doubt=True)
 
 
 @family()
@@ -80,3 +80,22 @@ def kink_that_touches(rng):
     root, lean = rng.uniform(-1, 1), rng.uniform(-0.7, 0.7)
     zero = {"unstable": 1, "degenerate": True, "wanted": False}
     return with_follower(rng, f"abs(x - {root}) + {lean}*(x - {root})", {root: zero}, may_doubt=True)
+
+
+@family()
+def rectified_network_at_rest(rng):
+    """One neuron excites itself, so the origin repels. Inside the corner the others silence it."""
+    weights = -rng.uniform(2, 4, (3, 3))
+    weights[0, 0] = rng.uniform(1.5, 2.5)
+    rates = {name: f"max(0, {w[0]}*x + {w[1]}*y + {w[2]}*z) - {name}" for name, w in zip("xyz", weights, strict=True)}
+    zero = Zero([0, 0, 0], True, unstable=1, wanted=False)
+    return Problem(rates, [zero], "solve", [0, 0, 0], [(0, 5)] * 3, evaluations=1000, shifted=False)
+
+
+@family()
+def epidemic_without_hosts(rng):
+    """At the origin the rate of infection reads 0/0, and there is no Jacobian. It repels along one axis only."""
+    infection, death = f"{rng.uniform(2.5, 4)}*x*y/(x + y)", rng.uniform(0.4, 0.8)
+    rates = {"x": f"0.1*x - {infection} - 0.01*x^2", "y": f"{infection} - {death}*y"}
+    zeros = [Zero([10, 0], True, unstable=1), Zero([0, 0], True, unstable=1, wanted=False)]
+    return Problem(rates, zeros, start=[1, 1], bounds=[(0, 20)] * 2, evaluations=3000, shifted=False)

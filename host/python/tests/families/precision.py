@@ -40,6 +40,10 @@ def in_single_precision(function):
     return lambda x: function(x.astype(np.float32))
 
 
+def with_digits(count):
+    return lambda function: lambda x: printed(function(x), f"%.{count}g")
+
+
 def through(solver):
     """The first variable reaches the field by way of an inner solver."""
     return lambda function: lambda x: function(np.array([solver(x[0]), x[1]]))
@@ -190,3 +194,21 @@ def wrong_jacobian(rng):
     rates = {"x": "v", "v": f"({a} - x)*(x - {b})*(x - {c}) - {damping}*v"}
     zeros = [Zero([root, 0], wanted=False) for root in (a, b, c)]
     return Problem(rates, zeros, bounds=[(-2, 2)] * 2, jacobian=jacobian, may_refuse=True, may_doubt=True)
+
+
+@family("function")
+def heater_that_saturates(rng):
+    """It never reaches its goal, and the integrator winds up to where few digits hide everything."""
+    rates = {"T": "(293 - T)/100 + (1 + tanh(q))/2", "q": f"{decades(rng, -3, -2)}*({rng.uniform(400, 460)} - T)"}
+    spoil = with_digits(rng.integers(4, 10))
+    return Problem(rates, [], start=[300, 0], outer=spoil, evaluations=1500, unit_decades=1, shifted=False)
+
+
+@family("function")
+def slow_exchange_in_few_digits(rng):
+    """The slow terms are near the rounding of the fast ones, so they may pass for a total or a set of zeros."""
+    fast, slow, golden = decades(rng, 3, 5), decades(rng, -2.5, -1), (1 + 5**0.5) / 2
+    rates = {"a": f"{fast}*(b - 2*a) + {slow}", "b": f"{fast}*(2*a - b) - {slow}*b^2/(1 + b)"}
+    spoil = [with_digits(rng.integers(6, 12)), in_single_precision][rng.integers(2)]
+    asked = {"evaluations": 1500, "may_doubt": True, "useful": 1e-2, "shifted": False, "unit_decades": 0}
+    return Problem(rates, [Zero([golden / 2, golden], wanted=False)], "solve", [1, 1], [(0, 20)] * 2, outer=spoil, **asked)

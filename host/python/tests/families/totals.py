@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .precision import in_single_precision
+from .precision import in_single_precision, with_digits
 from .problem import POSITIVE, Problem, Zero, clip, decades, family
 from .reach import settled
 
@@ -90,6 +90,14 @@ def stiff_enzymes(rng):
 def enzymes_in_single_precision(rng):
     """In random units the coefficients are no simple fractions, so their own errors limit those of the point."""
     return replace(futile_cycle(rng, decades(rng, 0, 1)), outer=in_single_precision, useful=3e-2, may_doubt=True)
+
+
+@family("function")
+def enzymes_in_printed_digits(rng):
+    """Half of the users state the totals."""
+    problem = futile_cycle(rng, decades(rng, 0, 1))
+    stated, spoil = problem.totals if rng.random() < 0.5 else (), with_digits(rng.integers(6, 15))
+    return replace(problem, outer=spoil, stated=stated, useful=1e-3, unit_decades=0)
 
 
 @family()

@@ -1,0 +1,56 @@
+//! Whether the field keeps the totals that are only assumed.
+
+use super::Auditor;
+use super::polish::SLACK;
+use super::regular::FLANK;
+use crate::coordinates::write_breaches;
+use crate::numerics::{GAUGE_POINTS, Pool, combine_magnitudes};
+
+/// A slope of a total's rate below this share of its terms is their rounding, even where the slopes are supplied.
+const CANCELLATION: f64 = 1e-9;
+
+impl Auditor<'_> {
+    /// Writes by how much the field, or else its slope along some variable, changes each total beyond its errors.
+    /// False if it changes none.
+    pub(super) fn breaks_totals(&self, rates: &mut [f64], mut pool: Pool) -> bool {
+        let (coordinates, size) = (self.subject.system.coordinates, self.size());
+        if let Some(total) = self.state.leak {
+            rates[total] = 1.0;
+            return true;
+        }
+        let [noise, precision, blur] = pool.several(size);
+        self.write_noise(self.point, self.values, noise, pool);
+        self.write_precision(self.point, precision);
+        combine_magnitudes(blur, self.jacobian, Some(precision));
+        let share = CANCELLATION + coordinates.traits.coefficient_error + coordinates.traits.rounding;
+        let mut changes = |vector: &[f64], blur: &dyn Fn(usize) -> f64| {
+            let term =
+                |i: usize| [vector[i], SLACK * blur(i) + share * vector[i].abs()].map(|x| x / coordinates.weights()[i]);
+            write_breaches(coordinates.coefficients(), |i| term(i).into(), rates)
+        };
+        changes(self.values, &|i| noise[i] + blur[i])
+            || self.jacobian.chunks_exact(size).enumerate().any(|(j, column)| {
+                let hidden = if self.state.is_supplied { 0.0 } else { 1.0 / self.spacings[j] };
+                changes(column, &|i| self.uncertainty[j * size + i].abs() + hidden * noise[i])
+            })
+    }
+
+    /// The noise of a fast reaction cancels in a total as the reaction does. So a guessed total whose rate is steady along
+    /// the gauge's line has a leak, even if that is far below the noise of each equation.
+    pub(super) fn find_leak(&self) -> Option<usize> {
+        let coordinates = self.subject.system.coordinates;
+        let share = CANCELLATION + coordinates.traits.coefficient_error;
+        let leaks = |coefficients: &[f64]| {
+            let (mut low, mut high, mut size) = (f64::INFINITY, f64::NEG_INFINITY, 0.0_f64);
+            for probe in 0..GAUGE_POINTS {
+                let terms =
+                    (0..self.size()).map(|i| coefficients[i] * self.sample(probe)[i] / coordinates.weights()[i]);
+                let rate: f64 = terms.clone().sum();
+                (low, high, size) = (low.min(rate), high.max(rate), size.max(terms.map(f64::abs).sum()));
+            }
+            high > low && low.abs().min(high.abs()) > FLANK * (high - low) + share * size
+        };
+        let mut guessed = coordinates.totals().enumerate().skip(coordinates.traits.given_totals);
+        guessed.find(|(_, total)| leaks(total.coefficients())).map(|(place, _)| place)
+    }
+}
