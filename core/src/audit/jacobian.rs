@@ -6,7 +6,7 @@
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::geometry::EvaluationBudget;
-use crate::numerics::{FULL_PRECISION, Pool, all_finite, difference, largest};
+use crate::numerics::{FULL_PRECISION, LARGEST_DENSE, Pool, all_finite, difference, largest};
 
 /// The step of a forward difference on an exact function, as a share of the range. Its truncation error is about as
 /// large, and its rounding error far smaller.
@@ -80,6 +80,26 @@ impl Auditor<'_> {
         }
         self.uncertainty.fill(0.0);
         true
+    }
+
+    /// Adds to the errors of a supplied Jacobian the rounding of its own terms, which may cancel as those of the equations
+    /// do. The bound on that grows along a variable by as much.
+    pub(super) fn add_cancellation(&mut self, mut pool: Pool) {
+        let (size, [here, there, place]) = (self.size(), pool.several(self.size()));
+        if size > LARGEST_DENSE || !self.subject.rounding(self.point, here, pool.scope()) {
+            return;
+        }
+        for j in 0..size {
+            let step = self.roomier_side(j).0 * self.first_spacing(j);
+            place.copy_from_slice(self.point);
+            place[j] += step;
+            self.subject.rounding(place, there, pool.scope());
+            for (i, error) in self.uncertainty[j * size..][..size].iter_mut().enumerate() {
+                let growth = (there[i] - here[i]).abs() / step.abs();
+                let is_slope = self.jacobian[j * size + i] != 0.0 && growth.is_finite();
+                *error += libm::copysign(if is_slope { growth } else { 0.0 }, *error);
+            }
+        }
     }
 
     /// A field that is a function can afford a stencil of fourth order, which is taken if it agrees with the differences.

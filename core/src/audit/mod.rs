@@ -42,6 +42,8 @@ enum Round {
     Gauge,
     /// One well away from a zero that is not regular, where the values are large enough to show their digits.
     Digits,
+    /// One on which the guessed totals must not leak.
+    Leak,
     /// A step along each unknown, for the Jacobian.
     Columns,
     /// One of Newton's steps.
@@ -104,7 +106,8 @@ pub(crate) struct Audit {
     was_misfit: bool,
     has_widened: bool,
     has_all_digits: bool,
-    /// The guessed total that a line of the gauge has shown to leak.
+    has_sought_leak: bool,
+    /// The guessed total that a line has shown to leak.
     leak: Option<usize>,
     /// The rounds that the present Jacobian has taken.
     column_rounds: u8,
@@ -112,6 +115,8 @@ pub(crate) struct Audit {
     least_nullity: usize,
     /// Whether a step that seemed to fail has been taken.
     has_trusted: bool,
+    /// Whether the field was undefined where the latest whole step led.
+    is_aim_undefined: bool,
     newton: polish::Newton,
     walk: singular::Walk,
     energy: f64,
@@ -226,7 +231,7 @@ impl<'a> Auditor<'a> {
             Round::Center | Round::Step | Round::Rung => 1,
             Round::Flanks | Round::Across => 2,
             Round::Line => precision::LINE_POINTS,
-            Round::Gauge | Round::Digits => GAUGE_POINTS,
+            Round::Gauge | Round::Digits | Round::Leak => GAUGE_POINTS,
             Round::Columns => self.size() * (1 + usize::from(self.state.is_careful)),
         }
     }
@@ -240,6 +245,7 @@ impl<'a> Auditor<'a> {
             Round::Across => self.across_probe(probe, out),
             Round::Flanks => crate::numerics::add_scaled(out, [1.0, -1.0][probe], self.trial),
             Round::Digits => self.digits_probe(probe, out),
+            Round::Leak => self.leak_probe(probe, out),
             Round::Line => self.line_probe(probe, out),
             Round::Gauge => self.gauge_probe(probe, out),
             Round::Columns => {
@@ -274,6 +280,7 @@ impl<'a> Auditor<'a> {
             Round::Center => self.judge_center(pool),
             Round::Gauge => self.judge_gauge(pool),
             Round::Digits => self.judge_digits(pool),
+            Round::Leak => self.judge_leak(),
             Round::Columns => self.judge_columns(pool),
             Round::Step => self.judge_step(pool),
             Round::Line => self.judge_line(pool),

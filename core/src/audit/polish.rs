@@ -258,6 +258,9 @@ impl Auditor<'_> {
         let (next, floors) = (scope.zeros(size), scope.copy(self.floors));
         let after =
             all_finite(self.sample(0)).then(|| self.appraise(self.trial, self.sample(0), [next, floors], scope).0);
+        if self.state.newton.tries == 0 {
+            self.state.is_aim_undefined = after.is_none();
+        }
         let has_overshot = self.manner().0 > 1.0
             && (0..size).map(|j| next[j] * self.step[j] / self.spacings[j] / self.spacings[j]).sum::<f64>() < 0.0;
         let is_kept = |after: &Excess| {

@@ -116,7 +116,6 @@ impl Auditor<'_> {
 
     pub(super) fn judge_gauge(&mut self, mut pool: Pool) -> Next {
         let is_zoom = self.state.gaugings > 1;
-        self.state.leak = self.state.leak.or_else(|| self.find_leak().filter(|_| !is_zoom));
         if is_zoom && !self.state.was_misfit {
             self.pass_over_hidden_steps(pool.scope());
         }

@@ -146,6 +146,12 @@ impl Auditor<'_> {
             return self.reject_regular(pool);
         }
         let is_steady = is_flanked && {
+            // In a corner, differences see nothing of the slopes inside.
+            let steady = if self.is_in_corner() && !self.state.is_supplied && !self.state.is_coarse {
+                QUICKLY_STEADY
+            } else {
+                STEADY
+            };
             let [way, miss, terms, rounding] = scope.several(size);
             let held = Held::new(self, &mut scope);
             let factors = Factors::new(self, &held, &mut scope);
@@ -158,7 +164,7 @@ impl Auditor<'_> {
                 combine_magnitudes(terms, self.jacobian, Some(way));
                 factors.spread(terms, rounding, scope.scope());
                 let allowed =
-                    |j: usize| STEADY * self.trial[j].abs().max(FLANK * self.bound(j)) + ENTRY_ROUNDING * rounding[j];
+                    |j: usize| steady * self.trial[j].abs().max(FLANK * self.bound(j)) + ENTRY_ROUNDING * rounding[j];
                 (0..size).all(|j| (miss[j] - way[j]).abs() <= allowed(j))
             })
         };
@@ -171,6 +177,7 @@ impl Auditor<'_> {
     fn take_slopes_at(&mut self, places: [&[f64]; 2], is_defined: [bool; 2], mut pool: Pool) -> bool {
         let (size, inside) = (self.size(), pool.zeros(self.size()));
         let ([lows, highs], slopes) = ([(); 2].map(|()| pool.copy(self.jacobian)), pool.claim(size * size));
+        let least_jump = KINK * largest(self.jacobian);
         let is_corner = size <= LARGEST_DENSE && self.is_in_corner();
         for probe in 0..if is_corner { 2 + size } else { 2 } {
             match probe.checked_sub(2) {
@@ -186,6 +193,9 @@ impl Auditor<'_> {
                 return false;
             }
             for (at, slope) in slopes.iter().enumerate() {
+                if probe >= 2 && (slope - self.jacobian[at]).abs() <= least_jump {
+                    continue;
+                }
                 (lows[at], highs[at]) = (lows[at].min(*slope), highs[at].max(*slope));
                 // The side to which the first flank changes it.
                 self.uncertainty[at] = match probe {
@@ -200,7 +210,7 @@ impl Auditor<'_> {
                 (0.5 * (lows[at] + highs[at]), libm::copysign(0.5 * (highs[at] - lows[at]), *error + 0.0));
         }
         // Kinks that meet in a corner switch one by one, so their errors have no common sign.
-        self.state.is_kinked = is_corner && largest(self.uncertainty) > KINK * largest(self.jacobian);
+        self.state.is_kinked = is_corner && largest(self.uncertainty) > 0.5 * least_jump;
         true
     }
 

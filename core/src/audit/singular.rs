@@ -106,6 +106,9 @@ impl Auditor<'_> {
         if self.subject.system.coordinates.traits.is_coarse() {
             return doubt(Doubt::Noise);
         }
+        if self.state.is_bounded && self.has_underflowed(pool.scope()) {
+            return doubt(Doubt::Faded);
+        }
         if !self.state.is_bounded && !self.state.has_all_digits {
             return Next::Round(Round::Digits);
         }
@@ -113,6 +116,14 @@ impl Auditor<'_> {
         self.step.fill(0.0);
         self.state.walk = Walk { nullity, ..Walk::default() };
         self.begin_walk(pool)
+    }
+
+    fn has_underflowed(&self, mut pool: Pool) -> bool {
+        /// Only underflow gives a rounding error this small.
+        const UNDERFLOW: f64 = 1e-150;
+        let noise = pool.zeros(self.size());
+        self.write_noise(self.point, self.values, noise, pool);
+        noise.iter().any(|&noise| noise > 0.0 && noise < UNDERFLOW)
     }
 
     pub(super) fn digits_probe(&self, probe: usize, out: &mut [f64]) {

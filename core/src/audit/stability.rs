@@ -19,6 +19,10 @@ const DRAWS: [u64; 2] = [4, 1];
 const MARGIN: f64 = 3.0;
 /// The errors of a supplied Jacobian are the very change between the flanks, so they need only this share of it.
 const SURE: f64 = 0.5;
+/// Noise is only sampled, so slopes from differences are not believed beyond this share.
+const LEAST_DRIFT: f64 = 1e-8;
+/// Above this size, a few draws do not show the solver's own rounding.
+const MANY: usize = 16;
 
 pub(super) const fn space(size: usize) -> usize {
     size * size + 4 * size + spectrum_space(size)
@@ -34,7 +38,7 @@ impl Auditor<'_> {
             let is_trace = !self.state.is_coarse && own > FLANK * bound && self.subject.surface().is_none();
             bound / self.subject.range(j).min(if is_trace { own } else { f64::INFINITY })
         };
-        if self.state.is_supplied { 0.0 } else { (0..self.size()).map(share).fold(0.0, f64::max) }
+        if self.state.is_supplied { 0.0 } else { (0..self.size()).map(share).fold(LEAST_DRIFT, f64::max) }
     }
 
     /// Writes the flow's Jacobian within the totals, changed by one draw of its errors. Returns its size.
@@ -141,11 +145,20 @@ impl Auditor<'_> {
         // A slope that is small only by cancellation changes as much as the largest over the step that is left.
         let left = (0..self.size()).map(|j| self.step[j].abs() / self.subject.range(j)).fold(0.0, f64::max);
         let is_short = is_regular && !self.state.is_supplied && !self.state.is_coarse;
-        let shift = if is_short { left * values.iter().map(|value| norm(value)).fold(0.0, f64::max) } else { 0.0 };
-        errors
-            .iter_mut()
-            .zip(values)
-            .for_each(|(error, value)| *error = MARGIN * *error + shift + ENTRY_ROUNDING * norm(value));
+        let radius = values.iter().map(|value| norm(value)).fold(0.0, f64::max);
+        let rounding = (SMALL + self.size()) as f64 * f64::EPSILON * radius;
+        // Formulas give the small eigenvalues of a stiff system most of their own digits.
+        let is_graded = self.state.is_bounded && self.size() <= MANY;
+        for (error, value) in errors.iter_mut().zip(values) {
+            let rounding = if is_graded { rounding.min(LEAST_DRIFT * norm(value)) } else { rounding };
+            *error = MARGIN * *error + rounding + if is_short { left * radius } else { 0.0 };
+        }
+        // In a cluster each eigenvalue finds some moved one close by, so all share the largest error.
+        let own = pool.copy(errors);
+        for (error, value) in errors.iter_mut().zip(values) {
+            let overlapping = own.iter().zip(values).filter(|(reach, other)| distance(value, *other) < **reach);
+            *error = overlapping.fold(*error, |most, (reach, _)| most.max(*reach));
+        }
         Some(count)
     }
 }

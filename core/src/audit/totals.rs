@@ -1,13 +1,16 @@
 //! Whether the field keeps the totals that are only assumed.
 
-use super::Auditor;
 use super::polish::SLACK;
 use super::regular::FLANK;
+use super::{Auditor, Next, generic};
 use crate::coordinates::write_breaches;
-use crate::numerics::{GAUGE_POINTS, Pool, combine_magnitudes};
+use crate::numerics::{GAUGE_POINTS, Gauge, Pool, combine_magnitudes};
 
 /// A slope of a total's rate below this share of its terms is their rounding, even where the slopes are supplied.
 const CANCELLATION: f64 = 1e-9;
+/// The line that shows a leak, as a share of the range: so short that fast terms stay small, and yet some steps of single
+/// precision.
+const LEAK_LINE: f64 = 5e-5;
 
 impl Auditor<'_> {
     /// Writes by how much the field, or else its slope along some variable, changes each total beyond its errors.
@@ -35,9 +38,29 @@ impl Auditor<'_> {
             })
     }
 
+    /// Whether a guessed total may have a leak that the noise of the answers hides, and that is still to be looked for.
+    pub(super) fn may_leak(&mut self) -> bool {
+        let traits = self.subject.system.coordinates.traits;
+        let is_coarse = self.state.is_coarse || traits.is_coarse();
+        is_coarse && traits.totals > traits.given_totals && !core::mem::replace(&mut self.state.has_sought_leak, true)
+    }
+
+    pub(super) fn leak_probe(&self, probe: usize, out: &mut [f64]) {
+        for (j, x) in out.iter_mut().enumerate() {
+            let (side, room) = self.roomier_side(j);
+            let range = self.subject.range(j).min(room);
+            *x += side * generic(j).abs() * Gauge::NARROW.offset(probe, range, LEAK_LINE * range);
+        }
+    }
+
+    pub(super) fn judge_leak(&mut self) -> Next {
+        self.state.leak = self.find_leak();
+        Next::Regular
+    }
+
     /// The noise of a fast reaction cancels in a total as the reaction does. So a guessed total whose rate is steady along
-    /// the gauge's line has a leak, even if that is far below the noise of each equation.
-    pub(super) fn find_leak(&self) -> Option<usize> {
+    /// a short line has a leak, even if that is far below the noise of each equation.
+    fn find_leak(&self) -> Option<usize> {
         let coordinates = self.subject.system.coordinates;
         let share = CANCELLATION + coordinates.traits.coefficient_error;
         let leaks = |coefficients: &[f64]| {

@@ -3,7 +3,7 @@
 use super::polish::SLACK;
 use super::precision::DEVIATIONS;
 use super::regular::FLANK;
-use super::{Auditor, Conclusion, Next};
+use super::{Auditor, Conclusion, Next, Round};
 use crate::equilibrium::{Doubt, Finding, Kind, Verdict, signs};
 use crate::geometry::{Attempt, EvaluationBudget, Frame, Jet, Surface};
 use crate::numerics::{
@@ -141,6 +141,13 @@ impl Auditor<'_> {
         mut pool: Pool,
     ) -> Attempt<Next> {
         let (coordinates, m) = (self.subject.system.coordinates, finding.u.len());
+        // Newton's method is creeping towards a point at which a formula reads 0/0, and has no Jacobian.
+        if is_regular && self.state.is_aim_undefined {
+            return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
+        }
+        if is_regular && self.may_leak() {
+            return Ok(Next::Round(Round::Leak));
+        }
         let breaches = pool.zeros(coordinates.traits.totals);
         if coordinates.traits.assumes_totals() && self.breaks_totals(breaches, pool.scope()) {
             if !self.state.is_careful && !self.state.is_bounded {
@@ -159,6 +166,9 @@ impl Auditor<'_> {
         }
         if is_regular && !self.state.is_supplied && !self.state.is_coarse {
             self.refine_jacobian(budget, pool.scope());
+        }
+        if is_regular && self.state.is_supplied {
+            self.add_cancellation(pool.scope());
         }
         if !is_regular {
             scale(self.uncertainty, FLANK);

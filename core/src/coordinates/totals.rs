@@ -130,8 +130,11 @@ pub(super) fn guess(
             let is_absent = coefficient.abs() <= error.min(known_well);
             let simple = if is_absent { Some(0.0) } else { nearest_fraction(value, share) };
             total[j] = simple.unwrap_or(value);
-            guess.error =
-                guess.error.max(if simple.is_some() { 0.0 } else { (error / coefficient.abs()).min(KNOWN_ROUGHLY) });
+            guess.error = guess.error.max(if simple.is_some() {
+                0.0
+            } else {
+                (error / coefficient.abs()).min(SCATTER * KNOWN_ROUGHLY)
+            });
         }
     }
     guess

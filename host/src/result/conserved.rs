@@ -45,10 +45,16 @@ impl Conserved {
     }
 }
 
-pub fn remark(totals: &[Conserved]) -> Option<String> {
+pub fn remark(totals: &[Conserved], is_noisy: bool) -> Option<String> {
     let mut named: Vec<String> = totals.iter().take(MOST_NAMED).map(Conserved::shortened).collect();
     named.extend((totals.len() > MOST_NAMED).then(|| format!("and {} more", totals.len() - MOST_NAMED)));
     let is_observed = totals.iter().any(|total| total.evidence == "observed");
-    let caveat = if is_observed { " They held in every answer, which is no proof." } else { "" };
+    let caveat = match (is_observed, is_noisy) {
+        (true, true) => {
+            " They held within the noise, which can hide a slow term or a leak. The errors do not allow for that, so check them."
+        }
+        (true, false) => " They held in every answer, which is no proof.",
+        (false, _) => "",
+    };
     (!named.is_empty()).then(|| format!("Conserved, and held at the start's values: {}.{caveat}", named.join("; ")))
 }

@@ -176,7 +176,7 @@ impl Findings {
 
     /// Sentences that qualify the result.
     pub fn remarks(&self) -> Vec<String> {
-        let mut remarks: Vec<String> = conserved::remark(&self.conserved).into_iter().collect();
+        let mut remarks: Vec<String> = conserved::remark(&self.conserved, self.noise.is_some()).into_iter().collect();
         if self.equilibria.iter().any(|found| found.vibrations.as_ref().is_some_and(|known| known.index == "estimated"))
         {
             remarks.push(format!("An estimated index and frequency come from the forces along the way. atoms.verify=true measures them, in {} more calls each.", 2 * self.dimension));
