@@ -7,8 +7,9 @@ use crate::numerics::{
     multiply, normalize, power_of_two, scale, scale_rows,
 };
 
-/// A pivot below this share of its column is 0. It is far below rounding, since slow rates may truly be tiny.
-const LEAST_PIVOT: f64 = 1e-60;
+/// A pivot below this share of its column is 0. It is far below rounding, since slow rates may truly be tiny, and the
+/// scales along a chain of variables may span seventy decades.
+const LEAST_PIVOT: f64 = 1e-140;
 /// When singular values are compared with the Jacobian's errors, those count as at least this share of each entry. The
 /// decomposition resolves no more.
 const RESOLVED: f64 = 1e-13;

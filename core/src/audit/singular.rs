@@ -9,6 +9,7 @@ use super::linear::{Held, Split};
 use super::polish::{Freedom, SLACK};
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
+use crate::coordinates::RANGE_SHARE;
 use crate::equilibrium::Doubt;
 use crate::numerics::{Gauge, Pool, add_scaled, all_finite, combine_magnitudes, distance, norm, scale};
 
@@ -129,7 +130,9 @@ impl Auditor<'_> {
     pub(super) fn digits_probe(&self, probe: usize, out: &mut [f64]) {
         for (j, x) in out.iter_mut().enumerate() {
             let (side, room) = self.roomier_side(j);
-            let range = self.subject.range(j).min(room);
+            // At a multiple root the search's range may have shrunk until the terms' own rounding shows.
+            let own = if self.subject.surface().is_some() { 0.0 } else { RANGE_SHARE * x.abs() };
+            let range = self.subject.range(j).max(own).min(room);
             *x += side * generic(j).abs() * (ACROSS * range + Gauge::default().offset(probe, range, 0.0));
         }
     }

@@ -71,7 +71,9 @@ impl Auditor<'_> {
                 let rate: f64 = terms.clone().sum();
                 (low, high, size) = (low.min(rate), high.max(rate), size.max(terms.map(f64::abs).sum()));
             }
-            high > low && low.abs().min(high.abs()) > FLANK * (high - low) + share * size
+            // Rounded values can have the very same sum by chance.
+            let scatter = (high - low).max(f64::from(f32::EPSILON) * size);
+            low.abs().min(high.abs()) > FLANK * scatter + share * size && self.sample(0) != self.sample(1)
         };
         let mut guessed = coordinates.totals().enumerate().skip(coordinates.traits.given_totals);
         guessed.find(|(_, total)| leaks(total.coefficients())).map(|(place, _)| place)

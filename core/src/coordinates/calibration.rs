@@ -169,7 +169,8 @@ impl<'a> Calibrator<'a> {
             self.ranges.least[j] = fixed
                 .unwrap_or(0.0)
                 .max(RESOLUTION * x.abs().max(if self.state.totals > 0 { self.arrays.origin[j].abs() } else { 0.0 }))
-                .max(1.0 / EXTREME)
+                // Only a variable that its bounds pin has the very least.
+                .max(2.0 / EXTREME)
                 .min(self.ranges.most[j]);
             self.ranges.priors[j] = if self.state.plan.is_renewal {
                 fixed.unwrap_or(renewed_range(self.ranges.priors[j], x, self.arrays.origin[j]))

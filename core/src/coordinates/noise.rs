@@ -104,7 +104,8 @@ impl Calibrator<'_> {
             .iter_mut()
             .zip(&*self.noise.deviations)
             .for_each(|(bound, deviation)| *bound = factor * deviation);
-        state.plan.is_coarse |= state.gauge.is_coarse;
+        self.state.plan.is_coarse |= self.state.gauge.is_coarse && self.lost_digits().next().is_some();
+        let state = &mut *self.state;
         if state.plan.is_coarse && core::mem::replace(&mut state.plan.spacing, WIDE_SPACING) < WIDE_SPACING {
             self.measured.fill(0.0);
         } else if state.is_gauge_last {
@@ -113,18 +114,21 @@ impl Calibrator<'_> {
         self.judge_slopes(pool)
     }
 
+    /// The deviation and the size of each equation whose noise is more than that of double precision. Where the ranges are
+    /// far below the variables, as at a multiple root, an equation is a small difference of terms that are far larger.
+    fn lost_digits(&self) -> impl Iterator<Item = (f64, f64)> {
+        let far = (0..self.n()).map(|j| self.base(j).abs() / self.ranges.ranges[j]).fold(1.0, f64::max);
+        let rows = self.ranges.noise.iter().zip(&*self.ranges.sizes).map(|(bound, &size)| (bound / DEVIATIONS, size));
+        rows.filter(move |(deviation, size)| *deviation > ROUNDING * far * far * size)
+    }
+
     /// A function that has shown noise at one place is not taken to be exact at another.
     pub(super) fn write_precision(&self, traits: &mut Traits) {
-        let deviations = self.ranges.noise.iter().map(|bound| bound / DEVIATIONS);
-        let shares = deviations
-            .clone()
-            .zip(&*self.ranges.sizes)
-            .filter(|(_, size)| **size > 0.0)
-            .map(|(noise, size)| noise / size);
+        let shares = self.lost_digits().filter(|(_, size)| *size > 0.0).map(|(deviation, size)| deviation / size);
         traits.precision = shares.fold(if traits.is_coarse() { 2.0 * FULL_PRECISION } else { 0.0 }, f64::max).min(1.0);
         traits.rounding = traits.rounding.max(self.noise.rounding(&self.ranges));
         if self.is_coarse() && !self.state.plan.is_renewal {
-            traits.noise = deviations.fold(0.0, f64::max);
+            traits.noise = self.lost_digits().map(|(deviation, _)| deviation).fold(0.0, f64::max);
         }
     }
 }
