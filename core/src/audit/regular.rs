@@ -111,10 +111,10 @@ impl Auditor<'_> {
         if is_flanked {
             return self.judge_regular(pool);
         }
-        for j in 0..size {
+        for (j, &offset) in offset.iter().enumerate() {
             let least = generic(j).abs() * self.least_error(j);
-            let side = if offset[j] == 0.0 { generic(j) } else { offset[j] };
-            self.trial[j] = FLANK * (offset[j] + libm::copysign(least, side));
+            let side = if offset == 0.0 { generic(j) } else { offset };
+            self.trial[j] = FLANK * (offset + libm::copysign(least, side));
         }
         if self.is_in_corner() {
             // Differences run along the edges, so one flank must look at the inside.

@@ -94,7 +94,7 @@ impl Auditor<'_> {
             }
         }
         let kept = free().flat_map(|j| free().map(move |i| j * size + i)).enumerate();
-        kept.filter(|_| held.echelon.len() > 0).for_each(|(to, from)| rates[to] = rates[from]);
+        kept.filter(|_| !held.echelon.is_empty()).for_each(|(to, from)| rates[to] = rates[from]);
         size - held.pivots().count()
     }
 

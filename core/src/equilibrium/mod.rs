@@ -318,6 +318,7 @@ impl<'a> Equilibrium<'a> {
     }
 
     /// An estimate, from above, of the distance to the true equilibrium.
+    #[allow(clippy::misnamed_getters, reason = "the field of this name is in the search's units")]
     pub fn error(&self) -> f64 {
         self.verdict.shown_error
     }

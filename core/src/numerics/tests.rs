@@ -184,3 +184,52 @@ fn elimination_solves_dense_and_banded_systems_whatever_the_rows_units() {
         assert_relative_eq!(solved, exact, epsilon = 1e-9);
     }
 }
+
+/// What the gauge measures of a function of one variable with a range of 1.
+fn gauged(at: f64, mut function: impl FnMut(f64) -> f64) -> (f64, bool) {
+    let (mut gauge, mut deviation, mut open) = (Gauge::default(), [0.0], [1.0]);
+    loop {
+        let samples: [f64; GAUGE_POINTS] = core::array::from_fn(|k| function(at + gauge.offset(k, 1.0, 1e-7)));
+        if !gauge.read(&samples, &mut deviation, &mut open) {
+            return (deviation[0], gauge.is_coarse);
+        }
+    }
+}
+
+#[test]
+fn the_gauge_measures_noise_and_grids_and_leaves_smooth_functions_exact() {
+    for seed in 0..20 {
+        let (at, mut dice) = (0.3 + 0.031 * seed as f64, Random::new(seed, 0));
+        let (deviation, is_coarse) = gauged(at, libm::exp);
+        assert!(deviation < 1e-15 && !is_coarse, "{deviation:e}");
+
+        let noisy = |x: f64| {
+            let mut noise = [0.0];
+            dice.normal(&mut noise);
+            libm::exp(x) + 1e-7 * noise[0]
+        };
+        let (deviation, is_coarse) = gauged(at, noisy);
+        assert!((3e-8..3e-7).contains(&deviation) && is_coarse, "{deviation:e}");
+
+        // The coarser grid does not show along the first line.
+        for step in [1e-6, 1e-2] {
+            let (deviation, is_coarse) = gauged(at, |x| libm::round(libm::exp(x) / step) * step);
+            assert!((0.1 * step..step).contains(&deviation) && is_coarse, "{step:e} {deviation:e}");
+        }
+    }
+}
+
+#[test]
+fn a_drift_along_a_chain_costs_the_eigenvalues_no_digits() {
+    // A tridiagonal Toeplitz matrix has the eigenvalues d + 2√(lu) cos(kπ/(n + 1)).
+    let (size, lower, diagonal, upper) = (45, 100.0, -15.0, 1.0);
+    let entry =
+        |i: usize, j: usize| [(j + 1, lower), (j, diagonal), (j.wrapping_sub(1), upper)].into_iter().find(|e| e.0 == i);
+    let matrix = DMatrix::from_fn(size, size, |i, j| entry(i, j).map_or(0.0, |e| e.1));
+    let mut values = vec![[0.0; 2]; size];
+    assert!(eigenvalues(matrix.as_slice(), &mut values, Pool::new(&mut space())));
+    for (k, [re, im]) in values.into_iter().enumerate() {
+        let expected = diagonal - 20.0 * libm::cos((k + 1) as f64 * core::f64::consts::PI / (size + 1) as f64);
+        assert!((re - expected).abs() < 1e-11 && im == 0.0, "{re} {im} {expected}");
+    }
+}

@@ -226,6 +226,15 @@ module staycourse
       integer(c_size_t), value :: scales_len
     end function
 
+    function staycourse_set_totals( &
+        search, totals, totals_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_set_totals
+      type(c_ptr), value :: search
+      real(c_double), intent(in), optional :: totals(*)
+      integer(c_size_t), value :: totals_len
+    end function
+
     function staycourse_point( &
         search, point, point_len) bind(c)
       import
@@ -262,6 +271,15 @@ module staycourse
       integer(c_int32_t) :: staycourse_eigenvalue_count
       type(c_ptr), value :: search
       integer(c_size_t), intent(out) :: count
+    end function
+
+    function staycourse_eigenvalue_errors( &
+        search, errors, errors_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_eigenvalue_errors
+      type(c_ptr), value :: search
+      real(c_double), intent(out) :: errors(*)
+      integer(c_size_t), value :: errors_len
     end function
 
     function staycourse_eigenvector( &

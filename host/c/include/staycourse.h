@@ -49,6 +49,7 @@
 #define STAYCOURSE_ENDED 5
 
 // `staycourse_solve` gave up one route, or `staycourse_explore` ended one leg. The path begins anew.
+// So it does if the field changes a total that it had seemed to keep. The equilibria so far are then void.
 #define STAYCOURSE_RESTARTED 6
 
 // Every eigenvalue has a negative real part.
@@ -183,6 +184,10 @@ int32_t staycourse_set_periods(StaycourseSearch *search, const double *periods, 
 // Sets n numbers for the next start: each variable's typical size, or 0 to have it found. A null pointer removes them.
 int32_t staycourse_set_scales(StaycourseSearch *search, const double *scales, size_t scales_len);
 
+// Sets totals for the next start to hold, in flat space: n coefficients for each, one total after another. A null
+// pointer removes them. A search that finds one broken ends as "stalled", and `staycourse_message` says so.
+int32_t staycourse_set_totals(StaycourseSearch *search, const double *totals, size_t totals_len);
+
 // Writes the path's latest point, n numbers.
 int32_t staycourse_point(StaycourseSearch *search, double *point, size_t point_len);
 
@@ -200,6 +205,9 @@ int32_t staycourse_errors(StaycourseSearch *search, double *errors, size_t error
 
 // Writes how many eigenvalues the equilibrium has: m less the conserved totals, or fewer with "result.eigenvalues".
 int32_t staycourse_eigenvalue_count(StaycourseSearch *search, size_t *count);
+
+// Writes an estimate of each eigenvalue's error: as many numbers as `staycourse_eigenvalue_count` gives.
+int32_t staycourse_eigenvalue_errors(StaycourseSearch *search, double *errors, size_t errors_len);
 
 // Writes the unit eigenvector of the eigenvalue at `index`, from 0, as 2n numbers: real, imaginary.
 int32_t staycourse_eigenvector(StaycourseSearch *search, size_t index, double *vector, size_t vector_len);

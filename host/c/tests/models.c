@@ -69,6 +69,20 @@ int main(void) {
   OK(staycourse_total_count(search, &count));
   OK(staycourse_total(search, 0, point, 2, &value));
   assert(count == 1 && point[0] == 1 && point[1] == 1 && value == 4e-9);
+  OK(staycourse_eigenvalue_errors(search, errors, 1));
+  assert(fabs(eigenvalues[0] + 4e3) <= errors[0] && errors[0] < 1);
+
+  /* A stated total is held, and one that the field changes ends the search. */
+  OK(staycourse_set_totals(search, (double[]){2, 2}, 2));
+  OK(staycourse_solve(search, (double[]){4e-9, 0}, 2));
+  assert(run(search, 2, isomers, 1e6) == 1);
+  OK(staycourse_total(search, 0, point, 2, &value));
+  assert(point[0] == 2 && point[1] == 2 && value == 8e-9);
+  OK(staycourse_set_totals(search, (double[]){1, 2}, 2));
+  OK(staycourse_solve(search, (double[]){4e-9, 0}, 2));
+  assert(run(search, 2, isomers, 1e6) == 0 && strcmp(staycourse_status(search), "stalled") == 0);
+  assert(strstr(staycourse_message(search), "total"));
+  assert(staycourse_set_totals(search, (double[]){1, 1, 1}, 3) == STAYCOURSE_WRONG_LENGTH);
   staycourse_free(search);
 
   search = flat(1);

@@ -1,7 +1,11 @@
 """Fields whose equilibria are known in closed form."""
 
+from pathlib import Path
+
 import numpy as np
 
+# Files that earlier releases wrote.
+STORED = Path(__file__).parents[3] / "fixtures" / "stored"
 BOX = [(-2, 2), (-2, 2)]
 WELLS = [[-1, 0], [0, 0], [1, 0]]
 

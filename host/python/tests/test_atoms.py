@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import shutil
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from ase.io import read
 from ase.optimize import BFGS
 from staycourse.ase import Saddle, explore
 from structures import REST, Alkane, adatom, cluster, near_rhombus, tetrahedron, wavenumbers
+from systems import STORED
 
 
 @pytest.fixture(scope="module")
@@ -124,6 +126,13 @@ def test_log_trajectory_observers_and_restart(tmp_path):
     atoms = near_rhombus()
     resumed = Saddle(atoms, tmp_path / "restart.json", None)
     assert resumed.run(1e-4, 60) and resumed.nsteps == search.nsteps - 3 and (atoms.positions == whole.positions).all()
+
+
+def test_a_restart_file_of_an_earlier_release_goes_on(rhombus, tmp_path):
+    whole, atoms = Saddle(near_rhombus(), logfile=None), near_rhombus()
+    resumed = Saddle(atoms, shutil.copy(STORED / "restart-1.json", tmp_path), None)
+    assert whole.run(1e-4, 60) and resumed.run(1e-4, 60)
+    assert resumed.nsteps < whole.nsteps and atoms.get_potential_energy() == rhombus
 
 
 def test_mistakes_are_named():

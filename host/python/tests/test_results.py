@@ -1,12 +1,13 @@
 """The views of a result."""
 
+import gzip
 import pickle
 
 import matplotlib
 import numpy as np
 import pytest
 import staycourse
-from systems import BOX, assert_wells
+from systems import BOX, STORED, assert_wells
 
 matplotlib.use("Agg")
 
@@ -34,6 +35,13 @@ def test_pickled_and_saved_results_keep_their_views(result, tmp_path):
         assert_wells(copy, 1e-12)
         assert copy.to_dict() == result.to_dict() and copy._repr_html_() == result._repr_html_()
         assert copy.plot().has_data() and "saddle" in repr(copy)
+
+
+def test_a_pickle_of_an_earlier_release_opens():
+    stored = pickle.loads(gzip.decompress((STORED / "result-1.pickle.gz").read_bytes()))
+    assert_wells(stored, 1e-8)
+    assert stored.equilibria[0].eigenvalue_errors is None and len(stored.to_dataframe()) == 3
+    assert stored.plot().has_data() and "saddle" in repr(stored) and "<svg" in stored._repr_html_()
 
 
 def test_a_result_without_the_newer_fields_loads(tmp_path):
