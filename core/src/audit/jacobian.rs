@@ -119,7 +119,9 @@ impl Auditor<'_> {
     /// Sets a step within its limits, and the side on which it has room.
     fn fit_spacing(&mut self, j: usize, wanted: f64) {
         let ([low, high], (roomier, room)) = (self.subject.walls(j), self.roomier_side(j));
-        let least = STRIDE * self.subject.grain(j, self.point[j]);
+        // At a multiple root an equation may be all bend and no noise, and would shorten the step without end.
+        let blur = if self.state.newton.is_singular() { self.first_spacing(j) } else { 0.0 };
+        let least = (STRIDE * self.subject.grain(j, self.point[j])).max(blur / STRIDE);
         self.spacings[j] = wanted.min(self.caps[j]).max(least).min(room).max(f64::MIN_POSITIVE);
         let is_free = (low..=high).contains(&(self.point[j] - roomier * BACK * self.spacings[j]));
         if self.sides[j].abs() < 2.0 {
@@ -222,7 +224,13 @@ impl Auditor<'_> {
             };
             bend = bend.max(second / blur.max(f64::MIN_POSITIVE));
         }
-        let factor = libm::sqrt(libm::sqrt(BEND.start * BEND.end) / bend).clamp(1.0 / STRIDE, STRIDE);
+        // Until some step has shown a bend, nothing says how much longer it may be.
+        let is_unbent = self.caps[j] == WIDEST_SHARE * self.subject.widest(j, self.point[j]);
+        let factor = if bend < 1.0 && is_unbent && !self.state.is_coarse {
+            STRIDE
+        } else {
+            libm::sqrt(libm::sqrt(BEND.start * BEND.end) / bend).max(1.0 / STRIDE)
+        };
         let stride = if self.state.is_coarse { libm::cbrt(STRIDE) } else { STRIDE };
         (!BEND.contains(&bend)).then_some(ahead.abs() * factor.min(stride))
     }

@@ -106,6 +106,8 @@ pub(crate) struct Audit {
     was_misfit: bool,
     has_widened: bool,
     has_all_digits: bool,
+    /// Whether the flanks are tried along a second direction.
+    has_turned: bool,
     has_sought_leak: bool,
     /// The guessed total that a line has shown to leak.
     leak: Option<usize>,

@@ -158,7 +158,23 @@ impl Auditor<'_> {
             return self.give_up_or_look(pool);
         }
         let is_spent = newton.steps >= MOST_STEPS || !excess.step.is_finite() || (excess.step == 0.0 && !is_whole);
-        if newton.has_converged || is_enough || is_spent { self.settle(pool) } else { self.try_step(pool) }
+        if newton.has_converged || is_enough || is_spent {
+            self.settle(pool)
+        } else if !self.state.is_careful && self.is_fine() && self.is_stale() {
+            // The Jacobian is needed here in any case, and with it the last digits take one step.
+            self.linearize(pool)
+        } else {
+            self.try_step(pool)
+        }
+    }
+
+    /// Whether the point has moved too far from where the Jacobian was measured.
+    fn is_stale(&self) -> bool {
+        let limit = |j: usize| match self.state.is_careful {
+            true => (FLANK * (self.floors[j] + self.least_error(j))).min(SLACK * self.spacings[j]),
+            false => STALE * self.spacings[j],
+        };
+        !self.state.newton.is_fresh && (0..self.size()).any(|j| (self.point[j] - self.measured_at[j]).abs() > limit(j))
     }
 
     pub(super) fn is_within_tolerance(&self, pool: Pool) -> bool {
@@ -310,13 +326,8 @@ impl Auditor<'_> {
     /// Newton's method can do no more.
     fn settle(&mut self, pool: Pool) -> Next {
         let newton = self.state.newton;
-        let limit = |j: usize| match self.state.is_careful {
-            true => (FLANK * (self.floors[j] + self.least_error(j))).min(SLACK * self.spacings[j]),
-            false => STALE * self.spacings[j],
-        };
-        let is_stale = (0..self.size()).any(|j| (self.point[j] - self.measured_at[j]).abs() > limit(j));
         match newton.freedom {
-            _ if is_stale && !newton.is_fresh => self.linearize(pool),
+            _ if self.is_stale() => self.linearize(pool),
             Freedom::Pinned => self.judge_pinned(pool),
             Freedom::Singular => self.judge_singular(pool),
             Freedom::All if newton.excess.residual <= 1.0 || self.is_near() => self.look_closely(pool),

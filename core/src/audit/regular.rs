@@ -112,6 +112,7 @@ impl Auditor<'_> {
             return self.judge_regular(pool);
         }
         for (j, &offset) in offset.iter().enumerate() {
+            let offset = if self.state.has_turned { generic(size + j) * self.bound(j) } else { offset };
             let least = generic(j).abs() * self.least_error(j);
             let side = if offset == 0.0 { generic(j) } else { offset };
             self.trial[j] = FLANK * (offset + libm::copysign(least, side));
@@ -265,7 +266,14 @@ impl Auditor<'_> {
             scale(self.uncertainty, reach);
         }
         let most = if self.is_quick() && !self.state.is_supplied { QUICKLY_STEADY } else { STEADY };
-        if self.unsteadiness(pool.scope()) <= most { Next::Regular } else { self.reject_regular(pool) }
+        let unsteadiness = self.unsteadiness(pool.scope());
+        if !(unsteadiness <= most) {
+            return self.reject_regular(pool);
+        }
+        // Slopes that change at all between the flanks may change far more along another direction.
+        let turns =
+            self.state.is_supplied && unsteadiness > KINK && !core::mem::replace(&mut self.state.has_turned, true);
+        if turns { self.linearize(pool) } else { Next::Regular }
     }
 
     /// Tries harder if it can, and otherwise looks for a zero that is not regular.

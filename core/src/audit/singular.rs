@@ -85,6 +85,10 @@ impl Auditor<'_> {
         add_scaled(noise, 1.0, more);
         held.to_noise(self.point, noise);
         combine_magnitudes(more, self.jacobian, Some(precision));
+        if self.state.least_nullity > 0 {
+            // Slopes that a walk has shown to be weak are no better than their errors.
+            add_scaled(noise, 1.0, more);
+        }
         let sure = split.weak_part(residuals, weak, pool.scope());
         let is_zero = (0..size).all(|i| residuals[i].abs() <= SLACK * (SLACK * noise[i] + more[i]))
             && norm(weak) <= SLACK * SLACK * split.weak_blur(noise, sure);
@@ -107,7 +111,7 @@ impl Auditor<'_> {
         if self.subject.system.coordinates.traits.is_coarse() {
             return doubt(Doubt::Noise);
         }
-        if self.state.is_bounded && self.has_underflowed(pool.scope()) {
+        if self.has_underflowed(pool.scope()) {
             return doubt(Doubt::Faded);
         }
         if !self.state.is_bounded && !self.state.has_all_digits {
@@ -229,8 +233,11 @@ impl Auditor<'_> {
         let is_settled = span <= grain || sure <= SLACK * split.weigh(noise);
         let contracts = walk.corrections == 0 || is_settled || span < 0.5 * walk.correction;
         // Only what the corrections no longer change belongs to the kernel.
-        let is_steady =
-            walk.nullity == size || (walk.corrections > 0 && rest > blur + FLANK * distance(weak, self.last_step));
+        // Each equation counts alone, so that the rounding of one cannot hide the rise of another.
+        let has_stayed = |i: usize| weak[i].abs() > blur + FLANK * (weak[i] - self.last_step[i]).abs();
+        let is_steady = walk.nullity == size
+            || (walk.corrections > 0
+                && (rest > blur + FLANK * distance(weak, self.last_step) || (is_settled && (0..size).any(has_stayed))));
         if rest > blur && is_steady && contracts {
             return self.note_rise(rest, rest > ABRUPT * blur, pool);
         }

@@ -74,9 +74,9 @@ impl Auditor<'_> {
                 *entry += own + sign * (share * entry.abs() + mixed);
             }
             // A whole column at once, since fast terms that cancel between equations do so at any point.
-            rates
-                .chunks_exact_mut(size)
-                .for_each(|column| scale(column, 1.0 + drift * if draw == 0 { 1.0 } else { random.sign() }));
+            for column in rates.chunks_exact_mut(size).filter(|_| draw > 0) {
+                scale(column, 1.0 + drift * random.sign());
+            }
         }
         if !is_flat {
             return size;
@@ -151,7 +151,8 @@ impl Auditor<'_> {
         let is_graded = self.state.is_bounded && self.size() <= MANY;
         for (error, value) in errors.iter_mut().zip(values) {
             let rounding = if is_graded { rounding.min(LEAST_DRIFT * norm(value)) } else { rounding };
-            *error = MARGIN * *error + rounding + if is_short { left * radius } else { 0.0 };
+            // A drift of all columns one way is added here, since in the first draw it could cancel the other errors.
+            *error = MARGIN * (*error + drift * norm(value)) + rounding + if is_short { left * radius } else { 0.0 };
         }
         // In a cluster each eigenvalue finds some moved one close by, so all share the largest error.
         let own = pool.copy(errors);

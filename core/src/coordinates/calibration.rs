@@ -354,6 +354,10 @@ impl<'a> Calibrator<'a> {
 
     fn remeasure(&mut self) -> Round {
         (self.state.is_checked, self.state.is_gauged) = (false, false);
+        if !self.is_coarse() {
+            // The rounding errors of an exact function shrink with the ranges.
+            self.ranges.noise.fill(0.0);
+        }
         if self.state.offset != 0.0 {
             // The base point moves with the ranges.
             self.state.has_base = false;

@@ -110,7 +110,9 @@ pub(super) fn guess(
     let negligible = (NEGLIGIBLE_PIVOT + blur.min(KNOWN_ROUGHLY)) * n as f64;
     let (rank, [last_pivot, rest]) = eliminate(samples, order, negligible);
     // Where a few samples drown the rest, as on the tail of an exponential, they alone make the rank.
-    let mut guess = Guess { count: if weighty > rank { n - rank } else { 0 }, is_faint: false, error: 0.0 };
+    // Rates that are lost in their noise cancel in any sum.
+    let is_telling = weighty > rank && SCATTER * blur < 1.0;
+    let mut guess = Guess { count: if is_telling { n - rank } else { 0 }, is_faint: false, error: 0.0 };
     let (error, known_well) = (
         SCATTER * (rest + f64::EPSILON * n as f64) / last_pivot,
         if blur > CANCELLATION { KNOWN_ROUGHLY } else { KNOWN_WELL },

@@ -9,7 +9,7 @@ use crate::geometry::Attempt;
 use crate::numerics::{Decomposition, Pool, accumulate, add_scaled, difference, distance, dot, norm, scale};
 use crate::trace::{CLOSING_GAP, Landing, Polisher, Progress, Route};
 
-/// The model gets this many rounds more than it has columns. After those, the audit's own differences do better.
+/// The model gets this many rounds, and one more for every four columns. After those, the audit's differences do better.
 const ROUNDS: u32 = 6;
 /// Newton's method stays within this many times its reach.
 const LEASH: f64 = 3.0;
@@ -36,7 +36,7 @@ impl Walker<'_, '_> {
             self.root.copy_from(&self.node);
         }
         self.root_model.copy_from_slice(self.model);
-        let polisher = Polisher::new(reach, f64::INFINITY, ROUNDS + self.step.len() as u32);
+        let polisher = Polisher::new(reach, f64::INFINITY, ROUNDS + self.step.len() as u32 / 4);
         self.state.newton = NewtonState { polisher, reach };
         self.newton(pool)
     }

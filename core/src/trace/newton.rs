@@ -22,6 +22,8 @@ const FAINT: f64 = 1e-10;
 const NEXT_LOOK: f64 = 1e-3;
 /// The first radius, in length scales: about the size of the variables.
 const FIRST_RADIUS: f64 = 10.0;
+/// A variable's own size is below this many first radii, since its scale is rounded to a power of two.
+const OWN_SIZE: f64 = 3.0;
 /// Below this radius, in length scales, the method has halted.
 const LEAST_RADIUS: f64 = 1e-9;
 /// The shares of the predicted fall of |X| at which a step is kept, and at which the region grows.
@@ -72,7 +74,7 @@ impl TrustRegion {
         self.newton = norm(step);
         // Many variables may each have their own size to go, as when rounding has left them beside 0.
         let first = FIRST_RADIUS * path.state.length;
-        let is_modest = largest(step) <= 2.0 * first && self.newton <= norm(path.point);
+        let is_modest = largest(step) <= OWN_SIZE * first && self.newton <= norm(path.point);
         let radius = *self.radius.get_or_insert(if is_modest { first.max(self.newton) } else { first });
         image.copy_from_slice(at.field);
         let speed = normalize(image);

@@ -30,6 +30,14 @@ def nullity_two(rng):
 
 
 @family()
+def squares_at_the_origin(rng):
+    """After Powell's singular function. Two equations are all bend, and have no rounding errors at the zero."""
+    a, b, c = rng.uniform(0.5, 3, 3)
+    rates = {"x": f"{a}*x + 10*y", "y": f"{b}*(z - w)", "z": "(y - 2*z)^2", "w": f"{c}*(x - w)^2"}
+    return Problem(rates, [Zero([0] * 4, True, [0, 0, 0, a], degenerate=True)], bounds=[(-2, 2)] * 4, useful=1e-3)
+
+
+@family()
 def close_pair(rng):
     first, gap = rng.uniform(-1, 1), decades(rng, -7, -2)
     roots = dict.fromkeys([first, first + gap], {"wanted": gap > 1e-5})
