@@ -108,7 +108,9 @@ impl Auditor<'_> {
         }
         let blur = pool.zeros(self.size());
         let Some(nullity) = self.vanishes(blur, pool.scope()) else { return Next::End(Conclusion::Refuted) };
-        if self.subject.system.coordinates.traits.is_coarse() {
+        // A walk shows nothing where noise moves the point as far across the kernel as a set has to run along it.
+        let is_blurred = self.subject.span(blur.iter().copied()) > SHORTEST_SET * self.subject.length;
+        if is_blurred || self.subject.system.coordinates.traits.is_coarse() {
             return doubt(Doubt::Noise);
         }
         if self.has_underflowed(pool.scope()) {
@@ -288,12 +290,13 @@ impl Auditor<'_> {
                 || (silent > 0.0 && width > WIDEST_ROOT * length)
         };
         self.state.walk.has_risen |= width.is_some();
-        let is_linear = |growth: f64| (STRIDE / SLACK..STRIDE * SLACK).contains(&growth);
+        // Only an infinite slope grows more slowly still, and that rises at the first rung.
+        let is_linear = |growth: f64| growth < STRIDE * SLACK && (silent > 0.0 || growth >= STRIDE / SLACK);
         match width {
             _ if growths.clone().any(|growth| growth < JUMP) => doubt(Doubt::Jump),
             Some(width) if is_flat(width) && self.is_exactly_zero() => self.begin_across(),
             Some(width) if is_flat(width) => doubt(Doubt::Faded),
-            // The field has a slope along this direction, so it is a kink that blurs the Jacobian.
+            // The field has a slope along this direction, so it is a kink or a pole that blurs the Jacobian.
             Some(_) if growths.clone().any(is_linear) => doubt(Doubt::Stability),
             None if silent >= SHORTEST_SET * length => self.begin_across(),
             None if !self.is_cornered() => self.widen_kernel(silent > 0.0, pool),

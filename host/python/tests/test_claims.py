@@ -29,6 +29,11 @@ def test_claims(name):
     assert holds(outcome), str(outcome)
 
 
+@pytest.mark.parametrize(("name", "seed"), [("pole_beside_a_zero/function", 89), ("stiff_enzymes/function", 67)])
+def test_a_blurred_regular_zero_is_not_called_degenerate(name, seed):
+    assert not tally(name, [seed]).false
+
+
 def main(words):
     names = [name for name in FAMILIES if not words or any(word in name for word in words)]
     if not names:
