@@ -71,7 +71,9 @@ def kink_at_the_zero(rng):
     """There is no Jacobian, so slopes that differ much leave only a candidate."""
     root, sign, (left, right) = rng.uniform(-1, 1), either_sign(rng), 10 ** rng.uniform(-0.7, 0.7, 2)
     rate = f"{sign * left}*min(x - {root}, 0) + {sign * right}*max(x - {root}, 0)"
-    return with_follower(rng, rate, {root: {"unstable": int(sign > 0), "wanted": 1 / 1.3 < left / right < 1.3}}, may_doubt=True)
+    return with_follower(
+        rng, rate, {root: {"unstable": int(sign > 0), "wanted": 1 / 1.3 < left / right < 1.3}}, may_doubt=True
+    )
 
 
 @family()

@@ -211,4 +211,6 @@ def slow_exchange_in_few_digits(rng):
     rates = {"a": f"{fast}*(b - 2*a) + {slow}", "b": f"{fast}*(2*a - b) - {slow}*b^2/(1 + b)"}
     spoil = [with_digits(rng.integers(6, 12)), in_single_precision][rng.integers(2)]
     asked = {"evaluations": 1500, "may_doubt": True, "useful": 1e-2, "shifted": False, "unit_decades": 0}
-    return Problem(rates, [Zero([golden / 2, golden], wanted=False)], "solve", [1, 1], [(0, 20)] * 2, outer=spoil, **asked)
+    return Problem(
+        rates, [Zero([golden / 2, golden], wanted=False)], "solve", [1, 1], [(0, 20)] * 2, outer=spoil, **asked
+    )
