@@ -160,7 +160,9 @@ impl Auditor<'_> {
             } else {
                 0.0
             };
-            *out += self.noise[i] + f64::EPSILON * values[i].abs() + state;
+            // A projection leaves the rounding of the normal force, which a short line can miss.
+            let normal = self.subject.normal_rate.get() * self.subject.range(i);
+            *out += self.noise[i] + f64::EPSILON * (values[i].abs() + normal) + state;
         }
     }
 

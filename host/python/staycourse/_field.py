@@ -18,7 +18,7 @@ Values = tuple[Array, Array | None]
 def unmasked(value: Any, depth: int = 2) -> Any:
     """A masked number is undefined. NumPy would drop the masks of a list's rows, and use what lies under them."""
     if isinstance(value, np.ma.MaskedArray):
-        return value if np.iscomplexobj(value) else value.astype(np.float64).filled(np.nan)
+        return value if np.iscomplexobj(value) else np.ma.filled(value.astype(np.float64), np.nan)
     if depth and isinstance(value, (list, tuple)):
         return [item if isinstance(item, float) else unmasked(item, depth - 1) for item in value]
     return value

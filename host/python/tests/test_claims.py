@@ -34,6 +34,10 @@ def test_a_blurred_regular_zero_is_not_called_degenerate(name, seed):
     assert not tally(name, [seed]).false
 
 
+def test_the_rounding_of_a_normal_force_does_not_split_a_zero():
+    assert not tally("large_normal_force/formulas", [225]).false
+
+
 def main(words):
     names = [name for name in FAMILIES if not words or any(word in name for word in words)]
     if not names:
