@@ -48,6 +48,10 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             if let Some(leg) = self.planner.next_start(self.starts.len()).or_else(|| self.next_follow_up()) {
                 return Some(leg);
             }
+            // A proposal counts as tried from the moment that it is made, so none may be left out.
+            if proposals.as_ref().is_some_and(|slots| !slots.is_empty()) {
+                return self.next_proposal(room, proposals).map(|leg| leg.charged_to(Tactic::Surrogate));
+            }
             for tactic in self.planner.ranking() {
                 let leg = match tactic {
                     _ if self.planner.is_spent(tactic, m) => None,
@@ -60,7 +64,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                     Tactic::Scatter => self.next_scattered(),
                 };
                 if let Some(leg) = leg {
-                    return Some(Leg { tactic: leg.tactic.or(Some((tactic, true))), ..leg });
+                    return Some(leg.charged_to(tactic));
                 }
             }
             // The legs of this batch may still find something.

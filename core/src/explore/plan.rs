@@ -119,6 +119,11 @@ impl Leg {
     pub fn new(base: Base, outset: Outset, route: Route) -> Self {
         Self { base, outset, route, reversed: false, tactic: None, number: 0, budget: None }
     }
+
+    /// Unless it has a tactic already.
+    pub fn charged_to(self, tactic: Tactic) -> Self {
+        Self { tactic: self.tactic.or(Some((tactic, true))), ..self }
+    }
 }
 
 #[derive(Clone, Copy, Default)]
