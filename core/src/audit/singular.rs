@@ -43,9 +43,13 @@ struct Side {
     silent: f64,
     /// The first at which it did not, and its size there.
     rise: Option<(f64, f64)>,
+    /// Whether that is far above the noise, or so little that noise may still explain it.
     is_abrupt: bool,
+    is_faint: bool,
     /// Its growth from there to the next.
     growth: Option<f64>,
+    /// Whether the corrections failed before it rose, so that a set of zeros may bend away there.
+    is_lost: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -241,13 +245,17 @@ impl Auditor<'_> {
             || (walk.corrections > 0
                 && (rest > blur + FLANK * distance(weak, self.last_step) || (is_settled && (0..size).any(has_stayed))));
         if rest > blur && is_steady && contracts {
-            return self.note_rise(rest, rest > ABRUPT * blur, pool);
+            return self.note_rise(rest, blur, pool);
         }
         if is_settled && (rest <= blur || walk.was_settled) {
             self.state.walk.sides[walk.side] = Side { silent: walk.distance, ..Side::default() };
             return self.begin_rung(STRIDE * walk.distance, pool);
         }
         if !(contracts && span <= walk.distance.max(grain) && walk.corrections < MOST_CORRECTIONS) {
+            let side = &mut self.state.walk.sides[walk.side];
+            // A faint rise counts only once the next rung confirms it.
+            side.rise = side.rise.filter(|_| !side.is_faint);
+            side.is_lost = side.rise.is_none();
             return self.end_side(pool);
         }
         self.last_step.copy_from_slice(weak);
@@ -261,14 +269,15 @@ impl Auditor<'_> {
         Next::Round(Round::Rung)
     }
 
-    fn note_rise(&mut self, size: f64, is_large: bool, pool: Pool) -> Next {
+    fn note_rise(&mut self, size: f64, blur: f64, pool: Pool) -> Next {
         let Walk { side, distance, .. } = self.state.walk;
         let side = &mut self.state.walk.sides[side];
         if let Some((_, first)) = side.rise {
             side.growth = Some(size / first);
             return self.end_side(pool);
         }
-        (side.rise, side.is_abrupt) = (Some((distance, size)), is_large && side.silent > 0.0);
+        side.rise = Some((distance, size));
+        (side.is_abrupt, side.is_faint) = (size > ABRUPT * blur && side.silent > 0.0, size < FLANK * blur);
         // The zero lies between the first rungs that rise.
         for (j, width) in self.step.iter_mut().enumerate() {
             *width = width.max((self.trial[j] - self.point[j]).abs());
@@ -298,6 +307,7 @@ impl Auditor<'_> {
             Some(width) if is_flat(width) => doubt(Doubt::Faded),
             // The field has a slope along this direction, so it is a kink or a pole that blurs the Jacobian.
             Some(_) if growths.clone().any(is_linear) => doubt(Doubt::Stability),
+            Some(_) if sides.iter().any(|side| side.is_lost) => doubt(Doubt::Isolation),
             None if silent >= SHORTEST_SET * length => self.begin_across(),
             None if !self.is_cornered() => self.widen_kernel(silent > 0.0, pool),
             _ if rank + 1 < nullity.min(MOST_DIRECTIONS) => {
