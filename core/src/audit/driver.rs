@@ -1,7 +1,7 @@
 //! Runs an audit: straight through on a field that is a function, and round by round on one that is asked for.
 
 use super::subject::Subject;
-use super::{Audit, Auditor, Conclusion, Next};
+use super::{Audit, Auditor, Conclusion, Next, Round};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::{Doubt, Finding};
 use crate::geometry::{Attempt, EvaluationBudget, Fault, KnownSurface, Surface};
@@ -106,6 +106,22 @@ impl Auditor<'_> {
             return true;
         }
         self.point.copy_from_slice(if self.subject.surface().is_some() { u } else { point });
+        self.set_out();
+        false
+    }
+
+    /// Forgets all that was measured, and begins again at the present point with another length scale.
+    pub(super) fn begin_anew(&mut self, length: f64) -> Next {
+        let Audit { reach, tolerance, eigenvalues, narrowings, .. } = *self.state;
+        let (has_begun, is_supplied, narrowings) = (true, true, narrowings + 1);
+        *self.state =
+            Audit { has_begun, length, reach, tolerance, eigenvalues, is_supplied, narrowings, ..Audit::default() };
+        self.subject.length = length;
+        self.set_out();
+        Next::Round(Round::Center)
+    }
+
+    fn set_out(&mut self) {
         self.subject.flush(self.point);
         self.home.copy_from_slice(self.point);
         for j in 0..self.size() {
@@ -114,7 +130,6 @@ impl Auditor<'_> {
         for array in [&mut *self.step, self.last_step, self.floors, self.trial, self.noise, self.gauged] {
             array.fill(0.0);
         }
-        false
     }
 
     /// Ends a round. Returns the conclusion if it was the last.
@@ -125,6 +140,9 @@ impl Auditor<'_> {
         mut pool: Pool,
     ) -> Attempt<Option<Conclusion>> {
         let mut next = self.conclude(pool.scope());
+        if next.claims_zero() && self.subject.is_bare_energy(self.point, pool.scope()) {
+            next = self.test_stencil(budget, pool.scope())?.unwrap_or(next);
+        }
         loop {
             next = match next {
                 Next::Regular => self.establish(true, true, budget, finding, pool.scope())?,
@@ -157,7 +175,7 @@ impl Auditor<'_> {
         loop {
             let mut scope = pool.scope();
             let [unknowns, values] = scope.several(self.size());
-            for probe in 0..self.probes() {
+            for probe in self.order() {
                 if self.probe(probe, unknowns) {
                     let Ok(energy) = self.subject.evaluate(unknowns, 1.0, budget, values, scope.scope()) else {
                         return self.run_out(finding, pool);
@@ -184,7 +202,7 @@ impl Auditor<'_> {
         loop {
             let (mut scope, mut count) = (pool.scope(), 0);
             let ([unknowns, values], point) = (scope.several(self.size()), scope.zeros(finding.point.len()));
-            for probe in 0..self.probes() {
+            for probe in self.order() {
                 if !self.probe(probe, unknowns) {
                     continue;
                 }

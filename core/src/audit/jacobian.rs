@@ -15,7 +15,7 @@ pub(super) const EXACT_SPACING: f64 = 1e-6;
 const WIDEST_SHARE: f64 = 0.3;
 /// The second point lies at this share of the step on the other side. Were the two even, an odd function would seem
 /// straight over any step.
-const BACK: f64 = 0.6;
+pub(super) const BACK: f64 = 0.6;
 /// The second difference should be within these multiples of the noise.
 const BEND: core::ops::Range<f64> = 3.0..100.0;
 /// A step changes by at most this factor in a round.

@@ -10,8 +10,10 @@
 //! exact function at a well-behaved zero takes only the quick way: forward differences, Newton's method and one line.
 
 mod driver;
+mod energy;
 mod jacobian;
 mod linear;
+mod oblique;
 mod polish;
 mod precision;
 mod regular;
@@ -30,8 +32,8 @@ use crate::numerics::{GAUGE_POINTS, Gauge, Pool, total, widest_of};
 use linear::{Factors, Held, Split};
 use subject::Subject;
 
-/// An audit ends after this many rounds. A multiple root with a walk along two directions takes about half.
-const MOST_ROUNDS: u32 = 400;
+/// An audit ends after this many rounds. A multiple root with a walk along four directions takes about half.
+const MOST_ROUNDS: u32 = 1600;
 
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
 enum Round {
@@ -52,6 +54,8 @@ enum Round {
     Line,
     /// A point on either side, several errors away.
     Flanks,
+    /// Short lines between the axes.
+    Oblique,
     /// A point along the kernel.
     Rung,
     /// Two points well away, at which each equation must show that it has not faded.
@@ -78,6 +82,16 @@ enum Next {
     End(Conclusion),
 }
 
+impl Next {
+    fn claims_zero(self) -> bool {
+        use Doubt::{Isolation, Stability};
+        matches!(
+            self,
+            Self::Regular | Self::Degenerate { .. } | Self::End(Conclusion::Candidate(Stability | Isolation))
+        )
+    }
+}
+
 /// The state of an audit between rounds.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Audit {
@@ -94,7 +108,7 @@ pub(crate) struct Audit {
     /// Whether the field bounds its own rounding errors, and whether its own Jacobian is used.
     is_bounded: bool,
     is_supplied: bool,
-    /// Whether that jumps in a corner of the box.
+    /// Whether that has more than one kink at the point.
     is_kinked: bool,
     /// Whether the quick way has failed, so that each step of a difference is fitted to the measured noise.
     is_careful: bool,
@@ -106,8 +120,8 @@ pub(crate) struct Audit {
     was_misfit: bool,
     has_widened: bool,
     has_all_digits: bool,
-    /// Whether the flanks are tried along a second direction.
-    has_turned: bool,
+    /// The times that it has begun anew, with a narrower stencil for a bare energy.
+    narrowings: u8,
     has_sought_leak: bool,
     /// The guessed total that a line has shown to leak.
     leak: Option<usize>,
@@ -232,10 +246,20 @@ impl<'a> Auditor<'a> {
         match self.state.round {
             Round::Center | Round::Step | Round::Rung => 1,
             Round::Flanks | Round::Across => 2,
+            Round::Oblique => 2 * oblique::OBLIQUE_LINES,
             Round::Line => precision::LINE_POINTS,
             Round::Gauge | Round::Digits | Round::Leak => GAUGE_POINTS,
             Round::Columns => self.size() * (1 + usize::from(self.state.is_careful)),
         }
+    }
+
+    /// The probes in the order in which they are evaluated. A line for the noise is run to and fro, so that the lag of a
+    /// solver that starts from its last answer shows as scatter.
+    fn order(&self) -> impl Iterator<Item = usize> + use<> {
+        /// It has no factor in common with the points of a line.
+        const HOP: usize = 7;
+        let (count, hop) = (self.probes(), if self.state.round == Round::Gauge { HOP } else { 1 });
+        (0..count).map(move |k| k * hop % count)
     }
 
     /// Writes a probe's unknowns. False if it is not wanted.
@@ -246,8 +270,10 @@ impl<'a> Auditor<'a> {
             Round::Step | Round::Rung => out.copy_from_slice(self.trial),
             Round::Across => self.across_probe(probe, out),
             Round::Flanks => crate::numerics::add_scaled(out, [1.0, -1.0][probe], self.trial),
+            Round::Oblique => self.oblique_probe(probe, out),
             Round::Digits => self.digits_probe(probe, out),
             Round::Leak => self.leak_probe(probe, out),
+            Round::Line if probe == precision::SIDE_POINT && !self.looks_sideways() => return false,
             Round::Line => self.line_probe(probe, out),
             Round::Gauge => self.gauge_probe(probe, out),
             Round::Columns => {
@@ -287,6 +313,7 @@ impl<'a> Auditor<'a> {
             Round::Step => self.judge_step(pool),
             Round::Line => self.judge_line(pool),
             Round::Flanks => self.judge_flanks(pool),
+            Round::Oblique => self.judge_oblique(pool),
             Round::Rung => self.judge_rung(pool),
             Round::Across => self.judge_across(pool),
         };

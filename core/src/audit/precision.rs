@@ -6,11 +6,14 @@ use crate::numerics::{FULL_PRECISION, Gauge, Pool, all_finite, combine, combine_
 
 /// A bound on noise is this many of its standard deviations.
 pub(super) const DEVIATIONS: f64 = 3.0;
-/// The quick line has four points beside the zero, which leave two degrees of freedom over a parabola, and a far one.
-pub(super) const LINE_POINTS: usize = 5;
-/// That one lies this many times as far out. It shows a term that is rounded so coarsely that it rests on the short line.
-const FAR: f64 = 200.0;
-/// The parabola may miss it by this share of the equation's terms.
+/// The quick line has four points beside the zero, which leave two degrees of freedom over a parabola, a far one, and one
+/// to the side, for a kink that the line and the axes all miss.
+pub(super) const LINE_POINTS: usize = 6;
+const FAR_POINT: usize = 4;
+pub(super) const SIDE_POINT: usize = 5;
+/// The far one lies this many times as far out. It shows a term that is rounded so coarsely that it rests on the short line.
+const FAR: f64 = 2000.0;
+/// The far point and the one to the side may be missed by this share of the equation's terms, beyond its bend.
 const FAR_MISS: f64 = 1e-3;
 /// Its inner points lie at this share of the outer ones: irrational, so that no grid fits both.
 const INNER: f64 = 0.381_966_011_250_105_1;
@@ -186,7 +189,24 @@ impl Auditor<'_> {
         (0..self.size()).filter(|&j| self.trial[j] != 0.0).map(|j| 0.5 * room(j)).fold(FAR, f64::min)
     }
 
+    /// The way to the point at the side, which turns every other unknown that has room for it.
+    fn sideways(&self, j: usize) -> f64 {
+        let [low, high] = self.subject.walls(j);
+        if j % 2 == 1 && (low..=high).contains(&(self.point[j] - self.trial[j])) {
+            -self.trial[j]
+        } else {
+            self.trial[j]
+        }
+    }
+
+    pub(super) fn looks_sideways(&self) -> bool {
+        !self.state.is_supplied && (0..self.size()).any(|j| self.sideways(j) != self.trial[j])
+    }
+
     pub(super) fn line_probe(&self, probe: usize, out: &mut [f64]) {
+        if probe == SIDE_POINT {
+            return out.iter_mut().enumerate().for_each(|(j, x)| *x += self.sideways(j));
+        }
         let places = match self.state.newton.is_one_sided {
             true => [1.0 - INNER, 1.0, 1.0 + INNER, 2.0, 1.0 + self.far()],
             false => [-1.0, -INNER, INNER, 1.0, self.far()],
@@ -197,7 +217,10 @@ impl Auditor<'_> {
     /// Takes the noise from what a parabola leaves of the line, and the Jacobian's error from the parabola's slope.
     pub(super) fn judge_line(&mut self, mut pool: Pool) -> Next {
         let (size, is_one_sided, mut scope) = (self.size(), self.state.newton.is_one_sided, pool.scope());
-        let [change, terms, misses, floor] = scope.several(size);
+        let [change, terms, misses, floor, way, side_change] = scope.several(size);
+        way.iter_mut().enumerate().for_each(|(j, part)| *part = self.sideways(j));
+        combine(side_change, self.jacobian, way);
+        let (looks_sideways, mut is_kinked) = (self.looks_sideways(), false);
         combine(change, self.jacobian, self.trial);
         combine_magnitudes(terms, self.jacobian, Some(self.trial));
         self.noise.fill(0.0);
@@ -213,8 +236,11 @@ impl Auditor<'_> {
             self.noise[i] = LINE_MARGIN * libm::hypot(odd, even);
             let (noise, share) = (self.noise[i] + floor[i], LINE_STEPS * super::jacobian::EXACT_SPACING);
             is_exact &= share * self.noise[i] <= FULL_PRECISION * terms[i] + share * LINE_MARGIN * floor[i];
-            let far_miss = self.samples[(LINE_POINTS - 1) * size + i] - middle - far * (slope + far * bend);
-            is_exact &= self.state.is_supplied || !(far_miss.abs() > far * (FAR_MISS * terms[i] + far * noise));
+            let far_miss = self.samples[FAR_POINT * size + i] - middle - far * (slope + far * bend);
+            is_exact &= self.state.is_supplied
+                || !(far_miss.abs() > far * (FAR_MISS * terms[i] + far * (noise + INNER * bend.abs())));
+            let side_miss = self.samples[SIDE_POINT * size + i] - self.values[i] - side_change[i];
+            is_kinked |= looks_sideways && side_miss.abs() > FAR_MISS * terms[i] + LINE_MARGIN * (noise + bend.abs());
             let miss = (slope - if is_one_sided { 2.0 * bend } else { 0.0 } - change[i]).abs();
             agrees &= miss <= AGREEMENT * terms[i] + LINE_MARGIN * noise;
             // The errors of an equation's slopes add up along the line as independent ones do.
@@ -236,7 +262,7 @@ impl Auditor<'_> {
                 }
             }
         }
-        if !is_exact || (self.state.is_supplied && !agrees) {
+        if !is_exact || is_kinked || (self.state.is_supplied && !agrees) {
             self.state.is_supplied &= !is_exact;
             return self.take_care(pool);
         }

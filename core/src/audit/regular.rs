@@ -7,9 +7,8 @@
 use super::linear::{Factors, Held};
 use super::polish::{Freedom, SLACK};
 use super::{Auditor, Conclusion, Next, Round, generic};
-use crate::geometry::{Attempt, EvaluationBudget};
 use crate::numerics::{
-    LARGEST_DENSE, Pool, add_scaled, all_finite, combine, combine_magnitudes, difference, divide, largest, scale,
+    LARGEST_DENSE, Pool, Random, all_finite, combine, combine_magnitudes, difference, divide, largest, scale,
 };
 
 /// The flanks lie this many errors away. A double root then lies between them.
@@ -21,6 +20,9 @@ const APART: f64 = 3.0;
 const STEADY: f64 = 0.6;
 /// The quick way's errors are themselves rough, so it allows only this share.
 const QUICKLY_STEADY: f64 = 0.25;
+/// The directions in which a supplied Jacobian is looked at beside the flanks, in a small system and in a large one. The
+/// first number finds a tenth of all directions 97 times in 100.
+const GLANCES: [usize; 2] = [32, 2];
 /// A look along an edge goes this many times as far as a flank, so that the other coordinates do not count.
 const EDGE: f64 = 1e3;
 /// Slopes that differ by this share over so short a way have a kink between them.
@@ -112,7 +114,6 @@ impl Auditor<'_> {
             return self.judge_regular(pool);
         }
         for (j, &offset) in offset.iter().enumerate() {
-            let offset = if self.state.has_turned { generic(size + j) * self.bound(j) } else { offset };
             let least = generic(j).abs() * self.least_error(j);
             let side = if offset == 0.0 { generic(j) } else { offset };
             self.trial[j] = FLANK * (offset + libm::copysign(least, side));
@@ -169,35 +170,46 @@ impl Auditor<'_> {
                 (0..size).all(|j| (miss[j] - way[j]).abs() <= allowed(j))
             })
         };
-        if is_steady { self.judge_regular(pool) } else { self.reject_regular(pool) }
+        match () {
+            () if !is_steady => self.reject_regular(pool),
+            () if self.state.is_careful && !self.state.is_supplied => Next::Round(Round::Oblique),
+            () => self.judge_regular(pool),
+        }
     }
 
-    /// Makes each entry of the Jacobian the middle of its values at the point and the flanks, and its error half of
-    /// their range. A flank that is undefined gives way to the point itself. In a corner of the box the flanks see only
-    /// one side of a kink, so each edge is looked along too.
+    /// Makes each entry of the Jacobian the middle of its values at the point and around it, and its error half of their
+    /// range. A flank that is undefined gives way to the point itself. Two flanks can lie on the same side of all kinks,
+    /// so it also glances in seeded directions, and in a corner of the box along each edge.
     fn take_slopes_at(&mut self, places: [&[f64]; 2], is_defined: [bool; 2], mut pool: Pool) -> bool {
-        let (size, inside) = (self.size(), pool.zeros(self.size()));
+        let (size, inside, mut random) = (self.size(), pool.zeros(self.size()), Random::new(0, 0));
         let ([lows, highs], slopes) = ([(); 2].map(|()| pool.copy(self.jacobian)), pool.claim(size * size));
-        let least_jump = KINK * largest(self.jacobian);
-        let is_corner = size <= LARGEST_DENSE && self.is_in_corner();
-        for probe in 0..if is_corner { 2 + size } else { 2 } {
-            match probe.checked_sub(2) {
-                None => inside.copy_from_slice(if is_defined[probe] { places[probe] } else { self.point }),
+        let (least_jump, glances) = (KINK * largest(self.jacobian), GLANCES[usize::from(size > LARGEST_DENSE)]);
+        let edges = if size <= LARGEST_DENSE && self.is_in_corner() { size } else { 0 };
+        self.state.is_kinked = false;
+        for probe in 0..2 + glances + edges {
+            let edge = probe.checked_sub(2 + glances);
+            inside.copy_from_slice(if probe < 2 && is_defined[probe] { places[probe] } else { self.point });
+            match edge {
+                None if probe < 2 => {}
+                None => (0..size).for_each(|j| inside[j] += FLANK * self.bound(j) * (2.0 * random.uniform() - 1.0)),
                 Some(j) if self.is_walled(j) => {
-                    inside.copy_from_slice(self.point);
                     inside[j] += self.roomier_side(j).0 * (EDGE * self.trial[j].abs()).min(self.spacings[j]);
                 }
                 Some(_) => continue,
             }
             self.step_off_walls(inside);
             if !self.subject.jacobian(inside, slopes, pool.scope()) {
-                return false;
+                // A glance may leave the field's domain.
+                if probe < 2 || edge.is_some() { return false } else { continue }
             }
-            for (at, slope) in slopes.iter().enumerate() {
-                if probe >= 2 && (slope - self.jacobian[at]).abs() <= least_jump {
+            for (at, &slope) in slopes.iter().enumerate() {
+                if edge.is_some() && (slope - self.jacobian[at]).abs() <= least_jump {
                     continue;
                 }
-                (lows[at], highs[at]) = (lows[at].min(*slope), highs[at].max(*slope));
+                // Kinks that meet switch one by one, so their errors have no common sign.
+                let is_new = slope < lows[at] - least_jump || slope > highs[at] + least_jump;
+                self.state.is_kinked |= is_new && (probe >= 2 || edges > 0);
+                (lows[at], highs[at]) = (lows[at].min(slope), highs[at].max(slope));
                 // The side to which the first flank changes it.
                 self.uncertainty[at] = match probe {
                     0 => slope - self.jacobian[at],
@@ -210,8 +222,6 @@ impl Auditor<'_> {
             (*middle, *error) =
                 (0.5 * (lows[at] + highs[at]), libm::copysign(0.5 * (highs[at] - lows[at]), *error + 0.0));
         }
-        // Kinks that meet in a corner switch one by one, so their errors have no common sign.
-        self.state.is_kinked = is_corner && largest(self.uncertainty) > 0.5 * least_jump;
         true
     }
 
@@ -256,7 +266,7 @@ impl Auditor<'_> {
         }
     }
 
-    fn judge_regular(&mut self, mut pool: Pool) -> Next {
+    pub(super) fn judge_regular(&mut self, mut pool: Pool) -> Next {
         if !self.state.is_supplied {
             // Differences saw the slopes change over their own steps, and the zero may lie farther than that.
             let moved = |j: usize| {
@@ -266,14 +276,7 @@ impl Auditor<'_> {
             scale(self.uncertainty, reach);
         }
         let most = if self.is_quick() && !self.state.is_supplied { QUICKLY_STEADY } else { STEADY };
-        let unsteadiness = self.unsteadiness(pool.scope());
-        if !(unsteadiness <= most) {
-            return self.reject_regular(pool);
-        }
-        // Slopes that change at all between the flanks may change far more along another direction.
-        let turns =
-            self.state.is_supplied && unsteadiness > KINK && !core::mem::replace(&mut self.state.has_turned, true);
-        if turns { self.linearize(pool) } else { Next::Regular }
+        if self.unsteadiness(pool.scope()) <= most { Next::Regular } else { self.reject_regular(pool) }
     }
 
     /// Tries harder if it can, and otherwise looks for a zero that is not regular.
@@ -309,28 +312,5 @@ impl Auditor<'_> {
             *x += self.roomier_side(j).0 * self.least_error(j);
         }
         self.subject.clamp(point);
-    }
-
-    /// Adds to the errors of the point and of the Jacobian what the stencil of a bare energy leaves out, as a narrower
-    /// stencil shows at the point and one step from it.
-    pub(super) fn add_bias(&mut self, budget: &EvaluationBudget, mut pool: Pool) -> Attempt {
-        const NARROWER: f64 = 0.5;
-        let (size, [here, place, there, wide, shift]) = (self.size(), pool.several(self.size()));
-        place.iter_mut().enumerate().for_each(|(j, x)| *x = self.point[j] + self.column_offset(j, false));
-        self.subject.evaluate(self.point, NARROWER, budget, here, pool.scope())?;
-        self.subject.evaluate(place, NARROWER, budget, there, pool.scope())?;
-        self.subject.evaluate(place, 1.0, budget, wide, pool.scope())?;
-        add_scaled(here, -1.0, self.values);
-        for (at, error) in self.uncertainty.iter_mut().enumerate() {
-            let (i, j) = (at % size, at / size);
-            *error += ((there[i] - wide[i] - here[i]).abs() / self.spacings[j]).max(0.0);
-        }
-        let held = Held::new(self, &mut pool);
-        held.pivots().for_each(|pivot| here[pivot] = 0.0);
-        Factors::new(self, &held, &mut pool).spread(here, shift, pool);
-        if all_finite(shift) {
-            add_scaled(self.floors, 1.0, shift);
-        }
-        Ok(())
     }
 }

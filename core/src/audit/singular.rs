@@ -66,8 +66,8 @@ pub(super) struct Walk {
     was_settled: bool,
     /// Whether the field has risen along any direction.
     has_risen: bool,
-    /// Whether the search between the directions is over, and found no other zero.
-    has_returned: bool,
+    /// The searches between the directions so far.
+    pinnings: usize,
 }
 
 const fn doubt(doubt: Doubt) -> Next {
@@ -106,9 +106,9 @@ impl Auditor<'_> {
     }
 
     pub(super) fn judge_singular(&mut self, mut pool: Pool) -> Next {
-        if self.state.walk.has_returned {
+        if self.state.walk.pinnings > 0 {
             self.step.fill(0.0);
-            return Next::Degenerate { is_isolated: true };
+            return self.begin_pinned(pool);
         }
         let blur = pool.zeros(self.size());
         let Some(nullity) = self.vanishes(blur, pool.scope()) else { return Next::End(Conclusion::Refuted) };
@@ -153,21 +153,37 @@ impl Auditor<'_> {
         if self.state.has_all_digits { self.judge_singular(pool) } else { doubt(Doubt::Noise) }
     }
 
-    /// Makes the walk's direction a mixture of the kernel's, of length 1.
-    fn aim(&mut self, share: impl Fn(usize) -> f64, mut pool: Pool) {
-        let held = Held::new(self, &mut pool);
-        let (split, part) = (Split::new(self, &held, None, &mut pool), pool.zeros(self.size()));
-        self.direction.fill(0.0);
-        for rank in 0..self.state.walk.nullity {
-            split.direction(rank, part);
-            add_scaled(self.direction, share(rank) / self.subject.span(part.iter().copied()), part);
+    /// Combines the kernel's directions so that each has a leading unknown, which the others leave alone. They then run
+    /// along the edges of a corner, as sets of zeros there do. Takes the one with this rank, and returns its leader.
+    fn aim_along_leader(&mut self, rank: usize, mut pool: Pool) -> usize {
+        let (size, count) = (self.size(), self.state.walk.nullity.min(MOST_DIRECTIONS));
+        let (held, kernel, mut leaders) = (Held::new(self, &mut pool), pool.zeros(count * size), [0; MOST_DIRECTIONS]);
+        let split = Split::new(self, &held, None, &mut pool);
+        kernel.chunks_exact_mut(size).enumerate().for_each(|(rank, part)| split.direction(rank, part));
+        for (k, leader) in leaders.iter_mut().enumerate().take(count) {
+            self.direction.copy_from_slice(&kernel[k * size..][..size]);
+            // A variable on a wall goes first, unless its part is slight.
+            let weight = |j: usize| {
+                let is_walled =
+                    self.subject.walls(j).iter().any(|wall| (wall - self.point[j]).abs() <= self.spacings[j]);
+                self.direction[j].abs() / self.subject.range(j) / if is_walled { SHORTEST_SET } else { 1.0 }
+            };
+            *leader = (0..size).fold(0, |most, j| if weight(j) > weight(most) { j } else { most });
+            for (_, part) in kernel.chunks_exact_mut(size).enumerate().filter(|(other, _)| *other != k) {
+                add_scaled(part, -part[*leader] / self.direction[*leader], self.direction);
+                part[*leader] = 0.0;
+            }
         }
+        self.direction.copy_from_slice(&kernel[rank * size..][..size]);
         scale(self.direction, 1.0 / self.subject.span(self.direction.iter().copied()));
+        leaders[rank]
     }
 
     fn begin_walk(&mut self, mut pool: Pool) -> Next {
-        let wanted = self.state.walk.rank;
-        self.aim(|rank| f64::from(rank == wanted), pool.scope());
+        let mut scope = pool.scope();
+        let held = Held::new(self, &mut scope);
+        Split::new(self, &held, None, &mut scope).direction(self.state.walk.rank, self.direction);
+        scale(self.direction, 1.0 / self.subject.span(self.direction.iter().copied()));
         (self.state.walk.sides, self.state.walk.side) = Default::default();
         self.begin_rung(self.first_rung(), pool)
     }
@@ -315,7 +331,11 @@ impl Auditor<'_> {
                 self.begin_walk(pool)
             }
             _ if !self.state.walk.has_risen => doubt(Doubt::Stability),
-            _ if nullity > 1 => self.begin_pinned(pool),
+            _ if nullity > MOST_DIRECTIONS => doubt(Doubt::Isolation),
+            _ if nullity > 1 => {
+                self.state.walk.distance = (ACROSS * length).max(FLANK * self.subject.span(self.step.iter().copied()));
+                self.begin_pinned(pool)
+            }
             _ => Next::Degenerate { is_isolated: true },
         }
     }
@@ -351,20 +371,28 @@ impl Auditor<'_> {
         self.state.is_bounded && idle.clone().count() > 0 && idle.all(is_switched_off)
     }
 
-    /// A set of zeros may run between the directions that were walked. Newton's method looks for it, some way out.
-    fn begin_pinned(&mut self, pool: Pool) -> Next {
-        self.aim(generic, pool);
-        let width = self.subject.span(self.step.iter().copied());
-        let reach = (ACROSS * self.subject.length).max(FLANK * width);
-        if self.stride(-reach) < self.stride(reach) {
-            self.stride(-reach);
-        }
+    /// A set of zeros may run between the directions that were walked. It then moves one of their leading unknowns. So each
+    /// of those is held some way out, on each side, while Newton's method looks for a zero with the others.
+    fn begin_pinned(&mut self, mut pool: Pool) -> Next {
         add_scaled(self.floors, 1.0, self.step);
-        self.home.copy_from_slice(self.point);
-        self.point.copy_from_slice(self.trial);
-        (self.state.reach, self.state.walk.distance) = (STRIDE * reach, reach);
-        self.state.newton.turn_to(Freedom::Pinned);
-        Next::Round(Round::Center)
+        self.step.fill(0.0);
+        let reach = self.state.walk.distance;
+        while self.state.walk.pinnings < 2 * self.state.walk.nullity {
+            let pinning = self.state.walk.pinnings;
+            self.state.walk.pinnings += 1;
+            let leader = self.aim_along_leader(pinning / 2, pool.scope());
+            self.stride([reach, -reach][pinning % 2]);
+            if SLACK * (self.trial[leader] - self.point[leader]).abs() < reach * self.direction[leader].abs() {
+                continue;
+            }
+            self.direction.iter_mut().enumerate().for_each(|(j, part)| *part = f64::from(j == leader));
+            self.home.copy_from_slice(self.point);
+            self.point.copy_from_slice(self.trial);
+            self.state.reach = STRIDE * reach;
+            self.state.newton.turn_to(Freedom::Pinned);
+            return Next::Round(Round::Center);
+        }
+        Next::Degenerate { is_isolated: true }
     }
 
     pub(super) fn judge_pinned(&mut self, mut pool: Pool) -> Next {
@@ -379,7 +407,6 @@ impl Auditor<'_> {
 
     pub(super) fn return_home(&mut self) -> Next {
         self.point.copy_from_slice(self.home);
-        self.state.walk.has_returned = true;
         self.state.newton.turn_to(Freedom::Singular);
         Next::Round(Round::Center)
     }

@@ -31,10 +31,15 @@ impl Auditor<'_> {
                 |i: usize| [vector[i], SLACK * blur(i) + share * vector[i].abs()].map(|x| x / coordinates.weights()[i]);
             write_breaches(coordinates.coefficients(), |i| term(i).into(), rates)
         };
+        // A chain of amplifiers is singular to rounding, and suggests a total whose terms fade along it. So a guess that is
+        // no stoichiometry may not count on a slope that is lost in the rounding of an exact function.
+        let is_strict =
+            coordinates.traits.coefficient_error > 0.0 && !self.state.is_coarse && !coordinates.traits.is_coarse();
         changes(self.values, &|i| noise[i] + blur[i])
             || self.jacobian.chunks_exact(size).enumerate().any(|(j, column)| {
                 let hidden = if self.state.is_supplied { 0.0 } else { 1.0 / self.spacings[j] };
-                changes(column, &|i| self.uncertainty[j * size + i].abs() + hidden * noise[i])
+                let error = |i: usize| self.uncertainty[j * size + i].abs() + hidden * noise[i];
+                changes(column, &|i| if is_strict && column[i] == 0.0 { 0.0 } else { error(i) })
             })
     }
 

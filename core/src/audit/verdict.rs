@@ -161,9 +161,6 @@ impl Auditor<'_> {
         if self.subject.is_reduced && !self.leave_reduced(budget, pool.scope())? {
             return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
         }
-        if is_regular && self.subject.is_bare_energy(self.point, pool.scope()) {
-            self.add_bias(budget, pool.scope())?;
-        }
         if is_regular && !self.state.is_supplied && !self.state.is_coarse {
             self.refine_jacobian(budget, pool.scope());
         }
@@ -178,6 +175,10 @@ impl Auditor<'_> {
             return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
         };
         let (values, errors) = (&mut values[..count], &mut errors[..count]);
+        // A chain of amplifiers is singular to rounding, and yet has no eigenvalue near 0.
+        if !is_regular && values.iter().zip(&*errors).all(|(value, error)| norm(value) > FLANK * error) {
+            return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
+        }
         for (i, error) in errors.iter_mut().enumerate().filter(|_| !is_regular) {
             // Those of the kernel are 0, whatever they have come out as.
             let smaller = values.iter().filter(|other| norm(*other) < norm(&values[i])).count();

@@ -94,6 +94,7 @@ pub(crate) struct Calibration {
     pub(super) is_gauged: bool,
     /// Whether the gauge is for the totals, once the ranges are final.
     pub(super) is_gauge_last: bool,
+    pub(super) has_sought_rounded_input: bool,
     pub(super) totals: usize,
     pub(super) given_totals: usize,
     pub(super) coefficient_error: f64,
@@ -394,6 +395,9 @@ impl<'a> Calibrator<'a> {
     }
 
     fn judge_bends(&mut self, pool: Pool) -> Round {
+        if let Some(round) = self.look_for_rounded_input() {
+            return round;
+        }
         if self.state.is_uniform {
             if self.ranges.are_linear_enough() && self.ranges.are_suitable(self.is_flow(), pool) {
                 return Round::Joint;

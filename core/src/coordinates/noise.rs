@@ -69,6 +69,14 @@ impl Calibrator<'_> {
         })
     }
 
+    /// A variable that has no effect over a short step, and yet has one over its range, may be rounded on its way in. That
+    /// must be known before its range is cut for not being linear.
+    pub(super) fn look_for_rounded_input(&mut self) -> Option<Round> {
+        let is_stepped = |j: usize| self.ranges.column(j).iter().all(|&slope| slope == 0.0) && !self.ranges.is_idle(j);
+        let is_due = self.state.plan.may_be_coarse && !self.is_coarse() && (0..self.n()).any(is_stepped);
+        (is_due && !core::mem::replace(&mut self.state.has_sought_rounded_input, true)).then(|| self.begin_gauge(false))
+    }
+
     pub(super) fn begin_gauge(&mut self, is_last: bool) -> Round {
         (self.state.gauge, self.state.is_gauged, self.state.is_gauge_last) = (Gauge::default(), true, is_last);
         self.noise.deviations.fill(0.0);
@@ -108,6 +116,7 @@ impl Calibrator<'_> {
         let state = &mut *self.state;
         if state.plan.is_coarse && core::mem::replace(&mut state.plan.spacing, WIDE_SPACING) < WIDE_SPACING {
             self.measured.fill(0.0);
+            self.ranges.bends.fill(f64::NAN);
         } else if state.is_gauge_last {
             return self.turn_to_totals(pool);
         }

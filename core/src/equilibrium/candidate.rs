@@ -18,6 +18,8 @@ pub enum Doubt {
     Isolation,
     /// The evaluations ran out before it was checked.
     Evaluations,
+    /// Ever narrower differences of a bare energy give ever other slopes.
+    Gradient,
 }
 
 impl Doubt {
@@ -30,6 +32,7 @@ impl Doubt {
             Self::Stability => "a zero is here, but a kink or the precision of the field hides its stability",
             Self::Isolation => "a zero is here, but it may lie on a whole set of zeros",
             Self::Evaluations => "the evaluations ran out before it was checked",
+            Self::Gradient => "differences of the energy settle on no gradient here, as at a kink",
         }
     }
 }

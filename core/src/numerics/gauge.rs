@@ -16,6 +16,8 @@ const FIRST_LINE: f64 = 1e-3;
 const WIDENING: f64 = 16.0;
 /// Two widenings reach half of the range.
 const MOST_WIDENINGS: u8 = 2;
+/// The lengths of the two lines that look for long steps. Each runs from there to twice that, so they do not overlap.
+const LONG_LINES: [f64; 2] = [0.05, 0.125];
 /// A scatter below this share of another is of a different order.
 const FAR_BELOW: f64 = 0.1;
 /// Noise below this share of a function's change over its range is that of double precision.
@@ -28,12 +30,17 @@ enum Line {
     /// As short as the caller's differences. It sees rounding errors that shrink with the values.
     Narrow,
     Widened(u8),
+    /// A term that rises in long steps, as from a rounded input or a loose inner solver, rests on all the others, beside
+    /// terms that change. A kink, a jump or a pole also scatters the values, but on one of these lines only.
+    Long(usize),
 }
 
 /// A measurement in progress: the caller evaluates one line after another.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Gauge {
     line: Line,
+    /// Whether it only adds to an earlier measurement.
+    is_partial: bool,
     /// Whether some output has lost more digits than double precision does.
     pub is_coarse: bool,
     /// Whether some deviation is only what a polynomial could not fit, as beside an infinite slope.
@@ -93,7 +100,7 @@ fn scatters(mut rest: [f64; GAUGE_POINTS]) -> [f64; 2] {
 
 impl Gauge {
     /// One that only reads the narrow line, to sharpen an earlier measurement.
-    pub const NARROW: Self = Self { line: Line::Narrow, is_coarse: false, is_misfit: false };
+    pub const NARROW: Self = Self { line: Line::Narrow, is_partial: true, is_coarse: false, is_misfit: false };
 
     /// One that reads a long line, where something shows that short ones have missed the noise.
     pub const WIDE: Self = Self { line: Line::Widened(1), ..Self::NARROW };
@@ -114,12 +121,13 @@ impl Gauge {
                 Line::First => FIRST_LINE * range,
                 Line::Narrow => narrow.min(FIRST_LINE * range),
                 Line::Widened(times) => (0..times).fold(FIRST_LINE * range, |length, _| WIDENING * length),
+                Line::Long(place) => LONG_LINES[place] * range,
             }
     }
 
     /// Reads the line from `samples`, which hold all outputs for each point in turn. `deviations` gets the standard
-    /// deviation of each output, and `open` is 1 for those that later lines may still change. Before the first line
-    /// they are 0 and 1. Returns whether another line is needed.
+    /// deviation of each output, and `open` is above 0 for those that later lines may still change. Before the first
+    /// line they are 0 and 1. Returns whether another line is needed.
     pub fn read(&mut self, samples: &[f64], deviations: &mut [f64], open: &mut [f64]) -> bool {
         let outputs = deviations.len();
         for (i, (deviation, open)) in deviations.iter_mut().zip(&mut *open).enumerate().filter(|(_, (_, o))| **o > 0.0)
@@ -147,15 +155,32 @@ impl Gauge {
                     self.is_coarse |= Reading { deviation: *deviation, ..reading }.is_coarse();
                     true
                 }
+                (Line::Long(place), Some(reading)) if reading.is_coarse() => {
+                    // The first line's deviation waits in `open`.
+                    *open = if place == 0 { reading.deviation } else { reading.deviation.min(*open) };
+                    if place > 0 {
+                        (*deviation, self.is_coarse) = (deviation.max(*open), true);
+                    }
+                    continue;
+                }
+                (Line::Long(_), _) => true,
                 (_, None) => false,
             };
             *open = f64::from(!is_settled);
         }
+        let is_open = open.iter().any(|&open| open > 0.0);
         self.line = match self.line {
-            Line::First => Line::Narrow,
-            Line::Narrow => Line::Widened(1),
-            Line::Widened(times) => Line::Widened(times + 1),
+            Line::First if is_open => Line::Narrow,
+            Line::Narrow if is_open => Line::Widened(1),
+            Line::Widened(times) if is_open && times < MOST_WIDENINGS => Line::Widened(times + 1),
+            Line::Long(0) if is_open => Line::Long(1),
+            Line::Long(_) => return false,
+            _ if self.is_coarse || self.is_partial => return false,
+            _ => {
+                open.fill(1.0);
+                Line::Long(0)
+            }
         };
-        open.contains(&1.0) && self.line != Line::Widened(MOST_WIDENINGS + 1)
+        true
     }
 }

@@ -392,8 +392,7 @@ impl<'a> Engine<'a> {
             if !run.departed && settings.radius.is_none() {
                 let mut pool = pool.scope();
                 let surface = KnownSurface::around(system, path.point, path.u, path.state.length, &mut pool)?;
-                path.state.length =
-                    measure_length(&ExactChart::new(&surface, system, &budget)?, path.u, path.state.length, pool)?;
+                path.state.length = measure_length(&ExactChart::new(&surface, system, &budget)?, path, pool)?;
             }
             let mut pool = pool.scope();
             let surface = KnownSurface::around(system, path.point, path.u, path.state.length, &mut pool)?;

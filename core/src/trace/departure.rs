@@ -3,7 +3,7 @@
 use super::{PathState, Route, SAME_PLACE, StepContext, isocline_tangent, optional};
 use crate::audit::Proposal;
 use crate::equilibrium::Finding;
-use crate::geometry::{Attempt, Chart, Jet};
+use crate::geometry::{Attempt, Chart, GRADIENT_SPACING, Jet};
 use crate::numerics::{
     Decomposition, LARGEST, Lu, Pool, Random, combine, distance, dot, norm, normalize, project, scale,
 };
@@ -28,34 +28,43 @@ const TIE_BREAK: f64 = 1e-9;
 /// A start within this share of the length scale from an equilibrium is that equilibrium, typed with few digits.
 pub(crate) const AT_REST: f64 = 0.03;
 
-/// Scales `guess` to the distance over which ∇X or the tangent space changes by about half. A linear field keeps it.
-pub(crate) fn measure_length(chart: &dyn Chart, u: &[f64], guess: f64, mut pool: Pool) -> Attempt<f64> {
+/// Scales `guess` to the distance over which ∇X or the tangent space changes by about half. A field that is linear
+/// across the box keeps it.
+pub(crate) fn measure_length(chart: &dyn Chart, path: &PathState, mut pool: Pool) -> Attempt<f64> {
+    let (u, guess) = (&*path.u, path.state.length);
+    let diagonal = path.coordinates.walls().fold(0.0, |length, [low, high]| libm::hypot(length, high - low));
     let (mut here, mut there) = (Jet::new(chart.dimensions(), &mut pool), Jet::new(chart.dimensions(), &mut pool));
     let [direction, moved] = pool.several(u.len());
     Random::new(0, 0).direction(direction);
     chart.jet(u, &mut here, pool.scope())?;
-    let mut change = |length: f64| -> Attempt<f64> {
+    // `None` where the rounding errors of differences would pass for a change.
+    let mut change = |length: f64| -> Attempt<Option<f64>> {
         let mut largest = f64::INFINITY;
         for offset in [length, -length] {
             moved.copy_from_slice(u);
             here.frame.displace(moved, offset, direction, pool.scope());
             if optional(chart.jet(moved, &mut there, pool.scope()))?.is_some() {
                 let size = norm(here.gradient) + VALUE_SHARE * norm(here.field) / length;
+                let blur = chart.uncertainty(moved, &there, pool.scope()).field / (GRADIENT_SPACING * guess);
+                if length > guess && blur > SLIGHT_CHANGE * size {
+                    return Ok(None);
+                }
                 let change = (distance(here.gradient, there.gradient) / size)
                     .max(2.0 * distance(here.frame.basis, there.frame.basis));
                 largest = if largest.is_finite() { largest.max(change) } else { change };
             }
         }
-        Ok(largest)
+        Ok(Some(largest))
     };
-    let first = change(guess)?;
+    let first = change(guess)?.unwrap_or_default();
     if (SLIGHT_CHANGE..LARGE_CHANGE).contains(&first) {
         return Ok(guess);
     }
     let (mut length, growing) = (guess, first < SLIGHT_CHANGE);
     for _ in 0..if growing { 20 } else { 24 } {
         let next = if growing { STRIDE * length } else { length / STRIDE };
-        match change(next)? {
+        let Some(change) = (if growing && next > diagonal { None } else { change(next)? }) else { break };
+        match change {
             change if growing && !(change < LARGE_CHANGE) => return Ok(length),
             change if growing && change >= SLIGHT_CHANGE || !growing && change < LARGE_CHANGE => return Ok(next),
             _ if next < SAME_PLACE * norm(here.frame.point) => break,

@@ -163,7 +163,7 @@ pub(super) fn step(
     if path.state.arc - path.state.trust.measured_at > FIRST_RADIUS * path.state.length
         && context.settings.radius.is_none()
     {
-        path.state.length = measure_length(chart, path.u, path.state.length, pool.scope())?;
+        path.state.length = measure_length(chart, path, pool.scope())?;
         path.state.trust.measured_at = path.state.arc;
     }
     let length = path.state.length;

@@ -1,7 +1,7 @@
 """`solve`, `trace` and `explore`, which take the same arguments."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from typing import Any, Protocol
 
 import numpy as np
@@ -107,11 +107,15 @@ def give_samples(request: Request, samples: dict[str, Any]) -> None:
             request.keys.setdefault("variables", [f"x{i + 1}" for i in range(values.shape[1])])
 
 
+def numbered(items: Sized) -> list[str]:
+    return [f"x{i + 1}" for i in range(len(items))]
+
+
 def by_variable(request: Request, table: str, given: ByVariable | None) -> None:
     if isinstance(given, Mapping):
         request.set_all({table: given})
     elif given is not None:
-        names = request.keys.get("variables") or [f"x{i + 1}" for i in range(len(given))]
+        names = request.keys.get("variables") or numbered(given)
         if len(names) != len(given):
             raise ValueError(f"{table} has {len(given)} items, but there are {len(names)} variables")
         request.set_all({table: dict(zip(names, given, strict=True))})
@@ -200,6 +204,9 @@ def searcher(mode: str, summary: str) -> Search:
             "stop.evaluations": evaluations,
         }
         request.set_all(keys)
+        if request.callbacks and all(given is None for given in (variables, start, bounds, points)):
+            # Only the periods say how many variables there are.
+            request.set("variables", None if periods is None or isinstance(periods, Mapping) else numbered(periods))
         by_variable(request, "periods", periods)
         by_variable(request, "scales", scales)
         request.set_all(options)

@@ -26,6 +26,9 @@ def holds(outcome):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_claims(name):
     outcome = tally(name, seeds(3))
+    if 0 < outcome.wanted < 3:
+        # Few of this family's zeros are wanted, and a share needs several.
+        outcome = tally(name, seeds(12))
     assert holds(outcome), str(outcome)
 
 

@@ -76,6 +76,11 @@ def test_formulas_with_parameters_angles_and_constraints():
     np.testing.assert_allclose(top.equilibria[0].point, [0, 0, np.sqrt(4 / 3)], atol=1e-10)
 
 
+def test_periods_alone_give_the_size_of_a_function():
+    kinds = [found.kind for found in staycourse.explore(np.sin, periods=[2 * np.pi] * 2).equilibria]
+    assert sorted(kinds) == ["saddle", "saddle", "sink", "source"]
+
+
 def test_a_map_within_open_bounds():
     (fixed,) = staycourse.solve(lambda x: 2.5 * x * (1 - x), 0.5, is_map=True, bounds=[(0, None)]).equilibria
     assert fixed.point[0] == pytest.approx(0.6, rel=1e-9) and fixed.eigenvalues[0] == pytest.approx(-0.5, rel=1e-3)

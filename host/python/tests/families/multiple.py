@@ -3,7 +3,7 @@
 import numpy as np
 
 from .nonsmooth import SQUARE, with_follower
-from .problem import Problem, Zero, decades, either_sign, family
+from .problem import POSITIVE, Problem, Zero, decades, either_sign, family
 
 
 @family()
@@ -88,3 +88,22 @@ def tilted_ring(rng):
     rates = {"x": f"x*({square} - x^2 - y^2) + {tilt}", "y": f"y*({square} - x^2 - y^2)"}
     zeros = [Zero([x, 0], wanted=tilt > 1e-4 or abs(x) < 0.1) for x in np.roots([-1, 0, square, tilt])]
     return Problem(rates, zeros, bounds=SQUARE, may_doubt=tilt < 1e-4)
+
+
+@family()
+def end_of_an_edge_of_zeros(rng):
+    """Without b and c nothing reacts. The flow ends in a corner of the box, at one end of that edge."""
+    k, start = 10 ** rng.uniform(-1, 2, 4), 10 ** rng.uniform(-1, 1, 4)
+    u, v, w, z = f"{k[0]}*b*c", f"{k[1]}*a*b", f"{k[2]}*b*d", f"{k[3]}*c*c"
+    rates = {"a": f"{u} - {v}", "b": f"-{u} - {w}", "c": f"-{u} - {z}", "d": f"{u} + {v} + {w} + {z}"}
+    return Problem(
+        rates,
+        [Zero([0, start.sum(), 0, 0], True, slack=1e-14)],
+        "solve",
+        start,
+        [POSITIVE] * 4,
+        totals=[[1, 1, 1, 1]],
+        distance_to_set=lambda p: np.hypot(p[1], p[2]),
+        evaluations=20000,
+        shifted=False,
+    )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .formulas import in_floats
 from .problem import Problem, Zero, decades, either_sign, family
 
 SQUARE = [(-2, 2)] * 2
@@ -101,3 +102,28 @@ def epidemic_without_hosts(rng):
     rates = {"x": f"0.1*x - {infection} - 0.01*x^2", "y": f"{infection} - {death}*y"}
     zeros = [Zero([10, 0], True, unstable=1), Zero([0, 0], True, unstable=1, wanted=False)]
     return Problem(rates, zeros, start=[1, 1], bounds=[(0, 20)] * 2, evaluations=3000, shifted=False)
+
+
+def piecewise_oscillator(rng, force):
+    """Its force is odd and homogeneous, so a quadrature over the angle gives the growth in a turn."""
+    angles = (np.arange(20000) + 0.5) * np.pi / 10000
+    x, v = np.cos(angles), np.sin(angles)
+    pull = np.concatenate(list(map(in_floats("xv", [force]), zip(x, v, strict=True))))
+    growth = np.mean((x - pull) * v / (x * pull + v * v))
+    zero = Zero([0, 0], True, unstable=2 * int(growth > 0), wanted=False)
+    return Problem(
+        {"x": "v", "v": f"-({force})"}, [zero], "solve", [0.3, 0.2], SQUARE, evaluations=1500, may_doubt=True
+    )
+
+
+@family()
+def stiffness_that_switches(rng):
+    """Along both axes it is one linear field, whose damping says nothing of the whole."""
+    (inward, outward), damping = rng.uniform(0.3, 3, 2), rng.uniform(-0.2, 0.2)
+    return piecewise_oscillator(rng, f"{damping}*v + if(x*v > 0, {outward}, {inward})*x")
+
+
+@family("formulas")
+def median_of_three_controllers(rng):
+    a, b, c = (f"({rng.uniform(0.5, 3)}*x + {rng.uniform(-1, 1)}*v)" for _ in range(3))
+    return piecewise_oscillator(rng, f"max(min({a}, {b}), min(max({a}, {b}), {c}))")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import bisect
 
+from .formulas import in_floats
 from .problem import Problem, Zero, decades, either_sign, family
 
 
@@ -99,6 +100,13 @@ def one_rounded_term(rng):
 
 
 @family("function")
+def one_rounded_input(rng):
+    """As a temperature in kelvin is in single precision. The other variable keeps all its digits."""
+    grain = decades(rng, -6, -2.5)
+    return switch(rng, inner=through(lambda x: grain * np.round(x / grain)), useful=100 * grain)
+
+
+@family("function")
 def inner_bisection(rng):
     tolerance = decades(rng, -10, -4)
 
@@ -160,6 +168,70 @@ def noisy_energy(rng):
 def rounded_energy(rng):
     digits = int(rng.integers(6, 11))
     return valley(rng, inner=lambda f: lambda x: f(x).round(digits), useful=30 * 10 ** (-digits / 2), evaluations=10000)
+
+
+@family("function")
+def bump_in_a_wide_trap(rng):
+    """Seen from afar the energy is a parabola, and differences that suit that step over the bump."""
+    height, center, reach = rng.uniform(0.2, 0.7), rng.choice([0, rng.uniform(-0.8, 0.8)]), decades(rng, 0.7, 5)
+    rate = f"2*{height}*x*exp(-x^2) + {center} - x"
+    energy = f"{height}*exp(-x^2) + (x - {center})^2/2"
+    guesses = np.linspace(-3, 3, 6000)
+    signs = np.sign(in_floats("x", [rate])([guesses])[0])
+    zeros = [Zero([x]) for x in guesses[1:][signs[1:] != signs[:-1]]]
+    return Problem({"x": rate}, zeros, "solve", [reach], energy=energy, evaluations=30000, unit_decades=1)
+
+
+@family("function")
+def energy_with_a_kink(rng):
+    """It is lowest at the kink, where it has no gradient."""
+    kink, lean = rng.uniform(-1, 1), rng.uniform(-0.7, 0.7)
+    rates, energy = {"x": f"-sign(x - {kink}) - {lean}", "y": "-2*y"}, f"abs(x - {kink}) + {lean}*x + y^2"
+    return Problem(rates, [], bounds=[(-2, 2)] * 2, energy=energy, evaluations=20000, unit_decades=1)
+
+
+def spring_through(rng, cube, tolerance):
+    """Duffing's oscillator. Between two steps of the inner solver the spring is linear, and every zero a saddle."""
+    stiffness, damping = decades(rng, 0, 0.3), decades(rng, -1.5, 0)
+    load = either_sign(rng) * rng.uniform(0.15, 0.3)
+    return Problem(
+        {"x": "v", "v": f"{stiffness}*x - x^3 - {damping}*v + {load}"},
+        [Zero([x, 0]) for x in np.roots([-1, 0, stiffness, load]).real],
+        bounds=[(-2, 2)] * 2,
+        inner=lambda f: lambda x: f(x) + [0, x[0] ** 3 - cube(x[0])],
+        useful=300 * tolerance,
+        may_doubt=True,
+    )
+
+
+@family("function")
+def spring_by_bisection(rng):
+    tolerance = decades(rng, -7, -4)
+    return spring_through(rng, lambda x: bisect(lambda z: np.cbrt(z) - x, -30, 31, xtol=tolerance), tolerance)
+
+
+@family("function")
+def spring_by_warm_iteration(rng):
+    """The inner solver starts from its last answer, so the same point need not give the same value."""
+    tolerance, last = decades(rng, -9, -4), 0.0
+
+    def cube(x):
+        nonlocal last
+        while abs(last - x**3) > tolerance:
+            last = (last + x**3) / 2
+        return last
+
+    return spring_through(rng, cube, tolerance)
+
+
+@family("function")
+def epidemic_at_its_threshold(rng):
+    """Two zeros lie about as close as single precision resolves, and the slow rate changes its sign between them."""
+    spread = float(np.float32(1 + decades(rng, -6.5, -3)))
+    rates = {"s": f"(1 - s)/128 - {spread}*s*i", "i": f"{spread}*s*i - i"}
+    zeros = [Zero([1, 0], wanted=False), Zero([1 / spread, (1 - 1 / spread) / 128], wanted=False)]
+    keywords = {"inner": in_single_precision, "may_doubt": True, "shifted": False}
+    return Problem(rates, zeros, start=[0.9, 0.01], bounds=[(0, 1.5), (0, 1)], **keywords)
 
 
 @family("function")

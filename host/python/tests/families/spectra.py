@@ -70,6 +70,15 @@ def chain_of_equal_rates(rng):
 
 
 @family()
+def chain_of_amplifiers(rng):
+    """Its Jacobian is singular to rounding, and yet it has no total and no slow eigenvalue."""
+    n, gain = int(rng.integers(35, 60)), rng.uniform(2, 3)
+    rates = {f"u{i}": f"{gain}*tanh(u{i - 1} - 1) - tanh(u{i} - 1)" if i else "-tanh(u0 - 1)" for i in range(n)}
+    zero = Zero([1] * n, True, [-1] * n, wanted=False)
+    return Problem(rates, [zero], "solve", [1] * n, evaluations=3000, unit_decades=0, shifted=False)
+
+
+@family()
 def lorenz_96(rng):
     """The uniform state, whose Jacobian is circulant."""
     n, force = int(rng.integers(5, 25)), rng.uniform(0.5, 8)
