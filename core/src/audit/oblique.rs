@@ -56,8 +56,7 @@ impl Auditor<'_> {
                 let blur = SLACK * noise[i] / (second * (1.0 - second)).abs();
                 let [slope, bend] = [first_miss[i] - bend, bend].map(|part| part.abs() - blur - explained[i]);
                 let miss = match line {
-                    // Near an inflection, a long step can seem straight and yet give a wrong slope.
-                    0 if self.state.is_coarse => slope.max(SLACK * reach * bend),
+                    0 if self.state.is_coarse => SLACK * reach * bend,
                     // An exact function's products are allowed for in the eigenvalues, where its fast terms can cancel.
                     0 => 0.0,
                     _ => slope,
