@@ -5,7 +5,7 @@ use super::{Audit, Auditor, Conclusion, Next, Round};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::{Doubt, Finding};
 use crate::geometry::{Attempt, EvaluationBudget, Fault, KnownSurface, Surface};
-use crate::numerics::Pool;
+use crate::numerics::{Pool, add_scaled};
 use crate::sample::Batch;
 use crate::settings::Settings;
 use crate::system::System;
@@ -189,8 +189,8 @@ impl Auditor<'_> {
         }
     }
 
-    /// Takes the answers to the round, if it `has_answers`, and puts the next round's points in the batch. A point at
-    /// which the field may not be asked for counts as undefined.
+    /// Takes the answers to the round, if it `has_answers`, and puts the next round's points in the batch. The field
+    /// is continued to a point beyond a wall from two inside, in two requests. Failing that it counts as undefined.
     fn ask(
         &mut self,
         mut has_answers: bool,
@@ -200,10 +200,15 @@ impl Auditor<'_> {
         mut pool: Pool,
     ) -> Attempt<Reply> {
         loop {
-            let (mut scope, mut count) = (pool.scope(), 0);
-            let ([unknowns, values], point) = (scope.several(self.size()), scope.zeros(finding.point.len()));
+            let (mut scope, mut count, is_continuing) = (pool.scope(), 0, self.state.is_continuing);
+            let ([unknowns, values, shift], point) = (scope.several(self.size()), scope.zeros(finding.point.len()));
             for probe in self.order() {
                 if !self.probe(probe, unknowns) {
+                    continue;
+                }
+                if self.subject.find_way_in(unknowns, shift, scope.scope()) {
+                    add_scaled(unknowns, if is_continuing { 2.0 } else { 1.0 }, shift);
+                } else if is_continuing {
                     continue;
                 }
                 if !self.subject.place(unknowns, point, scope.scope()) {
@@ -213,7 +218,11 @@ impl Auditor<'_> {
                 }
                 if has_answers {
                     self.subject.read(unknowns, batch.buffer.vector(count), values, scope.scope());
-                    self.record(probe, values, batch.buffer.energies[count]);
+                    if is_continuing {
+                        self.slot(probe).iter_mut().zip(&*values).for_each(|(near, far)| *near += *near - far);
+                    } else {
+                        self.record(probe, values, batch.buffer.energies[count]);
+                    }
                 } else {
                     batch.buffer.point_mut(count).copy_from_slice(point);
                 }
@@ -222,10 +231,14 @@ impl Auditor<'_> {
             if count > 0 && !has_answers {
                 return if budget.covers(count) { Ok(Reply::Ask(count)) } else { self.run_out(finding, pool) };
             }
+            has_answers = false;
+            self.state.is_continuing = !is_continuing && self.subject.surface().is_some();
+            if self.state.is_continuing {
+                continue;
+            }
             if let Some(conclusion) = self.advance(budget, finding, pool.scope())? {
                 return Ok(Reply::Done(conclusion));
             }
-            has_answers = false;
         }
     }
 }

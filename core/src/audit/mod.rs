@@ -98,6 +98,8 @@ pub(crate) struct Audit {
     has_begun: bool,
     round: Round,
     rounds: u32,
+    /// Whether the open request is for the second points from which the field is continued beyond a wall.
+    is_continuing: bool,
     /// The search's length scale, and how far from the proposal the zero may lie.
     length: f64,
     reach: f64,
@@ -290,14 +292,18 @@ impl<'a> Auditor<'a> {
 
     /// Takes the equations at a wanted probe. They are not finite where the field is undefined.
     fn record(&mut self, probe: usize, values: &[f64], energy: f64) {
+        self.slot(probe).copy_from_slice(values);
+        self.state.trial_energy = energy;
+    }
+
+    fn slot(&mut self, probe: usize) -> &mut [f64] {
         let size = self.size();
         let slots = match self.state.round {
             Round::Columns if probe < size => &mut self.jacobian[probe * size..],
             Round::Columns => &mut self.uncertainty[(probe - size) * size..],
             _ => &mut self.samples[probe * size..],
         };
-        slots[..size].copy_from_slice(values);
-        self.state.trial_energy = energy;
+        &mut slots[..size]
     }
 
     /// Ends a round.

@@ -11,6 +11,8 @@ use crate::numerics::{Pool, all_finite, combine, combine_magnitudes, difference}
 /// The lines that are looked along, with two points on each. The first is as long as the steps of the differences, so that
 /// a product shows above the noise. The others are too short for a cubic term to pass for a kink.
 pub(super) const OBLIQUE_LINES: usize = 3;
+/// Over this share of the way to 0 or to a wall, even a power law is straight to a millionth.
+const CLEARANCE: f64 = 1e-3;
 
 impl Auditor<'_> {
     /// Where the second point of a line lies, if the first is at 1.
@@ -19,7 +21,10 @@ impl Auditor<'_> {
     }
 
     fn oblique_offset(&self, line: usize, j: usize) -> f64 {
-        let step = if line == 0 { self.spacings[j] } else { self.spacings[j].min(self.first_spacing(j)) };
+        // Slopes that hold only on a far smaller scale are a numerical artefact, unless 0 or a wall is as near.
+        let clearance = self.subject.walls(j).into_iter().chain([0.0]).map(|end| (end - self.point[j]).abs());
+        let least = CLEARANCE * clearance.fold(f64::INFINITY, f64::min);
+        let step = if line == 0 { self.spacings[j] } else { self.spacings[j].max(least).min(self.first_spacing(j)) };
         let side = match () {
             () if self.sides[j].abs() == 2.0 => self.sides[j],
             () if line == 1 && j % 2 == 1 => -generic(j),

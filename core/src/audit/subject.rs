@@ -9,7 +9,7 @@ use crate::geometry::{
     Attempt, Chart, Differentiable, EvaluationBudget, ExactChart, Fault, Frame, Jet, KnownSurface, Role, Surface,
 };
 use crate::numerics::{
-    Pool, add_scaled, all_finite, combine, divide, norm, orthonormalize, project, scale, scale_rows, solve_upper,
+    Pool, add_scaled, all_finite, combine, divide, norm, normalize, orthonormalize, project, scale, scale_rows, solve_upper,
     solve_upper_transposed, transpose,
 };
 use crate::system::{Field, System};
@@ -119,6 +119,38 @@ impl<'a> Subject<'a> {
         let is_placed = surface.embed(unknowns, &mut frame, pool).is_ok();
         point.copy_from_slice(frame.point);
         is_placed && self.system.coordinates.admits(point, self.length)
+    }
+
+    /// A chart's axes do not follow the walls, so a probe may lie outside the box. This writes a shift along the manifold,
+    /// one and two of which lead inside, so that the field can be continued from there. False if none is needed or found.
+    pub fn find_way_in(&self, unknowns: &[f64], shift: &mut [f64], mut pool: Pool) -> bool {
+        /// Each try doubles the shift, and turns it away from the walls that the last one crossed.
+        const TRIES: usize = 8;
+        let Some((_, frame)) = &self.chart else { return false };
+        let ([point, normal], moved, mut depth) = (pool.several(frame.point.len()), pool.zeros(shift.len()), 0.0);
+        shift.fill(0.0);
+        for attempt in 0..TRIES {
+            let mut is_inside = true;
+            for times in [1.0, 2.0].into_iter().take(1 + attempt) {
+                moved.copy_from_slice(unknowns);
+                add_scaled(moved, times, shift);
+                is_inside &= self.place(moved, point, pool.scope());
+                for ((x, [low, high]), normal) in point.iter().zip(self.system.coordinates.walls()).zip(&mut *normal) {
+                    let back = x.clamp(low, high) - x;
+                    *normal = if back.abs() > 0.0 { libm::copysign(1.0, back) } else { *normal };
+                    depth += if attempt == 0 { back.abs() } else { 0.0 };
+                }
+            }
+            if is_inside {
+                return attempt > 0;
+            }
+            depth *= 2.0;
+            project(shift, frame.basis, normal);
+            normalize(shift);
+            scale(shift, depth);
+            solve_upper(frame.root, shift);
+        }
+        false
     }
 
     /// Turns the search's weighted vector at these unknowns into the equations' values.

@@ -31,13 +31,13 @@ pub(super) fn symmetrizing_logs(matrix: &[f64], logs: &mut [f64], mut pool: Pool
 pub(super) fn symmetrize(matrix: &mut [f64], size: usize, mut pool: Pool) {
     let logs = pool.zeros(size);
     symmetrizing_logs(matrix, logs, pool);
-    logs.iter_mut().for_each(|log| *log = libm::round(*log));
-    let scaled = |at: usize, entry: f64| libm::scalbn(entry, (logs[at / size] - logs[at % size]) as i32);
-    let entries = matrix.iter().enumerate().filter(|(_, entry)| **entry != 0.0);
-    let (before, after) = entries
-        .fold((0.0, 0.0), |(before, after), (at, &entry)| (before + entry.abs(), after + scaled(at, entry).abs()));
-    if after < before {
+    let shift = |logs: &[f64], at: usize| logs[at / size] - logs[at % size];
+    let entries = || matrix.iter().enumerate().filter(|(_, entry)| **entry != 0.0);
+    // Rounded scales would hide the gain from a weak drift, which still adds up over a long chain.
+    let gain: f64 = entries().map(|(at, entry)| entry.abs() * (1.0 - libm::exp2(shift(logs, at)))).sum();
+    if gain > 0.0 {
+        logs.iter_mut().for_each(|log| *log = libm::round(*log));
         let entries = matrix.iter_mut().enumerate().filter(|(_, entry)| **entry != 0.0);
-        entries.for_each(|(at, entry)| *entry = scaled(at, *entry));
+        entries.for_each(|(at, entry)| *entry = libm::scalbn(*entry, shift(logs, at) as i32));
     }
 }

@@ -20,6 +20,12 @@ const ASTRAY: f64 = 0.02;
 const TRIES: u32 = 10;
 /// At ½ a step along the flow is of second order. A little more damps the stiff directions.
 const IMPLICITNESS: f64 = 0.6;
+/// It also damps a spiral, which would then cross limit cycles and end in a wrong sink. So unless the field is a gradient,
+/// the step is corrected to the trapezoidal rule with just this much more, until the correction is the second share of it.
+const SPIRAL_IMPLICITNESS: f64 = 0.502;
+const SPIRAL_DEFECT: f64 = 2e-3;
+/// The most that the flow may turn in a step, in radians: that of a gradient, and any other.
+const FLOW_TURNS: [f64; 2] = [0.5, 0.3];
 
 /// The longest step as a share of the length scale, and the same where ∇X is measured at each step.
 const LONGEST_STEP: f64 = 0.6;
@@ -145,18 +151,34 @@ impl Walker<'_, '_> {
         let ([velocity, rates], m) = (self.flow(self.node.field, &mut pool), self.step.len());
         let state = &mut *self.context.path.state;
         let growth = fastest_growth(rates, m, pool.scope());
+        let implicitness = if self.state.symmetric { IMPLICITNESS } else { SPIRAL_IMPLICITNESS };
         let first = FIRST_TIME / (norm(rates) + norm(velocity) / reach);
         let mut time = state.time_step.unwrap_or(first).min(UNSTABLE_TIME / growth.max(NEGLIGIBLE));
         for _ in 0..MOST_CUTS {
             self.step.copy_from_slice(velocity);
             scale(self.step, time);
-            implicit(rates, m, IMPLICITNESS * time, &mut pool.scope()).solve(self.step);
+            implicit(rates, m, implicitness * time, &mut pool.scope()).solve(self.step);
             if norm(self.step) <= reach {
                 break;
             }
             time *= TIME_CUT;
         }
         state.time_step = Some(time);
+    }
+
+    /// Moves the step towards the trapezoidal rule's. False if it is near enough already.
+    fn corrects_spiral(&mut self, time: f64, mut pool: Pool) -> bool {
+        let mean = pool.copy(self.trial.field);
+        scale(mean, SPIRAL_IMPLICITNESS * time);
+        add_scaled(mean, (1.0 - SPIRAL_IMPLICITNESS) * time, self.node.field);
+        let [defect, rates] = self.flow(mean, &mut pool);
+        add_scaled(defect, -1.0, self.step);
+        implicit(rates, defect.len(), SPIRAL_IMPLICITNESS * time, &mut pool).solve(defect);
+        let is_off = norm(defect) > SPIRAL_DEFECT * norm(self.step);
+        if is_off {
+            add_scaled(self.step, 1.0, defect);
+        }
+        is_off
     }
 
     /// Components of the field, and the model, as those of the user's flow.
@@ -212,11 +234,16 @@ impl Walker<'_, '_> {
             let mut scope = pool.scope();
             let [shift, rates] = self.flow(shift, &mut scope);
             implicit(rates, m, time, &mut scope).solve(shift);
-            let excess = if self.state.push { 0.0 } else { time * norm(shift) / (0.5 * moved) };
+            let turn = FLOW_TURNS[usize::from(!self.state.symmetric)];
+            let excess = if self.state.push { 0.0 } else { time * norm(shift) / (turn * norm(self.step)) };
             let growth = match Controller::SECANT.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
                 Ruling::Accepted(growth) => growth,
                 Ruling::Rejected(cut) => return Ok(self.fail(cut, Ending::StepTooShort)),
             };
+            if !(self.state.push || self.state.symmetric) && self.corrects_spiral(time, pool.scope()) {
+                let is_spent = self.state.tries >= TRIES;
+                return if is_spent { Ok(self.fail(BLIND_CUT, Ending::StepTooShort)) } else { self.try_step(pool) };
+            }
             self.z.copy_from_slice(self.step);
             normalize(self.z);
             let level = dot(self.v, self.trial.field);
