@@ -5,7 +5,7 @@ use super::{Audit, Auditor, Conclusion, Next, Round};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::{Doubt, Finding};
 use crate::geometry::{Attempt, EvaluationBudget, Fault, KnownSurface, Surface};
-use crate::numerics::{Pool, add_scaled};
+use crate::numerics::{GAUGE_POINTS, Gauge, Pool, add_scaled};
 use crate::sample::Batch;
 use crate::settings::Settings;
 use crate::system::System;
@@ -189,6 +189,18 @@ impl Auditor<'_> {
         }
     }
 
+    /// The errors of a continued field would pass for noise. So this writes what moves the end of a line for the noise
+    /// into the box, and the rest of the line follows.
+    fn turn_line_inwards(&self, turn: &mut [f64], mut pool: Pool) {
+        let end = pool.zeros(self.size());
+        let is_turned = matches!(self.state.round, Round::Gauge | Round::Digits)
+            && self.probe(GAUGE_POINTS - 1, end)
+            && self.subject.find_way_in(end, turn, pool);
+        if !is_turned {
+            turn.fill(0.0);
+        }
+    }
+
     /// Takes the answers to the round, if it `has_answers`, and puts the next round's points in the batch. The field
     /// is continued to a point beyond a wall from two inside, in two requests. Failing that it counts as undefined.
     fn ask(
@@ -202,10 +214,13 @@ impl Auditor<'_> {
         loop {
             let (mut scope, mut count, is_continuing) = (pool.scope(), 0, self.state.is_continuing);
             let ([unknowns, values, shift], point) = (scope.several(self.size()), scope.zeros(finding.point.len()));
+            let turn = scope.zeros(self.size());
+            self.turn_line_inwards(turn, scope.scope());
             for probe in self.order() {
                 if !self.probe(probe, unknowns) {
                     continue;
                 }
+                add_scaled(unknowns, if self.state.round == Round::Gauge { Gauge::progress(probe) } else { 1.0 }, turn);
                 if self.subject.find_way_in(unknowns, shift, scope.scope()) {
                     add_scaled(unknowns, if is_continuing { 2.0 } else { 1.0 }, shift);
                 } else if is_continuing {

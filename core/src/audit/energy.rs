@@ -46,6 +46,7 @@ impl Auditor<'_> {
 
     /// Adds what the stencil leaves out to the errors of the point and of the Jacobian. If that is too much, returns what
     /// takes the place of the verdict.
+    #[inline(never)]
     pub(super) fn test_stencil(&mut self, budget: &EvaluationBudget, mut pool: Pool) -> Attempt<Option<Next>> {
         let (size, [bias, bend, biases, bends, noise, terms, offsets]) = (self.size(), pool.several(self.size()));
         offsets.iter_mut().enumerate().for_each(|(j, offset)| *offset = self.stencil_offset(j, 1.0).abs());

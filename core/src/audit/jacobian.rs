@@ -140,6 +140,7 @@ impl Auditor<'_> {
         (self.point[j] + share * libm::copysign(self.spacings[j], self.sides[j])).clamp(low, high) - self.point[j]
     }
 
+    #[inline(never)]
     pub(super) fn judge_columns(&mut self, mut pool: Pool) -> Next {
         self.state.column_rounds += 1;
         let (size, is_last) = (self.size(), self.state.column_rounds >= MOST_ROUNDS);

@@ -8,6 +8,8 @@
 //!
 //! It is a resumable job in rounds: each names some points, is told the values there, and chooses the next round. An
 //! exact function at a well-behaved zero takes only the quick way: forward differences, Newton's method and one line.
+//!
+//! Rounds with large frames are never inlined, so that only one of them is on a small target's stack at a time.
 
 mod driver;
 mod energy;
@@ -118,6 +120,7 @@ pub(crate) struct Audit {
     /// The times that the noise has been measured.
     gaugings: u8,
     is_coarse: bool,
+    has_long_steps: bool,
     /// Whether the last gauge showed a bend and no noise.
     was_misfit: bool,
     has_widened: bool,

@@ -39,6 +39,7 @@ impl Auditor<'_> {
     }
 
     /// Splits what the Jacobian misses on each line into a slope and a bend, and adds both to its errors.
+    #[inline(never)]
     pub(super) fn judge_oblique(&mut self, mut pool: Pool) -> Next {
         let (size, second, mut scope) = (self.size(), self.second_place(), pool.scope());
         let [place, way, first_miss, second_miss, explained, noise] = scope.several(size);

@@ -117,6 +117,7 @@ impl Auditor<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn judge_gauge(&mut self, mut pool: Pool) -> Next {
         let is_zoom = self.state.gaugings > 1;
         if is_zoom && !self.state.was_misfit {
@@ -126,6 +127,7 @@ impl Auditor<'_> {
             return Next::Round(Round::Gauge);
         }
         self.state.is_coarse |= self.state.gauge.is_coarse && !is_zoom;
+        self.state.has_long_steps |= self.state.gauge.has_long_steps;
         self.noise.iter_mut().for_each(|noise| *noise *= DEVIATIONS);
         self.state.newton.restart();
         if is_zoom && !self.state.is_careful { self.plan(pool) } else { self.linearize(pool) }
@@ -215,6 +217,7 @@ impl Auditor<'_> {
     }
 
     /// Takes the noise from what a parabola leaves of the line, and the Jacobian's error from the parabola's slope.
+    #[inline(never)]
     pub(super) fn judge_line(&mut self, mut pool: Pool) -> Next {
         let (size, is_one_sided, mut scope) = (self.size(), self.state.newton.is_one_sided, pool.scope());
         let [change, terms, misses, floor, way, side_change] = scope.several(size);

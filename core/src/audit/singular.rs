@@ -114,7 +114,7 @@ impl Auditor<'_> {
         let Some(nullity) = self.vanishes(blur, pool.scope()) else { return Next::End(Conclusion::Refuted) };
         // A walk shows nothing where noise moves the point as far across the kernel as a set has to run along it.
         let is_blurred = self.subject.span(blur.iter().copied()) > SHORTEST_SET * self.subject.length;
-        if is_blurred || self.subject.system.coordinates.traits.is_coarse() {
+        if is_blurred || self.state.has_long_steps || self.subject.system.coordinates.traits.is_coarse() {
             return doubt(Doubt::Noise);
         }
         if self.has_underflowed(pool.scope()) {
@@ -236,6 +236,7 @@ impl Auditor<'_> {
         Next::Round(Round::Rung)
     }
 
+    #[inline(never)]
     pub(super) fn judge_rung(&mut self, mut pool: Pool) -> Next {
         let (size, walk, mut scope) = (self.size(), self.state.walk, pool.scope());
         if !all_finite(self.sample(0)) {

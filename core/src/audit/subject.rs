@@ -130,14 +130,16 @@ impl<'a> Subject<'a> {
         let ([point, normal], moved, mut depth) = (pool.several(frame.point.len()), pool.zeros(shift.len()), 0.0);
         shift.fill(0.0);
         for attempt in 0..TRIES {
-            let mut is_inside = true;
+            let (mut is_inside, grain) = (true, f64::EPSILON * (norm(frame.point) + self.length));
             for times in [1.0, 2.0].into_iter().take(1 + attempt) {
                 moved.copy_from_slice(unknowns);
                 add_scaled(moved, times, shift);
                 is_inside &= self.place(moved, point, pool.scope());
                 for ((x, [low, high]), normal) in point.iter().zip(self.system.coordinates.walls()).zip(&mut *normal) {
                     let back = x.clamp(low, high) - x;
-                    *normal = if back.abs() > 0.0 { libm::copysign(1.0, back) } else { *normal };
+                    if back.abs() > grain {
+                        (*normal, is_inside) = (libm::copysign(1.0, back), false);
+                    }
                     depth += if attempt == 0 { back.abs() } else { 0.0 };
                 }
             }

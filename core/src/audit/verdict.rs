@@ -132,6 +132,7 @@ impl Auditor<'_> {
     }
 
     /// Checks the totals, finds the stability, and fills the finding. The quick way may need another round first.
+    #[inline(never)]
     pub(super) fn establish(
         &mut self,
         is_regular: bool,
@@ -176,7 +177,7 @@ impl Auditor<'_> {
         };
         let (values, errors) = (&mut values[..count], &mut errors[..count]);
         // A chain of amplifiers is singular to rounding, and yet has no eigenvalue near 0.
-        if !is_regular && values.iter().zip(&*errors).all(|(value, error)| norm(value) > FLANK * error) {
+        if !is_regular && values.iter().zip(&*errors).all(|(value, error)| norm(value) > *error) {
             return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
         }
         for (i, error) in errors.iter_mut().enumerate().filter(|_| !is_regular) {

@@ -43,6 +43,8 @@ pub(crate) struct Gauge {
     is_partial: bool,
     /// Whether some output has lost more digits than double precision does.
     pub is_coarse: bool,
+    /// Whether only the long lines showed that.
+    pub has_long_steps: bool,
     /// Whether some deviation is only what a polynomial could not fit, as beside an infinite slope.
     pub is_misfit: bool,
 }
@@ -100,7 +102,7 @@ fn scatters(mut rest: [f64; GAUGE_POINTS]) -> [f64; 2] {
 
 impl Gauge {
     /// One that only reads the narrow line, to sharpen an earlier measurement.
-    pub const NARROW: Self = Self { line: Line::Narrow, is_partial: true, is_coarse: false, is_misfit: false };
+    pub const NARROW: Self = Self { line: Line::Narrow, is_partial: true, is_coarse: false, has_long_steps: false, is_misfit: false };
 
     /// One that reads a long line, where something shows that short ones have missed the noise.
     pub const WIDE: Self = Self { line: Line::Widened(1), ..Self::NARROW };
@@ -112,6 +114,11 @@ impl Gauge {
             let values: [f64; GAUGE_POINTS] = core::array::from_fn(|k| samples[k * outputs + i]);
             Reading::new(values).map_or(values[0].is_normal(), Reading::is_coarse)
         })
+    }
+
+    /// How far point `k` lies from the line's origin, where the last is at 1.
+    pub fn progress(k: usize) -> f64 {
+        PLACES[k] / PLACES[GAUGE_POINTS - 1]
     }
 
     /// How far point `k` lies along a variable with this range, whose differences span `narrow`.
@@ -159,7 +166,7 @@ impl Gauge {
                     // The first line's deviation waits in `open`.
                     *open = if place == 0 { reading.deviation } else { reading.deviation.min(*open) };
                     if place > 0 {
-                        (*deviation, self.is_coarse) = (deviation.max(*open), true);
+                        (*deviation, self.is_coarse, self.has_long_steps) = (deviation.max(*open), true, true);
                     }
                     continue;
                 }

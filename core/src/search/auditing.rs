@@ -10,6 +10,7 @@ use crate::system::System;
 
 impl Engine<'_> {
     /// Resumes the audit of the finding's point, and at its end lets the method go on.
+    #[inline(never)]
     pub fn step_audit(&mut self, mut audit: Audit, system: &System, mut pool: Pool) -> Attempt {
         let is_secant = self.run.mode == Mode::Secant;
         pool.claim(if is_secant {

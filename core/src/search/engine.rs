@@ -174,6 +174,7 @@ pub(super) struct Engine<'a> {
 }
 
 /// `recalled` holds samples of earlier searches.
+// What it calls beside the methods is never inlined, so that those frames do not lie under every step on the stack.
 pub(super) fn step(state: &mut State, numbers: &mut [f64], system: &System, recalled: &[f64]) -> Event {
     if let Some(event) = Engine::new(state, numbers).0.next_event() {
         return event;

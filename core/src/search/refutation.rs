@@ -45,6 +45,7 @@ impl Engine<'_> {
 }
 
 /// Returns to the start, with the totals that are left.
+#[inline(never)]
 pub(super) fn restart(state: &mut State, numbers: &mut [f64], system: &crate::system::System) -> Attempt {
     routes::restore_map(state, numbers);
     let (map, rest) = numbers.split_at_mut(state.run.shown_offset());

@@ -10,6 +10,7 @@ use crate::system::System;
 use crate::trace::Route;
 
 impl Engine<'_> {
+    #[inline(never)]
     pub fn step_integration(&mut self, mut integration: Integration, system: &System, mut pool: Pool) {
         let length = self.path.state.length;
         if let Phase::Answered { count, .. } = core::mem::replace(&mut self.run.phase, Phase::Ready) {

@@ -289,6 +289,7 @@ impl Engine<'_> {
 }
 
 /// Does one round of what is left to do.
+#[inline(never)]
 pub(super) fn advance(state: &mut State, numbers: &mut [f64], system: &System) -> Attempt {
     match state.run.setup {
         Setup::Unbegun | Setup::Calibrating(_) => calibrate(state, numbers, system),
