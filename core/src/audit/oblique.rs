@@ -5,8 +5,9 @@
 
 use super::jacobian::BACK;
 use super::polish::SLACK;
+use super::precision::AGREEMENT;
 use super::{Auditor, Next, generic};
-use crate::numerics::{Pool, all_finite, combine, combine_magnitudes, difference};
+use crate::numerics::{Pool, add_scaled, all_finite, combine, combine_magnitudes, difference};
 
 /// The lines that are looked along, with two points on each. The first is as long as the steps of the differences, so that
 /// a product shows above the noise. The others are too short for a cubic term to pass for a kink.
@@ -42,7 +43,7 @@ impl Auditor<'_> {
     #[inline(never)]
     pub(super) fn judge_oblique(&mut self, mut pool: Pool) -> Next {
         let (size, second, mut scope) = (self.size(), self.second_place(), pool.scope());
-        let [place, way, first_miss, second_miss, explained, noise] = scope.several(size);
+        let [place, way, first_miss, second_miss, explained, terms, noise] = scope.several(size);
         for line in 0..OBLIQUE_LINES {
             for (probe, miss) in [(2 * line + 1, &mut *second_miss), (2 * line, &mut *first_miss)] {
                 self.probe(probe, place);
@@ -54,6 +55,8 @@ impl Auditor<'_> {
                 continue;
             }
             combine_magnitudes(explained, self.uncertainty, Some(way));
+            combine_magnitudes(terms, self.jacobian, Some(way));
+            add_scaled(explained, AGREEMENT, terms);
             self.write_noise(place, self.sample(2 * line), noise, scope.scope());
             let moving = || (0..size).filter(|&j| way[j] != 0.0);
             let reach = moving().map(|j| self.bound(j) / way[j].abs()).fold(0.0, f64::max);

@@ -21,8 +21,8 @@ const INNER: f64 = 0.381_966_011_250_105_1;
 const LINE_STEPS: f64 = 10.0;
 /// So few samples can be low by chance. With this margin on them, a bound fails once in some thousands.
 const LINE_MARGIN: f64 = 10.0;
-/// A supplied Jacobian is believed if it gives the line's slope to this share.
-const AGREEMENT: f64 = 1e-6;
+/// A Jacobian is believed if it gives a line's slope to this share.
+pub(super) const AGREEMENT: f64 = 1e-6;
 /// A coordinate whose error is above this share of it is worth a narrower line.
 const OWN_DIGITS: f64 = 1e-8;
 /// So is a line that is this many times narrower than the last.
