@@ -29,6 +29,11 @@ pub(super) const fn space(size: usize) -> usize {
 }
 
 impl Auditor<'_> {
+    /// The search's range may be decades too short, as upstream in a flow. Differences have then shown a longer one.
+    fn straight_range(&self, j: usize) -> f64 {
+        self.subject.range(j).max(self.spacings[j])
+    }
+
     /// The share by which slopes may be off for reasons that no difference along one variable shows: they change with
     /// the other variables, within the errors of those.
     fn drift(&self) -> f64 {
@@ -36,7 +41,7 @@ impl Auditor<'_> {
             let (bound, own) = (self.bound(j), self.point[j].abs());
             // A trace species is a factor of some slopes.
             let is_trace = !self.state.is_coarse && own > FLANK * bound && self.subject.surface().is_none();
-            bound / self.subject.range(j).min(if is_trace { own } else { f64::INFINITY })
+            bound / self.straight_range(j).min(if is_trace { own } else { f64::INFINITY })
         };
         if self.state.is_supplied { 0.0 } else { (0..self.size()).map(share).fold(LEAST_DRIFT, f64::max) }
     }
@@ -143,7 +148,7 @@ impl Auditor<'_> {
             }
         }
         // A slope that is small only by cancellation changes as much as the largest over the step that is left.
-        let left = (0..self.size()).map(|j| self.step[j].abs() / self.subject.range(j)).fold(0.0, f64::max);
+        let left = (0..self.size()).map(|j| self.step[j].abs() / self.straight_range(j)).fold(0.0, f64::max);
         let is_short = is_regular && !self.state.is_supplied && !self.state.is_coarse;
         let radius = values.iter().map(|value| norm(value)).fold(0.0, f64::max);
         let rounding = (SMALL + self.size()) as f64 * f64::EPSILON * radius;

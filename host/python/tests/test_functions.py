@@ -66,6 +66,18 @@ def test_a_weak_drift_along_a_long_chain_leaves_the_eigenvalues_their_digits():
     assert sink.eigenvalue_errors.max() < 1e-3
 
 
+def test_the_zero_state_of_a_river_has_its_slowest_rate():
+    n, upstream, downstream, growth = 100, 200, 100, 8
+
+    def field(u):
+        padded = np.r_[0, u, 0]
+        return upstream * (padded[:-2] - u) + downstream * (padded[2:] - u) + growth * u * (1 - u)
+
+    (sink,) = staycourse.solve(field, np.zeros(n), evaluations=5000).equilibria
+    slowest = growth - upstream - downstream + 2 * np.sqrt(upstream * downstream) * np.cos(np.pi / (n + 1))
+    assert sink.kind == "sink" and abs(sink.eigenvalues[-1] - slowest) <= sink.eigenvalue_errors[-1]
+
+
 @pytest.mark.parametrize("seed", [1, 34, 50])
 def test_an_adaptive_integrator_does_not_turn_a_sink_into_a_source(seed):
     """Very near rest, it takes one step that is too long to be stable."""
@@ -75,8 +87,9 @@ def test_an_adaptive_integrator_does_not_turn_a_sink_into_a_source(seed):
         rates = lambda t, p: [p[1], stiffness * p[0] - p[0] ** 3 + load - damping * p[1]]  # noqa: E731
         return solve_ivp(rates, (0, time), start).y[:, -1]
 
-    listed = staycourse.explore(step, is_map=True, bounds=[(-2, 2.2), (-1, 1.1)], evaluations=700).equilibria
-    assert listed
-    for found in listed:
+    result = staycourse.explore(step, is_map=True, bounds=[(-2, 2.2), (-1, 1.1)], evaluations=3000)
+    met = [found.point[0] for found in [*result.equilibria, *result.candidates]]
+    assert all(np.isclose(root, met, atol=1e-6).any() for root in np.roots([-1, 0, stiffness, load]))
+    for found in result.equilibria:
         jacobian = np.array([[0, 1], [stiffness - 3 * found.point[0] ** 2, -damping]])
         assert found.unstable <= np.sum(abs(np.linalg.eigvals(expm(time * jacobian))) > 1)
