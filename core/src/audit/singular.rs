@@ -48,7 +48,7 @@ struct Side {
     is_faint: bool,
     /// Its growth from there to the next.
     growth: Option<f64>,
-    /// Whether the corrections failed before it rose, so that a set of zeros may bend away there.
+    /// Whether the corrections failed before that was known, as they do where a set of zeros bends away.
     is_lost: bool,
 }
 
@@ -272,7 +272,7 @@ impl Auditor<'_> {
             let side = &mut self.state.walk.sides[walk.side];
             // A faint rise counts only once the next rung confirms it.
             side.rise = side.rise.filter(|_| !side.is_faint);
-            side.is_lost = side.rise.is_none();
+            side.is_lost = true;
             return self.end_side(pool);
         }
         self.last_step.copy_from_slice(weak);

@@ -9,8 +9,8 @@ use crate::geometry::{
     Attempt, Chart, Differentiable, EvaluationBudget, ExactChart, Fault, Frame, Jet, KnownSurface, Role, Surface,
 };
 use crate::numerics::{
-    Pool, add_scaled, all_finite, combine, divide, norm, normalize, orthonormalize, project, scale, scale_rows, solve_upper,
-    solve_upper_transposed, transpose,
+    Pool, add_scaled, all_finite, combine, divide, norm, normalize, orthonormalize, project, scale, scale_rows,
+    solve_upper, solve_upper_transposed, transpose,
 };
 use crate::system::{Field, System};
 use core::cell::Cell;

@@ -102,7 +102,8 @@ fn scatters(mut rest: [f64; GAUGE_POINTS]) -> [f64; 2] {
 
 impl Gauge {
     /// One that only reads the narrow line, to sharpen an earlier measurement.
-    pub const NARROW: Self = Self { line: Line::Narrow, is_partial: true, is_coarse: false, has_long_steps: false, is_misfit: false };
+    pub const NARROW: Self =
+        Self { line: Line::Narrow, is_partial: true, is_coarse: false, has_long_steps: false, is_misfit: false };
 
     /// One that reads a long line, where something shows that short ones have missed the noise.
     pub const WIDE: Self = Self { line: Line::Widened(1), ..Self::NARROW };

@@ -1,4 +1,4 @@
-"""What is said of functions whose answers are hard to read: spirals, walls on a manifold, drifts and inner integrators."""
+"""Functions whose answers are hard to read: spirals, walls on a manifold, drifts and inner integrators."""
 
 import itertools
 
@@ -87,9 +87,9 @@ def test_an_adaptive_integrator_does_not_turn_a_sink_into_a_source(seed):
         rates = lambda t, p: [p[1], stiffness * p[0] - p[0] ** 3 + load - damping * p[1]]  # noqa: E731
         return solve_ivp(rates, (0, time), start).y[:, -1]
 
-    result = staycourse.explore(step, is_map=True, bounds=[(-2, 2.2), (-1, 1.1)], evaluations=3000)
+    result = staycourse.explore(step, is_map=True, bounds=[(-2, 2.2), (-1, 1.1)], evaluations=20000)
     met = [found.point[0] for found in [*result.equilibria, *result.candidates]]
     assert all(np.isclose(root, met, atol=1e-6).any() for root in np.roots([-1, 0, stiffness, load]))
     for found in result.equilibria:
         jacobian = np.array([[0, 1], [stiffness - 3 * found.point[0] ** 2, -damping]])
-        assert found.unstable <= np.sum(abs(np.linalg.eigvals(expm(time * jacobian))) > 1)
+        assert found.kind == ["sink", "saddle"][np.sum(abs(np.linalg.eigvals(expm(time * jacobian))) > 1)]
