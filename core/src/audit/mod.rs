@@ -19,6 +19,7 @@ mod oblique;
 mod polish;
 mod precision;
 mod regular;
+mod sets;
 mod singular;
 mod stability;
 mod subject;

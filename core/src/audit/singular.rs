@@ -6,7 +6,7 @@
 //! and on one side only where a force has faded.
 
 use super::linear::{Held, Split};
-use super::polish::{Freedom, SLACK};
+use super::polish::SLACK;
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::coordinates::RANGE_SHARE;
@@ -16,11 +16,11 @@ use crate::numerics::{Gauge, Pool, add_scaled, all_finite, combine_magnitudes, d
 /// The first rung, in length scales: where a double root leaves the rounding error of double precision.
 const FIRST_RUNG: f64 = 1e-8;
 /// Each rung is this many times as far as the last.
-const STRIDE: f64 = 16.0;
+pub(super) const STRIDE: f64 = 16.0;
 /// A walk goes at least this many length scales, unless the box or a bend stops it.
 const FARTHEST: f64 = 100.0;
 /// Silence over this many length scales shows a set of zeros.
-const SHORTEST_SET: f64 = 1e-4;
+pub(super) const SHORTEST_SET: f64 = 1e-4;
 /// A zero that is blurred over more than this many length scales is only a flat stretch.
 const WIDEST_ROOT: f64 = 0.05;
 /// After a silent rung, a root of order nine rises to this many times the noise. More is the end of a flat stretch.
@@ -30,11 +30,9 @@ const JUMP: f64 = 1.1;
 /// The corrections at one rung: enough for all digits within a few hundredths of a radius of curvature.
 const MOST_CORRECTIONS: u8 = 12;
 /// The directions of the kernel that are walked, before a search between them.
-const MOST_DIRECTIONS: usize = 4;
+pub(super) const MOST_DIRECTIONS: usize = 4;
 /// That search, and the look across a set, are this many length scales away.
-const ACROSS: f64 = 0.03;
-/// A point is far out at this many times the size of the start.
-const REMOTE: f64 = 10.0;
+pub(super) const ACROSS: f64 = 0.03;
 
 /// What one side of the walk has shown.
 #[derive(Clone, Copy, Default)]
@@ -59,7 +57,7 @@ pub(super) struct Walk {
     rank: usize,
     sides: [Side; 2],
     side: usize,
-    distance: f64,
+    pub distance: f64,
     /// The corrections at this rung, the length of the last, and whether that was down to the noise.
     corrections: u8,
     correction: f64,
@@ -67,7 +65,7 @@ pub(super) struct Walk {
     /// Whether the field has risen along any direction.
     has_risen: bool,
     /// The searches between the directions so far.
-    pinnings: usize,
+    pub pinnings: usize,
 }
 
 const fn doubt(doubt: Doubt) -> Next {
@@ -77,7 +75,7 @@ const fn doubt(doubt: Doubt) -> Next {
 impl Auditor<'_> {
     /// Whether each equation, and each weak mixture of them, is within its noise. Writes how far noise can move the
     /// point along the sure directions, and returns the dimension of the kernel.
-    fn vanishes(&self, blur: &mut [f64], mut pool: Pool) -> Option<usize> {
+    pub(super) fn vanishes(&self, blur: &mut [f64], mut pool: Pool) -> Option<usize> {
         let (size, held) = (self.size(), Held::new(self, &mut pool));
         let (split, [residuals, noise, precision, more, weak]) =
             (Split::new(self, &held, None, &mut pool), pool.several(size));
@@ -153,32 +151,6 @@ impl Auditor<'_> {
         if self.state.has_all_digits { self.judge_singular(pool) } else { doubt(Doubt::Noise) }
     }
 
-    /// Combines the kernel's directions so that each has a leading unknown, which the others leave alone. They then run
-    /// along the edges of a corner, as sets of zeros there do. Takes the one with this rank, and returns its leader.
-    fn aim_along_leader(&mut self, rank: usize, mut pool: Pool) -> usize {
-        let (size, count) = (self.size(), self.state.walk.nullity.min(MOST_DIRECTIONS));
-        let (held, kernel, mut leaders) = (Held::new(self, &mut pool), pool.zeros(count * size), [0; MOST_DIRECTIONS]);
-        let split = Split::new(self, &held, None, &mut pool);
-        kernel.chunks_exact_mut(size).enumerate().for_each(|(rank, part)| split.direction(rank, part));
-        for (k, leader) in leaders.iter_mut().enumerate().take(count) {
-            self.direction.copy_from_slice(&kernel[k * size..][..size]);
-            // A variable on a wall goes first, unless its part is slight.
-            let weight = |j: usize| {
-                let is_walled =
-                    self.subject.walls(j).iter().any(|wall| (wall - self.point[j]).abs() <= self.spacings[j]);
-                self.direction[j].abs() / self.subject.range(j) / if is_walled { SHORTEST_SET } else { 1.0 }
-            };
-            *leader = (0..size).fold(0, |most, j| if weight(j) > weight(most) { j } else { most });
-            for (_, part) in kernel.chunks_exact_mut(size).enumerate().filter(|(other, _)| *other != k) {
-                add_scaled(part, -part[*leader] / self.direction[*leader], self.direction);
-                part[*leader] = 0.0;
-            }
-        }
-        self.direction.copy_from_slice(&kernel[rank * size..][..size]);
-        scale(self.direction, 1.0 / self.subject.span(self.direction.iter().copied()));
-        leaders[rank]
-    }
-
     fn begin_walk(&mut self, mut pool: Pool) -> Next {
         let mut scope = pool.scope();
         let held = Held::new(self, &mut scope);
@@ -197,7 +169,7 @@ impl Auditor<'_> {
     }
 
     /// Puts `trial` this far along the direction, within the box. Returns how far that moved it back.
-    fn stride(&mut self, distance: f64) -> f64 {
+    pub(super) fn stride(&mut self, distance: f64) -> f64 {
         self.trial.copy_from_slice(self.point);
         add_scaled(self.trial, distance, self.direction);
         self.subject.clamp(self.trial);
@@ -370,95 +342,5 @@ impl Auditor<'_> {
         };
         let mut idle = (0..self.size()).filter(|&i| is_idle(i));
         self.state.is_bounded && idle.clone().count() > 0 && idle.all(is_switched_off)
-    }
-
-    /// A set of zeros may run between the directions that were walked. It then moves one of their leading unknowns. So each
-    /// of those is held some way out, on each side, while Newton's method looks for a zero with the others.
-    fn begin_pinned(&mut self, mut pool: Pool) -> Next {
-        add_scaled(self.floors, 1.0, self.step);
-        self.step.fill(0.0);
-        let reach = self.state.walk.distance;
-        while self.state.walk.pinnings < 2 * self.state.walk.nullity {
-            let pinning = self.state.walk.pinnings;
-            self.state.walk.pinnings += 1;
-            let leader = self.aim_along_leader(pinning / 2, pool.scope());
-            self.stride([reach, -reach][pinning % 2]);
-            if SLACK * (self.trial[leader] - self.point[leader]).abs() < reach * self.direction[leader].abs() {
-                continue;
-            }
-            self.direction.iter_mut().enumerate().for_each(|(j, part)| *part = f64::from(j == leader));
-            self.home.copy_from_slice(self.point);
-            self.point.copy_from_slice(self.trial);
-            self.state.reach = STRIDE * reach;
-            self.state.newton.turn_to(Freedom::Pinned);
-            return Next::Round(Round::Center);
-        }
-        Next::Degenerate { is_isolated: true }
-    }
-
-    pub(super) fn judge_pinned(&mut self, mut pool: Pool) -> Next {
-        let blur = pool.zeros(self.size());
-        let gap = self.subject.span(self.point.iter().zip(&*self.home).map(|(x, home)| x - home));
-        if FLANK * gap > self.state.walk.distance && self.vanishes(blur, pool).is_some() {
-            self.floors.copy_from_slice(blur);
-            return self.begin_across();
-        }
-        self.return_home()
-    }
-
-    pub(super) fn return_home(&mut self) -> Next {
-        self.point.copy_from_slice(self.home);
-        self.state.newton.turn_to(Freedom::Singular);
-        Next::Round(Round::Center)
-    }
-
-    fn begin_across(&mut self) -> Next {
-        for j in 0..self.size() {
-            // Across a set of higher order, the point is only as near as to a multiple root.
-            self.step[j] = if self.state.walk.nullity > 1 { self.first_spacing(j) } else { 0.0 };
-        }
-        Next::Round(Round::Across)
-    }
-
-    /// A variable on a wall moves inwards both times, so that products of such variables show too.
-    pub(super) fn across_probe(&self, probe: usize, out: &mut [f64]) {
-        for (j, x) in out.iter_mut().enumerate() {
-            let (offset, [low, high]) =
-                ([ACROSS, -ACROSS][probe] * generic(j) * self.subject.range(j), self.subject.walls(j));
-            let half_way = 0.5 * ((*x + 2.0 * offset).clamp(low, high) - *x);
-            *x += if half_way.abs() > ACROSS * offset.abs() { half_way } else { -offset };
-        }
-    }
-
-    /// Whether the point lies far out where the box is open, with a residual. A force that holds it only faintly, as on an
-    /// atom that has left its cluster, may show on no walk.
-    fn is_remote(&self) -> bool {
-        let coordinates = self.subject.system.coordinates;
-        let reach = REMOTE * norm(coordinates.origin());
-        let is_far = |j: usize| {
-            let way = self.point[j] * coordinates.scales()[j] - coordinates.origin()[j];
-            let is_open =
-                coordinates.bounds()[j][usize::from(way > 0.0)].is_infinite() && coordinates.periods()[j].is_infinite();
-            is_open && way.abs() > reach
-        };
-        self.subject.surface().is_none() && reach > 0.0 && norm(self.values) > 0.0 && (0..self.size()).any(is_far)
-    }
-
-    /// An equation that is as small on one side as on the set may only have sunk below its rounding error.
-    pub(super) fn judge_across(&mut self, mut pool: Pool) -> Next {
-        let ([place, noise], held) = (pool.several(self.size()), Held::new(self, &mut pool));
-        let mut probes = (0..2).filter(|&probe| all_finite(self.sample(probe))).peekable();
-        let is_set = probes.peek().is_some()
-            && probes.all(|probe| {
-                self.probe(probe, place);
-                self.write_noise(place, self.sample(probe), noise, pool.scope());
-                held.pivots().for_each(|pivot| noise[pivot] = -1.0);
-                let is_switched_off = |noise: f64| self.state.is_bounded && noise == 0.0;
-                self.sample(probe)
-                    .iter()
-                    .zip(&*noise)
-                    .all(|(value, &noise)| value.abs() > FLANK * noise || is_switched_off(noise))
-            });
-        if is_set && !self.is_remote() { Next::Degenerate { is_isolated: false } } else { doubt(Doubt::Faded) }
     }
 }
