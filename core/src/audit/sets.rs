@@ -11,7 +11,14 @@ use crate::numerics::{Pool, add_scaled, all_finite, norm, scale};
 /// A point is far out at this many times the size of the start.
 const REMOTE: f64 = 10.0;
 
+/// On a wall the kernel is a poor guide, so up to this many variables are each held out along their own axis too.
+const MOST_AXES: usize = 16;
+
 impl Auditor<'_> {
+    fn is_on_wall(&self, j: usize) -> bool {
+        self.subject.walls(j).iter().any(|wall| (wall - self.point[j]).abs() <= self.spacings[j])
+    }
+
     /// Combines the kernel's directions so that each has a leading unknown, which the others leave alone. They then run
     /// along the edges of a corner, as sets of zeros there do. Takes the one with this rank, and returns its leader.
     fn aim_along_leader(&mut self, rank: usize, mut pool: Pool) -> usize {
@@ -23,9 +30,7 @@ impl Auditor<'_> {
             self.direction.copy_from_slice(&kernel[k * size..][..size]);
             // A variable on a wall goes first, unless its part is slight.
             let weight = |j: usize| {
-                let is_walled =
-                    self.subject.walls(j).iter().any(|wall| (wall - self.point[j]).abs() <= self.spacings[j]);
-                self.direction[j].abs() / self.subject.range(j) / if is_walled { SHORTEST_SET } else { 1.0 }
+                self.direction[j].abs() / self.subject.range(j) / if self.is_on_wall(j) { SHORTEST_SET } else { 1.0 }
             };
             *leader = (0..size).fold(0, |most, j| if weight(j) > weight(most) { j } else { most });
             for (_, part) in kernel.chunks_exact_mut(size).enumerate().filter(|(other, _)| *other != k) {
@@ -44,10 +49,18 @@ impl Auditor<'_> {
         add_scaled(self.floors, 1.0, self.step);
         self.step.fill(0.0);
         let reach = self.state.walk.distance;
-        while self.state.walk.pinnings < 2 * self.state.walk.nullity {
+        let (nullity, is_on_wall) = (self.state.walk.nullity, (0..self.size()).any(|j| self.is_on_wall(j)));
+        let axes = if is_on_wall && self.size() <= MOST_AXES { self.size() } else { 0 };
+        while self.state.walk.pinnings < 2 * (nullity + axes) {
             let pinning = self.state.walk.pinnings;
             self.state.walk.pinnings += 1;
-            let leader = self.aim_along_leader(pinning / 2, pool.scope());
+            let leader = match (pinning / 2).checked_sub(nullity) {
+                None => self.aim_along_leader(pinning / 2, pool.scope()),
+                Some(axis) => {
+                    self.direction.iter_mut().enumerate().for_each(|(j, part)| *part = f64::from(j == axis));
+                    axis
+                }
+            };
             self.stride([reach, -reach][pinning % 2]);
             if SLACK * (self.trial[leader] - self.point[leader]).abs() < reach * self.direction[leader].abs() {
                 continue;

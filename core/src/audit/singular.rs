@@ -236,7 +236,7 @@ impl Auditor<'_> {
         if rest > blur && is_steady && contracts {
             return self.note_rise(rest, blur, pool);
         }
-        if is_settled && (rest <= blur || walk.was_settled) {
+        if is_settled && (rest <= blur || (walk.was_settled && rest <= ABRUPT * blur)) {
             self.state.walk.sides[walk.side] = Side { silent: walk.distance, ..Side::default() };
             return self.begin_rung(STRIDE * walk.distance, pool);
         }

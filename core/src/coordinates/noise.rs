@@ -78,7 +78,8 @@ impl Calibrator<'_> {
     }
 
     pub(super) fn begin_gauge(&mut self, is_last: bool) -> Round {
-        (self.state.gauge, self.state.is_gauged, self.state.is_gauge_last) = (Gauge::default(), true, is_last);
+        self.state.gauge = if is_last { Gauge::SHORT } else { Gauge::default() };
+        (self.state.is_gauged, self.state.is_gauge_last) = (true, is_last);
         self.noise.deviations.fill(0.0);
         self.noise.open.fill(1.0);
         Round::Gauge

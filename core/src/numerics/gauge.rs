@@ -39,7 +39,7 @@ enum Line {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Gauge {
     line: Line,
-    /// Whether it only adds to an earlier measurement.
+    /// Whether it leaves out the long lines.
     is_partial: bool,
     /// Whether some output has lost more digits than double precision does.
     pub is_coarse: bool,
@@ -104,6 +104,9 @@ impl Gauge {
     /// One that only reads the narrow line, to sharpen an earlier measurement.
     pub const NARROW: Self =
         Self { line: Line::Narrow, is_partial: true, is_coarse: false, has_long_steps: false, is_misfit: false };
+
+    /// One that looks for no long steps, where nothing has suggested a loss of digits.
+    pub const SHORT: Self = Self { line: Line::First, ..Self::NARROW };
 
     /// One that reads a long line, where something shows that short ones have missed the noise.
     pub const WIDE: Self = Self { line: Line::Widened(1), ..Self::NARROW };
