@@ -276,6 +276,7 @@ impl<'a> Auditor<'a> {
             Round::Step | Round::Rung => out.copy_from_slice(self.trial),
             Round::Across => self.across_probe(probe, out),
             Round::Flanks => crate::numerics::add_scaled(out, [1.0, -1.0][probe], self.trial),
+            Round::Oblique if probe / 2 < self.first_oblique_line() => return false,
             Round::Oblique => self.oblique_probe(probe, out),
             Round::Digits => self.digits_probe(probe, out),
             Round::Leak => self.leak_probe(probe, out),

@@ -16,6 +16,11 @@ pub(super) const OBLIQUE_LINES: usize = 3;
 const CLEARANCE: f64 = 1e-3;
 
 impl Auditor<'_> {
+    /// An exact function's products are allowed for in the eigenvalues instead, where its fast terms can cancel.
+    pub(super) fn first_oblique_line(&self) -> usize {
+        usize::from(!self.state.is_coarse)
+    }
+
     /// Where the second point of a line lies, if the first is at 1.
     fn second_place(&self) -> f64 {
         if self.sides.iter().any(|side| side.abs() == 2.0) { 1.0 - BACK } else { -BACK }
@@ -44,7 +49,7 @@ impl Auditor<'_> {
     pub(super) fn judge_oblique(&mut self, mut pool: Pool) -> Next {
         let (size, second, mut scope) = (self.size(), self.second_place(), pool.scope());
         let [place, way, first_miss, second_miss, explained, terms, noise] = scope.several(size);
-        for line in 0..OBLIQUE_LINES {
+        for line in self.first_oblique_line()..OBLIQUE_LINES {
             for (probe, miss) in [(2 * line + 1, &mut *second_miss), (2 * line, &mut *first_miss)] {
                 self.probe(probe, place);
                 difference(way, place, self.point);
@@ -64,12 +69,7 @@ impl Auditor<'_> {
                 let bend = (first_miss[i] - second_miss[i] / second) / (1.0 - second);
                 let blur = SLACK * noise[i] / (second * (1.0 - second)).abs();
                 let [slope, bend] = [first_miss[i] - bend, bend].map(|part| part.abs() - blur - explained[i]);
-                let miss = match line {
-                    0 if self.state.is_coarse => SLACK * reach * bend,
-                    // An exact function's products are allowed for in the eigenvalues, where its fast terms can cancel.
-                    0 => 0.0,
-                    _ => slope,
-                };
+                let miss = if line == 0 { SLACK * reach * bend } else { slope };
                 moving().for_each(|j| self.uncertainty[j * size + i] += miss.max(0.0) / way[j].abs());
             }
         }
