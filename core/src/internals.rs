@@ -13,8 +13,7 @@ use crate::trace::Route;
 pub use crate::atoms::{Element, Goal, Optimizer, Primitive, Spectrum, Structure, Workspace};
 pub use crate::coordinates::WHOLE_PERIOD;
 pub use crate::measured::{
-    Lapse, MeasuredZero, Motion, Observations, Patch, Place, Polynomial, Quantity, Regression, Screening, Series,
-    Support,
+    Axis, Basin, Grid, GridNoise, Lapse, MeasuredZero, Motion, Observations, Pass, Patch, Place, Polynomial, Quantity, Regression, Relief, Screening, Series, SharedErrors, Spot, Support, Surface, Terrain, Texture, flood,
 };
 pub use crate::numerics::simd::limit_width;
 pub use crate::options::{Choice, DECLARATIONS, Declaration, Setter};

@@ -6,6 +6,7 @@
 use super::basis::MOST_TERMS;
 use super::{MOST, Place, Quantity, Regression};
 use crate::numerics::{NEGLIGIBLE, Pool, add_scaled, cholesky, dot, project, solve_upper, solve_upper_transposed};
+use core::f64::consts::PI;
 
 /// Rows whose moments are summed together.
 const BLOCK: usize = 64;
@@ -20,6 +21,10 @@ const BIAS_DEVIATIONS: f64 = 3.0;
 const STUDENT: f64 = 4.0;
 /// The highest correlation of successive errors that is believed.
 const MOST_CORRELATION: f64 = 0.99;
+/// Rounding may shift all rows of a window by half a step. This fraction of a step stands for that as a standard error.
+const ROUNDING_SHIFT: f64 = 0.2;
+/// Rounding alone leaves residuals with a variance of 1/12 of a squared step. More than twice that shows noise.
+const ROUNDING_VARIANCE: f64 = 1.0 / 6.0;
 /// A fit's error is averaged over a ball, whose mean square radius is this share of the window's.
 const INNER_SQUARE: f64 = 0.1;
 
@@ -137,8 +142,9 @@ impl<'a> Moments<'a> {
             row[term] = units[term];
             solve_upper_transposed(upper, row);
         }
-        let student = 1.0 + STUDENT / freedom;
-        Some(Fit { moments: self, top, size, units, upper, influence, inflation: [student * student / freedom; MOST] })
+        let mut fit = Fit { moments: self, top, size, units, upper, influence, inflation: [0.0; MOST] };
+        (0..self.regression.responses()).for_each(|response| fit.inflate(response, 1.0, 1.0));
+        Some(fit)
     }
 }
 
@@ -165,8 +171,33 @@ impl Fit<'_> {
 
     /// The normal deviate that is as rare as this many standard errors. Far out, with few residuals, it is well below.
     pub fn deviate(&self, errors: f64) -> f64 {
-        let freedom = (self.moments.count - self.terms(self.top)) as f64;
-        normal_deviate(errors * (1.0 + STUDENT / freedom), freedom).min(errors)
+        normal_deviate(errors * (1.0 + STUDENT / self.freedom()), self.freedom()).min(errors)
+    }
+
+    fn freedom(&self) -> f64 {
+        (self.moments.count - self.terms(self.top)) as f64
+    }
+
+    fn residual_variance(&self, response: usize) -> f64 {
+        let residuals = &self.column(response)[self.terms(self.top)..];
+        dot(residuals, residuals) / self.freedom()
+    }
+
+    /// Sets a response's inflation. The residuals say that the center is `unevenness` times as noisy as the window, and
+    /// that `sharing` rows are worth one. A polynomial absorbs shared noise, so what the whole data shows is a floor.
+    fn inflate(&mut self, response: usize, unevenness: f64, sharing: f64) {
+        let (shared, student) = (&self.moments.regression.data.shared, 1.0 + STUDENT / self.freedom());
+        let own = student * student * unevenness * sharing.max(shared.rows);
+        let floor = shared.rows * shared.variances[response] / self.residual_variance(response);
+        self.inflation[response] = if floor.is_finite() { own.max(floor) } else { own } / self.freedom();
+    }
+
+    /// The standard error that rounding adds to a response in the whole window. Noise before the rounding makes the
+    /// rows' errors independent, by the factor in the first term of the sawtooth's Fourier series (Widrow, 1956).
+    fn rounding_shift(&self, response: usize) -> f64 {
+        let step = self.moments.regression.data.shared.rounding[response];
+        let noise = (self.residual_variance(response) / (step * step) - ROUNDING_VARIANCE).max(0.0);
+        ROUNDING_SHIFT * step * libm::exp(-2.0 * PI * PI * noise)
     }
 
     fn terms(&self, degree: usize) -> usize {
@@ -275,6 +306,13 @@ impl Fit<'_> {
                 self.influence[term * self.size + score] * factor[response * responses + way]
             }));
         }
+        let data = &self.moments.regression.data;
+        for rounded in (0..responses).filter(|&response| data.shared.rounding[response] > 0.0) {
+            let shift = self.rounding_shift(rounded);
+            for (own, unit) in self.units[..self.terms(1 + data.quantity.order())].iter().enumerate() {
+                visit(&self.jet_of(|term, response| if (term, response) == (own, rounded) { shift * unit } else { 0.0 }));
+            }
+        }
     }
 
     /// Writes one value's polynomial in the offset from the center. `out` has the length of the degree's terms.
@@ -317,7 +355,7 @@ impl Fit<'_> {
             // Chance alone gives a correlation of about one over the root of the pairs.
             let correlation =
                 (products[a] / squares[a] - libm::sqrt(pairs) / rows.len() as f64).clamp(0.0, MOST_CORRELATION);
-            self.inflation[a] *= unevenness.max(1.0) * (1.0 + correlation) / (1.0 - correlation);
+            self.inflate(a, unevenness.max(1.0), (1.0 + correlation) / (1.0 - correlation));
         }
     }
 }

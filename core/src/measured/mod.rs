@@ -2,17 +2,28 @@
 //!
 //! Each fit takes the rows nearest to a place. Its window grows while the confidence intervals of all smaller ones
 //! still intersect (Goldenshluger and Nemirovski, 1997), and the window and degree with the least error are kept.
+//! An energy on a grid may instead be too rough for that. Its critical points are then weighed by their persistence.
 
 mod basis;
 mod fit;
+mod grid;
 mod increments;
 mod outliers;
+mod persistence;
 mod polynomial;
 mod signs;
 mod support;
+mod surface;
+mod terrain;
+mod variogram;
 mod window;
 mod zero;
 
+pub use grid::{Axis, Grid};
+pub use persistence::{Basin, Pass, flood};
+pub use surface::{Relief, Spot, Surface};
+pub use terrain::Terrain;
+pub use variogram::{GridNoise, Texture};
 pub use increments::{Lapse, Motion, Series};
 pub use outliers::Screening;
 pub use polynomial::Polynomial;
@@ -39,6 +50,22 @@ pub enum Quantity {
     Energy(Place),
 }
 
+/// The errors that rows have in common, which the residuals of a small window do not show.
+#[derive(Clone, Copy)]
+pub struct SharedErrors {
+    /// How many rows are worth one that is independent.
+    pub rows: f64,
+    /// The least variance of each response.
+    pub variances: Place,
+    /// The step to which each was rounded, or 0.
+    pub rounding: Place,
+}
+
+impl SharedErrors {
+    /// Those of independent rows.
+    pub const NONE: Self = Self { rows: 1.0, variances: [0.0; MOST], rounding: [0.0; MOST] };
+}
+
 /// Rows of data, in coordinates whose spreads are about 1. Neighbours in the list may have correlated errors.
 #[derive(Clone, Copy)]
 pub struct Observations<'a> {
@@ -52,6 +79,8 @@ pub struct Observations<'a> {
     pub values: &'a [f64],
     /// Inverse variances, up to one factor.
     pub weights: &'a [f64],
+    /// What they share beyond that.
+    pub shared: SharedErrors,
     /// It must know of the periods.
     pub index: &'a dyn Neighbours,
 }
@@ -70,6 +99,11 @@ impl Quantity {
             Self::VectorsAndEnergy => dimension + 1,
             Self::Energy(_) => 1,
         }
+    }
+
+    /// The leading values of a row that decide the field.
+    pub fn responses(self, dimension: usize) -> usize {
+        self.width(dimension).min(dimension)
     }
 
     /// How often a fit is differentiated to give the field.
@@ -121,9 +155,8 @@ impl<'a> Regression<'a> {
         self.data.quantity.width(self.dimension())
     }
 
-    /// The leading values of a row that decide the field.
     fn responses(&self) -> usize {
-        self.width().min(self.dimension())
+        self.data.quantity.responses(self.dimension())
     }
 
     fn point(&self, row: usize) -> &'a [f64] {

@@ -16,6 +16,8 @@ const CUTOFF: f64 = 6.0;
 /// neighbours' variation for what a plane cannot follow.
 const WRONG: f64 = 7.0;
 const CURVATURE: f64 = 0.5;
+/// Rounded neighbours may all be equal, and then show no scatter. A row may differ from them by this many steps.
+const ROUNDING_STEPS: f64 = 2.0;
 /// Keeps the plane's slopes finite where the neighbours lie along a line.
 const RIDGE: f64 = 1e-6;
 
@@ -77,8 +79,8 @@ impl Regression<'_> {
                 (0..count).for_each(|i| residuals[i] = values[i] - dot(&plane[..size], &design[i]));
                 scatter = median_size(&residuals[..count]);
             }
-            screening.is_wrong |=
-                (self.values(row)[response] - median - plane[0]).abs() > WRONG * scatter + CURVATURE * variation;
+            let allowed = WRONG * scatter + CURVATURE * variation + ROUNDING_STEPS * self.data.shared.rounding[response];
+            screening.is_wrong |= (self.values(row)[response] - median - plane[0]).abs() > allowed;
             screening.roughness = screening.roughness.max(scatter / variation.max(NEGLIGIBLE));
         }
         screening

@@ -34,7 +34,7 @@ pub struct MeasuredZero {
     pub deviations: Place,
     /// Whether ∇X is surely regular, and the zero surely within the window.
     pub is_significant: bool,
-    is_strong: bool,
+    pub(super) is_strong: bool,
     /// Whether det ∇X is positive.
     pub is_even: bool,
     /// That of the window.
@@ -43,6 +43,8 @@ pub struct MeasuredZero {
     pub support: Support,
     /// If the data has energies.
     pub energy: Option<f64>,
+    /// If that was the evidence for it.
+    pub persistence: Option<f64>,
     /// Its type.
     pub kind: Kind,
     /// The eigenvalues whose real part is clearly positive.
@@ -174,6 +176,7 @@ impl Regression<'_> {
             radius: fit.radius(),
             support,
             energy: self.evaluate(&polynomial, &point).1,
+            persistence: None,
             kind: Kind::Degenerate,
             unstable: 0,
             eigenvalues: [[0.0; 2]; MOST],

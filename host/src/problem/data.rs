@@ -149,7 +149,7 @@ impl Problem {
                 || frame.periods.iter().any(Option::is_some);
             let (is_thin, is_small) = (!is_flat && is_thin(&records, &frame), frame.dimension() <= MOST_FOR_ATTRACTORS);
             if !is_thin || (are_paths && is_small) {
-                let measured = Measured::new(&records, frame, steps.take(), job, progress)?;
+                let measured = Measured::new(&records, frame, steps.take(), None, job, progress)?;
                 if !is_thin || !measured.is_flow() || measured.zeros.iter().any(|zero| zero.is_established()) {
                     (self.dimension, self.measured) = (measured.frame.dimension(), Some(measured));
                     return Ok(());

@@ -12,6 +12,7 @@ use crate::problem::measured::{Fitted, Measured};
 use staycourse_core::internals::{self, MeasuredZero, Place, Support};
 use staycourse_core::{Ending, Error, Event, Field, Kind, Manifold, Search, Settings, Sizes, Start, System, Work};
 use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
 
 /// A zero of the blended field is a measured one within its errors and this share of its window.
 const NEAR: f64 = 0.03;
@@ -51,6 +52,7 @@ fn describe(measured: &Measured, zero: &MeasuredZero) -> Found {
         isolated: true,
         inferred: zero.support == Support::Inferred,
         energy: zero.energy,
+        persistence: zero.persistence,
         ..Found::default()
     }
 }
@@ -58,6 +60,7 @@ fn describe(measured: &Measured, zero: &MeasuredZero) -> Found {
 fn candidate(measured: &Measured, zero: &MeasuredZero) -> Candidate {
     let reason = match zero.support {
         _ if !measured.is_flow() => "the columns are no state",
+        Support::Outside if zero.is_significant && zero.persistence.is_some() => "the energy is level up to the edge",
         Support::Outside if zero.is_significant => "it lies beyond the edge of the data",
         _ => "noise could have made it",
     };
@@ -108,7 +111,10 @@ impl Run<'_> {
             (System::new(Manifold::Flat, Field::Components(&field)), Sizes::new(d, d, 0), vec![Some(1.0); d]);
         let (mut search, mut leg, ending) =
             (Search::new(vec![0.0; sizes.storage_len()], sizes), Leg::default(), Cell::new(None));
-        (settings.conserved, settings.unstable) = (false, None);
+        // The search would measure its length in working coordinates.
+        let (longest, mut arc, mut last) = (settings.max_length.take(), 0.0, None::<Vec<f64>>);
+        let between = |a: &[f64], b: &[f64]| norm(&frame.lift_vector(&self.fitted.regression.offset(a, b)));
+        settings.conserved = false;
         search
             .start(&system, &settings, &start.with_periods(&frame.periods).with_scales(&scales))
             .map_err(|error| self.problem.explain(error))?;
@@ -116,19 +122,20 @@ impl Run<'_> {
         let ending = leg.drive(&mut search, step, source, |event, search| {
             let point =
                 search.equilibrium().filter(|_| event == Event::Found).map_or(search.point(), |found| found.point());
-            ending.set(if self.admits(point) {
-                is_last(event, point).then_some(Ending::Found)
-            } else {
+            arc += last.replace(search.point().to_vec()).map_or(0.0, |last| between(search.point(), &last));
+            ending.set(if !self.admits(point) {
                 Some(Ending::Bounds)
+            } else if longest.is_some_and(|longest| arc > longest) {
+                Some(Ending::Length)
+            } else {
+                is_last(event, point).then_some(Ending::Found)
             });
         })?;
 
         let (mut path, mut arc, mut last) = (leg.path, 0.0, None::<Vec<f64>>);
         path.stations.retain(|station| self.admits(&station.point));
         for station in &mut path.stations {
-            arc += last
-                .as_ref()
-                .map_or(0.0, |last| norm(&frame.lift_vector(&self.fitted.regression.offset(&station.point, last))));
+            arc += last.as_ref().map_or(0.0, |last| between(&station.point, last));
             let estimate = self.fitted.at(&station.point);
             station.speed = estimate.as_ref().map_or(0.0, |estimate| norm(&frame.lift_vector(&estimate.vector)));
             (station.arc, station.energy) = (arc, estimate.and_then(|estimate| estimate.energy));
@@ -141,13 +148,19 @@ impl Run<'_> {
 
     /// The orbits that leave saddles with one unstable direction.
     fn connect(&mut self, source: &mut Source, record: &mut Record) -> Outcome<Vec<[usize; 2]>> {
-        let (d, mut settings, mut links) = (self.measured.frame.dimension(), Settings::new(), Vec::new());
-
+        let (d, mut settings) = (self.measured.frame.dimension(), Settings::new());
+        let key = |point: &Place| point.map(f64::to_bits);
+        let places: HashMap<_, _> = self.zeros.iter().enumerate().map(|(i, zero)| (key(&zero.point), i)).collect();
+        let link = |[from, to]: &[Place; 2]| Some([*places.get(&key(from))?, *places.get(&key(to))?]);
+        let mut links: Vec<[usize; 2]> = self.measured.links.iter().filter_map(link).collect();
+        // An orbit on a rough energy would end in the first ripple. The landscape has already let those spill.
+        let linked: HashSet<usize> = links.iter().map(|[from, _]| *from).collect();
+        let is_open = |i: usize| !linked.contains(&i) && !self.measured.is_spline();
         let saddles = self
             .zeros
             .iter()
             .enumerate()
-            .filter(|(_, zero)| zero.unstable == 1 && (zero.kind == Kind::Saddle || d == 1));
+            .filter(|&(i, zero)| is_open(i) && zero.unstable == 1 && (zero.kind == Kind::Saddle || d == 1));
         let share = ALL_ORBIT_STEPS / (2 * saddles.clone().count() as u64).max(1);
         settings.max_steps = Some(share.clamp(ORBIT_STEPS.start, ORBIT_STEPS.end));
         for ((from, saddle), way) in saddles.flat_map(|saddle| [(saddle, LEAVING), (saddle, -LEAVING)]) {
@@ -179,9 +192,13 @@ impl Run<'_> {
     }
 
     fn trace(&mut self, start: &[f64], source: &mut Source, record: &mut Record) -> Outcome<()> {
-        let (frame, mut settings, mut met) = (&self.measured.frame, self.problem.settings, Vec::new());
+        let (frame, mut settings, mut met) = (&self.measured.frame, Settings::new(), Vec::new());
+        // The other settings speak of charts, or of lengths that the working coordinates do not keep.
+        let given = &self.problem.settings;
+        (settings.seed, settings.equilibria, settings.max_length) = (given.seed, u32::MAX, given.max_length);
+        (settings.max_steps, settings.max_evaluations) = (given.max_steps, given.max_evaluations);
         let direction = self.problem.direction.as_ref().map(|direction| frame.lower_vector(direction));
-        let (wanted, origin) = (std::mem::replace(&mut settings.equilibria, u32::MAX) as usize, self.zero_at(start));
+        let (wanted, origin) = (given.equilibria as usize, self.zero_at(start));
         let begin = direction
             .as_ref()
             .map_or(Start::at(start), |direction| Start::at(start).heading(&direction[..start.len()]));

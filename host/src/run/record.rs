@@ -125,6 +125,9 @@ pub struct Found {
     /// Whether data surrounds it without visiting it.
     pub inferred: bool,
     pub energy: Option<f64>,
+    /// How deep a point of an energy on a grid is: the difference in energy to the one that would cancel it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub persistence: Option<f64>,
     pub arc_length: f64,
     #[serde(flatten)]
     pub vibrations: Option<Vibrations>,
@@ -164,6 +167,7 @@ impl From<Equilibrium<'_>> for Found {
             certified: false,
             inferred: false,
             vibrations: None,
+            persistence: None,
             energy: found.energy(),
             arc_length: found.arc_length(),
         }

@@ -35,6 +35,7 @@ pub fn noisy_zero(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
     let points: [f64; ROWS] = core::array::from_fn(Line::point);
     let values = points.map(|x| libm::sin(2.0 * x - 0.5) + 0.05 * libm::sin(1e5 * x * x));
     let data = Observations {
+        shared: SharedErrors::NONE,
         periods: &[None],
         points: &points,
         quantity: Quantity::Vectors,

@@ -1,6 +1,7 @@
 //! The coordinates in which data is fitted: each column by its own spread, and only the directions that hold more
 //! than noise.
 
+use super::lattice::MASKED;
 use crate::algebra::{Principal, accumulate, project, quantile};
 use crate::input::Records;
 use staycourse_core::Cloud;
@@ -64,8 +65,6 @@ fn location(records: &Records, a: usize) -> [f64; 2] {
 
 /// The distance between the lines of a grid along each column, if the points lie on one.
 fn spacings(records: &Records) -> Option<Vec<f64>> {
-    /// A mask may leave only one part in this many of a grid's points.
-    const MASKED: usize = 4;
     let (n, mut nodes) = (records.names.len(), 1_usize);
     let spacing = |a: usize| {
         let mut lines = std::collections::BTreeSet::new();
@@ -170,6 +169,13 @@ impl Frame {
         let mut lowered = Place::default();
         project(&mut lowered[..self.dimension()], &self.lower, vector);
         lowered
+    }
+
+    /// The standard deviations in working coordinates, from independent ones of the columns.
+    pub fn lower_deviations(&self, deviations: &[f64]) -> Place {
+        let mut columns = self.lower.chunks_exact(self.origin.len());
+        let square = |column: &[f64]| column.iter().zip(deviations).map(|(a, b)| (a * b) * (a * b)).sum::<f64>();
+        std::array::from_fn(|_| columns.next().map_or(0.0, square).sqrt())
     }
 
     pub fn lower(&self, point: &[f64]) -> Place {

@@ -4,7 +4,11 @@ mod delays;
 mod field;
 mod frame;
 mod index;
+mod landscape;
+mod lattice;
+mod rounding;
 mod rows;
+mod screened;
 mod steps;
 mod zeros;
 
@@ -14,11 +18,13 @@ pub use steps::Steps;
 
 use super::Progress;
 use crate::algebra::{norm, quantile};
-use crate::failure::{Failure, Outcome, say};
+use crate::failure::{Failure, Outcome};
 use crate::input::{Job, Records};
 use field::{Estimate, FittedField};
+use landscape::{Features, Landscape};
+use screened::Screened;
 use rows::{Indexed, Rows};
-use staycourse_core::internals::{Lapse, MeasuredZero, Quantity, Regression};
+use staycourse_core::internals::{Lapse, MeasuredZero, Place, Quantity, Regression};
 use staycourse_core::{CloudSpace, Neighbours};
 
 /// Rows beyond this many are merged into cells: those of a field, and those of paths, which repeat each other.
@@ -49,6 +55,8 @@ const AMONG: f64 = 0.8;
 const NARROW_GAP: f64 = 0.08;
 /// A fit is not trusted where its standard error passes this share of the field there, and of its median size.
 const DOUBTFUL: f64 = 0.3;
+/// The rows at which that median is taken.
+const SPEEDS: usize = 500;
 
 struct Space(Vec<f64>, Vec<usize>);
 
@@ -63,12 +71,23 @@ impl Space {
     }
 }
 
+/// What stands for the field between the rows.
+enum Model {
+    Patches(FittedField),
+    /// For an energy that is too rough for them.
+    Spline(Landscape),
+}
+
 pub struct Measured {
     pub frame: Frame,
     data: Indexed,
-    field: FittedField,
-    /// The established ones first.
+    model: Model,
+    /// Those that are most surely established come first.
     pub zeros: Vec<MeasuredZero>,
+    /// The places of a saddle and of a sink to which it leads, where a landscape shows that.
+    pub links: Vec<[Place; 2]>,
+    /// The step to which each column of values was rounded, or 0.
+    pub rounding: Vec<f64>,
     pub steps: Option<Steps>,
     /// The rows or steps that were given, and those that were left out as wrong.
     pub count: usize,
@@ -87,7 +106,10 @@ pub struct Fitted<'a> {
 impl Fitted<'_> {
     /// In working coordinates.
     pub fn at(&self, point: &[f64]) -> Option<Estimate> {
-        self.measured.field.at(&self.regression, point)
+        match &self.measured.model {
+            Model::Patches(field) => field.at(&self.regression, point),
+            Model::Spline(landscape) => landscape.at(point),
+        }
     }
 
     /// Whether there are rows about, and the fit's error is small beside the field's usual size.
@@ -103,19 +125,9 @@ impl Fitted<'_> {
     }
 }
 
-/// Zero vectors are what DaVis writes under a mask. A true one is as well known from its neighbours.
-fn without_zero_vectors(rows: Rows) -> Rows {
-    let is_given =
-        |&row: &usize| rows.quantity != Quantity::Vectors || rows.values(row).iter().any(|&value| value != 0.0);
-    let count = (0..rows.len()).filter(is_given).count();
-    if count < rows.len() {
-        say(format_args!("note: {} vectors are exactly 0, as under a mask, and are skipped", rows.len() - count));
-    }
-    rows.select((0..rows.len()).filter(is_given))
-}
-
 impl Measured {
-    pub fn new(records: &Records, frame: Frame, steps: Option<Steps>, job: &Job, progress: Progress) -> Outcome<Self> {
+    /// `overlap` is that of the windows from which the rows of a grid came, if the user gave it.
+    pub fn new(records: &Records, frame: Frame, steps: Option<Steps>, overlap: Option<f64>, job: &Job, progress: Progress) -> Outcome<Self> {
         let given = Rows::new(records, &frame, steps.as_ref().map_or(&[], |steps| &steps.weights));
         let (count, is_diffusive) = (given.len(), steps.as_ref().is_some_and(|steps| steps.diffusion.is_some()));
         let pairs = steps
@@ -128,11 +140,11 @@ impl Measured {
         let most_noise = quantile(noise, 1.0);
 
         progress(format_args!("looking for wrong vectors"))?;
-        let given = if steps.is_none() { without_zero_vectors(given) } else { given };
-        let before = given.len();
-        let (rows, is_rough) =
-            if is_diffusive || before == 0 { (given, true) } else { given.indexed().screened(job.threads)? };
-        let (wrong, is_noisy) = (before - rows.len(), is_rough || most_noise > 0.0);
+        let Screened { rows, wrong, is_noisy, rounding, landscape } = match steps {
+            Some(_) => Screened::of_steps(given, is_diffusive, job)?,
+            None => Screened::new(given, records, &frame, overlap, job)?,
+        };
+        let is_noisy = is_noisy || most_noise > 0.0;
         let (rows, side) = match &steps {
             Some(_) if is_diffusive => rows.merged(LEAST_SIDE, MOST_DIFFUSIVE * frame.dimension(), true),
             Some(_) => rows.merged(LEAST_SIDE.max(NOISE_SIDE * most_noise), MOST_STEPS, is_noisy),
@@ -150,19 +162,25 @@ impl Measured {
             return Err(Failure::at(job.input.path().display(), cause));
         }
 
-        let field = FittedField::new(&data, &frame.periods, progress)?;
-        let mut zeros = zeros::find(&data, &field, steps.as_ref().map_or(Lapse::None, |steps| steps.lapse), progress)?;
-        let blur = noise.map(|noise| BLUR * (noise * noise + if is_noisy { side * side / UNIFORM } else { 0.0 }));
-        for zero in &mut zeros {
-            zero.errors.iter_mut().zip(&blur[..frame.dimension()]).for_each(|(error, blur)| *error += blur);
-        }
-        let regression = data.regression();
-        let speeds =
-            field.pieces.iter().map(|piece| norm(&regression.evaluate(&piece.polynomial, &piece.polynomial.center).0));
-        let usual_speed = quantile(speeds, 0.5);
-        drop(regression);
+        let features = landscape.as_ref().map(|(landscape, _)| landscape.features(progress)).transpose()?.unwrap_or_default();
+        let (model, Features { mut zeros, links }) = if let Some((landscape, true)) = landscape {
+            (Model::Spline(landscape), features)
+        } else {
+            let field = FittedField::new(&data, &frame.periods, progress)?;
+            let mut zeros = zeros::find(&data, &field, steps.as_ref().map_or(Lapse::None, |steps| steps.lapse), progress)?;
+            let blur = noise.map(|noise| BLUR * (noise * noise + if is_noisy { side * side / UNIFORM } else { 0.0 }));
+            for zero in &mut zeros {
+                zero.errors.iter_mut().zip(&blur[..frame.dimension()]).for_each(|(error, blur)| *error += blur);
+            }
+            (Model::Patches(field), zeros::unite(&data.regression(), zeros, features))
+        };
         let mut measured =
-            Self { usual_speed, frame, data, field, zeros: Vec::new(), steps, count, wrong, unexplained: 0.0 };
+            Self { frame, data, model, zeros: Vec::new(), links, rounding, steps, count, wrong, unexplained: 0.0, usual_speed: 0.0 };
+        let fitted = measured.fitted();
+        let speeds = measured.some_rows(SPEEDS).filter_map(|(point, _)| Some(norm(&fitted.at(point)?.vector)));
+        let usual_speed = quantile(speeds, 0.5);
+        drop(fitted);
+        measured.usual_speed = usual_speed;
         measured.unexplained = pairs.map_or(0.0, |pairs| measured.unexplained(&pairs));
         zeros.retain(|zero| measured.is_on_diagonal(zero));
         measured.zeros = zeros;
@@ -195,7 +213,16 @@ impl Measured {
     }
 
     pub fn patches(&self) -> usize {
-        self.field.pieces.len()
+        if let Model::Patches(field) = &self.model { field.pieces.len() } else { 0 }
+    }
+
+    pub fn is_spline(&self) -> bool {
+        matches!(self.model, Model::Spline(_))
+    }
+
+    /// How many rows are worth one that is independent.
+    pub fn sharing(&self) -> f64 {
+        self.data.rows.shared.rows
     }
 
     /// Whether the rows can be a dynamical system in their columns at all.

@@ -6,7 +6,7 @@ use crate::algebra::quantile;
 use crate::failure::{Failure, Outcome};
 use crate::input::Records;
 use rayon::prelude::*;
-use staycourse_core::internals::{Observations, Quantity, Regression};
+use staycourse_core::internals::{Observations, Quantity, Regression, SharedErrors};
 use std::collections::HashMap;
 
 /// The rows that are screened first. If none of them is wrong, the others are spared.
@@ -18,7 +18,8 @@ const COARSER: f64 = 1.3;
 
 pub struct Rows {
     pub quantity: Quantity,
-    periods: Vec<Option<f64>>,
+    pub periods: Vec<Option<f64>>,
+    pub shared: SharedErrors,
     pub points: Vec<f64>,
     pub values: Vec<f64>,
     weights: Vec<f64>,
@@ -42,6 +43,7 @@ impl Rows {
         let mut rows = Self {
             quantity,
             periods: frame.periods.clone(),
+shared: SharedErrors::NONE,
             points: Vec::new(),
             values: Vec::new(),
             weights: Vec::new(),
@@ -74,6 +76,7 @@ impl Rows {
         Self {
             quantity: self.quantity,
             periods: self.periods.clone(),
+shared: self.shared,
             points: rows.clone().flat_map(|row| self.point(row)).copied().collect(),
             values: rows.clone().flat_map(|row| self.values(row)).copied().collect(),
             weights: rows.map(|row| self.weights[row]).collect(),
@@ -123,8 +126,8 @@ impl Rows {
 
 impl Indexed {
     pub fn regression(&self) -> Regression<'_> {
-        let Rows { quantity, periods, points, values, weights } = &self.rows;
-        Regression::new(Observations { periods, points, quantity: *quantity, values, weights, index: &self.index })
+        let Rows { quantity, periods, shared, points, values, weights } = &self.rows;
+        Regression::new(Observations { periods, points, quantity: *quantity, values, weights, shared: *shared, index: &self.index })
     }
 
     /// The rows that are not wrong, and whether they are noisy.
@@ -136,7 +139,7 @@ impl Indexed {
     fn screen_all(&self) -> (Rows, bool) {
         let (regression, len) = (self.regression(), self.rows.len());
         let pilot: Vec<_> =
-            (0..len).into_par_iter().step_by(len.div_ceil(PILOT)).map(|row| regression.screen(row)).collect();
+            (0..len).into_par_iter().step_by(len.div_ceil(PILOT).max(1)).map(|row| regression.screen(row)).collect();
         let is_spared = pilot.iter().all(|screening| !screening.is_wrong);
         let kept: Vec<usize> =
             (0..len).into_par_iter().filter(|&row| is_spared || !regression.screen(row).is_wrong).collect();

@@ -1,6 +1,7 @@
 //! All zeros that the data establishes or hints at.
 
 use super::field::FittedField;
+use super::landscape::Features;
 use super::rows::Indexed;
 use super::{Progress, Space};
 use crate::failure::Outcome;
@@ -44,11 +45,31 @@ fn at_large(data: &Indexed, field: &FittedField) -> Vec<Guess> {
     guesses
 }
 
-/// Whether each lies within the other's errors.
-fn are_one(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool {
+fn overlap(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool {
     let offset = regression.offset(&a.point, &b.point);
-    let overlap = offset.iter().zip(a.errors.iter().zip(&b.errors)).all(|(gap, (a, b))| gap.abs() <= a + b);
-    overlap && (a.is_even == b.is_even || !(a.is_significant && b.is_significant))
+    offset.iter().zip(a.errors.iter().zip(&b.errors)).all(|(gap, (a, b))| gap.abs() <= a + b)
+}
+
+/// Whether each lies within the other's errors, and they are not known to differ.
+fn are_one(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool {
+    overlap(regression, a, b) && (a.is_even == b.is_even || !(a.is_significant && b.is_significant))
+}
+
+/// Adds the features of a landscape that a regression has not established. Where both have one, the regression places
+/// it better.
+pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: Features) -> Features {
+    let Features { mut zeros, mut links } = features;
+    zeros.retain(|zero| {
+        let is_twin = |other: &&mut MeasuredZero| other.is_established() && other.unstable == zero.unstable && overlap(regression, zero, other);
+        let gap = |other: &&mut MeasuredZero| regression.distance(&zero.point, &other.point).to_bits();
+        let Some(twin) = fitted.iter_mut().filter(is_twin).min_by_key(gap) else { return true };
+        twin.persistence = twin.persistence.or(zero.persistence);
+        links.iter_mut().flatten().filter(|end| **end == zero.point).for_each(|end| *end = twin.point);
+        false
+    });
+    fitted.retain(|hint| hint.is_established() || !zeros.iter().any(|zero| overlap(regression, hint, zero)));
+    fitted.extend(zeros);
+    Features { zeros: fitted, links }
 }
 
 /// Each once, the surest first.

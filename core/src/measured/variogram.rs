@@ -1,0 +1,170 @@
+//! Tells noise on a grid from detail, and finds how many neighbours share it, by how differences grow with the lag.
+//!
+//! The mean square of a fourth difference keeps growing with the lag for a field, and levels off for noise: at once
+//! if that is independent, and at the width of the windows if it comes from windows that overlap.
+
+use super::grid::{FOURTH, FOURTH_SQUARE, Grid};
+use super::{MOST, Place};
+use crate::cloud::quantile;
+
+/// The widest noise that is looked for in vectors: that of windows that overlap by seven eighths.
+const WIDEST_IN_VECTORS: usize = 8;
+/// The same in energies. The relief of a terrain may level off by chance beyond it.
+const WIDEST_IN_ENERGIES: usize = 5;
+/// A level must last until twice its lag, where a wave's differences would fall again.
+const LAGS: usize = 2 * WIDEST_IN_VECTORS;
+/// A lag counts if this many of it fit along the axis. A difference spans four.
+const LAGS_IN_AXIS: usize = 5;
+/// A mean needs this many differences.
+const FEWEST: usize = 20;
+/// Squares above this many times their median are left out. That is three standard deviations of a normal variable.
+const TRIMMED: f64 = 20.0;
+/// The mean of what is left, as a fraction of the variance.
+const KEPT: f64 = 0.974;
+/// Differences have levelled off if they grow slower than this power of the lag. A random walk has the power 1.
+const LEVEL_POWER: f64 = 0.8;
+/// They belong to a wave, and not to noise, if they later fall below this fraction of their level.
+const FALL: f64 = 0.5;
+/// Noise is rough: it has made this fraction of its rise by [`EARLY_LAG`]. The widest windows have made 0.14.
+const EARLY_RISE: f64 = 0.1;
+const EARLY_LAG: usize = 3;
+/// Neighbours share no noise from the lag at which the differences reach this fraction of their level.
+const REACHED: f64 = 0.8;
+/// A field is smooth if doubling the lag multiplies the squares by this. That takes five nodes to a wave.
+const SMOOTH_GROWTH: f64 = 48.0;
+
+/// What the values on a grid look like between neighbours.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Texture {
+    /// The grid resolves them.
+    Smooth,
+    /// They have detail down to the spacing, which does not level off as noise would.
+    Rough,
+    /// Noise shows.
+    Noisy,
+}
+
+/// The noise of the values on a grid.
+#[derive(Clone, Copy)]
+pub struct GridNoise {
+    /// The rest holds only if this is [`Texture::Noisy`].
+    pub texture: Texture,
+    /// Along each axis, how many nodes are worth one that is independent: the sum of their correlations.
+    pub widths: Place,
+    /// For each quantity.
+    pub variances: Place,
+}
+
+/// The usual square of the fourth differences of one quantity along one axis, at each lag from 1.
+struct Variogram(heapless::Vec<f64, LAGS>);
+
+/// Where it levels off.
+#[derive(Clone, Copy)]
+struct Level {
+    variance: f64,
+    /// That over the square at lag 1.
+    rise: f64,
+    width: f64,
+}
+
+/// The correlation of two terms of a fourth difference that are this many lags apart counts so much in its variance.
+fn coupling(apart: usize) -> f64 {
+    2.0 * FOURTH.iter().zip(&FOURTH[apart..]).map(|(a, b)| a * b).sum::<f64>() / FOURTH_SQUARE
+}
+
+impl Variogram {
+    fn new(grid: &Grid, axis: usize, space: &mut [f64]) -> Self {
+        // An odd stride does not stay in one column of the usual grids.
+        let nodes = (0..grid.values.len()).step_by(grid.values.len().div_ceil(space.len()) | 1);
+        let square = |lag: usize| {
+            let differences = nodes.clone().map(|index| grid.difference(grid.node(index), axis, lag));
+            let filled = space.iter_mut().zip(differences.filter(|difference| difference.is_finite()));
+            let count = filled.map(|(slot, difference)| *slot = difference * difference).count();
+            let limit = TRIMMED * quantile(&mut space[..count], 0.5);
+            // Selection leaves the squares in an order of its own, on which their sum must not depend.
+            space[..count].sort_unstable_by(f64::total_cmp);
+            let kept = &space[..space[..count].partition_point(|&square| square <= limit)];
+            (count >= FEWEST).then(|| kept.iter().sum::<f64>() / (KEPT * kept.len() as f64))
+        };
+        Self((1..=LAGS.min(grid.axes[axis].len / LAGS_IN_AXIS)).map_while(square).collect())
+    }
+
+    fn at(&self, lag: usize) -> Option<f64> {
+        self.0.get(lag - 1).copied()
+    }
+
+    /// The mean square from this lag to half as much again, if it is the level of noise.
+    fn level_from(&self, lag: usize) -> Option<f64> {
+        let end = lag + lag.div_ceil(2);
+        let (first, near, far) = (self.at(1)?, self.at(lag)?, self.at(end)?);
+        let is_level = far < near * libm::pow(end as f64 / lag as f64, LEVEL_POWER);
+        let lasts = (lag..=2 * lag).filter_map(|later| self.at(later)).all(|later| later > FALL * near);
+        let is_rough = lag <= EARLY_LAG || self.at(EARLY_LAG)? - first > EARLY_RISE * (near - first);
+        (first > 0.0 && is_level && lasts && is_rough).then(|| self.0[lag - 1..end].iter().sum::<f64>() / (end - lag + 1) as f64)
+    }
+
+    /// The last level, since the differences of overlapping windows also pause on their way up.
+    fn level(&self, widest: usize) -> Option<Level> {
+        let variance = (1..=widest).rev().find_map(|lag| self.level_from(lag))?;
+        let shared = self.0.iter().take_while(|&&square| square < REACHED * variance).count();
+        let mut correlations = [0.0; 4 * LAGS + 1];
+        for lag in (1..=shared).rev() {
+            let farther: f64 = (2..=4).map(|apart| coupling(apart) * correlations[apart * lag]).sum();
+            correlations[lag] = ((self.0[lag - 1] / variance - 1.0 - farther) / coupling(1)).clamp(0.0, 1.0);
+        }
+        Some(Level { variance, rise: variance / self.0[0], width: 1.0 + 2.0 * correlations.iter().sum::<f64>() })
+    }
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    (count > 0.0).then(|| sum / count)
+}
+
+impl GridNoise {
+    /// Measures it in the components of a field, or in one energy. Each mean takes as many differences as `space` holds.
+    ///
+    /// A field may hide the level of its noise. So the shape of the noise comes from wherever a level shows.
+    pub fn measure(grids: &[Grid], is_energy: bool, space: &mut [f64]) -> Self {
+        let (d, widest) = (grids[0].axes.len(), if is_energy { WIDEST_IN_ENERGIES } else { WIDEST_IN_VECTORS });
+        let mut noise = Self { texture: Texture::Smooth, widths: [1.0; MOST], variances: [0.0; MOST] };
+        let (mut levels, mut finest) = ([[None; MOST]; MOST], [None::<f64>; MOST]);
+        for (q, axis) in (0..grids.len()).flat_map(|q| (0..d).map(move |axis| (q, axis))) {
+            let variogram = Variogram::new(&grids[q], axis, space);
+            if variogram.at(1).zip(variogram.at(2)).is_some_and(|(near, far)| far < SMOOTH_GROWTH * near) {
+                noise.texture = Texture::Rough;
+            }
+            levels[q][axis] = variogram.level(widest);
+            finest[q] = finest[q].into_iter().chain(variogram.at(1)).reduce(f64::min);
+        }
+        let shown = || levels.as_flattened().iter().flatten();
+        let Some((width, rise)) = mean(shown().map(|level| level.width)).zip(mean(shown().map(|level| level.rise))) else {
+            return noise;
+        };
+        for axis in 0..d {
+            noise.widths[axis] = mean(levels.iter().filter_map(|own| Some(own[axis]?.width))).unwrap_or(width);
+        }
+        for (variance, (own, finest)) in noise.variances.iter_mut().zip(levels.iter().zip(finest)) {
+            *variance = mean(own.iter().flatten().map(|level| level.variance)).unwrap_or(rise * finest.unwrap_or(0.0));
+        }
+        Self { texture: Texture::Noisy, ..noise }
+    }
+
+    /// That of windows which are known to be this many spacings wide.
+    pub fn of_windows(grids: &[Grid], width: f64, space: &mut [f64]) -> Self {
+        let d = grids[0].axes.len();
+        let correlation = |lag: usize| (1.0 - lag as f64 / width).max(0.0);
+        let shown = 1.0 + (1..=4).map(|apart| coupling(apart) * correlation(apart)).sum::<f64>();
+        let mut variances = [0.0; MOST];
+        for (variance, grid) in variances.iter_mut().zip(grids) {
+            let least = (0..d).filter_map(|axis| Variogram::new(grid, axis, space).at(1)).reduce(f64::min);
+            *variance = least.unwrap_or(0.0) / shown;
+        }
+        Self { texture: Texture::Noisy, widths: core::array::from_fn(|a| if a < d { width } else { 1.0 }), variances }
+    }
+
+    /// How many nodes are worth one that is independent.
+    pub fn sharing(&self) -> f64 {
+        self.widths.iter().product()
+    }
+}
