@@ -9,10 +9,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import grids
 import numpy as np
 import recordings
 from recordings import Recording
-from scipy.optimize import root
+from scipy.optimize import linear_sum_assignment, root
 from shared import Array, measured, program, result
 
 STARTS = 40
@@ -67,12 +68,12 @@ def gaps(recording: Recording, point: Array, true: list[float]) -> Array:
 
 
 def tally(recording: Recording, points: list[Array]) -> list[int]:
-    """The zeros found, and the reports beyond one for each zero."""
-    hits = [
-        any(np.all(gaps(recording, point, true) <= recording.tolerance) for point in points)
-        for true, _ in recording.zeros + recording.optional
-    ]
-    return [sum(hits[: len(recording.zeros)]), len(points) - sum(hits)]
+    """The zeros found, and the reports that are left when each zero has taken one."""
+    known = recording.zeros + recording.optional
+    pairs = [np.all(gaps(recording, point, true) <= recording.tolerance) for true, _ in known for point in points]
+    near = np.reshape(pairs, (len(known), len(points)))
+    matched = near[linear_sum_assignment(near, maximize=True)].sum()
+    return [int(near[: len(recording.zeros)].any(axis=1).sum()), len(points) - int(matched)]
 
 
 def save(recording: Recording, path: Path) -> None:
@@ -87,12 +88,10 @@ def trial(binary: str, recording: Recording, path: Path) -> list[float]:
     own = time.perf_counter() - begun
     covered = right = 0
     for each in found:
-        point, known = np.array(each["point"]), recording.zeros + recording.optional
-        for true, unstable in sorted(
-            known, key=lambda zero: (gaps(recording, point, zero[0]) / recording.tolerance).max()
-        )[:1]:
-            covered += bool(np.all(gaps(recording, point, true) <= each["errors"][: len(true)]))
-            right += unstable == each["unstable"]
+        known = recording.zeros + recording.optional
+        alike = [gaps(recording, np.array(each["point"]), true) for true, index in known if index == each["unstable"]]
+        covered += any(np.all(gap <= each["errors"][: len(gap)]) for gap in alike)
+        right += any(np.all(gap <= recording.tolerance) for gap in alike)
     begun = time.perf_counter()
     np.loadtxt(path, delimiter=",", skiprows=1)
     peer = [] if os.environ.get("ALONE") else baseline(recording)
@@ -118,7 +117,7 @@ def main() -> None:
         return growth(binary, path)
     print("| Data | Zeros | Found | False | Covered | Right index | Seconds | Baseline: found | False | Seconds |")
     print("|---|---|---|---|---|---|---|---|---|---|")
-    for kind in (kind for kind in recordings.KINDS if kind.__name__ in sys.argv[2:] or not sys.argv[2:]):
+    for kind in (kind for kind in recordings.KINDS + grids.KINDS if kind.__name__ in sys.argv[2:] or not sys.argv[2:]):
         seeds = range(int(sys.argv[1]) if sys.argv[1:] else 20)
         trials = np.array([trial(binary, kind(np.random.default_rng(seed)), path) for seed in seeds])
         zeros, found, false, reports, covered, right, peer, peer_false = trials[:, :8].sum(axis=0).astype(int)

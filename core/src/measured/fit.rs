@@ -310,7 +310,9 @@ impl Fit<'_> {
         for rounded in (0..responses).filter(|&response| data.shared.rounding[response] > 0.0) {
             let shift = self.rounding_shift(rounded);
             for (own, unit) in self.units[..self.terms(1 + data.quantity.order())].iter().enumerate() {
-                visit(&self.jet_of(|term, response| if (term, response) == (own, rounded) { shift * unit } else { 0.0 }));
+                visit(
+                    &self.jet_of(|term, response| if (term, response) == (own, rounded) { shift * unit } else { 0.0 }),
+                );
             }
         }
     }

@@ -57,7 +57,9 @@ impl Grid<'_> {
     /// Whether the values follow a cubic along each axis, so that no fourth difference passes `tolerance`.
     pub fn is_cubic(&self, tolerance: f64) -> bool {
         let nodes = (0..self.values.len()).map(|index| self.node(index));
-        !nodes.flat_map(|node| (0..self.axes.len()).map(move |axis| self.difference(node, axis, 1))).any(|difference| difference.abs() > tolerance)
+        !nodes
+            .flat_map(|node| (0..self.axes.len()).map(move |axis| self.difference(node, axis, 1)))
+            .any(|difference| difference.abs() > tolerance)
     }
 
     /// The mean square of this fourth difference is the variance of independent noise.

@@ -20,14 +20,14 @@ mod window;
 mod zero;
 
 pub use grid::{Axis, Grid};
+pub use increments::{Lapse, Motion, Series};
+pub use outliers::Screening;
 pub use persistence::{Basin, Pass, flood};
+pub use polynomial::Polynomial;
+pub use support::Support;
 pub use surface::{Relief, Spot, Surface};
 pub use terrain::Terrain;
 pub use variogram::{GridNoise, Texture};
-pub use increments::{Lapse, Motion, Series};
-pub use outliers::Screening;
-pub use polynomial::Polynomial;
-pub use support::Support;
 pub use window::Patch;
 pub use zero::MeasuredZero;
 

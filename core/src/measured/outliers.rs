@@ -79,7 +79,8 @@ impl Regression<'_> {
                 (0..count).for_each(|i| residuals[i] = values[i] - dot(&plane[..size], &design[i]));
                 scatter = median_size(&residuals[..count]);
             }
-            let allowed = WRONG * scatter + CURVATURE * variation + ROUNDING_STEPS * self.data.shared.rounding[response];
+            let allowed =
+                WRONG * scatter + CURVATURE * variation + ROUNDING_STEPS * self.data.shared.rounding[response];
             screening.is_wrong |= (self.values(row)[response] - median - plane[0]).abs() > allowed;
             screening.roughness = screening.roughness.max(scatter / variation.max(NEGLIGIBLE));
         }

@@ -3,8 +3,8 @@
 //! The values are averaged with the weights ¼, ½, ¼ along each axis, and are then the coefficients of a cubic B-spline.
 //! Together that smooths over about one spacing. Places are counted in spacings from the first node.
 
-use super::grid::{Grid, Node, shifted};
 use super::MOST;
+use super::grid::{Grid, Node, shifted};
 
 /// A place on a surface. Its second entry is 0 on a line.
 pub type Spot = [f64; 2];
@@ -145,7 +145,8 @@ impl Surface<'_> {
     pub fn is_edge(&self, index: usize) -> bool {
         let spot = self.spot(index);
         let mut around = [[1.0, 0.0], [0.0, 1.0]].into_iter().take(self.dimension());
-        self.at(spot).is_some() && around.any(|way| [-1.0, 1.0].iter().any(|&by| self.at(moved(spot, by, way)).is_none()))
+        self.at(spot).is_some()
+            && around.any(|way| [-1.0, 1.0].iter().any(|&by| self.at(moved(spot, by, way)).is_none()))
     }
 
     /// The critical points in and near the cell that begins at a node. They may repeat.

@@ -41,7 +41,8 @@ impl Surface<'_> {
         let [x, y] = spot.map(|x| libm::round(x) as isize);
         let rows = if d == 1 { 0..=0 } else { y - reach..=y + reach };
         let values = rows.flat_map(|j| (x - reach..=x + reach).map(move |i| node_of([i, j]))).map(value);
-        let (sum, count) = values.filter(|v| v.is_finite()).fold((0.0, 0.0), |(sum, count), v| (sum + v * v, count + 1.0));
+        let (sum, count) =
+            values.filter(|v| v.is_finite()).fold((0.0, 0.0), |(sum, count), v| (sum + v * v, count + 1.0));
         libm::sqrt(sum / f64::max(count, 1.0))
     }
 
@@ -61,7 +62,8 @@ impl Terrain<'_> {
     fn deviation(&self, roughness: f64) -> f64 {
         let noise = &self.noise;
         let is_measured = noise.texture == Texture::Noisy && self.usual_roughness > 0.0;
-        let given = if is_measured { roughness / self.usual_roughness * libm::sqrt(noise.variances[0]) } else { roughness };
+        let given =
+            if is_measured { roughness / self.usual_roughness * libm::sqrt(noise.variances[0]) } else { roughness };
         // As if the noise and the smoothing both had the shape of a Gaussian.
         let kept = |width: &f64| width / libm::sqrt(width * width + 4.0 * PI * SMOOTHING);
         given * libm::sqrt(noise.widths[..self.surface.dimension()].iter().map(kept).product())
@@ -71,8 +73,11 @@ impl Terrain<'_> {
     pub fn chance_depth(&self, spot: Spot) -> f64 {
         let (surface, d) = (&self.surface, self.surface.dimension());
         let deviations = SPILL[d - 1] * libm::sqrt(2.0 * libm::log(surface.coefficients.len() as f64));
-        let bends = (0..d).map(|axis| surface.around(spot, &self.noise, |node| surface.given.difference(node, axis, 1)));
-        (deviations * self.deviation(surface.roughness(spot, &self.noise))).max(GRID_RIPPLE * bends.fold(0.0, f64::max)).max(self.rounding)
+        let bends =
+            (0..d).map(|axis| surface.around(spot, &self.noise, |node| surface.given.difference(node, axis, 1)));
+        (deviations * self.deviation(surface.roughness(spot, &self.noise)))
+            .max(GRID_RIPPLE * bends.fold(0.0, f64::max))
+            .max(self.rounding)
     }
 
     /// A place in the coordinates of the axes.
@@ -96,7 +101,8 @@ impl Terrain<'_> {
     fn extent(&self, point: &Relief, direction: Spot, change: f64) -> Result<f64, f64> {
         let longest = self.surface.given.axes.iter().map(|axis| axis.len).max().unwrap_or(0) as f64;
         for length in (1..).map(|i| STEP * f64::from(i)).take_while(|&length| length < longest) {
-            if (self.surface.at(moved(point.spot, length, direction)).ok_or(length)?.level - point.level).abs() > change {
+            if (self.surface.at(moved(point.spot, length, direction)).ok_or(length)?.level - point.level).abs() > change
+            {
                 return Ok(length);
             }
         }

@@ -100,7 +100,8 @@ impl Variogram {
         let is_level = far < near * libm::pow(end as f64 / lag as f64, LEVEL_POWER);
         let lasts = (lag..=2 * lag).filter_map(|later| self.at(later)).all(|later| later > FALL * near);
         let is_rough = lag <= EARLY_LAG || self.at(EARLY_LAG)? - first > EARLY_RISE * (near - first);
-        (first > 0.0 && is_level && lasts && is_rough).then(|| self.0[lag - 1..end].iter().sum::<f64>() / (end - lag + 1) as f64)
+        (first > 0.0 && is_level && lasts && is_rough)
+            .then(|| self.0[lag - 1..end].iter().sum::<f64>() / (end - lag + 1) as f64)
     }
 
     /// The last level, since the differences of overlapping windows also pause on their way up.
@@ -138,7 +139,8 @@ impl GridNoise {
             finest[q] = finest[q].into_iter().chain(variogram.at(1)).reduce(f64::min);
         }
         let shown = || levels.as_flattened().iter().flatten();
-        let Some((width, rise)) = mean(shown().map(|level| level.width)).zip(mean(shown().map(|level| level.rise))) else {
+        let Some((width, rise)) = mean(shown().map(|level| level.width)).zip(mean(shown().map(|level| level.rise)))
+        else {
             return noise;
         };
         for axis in 0..d {

@@ -49,6 +49,14 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "`auto` or a count: rebuild the state from this many [delayed copies](point-clouds.md#one-signal) of the columns, the undelayed one among them.",
     ),
     (
+        "data.method",
+        "`auto` (the default), `regression`, `persistence` or `charts`: [how a table becomes a field](point-clouds.md#methods).",
+    ),
+    (
+        "data.overlap",
+        "The fraction by which neighbouring windows of a grid [overlap](point-clouds.md#errors-that-rows-share), such as 0.5. It is measured if it is not given.",
+    ),
+    (
         "start.point",
         "It is projected on the manifold, and refused if it is more than half a radius of curvature away. `explore` needs none if the bounds are finite.",
     ),

@@ -2,6 +2,7 @@
 
 use super::cloud::{Cloud, dimension_of};
 use super::measured::{Delays, Frame, Measured, Steps, unlike_units};
+use super::method::{self, Method, Treatment};
 use super::{Problem, Progress, Shape};
 use crate::algebra::quantile;
 use crate::failure::{Failure, Outcome, say};
@@ -15,8 +16,8 @@ use std::path::Path;
 const JUDGED: usize = 20_000;
 /// Paths in up to this many coordinates may lie on a thin attractor and still show the field around it.
 const MOST_FOR_ATTRACTORS: usize = 4;
-/// These keys speak of charts, or of a path in the file's own units.
-const CHART_KEYS: [&str; 5] = ["charts", "step", "stop.energy", "stop.length", "stop.tolerance"];
+/// These keys speak of lengths in the file's own units.
+const UNIT_KEYS: [&str; 5] = ["charts", "step", "scales", "stop.length", "stop.tolerance"];
 
 fn merge_repeats(records: &mut Records) {
     let repeats = records.merge_repeats();
@@ -115,6 +116,7 @@ impl Problem {
                 "a field on a cloud of points takes no Jacobian, and needs more than an energy",
             ));
         }
+        let mut treatment = Treatment::read(&self.keys, formulas)?;
         let mut records = self.read_records(job, path, is_computed)?;
         let stated = |a: usize| records.periods.get(a).copied().flatten();
         records.periods = self
@@ -139,17 +141,22 @@ impl Problem {
         self.check_sizes()?;
 
         let (are_paths, needs_fit) = (steps.is_some(), records.vectors.is_empty() && !is_computed);
-        let chart_key = CHART_KEYS.into_iter().find(|key| self.keys.get(key).is_some());
-        let frame = (!is_computed && chart_key.is_none()).then(|| Frame::new(&records, dimension, &lows)).flatten();
+        treatment.settle(&self.keys, is_computed, !records.vectors.is_empty())?;
+        let must_fit = matches!(treatment.method, Method::Regression | Method::Persistence);
+        let frame = (treatment.method != Method::Charts).then(|| Frame::new(&records, dimension, &lows)).flatten();
         if let Some(frame) = frame.filter(|frame| dimension.is_none_or(|given| given == frame.dimension())) {
             let is_flat = needs_fit
+                || must_fit
                 || frame.is_grid
                 || dimension.is_some()
                 || delays.is_some()
                 || frame.periods.iter().any(Option::is_some);
             let (is_thin, is_small) = (!is_flat && is_thin(&records, &frame), frame.dimension() <= MOST_FOR_ATTRACTORS);
             if !is_thin || (are_paths && is_small) {
-                let measured = Measured::new(&records, frame, steps.take(), None, job, progress)?;
+                let measured = Measured::new(&records, frame, steps.take(), treatment, job, progress)?;
+                if treatment.method == Method::Persistence && !measured.is_spline() {
+                    return Err(self.keys.fault(method::KEY, "persistence needs an even grid of one or two axes"));
+                }
                 if !is_thin || !measured.is_flow() || measured.zeros.iter().any(|zero| zero.is_established()) {
                     (self.dimension, self.measured) = (measured.frame.dimension(), Some(measured));
                     return Ok(());
@@ -157,21 +164,15 @@ impl Problem {
             }
         }
         if needs_fit {
-            return Err(match chart_key {
-                Some(key) => {
-                    self.keys.fault(key, "has no use with energies alone, to which a field is fitted without charts")
-                }
-                None => Failure::at(file, "energies alone must fill a space of 1 to 8 coordinates; add the vectors"),
-            });
+            return Err(Failure::at(file, "energies alone must fill a space of 1 to 8 coordinates; add the vectors"));
+        }
+        if must_fit {
+            return Err(self.keys.fault(method::KEY, "regression needs points that fill a space of 1 to 8 dimensions"));
         }
         if are_paths {
             merge_repeats(&mut records);
         }
-        if !is_computed
-            && chart_key.is_none()
-            && self.keys.get("scales").is_none()
-            && self.periods.iter().all(Option::is_none)
-        {
+        if !is_computed && self.periods.iter().all(Option::is_none) {
             self.rescale(&mut records);
         }
         let cloud =
@@ -193,6 +194,9 @@ impl Problem {
     /// Charts measure distances, so columns in unlike units are each divided by their spread.
     fn rescale(&mut self, records: &mut Records) {
         let Some(spreads) = unlike_units(records) else { return };
+        if let Some(key) = UNIT_KEYS.into_iter().find(|key| self.keys.get(key).is_some()) {
+            return say(format_args!("note: the columns' spreads differ widely, but are kept since `{key}` is given"));
+        }
         let largest = quantile(spreads.iter().copied(), 1.0);
         let units: Vec<f64> = spreads.iter().map(|spread| spread / largest).collect();
         for values in

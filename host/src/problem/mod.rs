@@ -3,7 +3,9 @@
 pub mod cloud;
 mod data;
 mod equations;
+mod idle;
 pub mod measured;
+mod method;
 mod molecule;
 mod points;
 mod reduction;
@@ -120,6 +122,7 @@ impl Problem {
         if let Some(field) = &mut problem.equations.field {
             field.reduced = reduced;
         }
+        problem.note_idle_keys(job, &formulas);
         Ok(problem)
     }
 

@@ -2,6 +2,8 @@
 
 use super::Findings;
 use crate::numerals::rounded;
+use crate::problem::Problem;
+use crate::problem::cloud::Cloud;
 use crate::problem::measured::Measured;
 use serde::Serialize;
 
@@ -9,16 +11,23 @@ use serde::Serialize;
 const CROSSING: f64 = 0.1;
 /// A remark lists this many columns.
 const MOST_LISTED: usize = 6;
+const CHARTS: &str = "charts";
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Data {
-    /// `vectors`, `energies`, `paths` or `diffusion`.
+    /// `vectors`, `energies`, `paths`, `diffusion`, or `points` if a simulator gives the field.
     kind: &'static str,
+    method: &'static str,
     wrong_rows: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     diffusion: Option<Vec<f64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reading_noise: Option<Vec<f64>>,
+    /// How many neighbours are worth one independent row, if that is more than one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shared_rows: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rounding: Option<Vec<f64>>,
     #[serde(skip)]
     advice: Option<String>,
 }
@@ -29,7 +38,17 @@ fn listed(values: &[f64]) -> String {
 }
 
 impl Data {
-    pub fn new(measured: &Measured) -> Self {
+    /// `None` without a table.
+    pub fn new(problem: &Problem) -> Option<Self> {
+        let charted = |cloud: &Cloud| Self { kind: cloud.kind(), method: CHARTS, ..Self::default() };
+        problem.measured.as_ref().map(Self::fitted).or(problem.cloud.as_ref().map(charted))
+    }
+
+    pub fn is_fitted(&self) -> bool {
+        self.method != CHARTS
+    }
+
+    fn fitted(measured: &Measured) -> Self {
         let steps = measured.steps.as_ref();
         let advice = match steps {
             Some(steps) if steps.are_unrelated => Some(
@@ -51,6 +70,9 @@ impl Data {
         };
         Self {
             kind,
+            method: measured.method(),
+            shared_rows: Some(measured.sharing()).filter(|&rows| rows > 1.0),
+            rounding: measured.rounding.iter().any(|&step| step > 0.0).then(|| measured.rounding.clone()),
             wrong_rows: measured.wrong,
             diffusion,
             reading_noise: steps.map(|steps| steps.noise.clone()),
@@ -59,7 +81,24 @@ impl Data {
     }
 
     pub fn remarks(&self, findings: &Findings) -> Vec<String> {
-        let mut remarks = Vec::new();
+        let method = match self.method {
+            CHARTS => "the search follows isoclines on charts that it learns from the rows",
+            "regression" => "the field is fitted by local polynomials",
+            "persistence" => "the grid is smoothed over one spacing, and pits, passes and peaks count by their depth",
+            _ => "a zero counts if a local fit establishes it, or if it is deeper than the noise could make it",
+        };
+        let mut remarks = vec![format!("The method is {}: {method}.", self.method)];
+        if !self.is_fitted() {
+            return remarks;
+        }
+        remarks.extend(self.shared_rows.map(|rows| {
+            format!("Neighbours share their noise: about {} rows are worth one that is independent.", rounded(rows, 2))
+        }));
+        remarks.extend(
+            self.rounding
+                .as_ref()
+                .map(|steps| format!("The values come in steps of {}, which the errors allow for.", listed(steps))),
+        );
         remarks.extend(self.diffusion.as_ref().map(|each| {
             format!("Noise drives the paths: the field is their drift, and the diffusion is D = {}.", listed(each))
         }));

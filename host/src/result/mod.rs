@@ -149,7 +149,7 @@ impl Findings {
                 .collect(),
             equilibria,
             candidates: record.candidates,
-            data: problem.measured.as_ref().map(evidence::Data::new),
+            data: evidence::Data::new(problem),
             trace,
             landscape,
             noise: record.noise.map(Into::into),
@@ -199,7 +199,9 @@ impl Findings {
         }
         if let Some(data) = &self.data {
             remarks.extend(data.remarks(self));
-            return remarks;
+            if data.is_fitted() {
+                return remarks;
+            }
         }
         if let Some(Noise { points, vectors }) = self.noise {
             let on_points = if points > 0.0 { format!("{points:.1e} on points and ") } else { String::new() };

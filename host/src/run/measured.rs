@@ -193,22 +193,41 @@ impl Run<'_> {
 
     fn trace(&mut self, start: &[f64], source: &mut Source, record: &mut Record) -> Outcome<()> {
         let (frame, mut settings, mut met) = (&self.measured.frame, Settings::new(), Vec::new());
-        // The other settings speak of charts, or of lengths that the working coordinates do not keep.
+        // The other settings speak of charts.
         let given = &self.problem.settings;
         (settings.seed, settings.equilibria, settings.max_length) = (given.seed, u32::MAX, given.max_length);
         (settings.max_steps, settings.max_evaluations) = (given.max_steps, given.max_evaluations);
+        settings.step_length = given.step_length.map(|length| length / frame.stretch());
         let direction = self.problem.direction.as_ref().map(|direction| frame.lower_vector(direction));
         let (wanted, origin) = (given.equilibria as usize, self.zero_at(start));
         let begin = direction
             .as_ref()
             .map_or(Start::at(start), |direction| Start::at(start).heading(&direction[..start.len()]));
-        let (path, ending, work) = self.follow(begin, settings, source, |event, point| {
+        let mut is_last = |event, point: &[f64]| {
             met.extend(
                 self.zero_at(point)
                     .filter(|zero| event == Event::Found && Some(*zero) != origin && !met.contains(zero)),
             );
             met.iter().filter(|&&zero| self.is_wanted(zero)).count() >= wanted
+        };
+        let mut summit = None;
+        let (mut path, mut ending, mut work) = self.follow(begin, settings, source, |event, point| {
+            let energy = given.max_energy.and_then(|most| Some((self.fitted.at(point)?.energy?, most)));
+            let is_high = point != start && event != Event::Found && energy.is_some_and(|(energy, most)| energy > most);
+            summit = summit.take().or(is_high.then(|| point.to_vec()));
+            is_high || is_last(event, point)
         })?;
+        if let Some(summit) = summit.filter(|_| ending == Ending::Found) {
+            let arc = path.stations.last().map_or(0.0, |station| station.arc);
+            settings.max_length = settings.max_length.map(|longest| longest - arc);
+            let (descent, last, more) =
+                self.follow(internals::along_flow(Start::at(&summit)), settings, source, is_last)?;
+            path.stations.extend(
+                descent.stations.into_iter().skip(1).map(|station| Station { arc: arc + station.arc, ..station }),
+            );
+            (path.switched_at, ending) = (Some(arc), last);
+            work += more;
+        }
         let arc_at = |point: &[f64]| {
             let gap =
                 |station: &&Station| self.fitted.regression.distance(&frame.lower(&station.point), point).to_bits();

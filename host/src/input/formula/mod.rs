@@ -21,7 +21,7 @@ pub use tape::{Evaluator, Tape};
 use constants::{Constants, Meaning};
 use lexer::Token;
 use operation::Operation;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// One step of a computation. Operands are earlier nodes; a unary operation names its operand twice.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -40,6 +40,7 @@ pub struct Formulas {
     places: HashMap<Node, usize>,
     names: HashMap<String, usize>,
     inputs: Vec<String>,
+    used: HashSet<String>,
 }
 
 impl Formulas {
@@ -96,6 +97,11 @@ impl Formulas {
             }
         }
         Ok(())
+    }
+
+    /// Whether any formula so far has this name in it.
+    pub fn uses(&self, name: &str) -> bool {
+        self.used.contains(name)
     }
 
     pub fn parse(&mut self, text: &str) -> Result<usize, String> {

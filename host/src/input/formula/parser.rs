@@ -114,7 +114,10 @@ impl Parser<'_> {
             Token::Symbol('(') => self.comparison().and_then(|node| self.close(node)),
             Token::Name(name) if self.takes('(') => self.call(name, at),
             Token::Name(name) => match self.formulas.names.get(name) {
-                Some(&node) => Ok(node),
+                Some(&node) => {
+                    self.formulas.used.insert(name.to_owned());
+                    Ok(node)
+                }
                 None if matches!(name, "pi" | "π") => Ok(self.formulas.irrational(std::f64::consts::PI)),
                 None => {
                     let hint = suggestion(

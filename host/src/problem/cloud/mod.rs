@@ -49,6 +49,15 @@ pub struct Cloud {
 }
 
 impl Cloud {
+    /// What the rows hold, in the words of the result.
+    pub fn kind(&self) -> &'static str {
+        match &self.samples {
+            Samples { are_trajectories: true, .. } => "paths",
+            Samples { vectors, .. } if vectors.is_empty() => "points",
+            _ => "vectors",
+        }
+    }
+
     /// Also fills the settings that follow from the data, unless they are given.
     pub fn new(
         records: Records,

@@ -192,6 +192,11 @@ impl Frame {
         lifted
     }
 
+    /// No vector grows by more than this factor when it is lifted.
+    pub fn stretch(&self) -> f64 {
+        crate::algebra::norm(&self.lift)
+    }
+
     pub fn lift(&self, point: &[f64]) -> Vec<f64> {
         let placed = self.lift_vector(point).into_iter().zip(&self.origin).map(|(offset, origin)| origin + offset);
         placed

@@ -80,7 +80,8 @@ impl Sweep {
             let mut nearest = [0];
             index.as_ref()?.nearest(&end.spot[..d], &mut nearest);
             let gap = |a: usize| end.spot[a] - pits[nearest[0]].0.spot[a];
-            let is_near = |a: usize| periods[a].map_or(gap(a), |period| libm::remainder(gap(a), period)).abs() < ARRIVED;
+            let is_near =
+                |a: usize| periods[a].map_or(gap(a), |period| libm::remainder(gap(a), period)).abs() < ARRIVED;
             (0..d).all(is_near).then_some(nearest[0])
         };
         let mut open = |end: Relief| {
@@ -104,7 +105,8 @@ impl Sweep {
         }
         ways.sort_by(|(a, _), (b, _)| (sign * a.0.level).total_cmp(&(sign * b.0.level)));
         let mut passes: Vec<Pass> = ways.iter().map(|&(_, ends)| Pass { ends, floor: 0 }).collect();
-        let basin = |(i, (floor, point)): (usize, &(Relief, Option<usize>))| Basin::new(i, sign * floor.level, point.is_none());
+        let basin =
+            |(i, (floor, point)): (usize, &(Relief, Option<usize>))| Basin::new(i, sign * floor.level, point.is_none());
         let mut basins: Vec<Basin> = floors.iter().enumerate().map(basin).collect();
         flood(&mut basins, &mut passes);
         Ok(Self { sign, basins, floors, passes, tops: ways.into_iter().map(|(top, _)| top).collect() })
@@ -166,7 +168,8 @@ impl Landscape {
 
     pub fn features(&self, progress: Progress) -> Outcome<Features> {
         let terrain = self.terrain();
-        let (surface, middle) = (&terrain.surface, quantile(self.coefficients.iter().copied().filter(|level| level.is_finite()), 0.5));
+        let (surface, middle) =
+            (&terrain.surface, quantile(self.coefficients.iter().copied().filter(|level| level.is_finite()), 0.5));
         let points = critical_points(surface, progress)?;
         let (down, up) = (Sweep::new(surface, &points, 1.0, progress)?, Sweep::new(surface, &points, -1.0, progress)?);
         let mut pairs = vec![(f64::INFINITY, Spot::default()); points.len()];

@@ -17,13 +17,14 @@ pub use frame::{Frame, unlike_units};
 pub use steps::Steps;
 
 use super::Progress;
+use super::method::Treatment;
 use crate::algebra::{norm, quantile};
 use crate::failure::{Failure, Outcome};
 use crate::input::{Job, Records};
 use field::{Estimate, FittedField};
 use landscape::{Features, Landscape};
-use screened::Screened;
 use rows::{Indexed, Rows};
+use screened::Screened;
 use staycourse_core::internals::{Lapse, MeasuredZero, Place, Quantity, Regression};
 use staycourse_core::{CloudSpace, Neighbours};
 
@@ -88,6 +89,8 @@ pub struct Measured {
     pub links: Vec<[Place; 2]>,
     /// The step to which each column of values was rounded, or 0.
     pub rounding: Vec<f64>,
+    pub is_gridded: bool,
+    is_weighed_by_persistence: bool,
     pub steps: Option<Steps>,
     /// The rows or steps that were given, and those that were left out as wrong.
     pub count: usize,
@@ -126,8 +129,14 @@ impl Fitted<'_> {
 }
 
 impl Measured {
-    /// `overlap` is that of the windows from which the rows of a grid came, if the user gave it.
-    pub fn new(records: &Records, frame: Frame, steps: Option<Steps>, overlap: Option<f64>, job: &Job, progress: Progress) -> Outcome<Self> {
+    pub fn new(
+        records: &Records,
+        frame: Frame,
+        steps: Option<Steps>,
+        treatment: Treatment,
+        job: &Job,
+        progress: Progress,
+    ) -> Outcome<Self> {
         let given = Rows::new(records, &frame, steps.as_ref().map_or(&[], |steps| &steps.weights));
         let (count, is_diffusive) = (given.len(), steps.as_ref().is_some_and(|steps| steps.diffusion.is_some()));
         let pairs = steps
@@ -140,9 +149,9 @@ impl Measured {
         let most_noise = quantile(noise, 1.0);
 
         progress(format_args!("looking for wrong vectors"))?;
-        let Screened { rows, wrong, is_noisy, rounding, landscape } = match steps {
+        let Screened { rows, wrong, is_noisy, is_gridded, rounding, landscape } = match steps {
             Some(_) => Screened::of_steps(given, is_diffusive, job)?,
-            None => Screened::new(given, records, &frame, overlap, job)?,
+            None => Screened::new(given, records, &frame, treatment, job)?,
         };
         let is_noisy = is_noisy || most_noise > 0.0;
         let (rows, side) = match &steps {
@@ -162,20 +171,36 @@ impl Measured {
             return Err(Failure::at(job.input.path().display(), cause));
         }
 
-        let features = landscape.as_ref().map(|(landscape, _)| landscape.features(progress)).transpose()?.unwrap_or_default();
+        let is_weighed_by_persistence = landscape.is_some();
+        let features =
+            landscape.as_ref().map(|(landscape, _)| landscape.features(progress)).transpose()?.unwrap_or_default();
         let (model, Features { mut zeros, links }) = if let Some((landscape, true)) = landscape {
             (Model::Spline(landscape), features)
         } else {
             let field = FittedField::new(&data, &frame.periods, progress)?;
-            let mut zeros = zeros::find(&data, &field, steps.as_ref().map_or(Lapse::None, |steps| steps.lapse), progress)?;
+            let mut zeros =
+                zeros::find(&data, &field, steps.as_ref().map_or(Lapse::None, |steps| steps.lapse), progress)?;
             let blur = noise.map(|noise| BLUR * (noise * noise + if is_noisy { side * side / UNIFORM } else { 0.0 }));
             for zero in &mut zeros {
                 zero.errors.iter_mut().zip(&blur[..frame.dimension()]).for_each(|(error, blur)| *error += blur);
             }
             (Model::Patches(field), zeros::unite(&data.regression(), zeros, features))
         };
-        let mut measured =
-            Self { frame, data, model, zeros: Vec::new(), links, rounding, steps, count, wrong, unexplained: 0.0, usual_speed: 0.0 };
+        let mut measured = Self {
+            frame,
+            data,
+            model,
+            zeros: Vec::new(),
+            links,
+            rounding,
+            is_gridded,
+            is_weighed_by_persistence,
+            steps,
+            count,
+            wrong,
+            unexplained: 0.0,
+            usual_speed: 0.0,
+        };
         let fitted = measured.fitted();
         let speeds = measured.some_rows(SPEEDS).filter_map(|(point, _)| Some(norm(&fitted.at(point)?.vector)));
         let usual_speed = quantile(speeds, 0.5);
@@ -218,6 +243,14 @@ impl Measured {
 
     pub fn is_spline(&self) -> bool {
         matches!(self.model, Model::Spline(_))
+    }
+
+    pub fn method(&self) -> &'static str {
+        match self.model {
+            Model::Spline(_) => "persistence",
+            Model::Patches(_) if self.is_weighed_by_persistence => "regression+persistence",
+            Model::Patches(_) => "regression",
+        }
     }
 
     /// How many rows are worth one that is independent.

@@ -43,7 +43,7 @@ impl Rows {
         let mut rows = Self {
             quantity,
             periods: frame.periods.clone(),
-shared: SharedErrors::NONE,
+            shared: SharedErrors::NONE,
             points: Vec::new(),
             values: Vec::new(),
             weights: Vec::new(),
@@ -76,7 +76,7 @@ shared: SharedErrors::NONE,
         Self {
             quantity: self.quantity,
             periods: self.periods.clone(),
-shared: self.shared,
+            shared: self.shared,
             points: rows.clone().flat_map(|row| self.point(row)).copied().collect(),
             values: rows.clone().flat_map(|row| self.values(row)).copied().collect(),
             weights: rows.map(|row| self.weights[row]).collect(),
@@ -127,7 +127,15 @@ shared: self.shared,
 impl Indexed {
     pub fn regression(&self) -> Regression<'_> {
         let Rows { quantity, periods, shared, points, values, weights } = &self.rows;
-        Regression::new(Observations { periods, points, quantity: *quantity, values, weights, shared: *shared, index: &self.index })
+        Regression::new(Observations {
+            periods,
+            points,
+            quantity: *quantity,
+            values,
+            weights,
+            shared: *shared,
+            index: &self.index,
+        })
     }
 
     /// The rows that are not wrong, and whether they are noisy.

@@ -7,6 +7,7 @@ use super::rounding::Rounding;
 use super::rows::Rows;
 use crate::failure::{Outcome, say};
 use crate::input::{Job, Records};
+use crate::problem::method::{Method, Treatment};
 use staycourse_core::internals::{Quantity, Texture};
 
 /// Zero vectors are what DaVis writes under a mask. A true one is as well known from its neighbours.
@@ -25,14 +26,15 @@ pub struct Screened {
     pub rows: Rows,
     pub wrong: usize,
     pub is_noisy: bool,
+    pub is_gridded: bool,
     pub rounding: Vec<f64>,
-    /// That of an energy on a grid that does not resolve it, and whether that is for its detail and not for its noise.
+    /// That of an energy on a grid that does not resolve it, and whether it stands alone, without a regression.
     pub landscape: Option<(Landscape, bool)>,
 }
 
 impl Screened {
     /// For measured vectors or energies. The steps of paths share their errors in other ways.
-    pub fn new(mut rows: Rows, records: &Records, frame: &Frame, overlap: Option<f64>, job: &Job) -> Outcome<Self> {
+    pub fn new(mut rows: Rows, records: &Records, frame: &Frame, treatment: Treatment, job: &Job) -> Outcome<Self> {
         let mut rounding = Rounding::new(records);
         rows.shared.rounding = rounding.working(frame);
         let mobilities = if let Quantity::Energy(mobilities) = rows.quantity { Some(mobilities) } else { None };
@@ -40,27 +42,40 @@ impl Screened {
         let (mut rows, mut is_noisy) = given.screened(job.threads)?;
         let (mut wrong, mut landscape) = (given.rows.len() - rows.len(), None);
         // A sharp peak looks like a wrong row. A row that is wrong indeed counts as roughness, and so makes no peak.
-        if let Some(lattice) = Lattice::new(if mobilities.is_some() { &given.rows } else { &rows }) {
-            let noise = lattice.noise(mobilities.is_some(), overlap);
+        let lattice = Lattice::new(if mobilities.is_some() { &given.rows } else { &rows });
+        let is_gridded = lattice.is_some();
+        if let Some(lattice) = lattice {
+            let noise = lattice.noise(mobilities.is_some(), treatment.overlap);
             rounding.spare_polynomials(&lattice, frame);
             rows.shared.rounding = rounding.working(frame);
             if noise.sharing() > 1.0 {
                 (rows.shared.rows, rows.shared.variances, is_noisy) = (noise.sharing(), noise.variances, true);
             }
-            landscape = mobilities.filter(|_| noise.texture != Texture::Smooth && frame.dimension() <= 2).map(|mobilities| {
-                (Landscape::new(lattice, noise, rows.shared.rounding[0], mobilities), noise.texture == Texture::Rough)
+            let is_alone = match (treatment.method, noise.texture) {
+                (Method::Persistence, _) | (Method::Automatic, Texture::Rough) => Some(true),
+                (Method::Automatic, Texture::Noisy) => Some(false),
+                _ => None,
+            };
+            landscape = mobilities.zip(is_alone).filter(|_| frame.dimension() <= 2).map(|(mobilities, is_alone)| {
+                (Landscape::new(lattice, noise, rows.shared.rounding[0], mobilities), is_alone)
             });
         }
         if let Some((_, true)) = landscape {
             wrong = 0;
         }
-        Ok(Self { rows, wrong, is_noisy, rounding: rounding.steps().to_vec(), landscape })
+        Ok(Self { rows, wrong, is_noisy, is_gridded, rounding: rounding.steps().to_vec(), landscape })
     }
 
     pub fn of_steps(given: Rows, is_diffusive: bool, job: &Job) -> Outcome<Self> {
         let before = given.len();
         let (rows, is_noisy) = if is_diffusive { (given, true) } else { given.indexed().screened(job.threads)? };
-        Ok(Self { wrong: before - rows.len(), rows, is_noisy, rounding: Vec::new(), landscape: None })
+        Ok(Self {
+            wrong: before - rows.len(),
+            rows,
+            is_noisy,
+            is_gridded: false,
+            rounding: Vec::new(),
+            landscape: None,
+        })
     }
 }
-

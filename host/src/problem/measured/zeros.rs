@@ -60,7 +60,9 @@ fn are_one(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool 
 pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: Features) -> Features {
     let Features { mut zeros, mut links } = features;
     zeros.retain(|zero| {
-        let is_twin = |other: &&mut MeasuredZero| other.is_established() && other.unstable == zero.unstable && overlap(regression, zero, other);
+        let is_twin = |other: &&mut MeasuredZero| {
+            other.is_established() && other.unstable == zero.unstable && overlap(regression, zero, other)
+        };
         let gap = |other: &&mut MeasuredZero| regression.distance(&zero.point, &other.point).to_bits();
         let Some(twin) = fitted.iter_mut().filter(is_twin).min_by_key(gap) else { return true };
         twin.persistence = twin.persistence.or(zero.persistence);
