@@ -21,6 +21,9 @@ const BIAS_DEVIATIONS: f64 = 3.0;
 const STUDENT: f64 = 4.0;
 /// The highest correlation of successive errors that is believed.
 const MOST_CORRELATION: f64 = 0.99;
+/// Residuals up to this many times the usual variance are noise, and shared like it. More are wrong vectors or detail,
+/// as in the core of a vortex.
+const NOISIEST: f64 = 16.0;
 /// Rounding may shift all rows of a window by half a step. This fraction of a step stands for that as a standard error.
 const ROUNDING_SHIFT: f64 = 0.2;
 /// Rounding alone leaves residuals with a variance of 1/12 of a squared step. More than twice that shows noise.
@@ -187,9 +190,10 @@ impl Fit<'_> {
     /// that `sharing` rows are worth one. A polynomial absorbs shared noise, so what the whole data shows is a floor.
     fn inflate(&mut self, response: usize, unevenness: f64, sharing: f64) {
         let (shared, student) = (&self.moments.regression.data.shared, 1.0 + STUDENT / self.freedom());
-        let own = student * student * unevenness * sharing.max(shared.rows);
-        let floor = shared.rows * shared.variances[response] / self.residual_variance(response);
-        self.inflation[response] = if floor.is_finite() { own.max(floor) } else { own } / self.freedom();
+        let usual = Some(shared.variances[response] / self.residual_variance(response)).filter(|usual| usual.is_finite());
+        let noisy = usual.map_or(1.0, |usual| (NOISIEST * usual / unevenness).min(1.0));
+        let own = student * student * unevenness * sharing.max(1.0 + (shared.rows - 1.0) * noisy);
+        self.inflation[response] = own.max(shared.rows * usual.unwrap_or(0.0)) / self.freedom();
     }
 
     /// The standard error that rounding adds to a response in the whole window. Noise before the rounding makes the

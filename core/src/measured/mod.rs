@@ -120,7 +120,7 @@ impl<'a> Regression<'a> {
 
     /// How many numbers and indices its [`CloudSpace`](crate::CloudSpace) needs.
     pub fn space_lens(&self) -> [usize; 2] {
-        [fit::space(self.basis.len(), self.width()) + support::SPACE, 2 * self.len()]
+        [2 * fit::space(self.basis.len(), self.width()) + support::SPACE, 2 * self.len()]
     }
 
     /// The fewest rows that give a fit.

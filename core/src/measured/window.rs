@@ -81,7 +81,7 @@ impl Intersection {
 }
 
 impl Regression<'_> {
-    fn is_balanced(&self, fit: &Fit, degree: usize) -> bool {
+    pub(super) fn is_balanced(&self, fit: &Fit, degree: usize) -> bool {
         fit.amplification(degree) < LOPSIDED * self.basis.terms(degree) as f64
     }
 

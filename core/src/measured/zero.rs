@@ -140,6 +140,15 @@ impl Regression<'_> {
         self.choose(center, rows, Some(sorted), judge, pool)
     }
 
+    /// The fit to the nearer half of some rows. It has less bias, where no higher degree is left to give that.
+    fn in_half(&self, center: Place, rows: &[usize], degree: usize, sorted: &mut [usize], mut pool: Pool) -> Option<Linearization> {
+        let rows = &rows[..rows.len() / 2];
+        let moments = Moments::of(self, center, rows, &mut pool);
+        let mut fit = moments.fit(&mut pool).filter(|fit| fit.top == degree && self.is_balanced(fit, degree))?;
+        fit.heed_residuals(by_index(rows, sorted), pool.scope());
+        Some(self.linearize(&fit, degree))
+    }
+
     /// Moves from a guess to the zero near it, if the data hints at one.
     pub fn zero(&self, guess: &[f64], lapse: Lapse, space: CloudSpace) -> Option<MeasuredZero> {
         let (mut point, (mut pool, mut indices)) = (place(guess), (space.numbers, space.indices));
@@ -164,8 +173,11 @@ impl Regression<'_> {
         fit.heed_residuals(by_index(&rows[..count], sorted), pool.scope());
         let (own, safer) = (self.linearize(&fit, degree), self.linearize(&fit, fit.safer(degree)));
         let polynomial = self.polynomial(&fit, point, degree, storage);
-        let widest =
-            |a: usize| (safer.step[a].abs() + CONFIDENCE * safer.deviations[a]).max(CONFIDENCE * own.deviations[a]);
+        let narrower = (fit.safer(degree) < degree + 2).then(|| self.in_half(point, &rows[..count], fit.top, sorted, pool.scope())).flatten();
+        let widest = |a: usize| {
+            let reaches = narrower.iter().chain([&safer]).map(|other| other.step[a].abs() + CONFIDENCE * other.deviations[a]);
+            reaches.fold(CONFIDENCE * own.deviations[a], f64::max)
+        };
         let mut zero = MeasuredZero {
             point,
             errors: core::array::from_fn(widest),

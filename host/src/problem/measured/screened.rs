@@ -63,7 +63,7 @@ impl Screened {
         if let Some((_, true)) = landscape {
             wrong = 0;
         }
-        Ok(Self { rows, wrong, is_noisy, is_gridded, rounding: rounding.steps().to_vec(), landscape })
+        Ok(Self { rows, wrong, is_noisy, is_gridded, rounding: rounding.steps(), landscape })
     }
 
     pub fn of_steps(given: Rows, is_diffusive: bool, job: &Job) -> Outcome<Self> {
