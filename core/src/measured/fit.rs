@@ -190,7 +190,8 @@ impl Fit<'_> {
     /// that `sharing` rows are worth one. A polynomial absorbs shared noise, so what the whole data shows is a floor.
     fn inflate(&mut self, response: usize, unevenness: f64, sharing: f64) {
         let (shared, student) = (&self.moments.regression.data.shared, 1.0 + STUDENT / self.freedom());
-        let usual = Some(shared.variances[response] / self.residual_variance(response)).filter(|usual| usual.is_finite());
+        let usual =
+            Some(shared.variances[response] / self.residual_variance(response)).filter(|usual| usual.is_finite());
         let noisy = usual.map_or(1.0, |usual| (NOISIEST * usual / unevenness).min(1.0));
         let own = student * student * unevenness * sharing.max(1.0 + (shared.rows - 1.0) * noisy);
         self.inflation[response] = own.max(shared.rows * usual.unwrap_or(0.0)) / self.freedom();

@@ -96,7 +96,8 @@ impl Relief {
 }
 
 impl Surface<'_> {
-    /// The coefficient at a node. A single missing value is bridged, so that it leaves no hole of six nodes.
+    /// The coefficient at a node. A single missing value is bridged, so that it leaves no hole of four nodes.
+    /// Nothing is averaged across an edge.
     pub fn average(given: &Grid, index: usize) -> f64 {
         let bridged = |node: Node| {
             let across = |axis| 0.5 * (given.at(shifted(node, axis, -1)) + given.at(shifted(node, axis, 1)));
@@ -104,7 +105,8 @@ impl Surface<'_> {
             values.find(|value| value.is_finite()).unwrap_or(f64::NAN)
         };
         let along = |node: Node, axis: usize, value: &dyn Fn(Node) -> f64| {
-            0.5 * value(node) + 0.25 * (value(shifted(node, axis, -1)) + value(shifted(node, axis, 1)))
+            let beside = value(shifted(node, axis, -1)) + value(shifted(node, axis, 1));
+            if beside.is_finite() { 0.5 * value(node) + 0.25 * beside } else { value(node) }
         };
         let on_line = |node: Node| along(node, 0, &bridged);
         if given.axes.len() == 1 { on_line(given.node(index)) } else { along(given.node(index), 1, &on_line) }
@@ -121,7 +123,7 @@ impl Surface<'_> {
         [node[0] as f64, node[1] as f64]
     }
 
-    /// `None` within two spacings of the edge.
+    /// `None` within one spacing of the edge.
     pub fn at(&self, spot: Spot) -> Option<Relief> {
         let (grid, corner) = (Grid { values: self.coefficients, ..self.given }, spot.map(libm::floor));
         spot.iter().all(|x| x.abs() < f64::from(i32::MAX)).then_some(())?;

@@ -9,7 +9,7 @@ use crate::cloud::quantile;
 
 /// The widest noise that is looked for in vectors: that of windows that overlap by seven eighths.
 const WIDEST_IN_VECTORS: usize = 8;
-/// The same in energies. The relief of a terrain may level off by chance beyond it.
+/// The same in energies. Beyond it the relief of a terrain levels off too, and nothing tells the two apart.
 const WIDEST_IN_ENERGIES: usize = 5;
 /// A level must last until twice its lag, where a wave's differences would fall again.
 const LAGS: usize = 2 * WIDEST_IN_VECTORS;
@@ -65,6 +65,8 @@ struct Level {
     /// That over the square at lag 1.
     rise: f64,
     width: f64,
+    /// Whether it holds up to the last lag. Otherwise a field takes over, or it was only a pause.
+    is_final: bool,
 }
 
 /// The correlation of two terms of a fourth difference that are this many lags apart counts so much in its variance.
@@ -113,7 +115,13 @@ impl Variogram {
             let farther: f64 = (2..=4).map(|apart| coupling(apart) * correlations[apart * lag]).sum();
             correlations[lag] = ((self.0[lag - 1] / variance - 1.0 - farther) / coupling(1)).clamp(0.0, 1.0);
         }
-        Some(Level { variance, rise: variance / self.0[0], width: 1.0 + 2.0 * correlations.iter().sum::<f64>() })
+        let is_final = self.0.iter().all(|square| FALL * square < variance);
+        Some(Level {
+            is_final,
+            variance,
+            rise: variance / self.0[0],
+            width: 1.0 + 2.0 * correlations.iter().sum::<f64>(),
+        })
     }
 }
 
@@ -138,6 +146,11 @@ impl GridNoise {
             levels[q][axis] = variogram.level(widest);
             finest[q] = finest[q].into_iter().chain(variogram.at(1)).reduce(f64::min);
         }
+        let lasting =
+            mean(levels.as_flattened().iter().flatten().filter(|level| level.is_final).map(|level| level.width));
+        for level in levels.as_flattened_mut() {
+            level.take_if(|level| !level.is_final && lasting.is_some_and(|width| level.width < width));
+        }
         let shown = || levels.as_flattened().iter().flatten();
         let Some((width, rise)) = mean(shown().map(|level| level.width)).zip(mean(shown().map(|level| level.rise)))
         else {
@@ -145,6 +158,9 @@ impl GridNoise {
         };
         for axis in 0..d {
             noise.widths[axis] = mean(levels.iter().filter_map(|own| Some(own[axis]?.width))).unwrap_or(width);
+        }
+        if is_energy && noise.sharing() > libm::pow(widest as f64, d as f64) {
+            return Self { widths: [1.0; MOST], ..noise };
         }
         for (variance, (own, finest)) in noise.variances.iter_mut().zip(levels.iter().zip(finest)) {
             *variance = mean(own.iter().flatten().map(|level| level.variance)).unwrap_or(rise * finest.unwrap_or(0.0));

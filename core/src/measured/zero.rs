@@ -6,6 +6,7 @@ use super::{Lapse, MOST, Place, Regression, Support, place};
 use crate::cloud::CloudSpace;
 use crate::equilibrium::Kind;
 use crate::numerics::{Lu, Pool, all_finite, eigenvalues, eigenvector, eigenvector_space, norm, spectrum_space};
+use core::cell::Cell;
 
 /// The half-width of a reported interval, in standard errors. A normal error passes it once in 2,000 times.
 const CONFIDENCE: f64 = 3.5;
@@ -90,6 +91,10 @@ impl Linearization {
     fn is_significant(&self, fit: &Fit, lapse: Lapse) -> bool {
         self.significance >= threshold(lapse) && CONFIDENCE * norm(&self.deviations) < fit.radius()
     }
+
+    fn is_strong(&self, fit: &Fit, lapse: Lapse) -> bool {
+        fit.deviate(self.significance) >= threshold(lapse) + STRONG
+    }
 }
 
 impl Regression<'_> {
@@ -122,11 +127,19 @@ impl Regression<'_> {
         }
     }
 
-    /// The window in which a zero near `center` is best placed.
-    fn window_for_zero(&self, center: Place, lapse: Lapse, rows: [&mut [usize]; 2], pool: Pool) -> Option<Window> {
+    /// The window in which a zero near `center` is best placed, and whether the evidence is strong in any.
+    fn window_for_zero(
+        &self,
+        center: Place,
+        lapse: Lapse,
+        rows: [&mut [usize]; 2],
+        pool: Pool,
+    ) -> Option<(Window, bool)> {
+        let is_strong = Cell::new(false);
         let judge = |fit: &Fit, degree| {
             let own = self.linearize(fit, degree);
             let is_adequate = own.is_significant(fit, lapse);
+            is_strong.set(is_strong.get() || (is_adequate && own.is_strong(fit, lapse)));
             Merit {
                 is_adequate,
                 cost: if is_adequate {
@@ -137,11 +150,18 @@ impl Regression<'_> {
             }
         };
         let [rows, sorted] = rows;
-        self.choose(center, rows, Some(sorted), judge, pool)
+        Some((self.choose(center, rows, Some(sorted), judge, pool)?, is_strong.get()))
     }
 
     /// The fit to the nearer half of some rows. It has less bias, where no higher degree is left to give that.
-    fn in_half(&self, center: Place, rows: &[usize], degree: usize, sorted: &mut [usize], mut pool: Pool) -> Option<Linearization> {
+    fn in_half(
+        &self,
+        center: Place,
+        rows: &[usize],
+        degree: usize,
+        sorted: &mut [usize],
+        mut pool: Pool,
+    ) -> Option<Linearization> {
         let rows = &rows[..rows.len() / 2];
         let moments = Moments::of(self, center, rows, &mut pool);
         let mut fit = moments.fit(&mut pool).filter(|fit| fit.top == degree && self.is_balanced(fit, degree))?;
@@ -155,7 +175,7 @@ impl Regression<'_> {
         let ([rows, sorted], storage) = ([(); 2].map(|()| indices.claim(self.len())), pool.claim(Self::POLYNOMIAL_LEN));
         let mut chosen = None;
         for _ in 0..MOST_MOVES {
-            let window = *chosen.insert(self.window_for_zero(point, lapse, [rows, sorted], pool.scope())?);
+            let (window, _) = *chosen.insert(self.window_for_zero(point, lapse, [rows, sorted], pool.scope())?);
             let mut pool = pool.scope();
             let moments = Moments::of(self, point, &rows[..window.count], &mut pool);
             let polynomial = self.polynomial(&moments.fit(&mut pool)?, point, window.degree, storage);
@@ -166,16 +186,19 @@ impl Regression<'_> {
         }
 
         // The same rows around the zero itself give the same polynomial, and its errors there.
-        let (Window { count, degree, .. }, mut pool) = (chosen?, pool.scope());
+        let ((Window { count, degree, .. }, was_strong), mut pool) = (chosen?, pool.scope());
         let moments = Moments::of(self, point, &rows[..count], &mut pool);
         let (support, mut pool) = (self.support(&point, count, rows, sorted, pool.scope()), pool.scope());
         let mut fit = moments.fit(&mut pool)?;
         fit.heed_residuals(by_index(&rows[..count], sorted), pool.scope());
         let (own, safer) = (self.linearize(&fit, degree), self.linearize(&fit, fit.safer(degree)));
         let polynomial = self.polynomial(&fit, point, degree, storage);
-        let narrower = (fit.safer(degree) < degree + 2).then(|| self.in_half(point, &rows[..count], fit.top, sorted, pool.scope())).flatten();
+        let narrower = (fit.safer(degree) < degree + 2)
+            .then(|| self.in_half(point, &rows[..count], fit.top, sorted, pool.scope()))
+            .flatten();
         let widest = |a: usize| {
-            let reaches = narrower.iter().chain([&safer]).map(|other| other.step[a].abs() + CONFIDENCE * other.deviations[a]);
+            let reaches =
+                narrower.iter().chain([&safer]).map(|other| other.step[a].abs() + CONFIDENCE * other.deviations[a]);
             reaches.fold(CONFIDENCE * own.deviations[a], f64::max)
         };
         let mut zero = MeasuredZero {
@@ -183,7 +206,7 @@ impl Regression<'_> {
             errors: core::array::from_fn(widest),
             deviations: [0.0; MOST],
             is_significant: own.is_significant(&fit, lapse),
-            is_strong: fit.deviate(own.significance) >= threshold(lapse) + STRONG,
+            is_strong: was_strong || own.is_strong(&fit, lapse),
             is_even: false,
             radius: fit.radius(),
             support,

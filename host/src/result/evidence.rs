@@ -108,6 +108,13 @@ impl Data {
             (self.wrong_rows > 0)
                 .then(|| format!("{} rows disagree with their neighbours, and were left out.", self.wrong_rows)),
         );
+        if self.kind == "energies" && self.shared_rows.is_some() {
+            remarks.push("If that noise is relief, --set data.overlap=0 says so.".into());
+        } else if self.method == "persistence" {
+            remarks.push(
+                "Noise that is smooth over five spacings or more counts as relief; data.overlap declares it.".into(),
+            );
+        }
         let inferred: Vec<String> = findings
             .equilibria
             .iter()
