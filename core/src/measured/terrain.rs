@@ -61,9 +61,13 @@ impl Terrain<'_> {
     /// The standard deviation of the smoothed energy where it has this roughness.
     fn deviation(&self, roughness: f64) -> f64 {
         let noise = &self.noise;
-        let is_measured = noise.texture == Texture::Noisy && self.usual_roughness > 0.0;
-        let given =
-            if is_measured { roughness / self.usual_roughness * libm::sqrt(noise.variances[0]) } else { roughness };
+        let given = match noise.texture {
+            Texture::Noisy if self.usual_roughness > 0.0 => {
+                roughness / self.usual_roughness * libm::sqrt(noise.variances[0])
+            }
+            Texture::Noisy => roughness,
+            Texture::Smooth | Texture::Rough => roughness * libm::sqrt(noise.hidden),
+        };
         // As if the noise and the smoothing both had the shape of a Gaussian.
         let kept = |width: &f64| width / libm::sqrt(width * width + 4.0 * PI * SMOOTHING);
         given * libm::sqrt(noise.widths[..self.surface.dimension()].iter().map(kept).product())

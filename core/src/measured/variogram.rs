@@ -32,6 +32,10 @@ const EARLY_LAG: usize = 3;
 const REACHED: f64 = 0.8;
 /// A field is smooth if doubling the lag multiplies the squares by this. That takes five nodes to a wave.
 const SMOOTH_GROWTH: f64 = 48.0;
+/// It is rough if that multiplies them by less than this, as for a surface that has no slope.
+const ROUGH_GROWTH: f64 = 4.0;
+/// Noise with this fraction of the finest detail's variance would not show.
+const LEAST_HIDDEN: f64 = 0.1;
 
 /// What the values on a grid look like between neighbours.
 #[derive(Clone, Copy, PartialEq)]
@@ -53,6 +57,8 @@ pub struct GridNoise {
     pub widths: Place,
     /// For each quantity.
     pub variances: Place,
+    /// On a grid that is not noisy, the most that noise may have of the finest detail's variance.
+    pub hidden: f64,
 }
 
 /// The usual square of the fourth differences of one quantity along one axis, at each lag from 1.
@@ -93,6 +99,18 @@ impl Variogram {
 
     fn at(&self, lag: usize) -> Option<f64> {
         self.0.get(lag - 1).copied()
+    }
+
+    /// The fraction of the first square that lies above the power law through the second and the fourth.
+    fn hidden(&self) -> f64 {
+        let explained = || Some(self.at(2)? * self.at(2)? / (self.at(1)? * self.at(4)?));
+        1.0 - explained().unwrap_or(0.0)
+    }
+
+    /// The last square, unless it grows as fast as a smooth field's.
+    fn rough_top(&self) -> Option<f64> {
+        let (last, halfway) = (*self.0.last()?, self.0[(self.0.len() - 1) / 2]);
+        (last < ROUGH_GROWTH * halfway).then_some(last)
     }
 
     /// The mean square from this lag to half as much again, if it is the level of noise.
@@ -136,7 +154,9 @@ impl GridNoise {
     /// A field may hide the level of its noise. So the shape of the noise comes from wherever a level shows.
     pub fn measure(grids: &[Grid], is_energy: bool, space: &mut [f64]) -> Self {
         let (d, widest) = (grids[0].axes.len(), if is_energy { WIDEST_IN_ENERGIES } else { WIDEST_IN_VECTORS });
-        let mut noise = Self { texture: Texture::Smooth, widths: [1.0; MOST], variances: [0.0; MOST] };
+        let mut noise =
+            Self { texture: Texture::Smooth, widths: [1.0; MOST], variances: [0.0; MOST], hidden: LEAST_HIDDEN };
+        let mut rough_top = 0.0;
         let (mut levels, mut finest) = ([[None; MOST]; MOST], [None::<f64>; MOST]);
         for (q, axis) in (0..grids.len()).flat_map(|q| (0..d).map(move |axis| (q, axis))) {
             let variogram = Variogram::new(&grids[q], axis, space);
@@ -144,6 +164,10 @@ impl GridNoise {
                 noise.texture = Texture::Rough;
             }
             levels[q][axis] = variogram.level(widest);
+            noise.hidden = noise.hidden.max(variogram.hidden());
+            if levels[q][axis].is_none() {
+                rough_top = variogram.rough_top().unwrap_or(0.0).max(rough_top);
+            }
             finest[q] = finest[q].into_iter().chain(variogram.at(1)).reduce(f64::min);
         }
         let lasting =
@@ -159,7 +183,9 @@ impl GridNoise {
         for axis in 0..d {
             noise.widths[axis] = mean(levels.iter().filter_map(|own| Some(own[axis]?.width))).unwrap_or(width);
         }
-        if is_energy && noise.sharing() > libm::pow(widest as f64, d as f64) {
+        // A terrain may level off along one axis, while it stays rough far above that along the other.
+        let is_outgrown = shown().all(|level| level.variance < FALL * rough_top);
+        if is_energy && noise.sharing() > 1.0 && (is_outgrown || noise.sharing() > libm::pow(widest as f64, d as f64)) {
             return Self { widths: [1.0; MOST], ..noise };
         }
         for (variance, (own, finest)) in noise.variances.iter_mut().zip(levels.iter().zip(finest)) {
@@ -178,7 +204,12 @@ impl GridNoise {
             let least = (0..d).filter_map(|axis| Variogram::new(grid, axis, space).at(1)).reduce(f64::min);
             *variance = least.unwrap_or(0.0) / shown;
         }
-        Self { texture: Texture::Noisy, widths: core::array::from_fn(|a| if a < d { width } else { 1.0 }), variances }
+        Self {
+            texture: Texture::Noisy,
+            widths: core::array::from_fn(|a| if a < d { width } else { 1.0 }),
+            variances,
+            hidden: 0.0,
+        }
     }
 
     /// How many nodes are worth one that is independent.

@@ -16,6 +16,8 @@ const ESTABLISHED: f64 = 3.3;
 const ESTABLISHED_DRIFT: f64 = 4.3;
 /// With this many more, even a search of all windows seldom brings it about.
 const STRONG: f64 = 1.0;
+/// A safer fit refutes a value of det ∇X that lies this many of its standard errors above its own.
+const REFUTING: f64 = 2.0;
 /// Below this many it is not even a candidate.
 const HINTED: f64 = 1.5;
 /// ∇X is singular to rounding below this independence of its columns, however small its errors are.
@@ -81,6 +83,18 @@ struct Linearization {
     inverse: [Place; MOST],
     /// How many standard errors det ∇X is from 0.
     significance: f64,
+    /// |det ∇X|.
+    volume: f64,
+}
+
+/// What the windows around a zero say together.
+#[derive(Clone, Copy)]
+struct Survey {
+    /// Whether the evidence is strong in any.
+    is_strong: bool,
+    /// The largest |det ∇X| that is allowed by the fits of a safer degree in which it may be 0. On a curved line of
+    /// zeros the bias of a low degree looks like a slope along the line, and only these refute it.
+    most_volume: f64,
 }
 
 fn threshold(lapse: Lapse) -> f64 {
@@ -123,34 +137,32 @@ impl Regression<'_> {
             step,
             deviations: variances.map(libm::sqrt),
             inverse,
+            volume: factors.volume(),
             significance: if factors.independence > SINGULAR { 1.0 / libm::sqrt(relative) } else { 0.0 },
         }
     }
 
-    /// The window in which a zero near `center` is best placed, and whether the evidence is strong in any.
+    /// The window in which a zero near `center` is best placed, and what all that were tried say of it.
     fn window_for_zero(
         &self,
         center: Place,
         lapse: Lapse,
         rows: [&mut [usize]; 2],
         pool: Pool,
-    ) -> Option<(Window, bool)> {
-        let is_strong = Cell::new(false);
+    ) -> Option<(Window, Survey)> {
+        let (is_strong, most_volume) = (Cell::new(false), Cell::new(f64::INFINITY));
         let judge = |fit: &Fit, degree| {
-            let own = self.linearize(fit, degree);
+            let (own, safer) = (self.linearize(fit, degree), self.linearize(fit, fit.safer(degree)));
             let is_adequate = own.is_significant(fit, lapse);
             is_strong.set(is_strong.get() || (is_adequate && own.is_strong(fit, lapse)));
-            Merit {
-                is_adequate,
-                cost: if is_adequate {
-                    norm(&self.linearize(fit, fit.safer(degree)).deviations)
-                } else {
-                    -own.significance
-                },
+            if safer.significance < ESTABLISHED {
+                most_volume.set(most_volume.get().min(safer.volume * (1.0 + REFUTING / safer.significance)));
             }
+            Merit { is_adequate, cost: if is_adequate { norm(&safer.deviations) } else { -own.significance } }
         };
         let [rows, sorted] = rows;
-        Some((self.choose(center, rows, Some(sorted), judge, pool)?, is_strong.get()))
+        let window = self.choose(center, rows, Some(sorted), judge, pool)?;
+        Some((window, Survey { is_strong: is_strong.get(), most_volume: most_volume.get() }))
     }
 
     /// The fit to the nearer half of some rows. It has less bias, where no higher degree is left to give that.
@@ -186,7 +198,7 @@ impl Regression<'_> {
         }
 
         // The same rows around the zero itself give the same polynomial, and its errors there.
-        let ((Window { count, degree, .. }, was_strong), mut pool) = (chosen?, pool.scope());
+        let ((Window { count, degree, .. }, survey), mut pool) = (chosen?, pool.scope());
         let moments = Moments::of(self, point, &rows[..count], &mut pool);
         let (support, mut pool) = (self.support(&point, count, rows, sorted, pool.scope()), pool.scope());
         let mut fit = moments.fit(&mut pool)?;
@@ -205,8 +217,8 @@ impl Regression<'_> {
             point,
             errors: core::array::from_fn(widest),
             deviations: [0.0; MOST],
-            is_significant: own.is_significant(&fit, lapse),
-            is_strong: was_strong || own.is_strong(&fit, lapse),
+            is_significant: own.is_significant(&fit, lapse) && own.volume < survey.most_volume,
+            is_strong: survey.is_strong || own.is_strong(&fit, lapse),
             is_even: false,
             radius: fit.radius(),
             support,

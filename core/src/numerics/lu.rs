@@ -59,6 +59,11 @@ impl<'a> Lu<'a> {
         columns.map(|(j, (column, layout))| (j, column, layout.map(|index| index as usize)))
     }
 
+    /// |det A|.
+    pub fn volume(&self) -> f64 {
+        self.columns().zip(self.row_factors).map(|((j, column, _), factor)| column[j].abs() / factor).product()
+    }
+
     /// `x ← A⁻¹x`.
     pub fn solve(&self, x: &mut [f64]) {
         x.iter_mut().zip(self.row_factors).for_each(|(x, factor)| *x *= factor);

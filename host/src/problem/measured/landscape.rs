@@ -69,6 +69,22 @@ fn critical_points(surface: &Surface, progress: Progress) -> Outcome<Vec<Relief>
     Ok(points)
 }
 
+/// How far along each axis the floor of a pit, or the top of a peak, stays within `change` of it. A valley may bend.
+fn level_reach(surface: &Surface, point: &Relief, change: f64) -> Spot {
+    let (d, periods) = (surface.dimension(), periods(surface));
+    let (mut reach, mut seen, mut open) = (Spot::default(), HashSet::new(), vec![[0_i32; 2]]);
+    while let Some(offset) = open.pop().filter(|_| surface.unstable(point).is_multiple_of(d)) {
+        let is_within = (0..d).all(|a| periods[a].is_none_or(|period| f64::from(2 * offset[a].abs()) <= period));
+        let here = surface.at([0, 1].map(|a| point.spot[a] + f64::from(offset[a])));
+        if is_within && here.is_some_and(|here| (here.level - point.level).abs() < change) && seen.insert(offset) {
+            reach = [0, 1].map(|a| reach[a].max(f64::from(offset[a].abs() + 1)));
+            let rows = if d == 1 { 0..=0 } else { -1..=1 };
+            open.extend(rows.flat_map(|j| (-1..=1).map(move |i| [offset[0] + i, offset[1] + j])));
+        }
+    }
+    reach
+}
+
 impl Sweep {
     fn new(surface: &Surface, points: &[Relief], sign: f64, progress: Progress) -> Outcome<Self> {
         let (d, periods) = (surface.dimension(), periods(surface));
@@ -182,7 +198,13 @@ impl Landscape {
         }
         let weigh = |(point, &(persistence, partner)): (&Relief, &(f64, Spot))| {
             let chance = terrain.chance_depth(point.spot).max(terrain.chance_depth(partner));
-            (persistence.is_finite() && persistence > HINTED * chance).then(|| terrain.zero(point, persistence, chance))
+            let mut zero = (persistence.is_finite() && persistence > HINTED * chance)
+                .then(|| terrain.zero(point, persistence, chance))?;
+            let reach = level_reach(surface, point, (0.5 * terrain.chance_depth(point.spot)).min(0.5 * persistence));
+            for ((error, reach), axis) in zero.errors.iter_mut().zip(reach).zip(&self.lattice.axes) {
+                *error = error.max(reach * axis.spacing);
+            }
+            Some(zero)
         };
         let zeros: Vec<Option<MeasuredZero>> = points.iter().zip(&pairs).map(weigh).collect();
         let (is_kept, mut links) = (|i: usize| zeros[i].is_some_and(|zero| zero.is_established()), Vec::new());

@@ -41,7 +41,7 @@ impl Screened {
         let given = without_zero_vectors(rows).indexed();
         let (mut rows, mut is_noisy) = given.screened(job.threads)?;
         let (mut wrong, mut landscape) = (given.rows.len() - rows.len(), None);
-        // A sharp peak looks like a wrong row. A row that is wrong indeed counts as roughness, and so makes no peak.
+        // In a terrain, a sharp peak looks like a wrong row. They are told apart only where noise shows.
         let lattice = Lattice::new(if mobilities.is_some() { &given.rows } else { &rows });
         let is_gridded = lattice.is_some();
         if let Some(lattice) = lattice {
@@ -57,6 +57,7 @@ impl Screened {
                 _ => None,
             };
             landscape = mobilities.zip(is_alone).filter(|_| frame.dimension() <= 2).map(|(mobilities, is_alone)| {
+                let lattice = (!is_alone).then(|| Lattice::new(&rows)).flatten().unwrap_or(lattice);
                 (Landscape::new(lattice, noise, rows.shared.rounding[0], mobilities), is_alone)
             });
         }

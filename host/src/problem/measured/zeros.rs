@@ -56,9 +56,10 @@ fn are_one(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool 
 }
 
 /// Adds the features of a landscape that a regression has not established. Where both have one, the regression places
-/// it better.
+/// it better. Where the landscape is clear enough to establish any, the regression's other zeros are only ripples.
 pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: Features) -> Features {
     let Features { mut zeros, mut links } = features;
+    let is_clear = zeros.iter().any(MeasuredZero::is_established);
     zeros.retain(|zero| {
         let is_twin = |other: &&mut MeasuredZero| {
             other.is_established() && other.unstable == zero.unstable && overlap(regression, zero, other)
@@ -70,6 +71,7 @@ pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: F
         false
     });
     fitted.retain(|hint| hint.is_established() || !zeros.iter().any(|zero| overlap(regression, hint, zero)));
+    fitted.iter_mut().for_each(|zero| zero.is_significant &= zero.persistence.is_some() || !is_clear);
     fitted.extend(zeros);
     Features { zeros: fitted, links }
 }
