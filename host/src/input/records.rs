@@ -1,11 +1,13 @@
 //! The samples of a file, whatever its format.
 
 use super::table::delimited::Table;
-use super::table::heading::Heading;
-use super::table::layout::{Cell, Columns, Layout};
+use super::table::heading::ADVICE;
+use super::table::layout::Columns;
 use super::table::npy::{self, Array};
 use super::table::npz::{self, Archive};
+use super::table::reading::Reading;
 use super::table::rows::MOST_COLUMNS;
+use super::table::{doubts, formats};
 use crate::failure::{Failure, Outcome, say};
 use crate::input::journal;
 use crate::input::text::{self, Lines};
@@ -64,13 +66,19 @@ impl Records {
         if journal::recognizes(reader.buffer()) {
             return journal::records(reader, picked.points_only).map_err(fault);
         }
-        let (mut table, mut line) = (Table::open(Lines::new(reader, path))?, String::new());
-        let (heading, layout) = (table.heading.clone(), Layout::new(&table.heading, picked).map_err(fault)?);
+        let lines = match formats::open(Lines::new(reader, path), picked)? {
+            Ok(reading) => return Self::collect(path, reading, picked),
+            Err(lines) => lines,
+        };
+        let (mut table, mut line) = (Table::open(lines)?, String::new());
+        let (heading, layout) =
+            (table.heading.clone(), formats::layout(&table.heading, table.reader, picked).map_err(fault)?);
         let most = MOST_ROWS.min(MOST_NUMBERS / layout.wanted().len());
         if table.exceeds(most)? {
             check_size(most + 1, layout.wanted().len()).map_err(fault)?;
         }
-        Self::collect(path, &heading, &layout, |wanted, values| table.read(wanted, values, &mut line))
+        let next = Box::new(|wanted: &[_], values: &mut [f64]| table.read(wanted, values, &mut line));
+        Self::collect(path, Reading { heading, layout, next }, picked)
     }
 
     pub fn from_arrays(path: &Path, archive: &Archive, picked: &Columns) -> Outcome<Self> {
@@ -83,32 +91,24 @@ impl Records {
             archive.arrays.iter().flat_map(|array| (0..array.columns).map(move |j| (array, j))).collect();
         let first = archive.arrays.first().ok_or_else(|| fault("there are no columns of numbers".into()))?;
         let (heading, mut rows) = (archive.heading(), 0..first.rows);
-        let layout = Layout::new(&heading, &archive.expand(picked)).map_err(fault)?;
-        Self::collect(path, &heading, &layout, |wanted, values| {
+        let layout = formats::layout(&heading, None, &archive.expand(picked)).map_err(fault)?;
+        let next = |values: &mut Vec<f64>| {
             let Some(row) = rows.next() else { return Ok(false) };
-            for (value, &(column, kind)) in values.iter_mut().zip(wanted) {
-                *value = columns[column].0.get(row, columns[column].1);
-                if !kind.admits(*value) {
-                    let label = heading.names[column].clone().unwrap_or_else(|| (column + 1).to_string());
-                    return Err(fault(format!(
-                        "row {}, column {label}: {value:e} is not finite, or beyond 1e150",
-                        row + 1
-                    )));
-                }
-            }
+            values.clear();
+            values.extend(columns.iter().map(|&(array, column)| array.get(row, column)));
             Ok(true)
-        })
+        };
+        Self::collect(path, Reading::of_numbers(path, heading, layout, next), picked)
     }
 
-    fn collect(
-        path: &Path,
-        heading: &Heading,
-        layout: &Layout,
-        mut next: impl FnMut(&[(usize, Cell)], &mut [f64]) -> Outcome<bool>,
-    ) -> Outcome<Self> {
+    fn collect(path: &Path, Reading { heading, layout, mut next }: Reading, picked: &Columns) -> Outcome<Self> {
         let fault = |cause: String| Failure::at(path.display(), cause);
+        if picked.zone.is_some() && !formats::has_zones(&layout) {
+            return Err(fault("only Tecplot's files have zones; leave out `columns.zone`".into()));
+        }
         let (names, wanted) = (&heading.names, layout.wanted());
-        say(format_args!("note: the columns of {} are read as: {}", path.display(), layout.describe(heading)));
+        let format = layout.format.map(|format| format!(" ({format})")).unwrap_or_default();
+        say(format_args!("note: the columns of {}{format} are read as: {}", path.display(), layout.describe(&heading)));
         let name = |(i, &column): (usize, &usize)| {
             names[column].clone().filter(|name| name.parse::<u32>().is_err()).unwrap_or_else(|| format!("x{}", i + 1))
         };
@@ -119,6 +119,7 @@ impl Records {
             ..Self::default()
         };
         let (mut row, mut tracks, [mut rows, mut missing, mut flagged]) = (vec![0.0; wanted.len()], Vec::new(), [0; 3]);
+        let mut plane = None;
         let sign = if layout.is_gradient { -1.0 } else { 1.0 };
         while next(&wanted, &mut row)? {
             rows += 1;
@@ -139,6 +140,13 @@ impl Records {
                 || matches!(vector, [a, b, ..] if a == b && a.abs() > FILLER)
             {
                 missing += 1;
+            } else if let Some(a) =
+                rest.iter().zip(plane.get_or_insert_with(|| rest.to_vec())).position(|(a, b)| a != b)
+            {
+                let name = heading.list([layout.constant[a]]);
+                return Err(fault(format!(
+                    "`{name}` has no partner among the components, and is not constant; {ADVICE}"
+                )));
             } else {
                 records.points.extend(point);
                 records.vectors.extend(vector.iter().map(|component| sign * component));
@@ -157,8 +165,13 @@ impl Records {
                 if rows == 0 { "no rows of numbers" } else { "every row is flagged, masked or incomplete" }.into(),
             ));
         }
+        if let Some(doubt) = layout.is_guess.then(|| doubts::of_numbers(&records)).flatten() {
+            return Err(fault(heading.refusal(&doubt)));
+        }
         if layout.time.is_some() {
-            super::tracks::arrange(&mut records, tracks).map_err(fault)?;
+            super::tracks::arrange(&mut records, tracks, layout.is_unordered).map_err(fault)?;
+        } else if !layout.vectors.is_empty() {
+            super::planes::flatten(&mut records, layout.is_mesh);
         }
         Ok(records)
     }

@@ -44,6 +44,7 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
     ("columns.energy", "Its column of energies."),
     ("columns.time", "Its column of times along trajectories."),
     ("columns.trajectory", "Its column that tells trajectories apart. Their rows may be interleaved."),
+    ("columns.zone", "The zone of a [Tecplot file](files.md#tecplot) to read, by number from 1."),
     (
         "columns.delays",
         "`auto` or a count: rebuild the state from this many [delayed copies](point-clouds.md#one-signal) of the columns, the undelayed one among them.",

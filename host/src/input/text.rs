@@ -3,6 +3,7 @@
 use crate::failure::{Failure, Outcome};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
@@ -16,6 +17,8 @@ pub struct Lines {
     pub number: usize,
     bytes: Vec<u8>,
     after_return: bool,
+    /// Lines that were peeked at, and are still to be read.
+    ahead: VecDeque<String>,
 }
 
 pub fn open(path: &Path) -> Outcome<BufReader<File>> {
@@ -36,13 +39,40 @@ impl Lines {
         let decoder =
             DecodeReaderBytesBuilder::new().encoding(encoding).utf8_passthru(true).strip_bom(true).build(reader);
         let reader = Box::new(BufReader::with_capacity(1 << 16, decoder));
-        Self { reader, path: path.to_owned(), number: 0, bytes: Vec::new(), after_return: false }
+        Self {
+            reader,
+            path: path.to_owned(),
+            number: 0,
+            bytes: Vec::new(),
+            after_return: false,
+            ahead: VecDeque::new(),
+        }
+    }
+
+    /// A mistake on the line last read.
+    pub fn fault(&self, cause: impl std::fmt::Display) -> Failure {
+        Failure::at(format_args!("{}, line {}", self.path.display(), self.number), cause)
+    }
+
+    /// The first lines, up to `most` or to one that `is_last`. They are read again afterwards.
+    pub fn peek(&mut self, most: usize, is_last: impl Fn(&str) -> bool) -> Outcome<&VecDeque<String>> {
+        let (mut lines, mut line, mut size) = (VecDeque::new(), String::new(), 0);
+        while lines.len() < most && size < LONGEST_LINE && !is_last(&line) && self.read(&mut line)? {
+            size += line.len();
+            lines.push_back(line.clone());
+        }
+        (self.ahead, self.number) = (lines, 0);
+        Ok(&self.ahead)
     }
 
     /// Reads the next line without its ending. False at the end of the file.
     pub fn read(&mut self, line: &mut String) -> Outcome<bool> {
         self.bytes.clear();
         self.number += 1;
+        if let Some(peeked) = self.ahead.pop_front() {
+            *line = peeked;
+            return Ok(true);
+        }
         let fault = |cause: &dyn std::fmt::Display| {
             Failure::at(format_args!("{}, line {}", self.path.display(), self.number), cause)
         };

@@ -10,7 +10,8 @@ const MOST_COORDINATES: usize = 6;
 /// A coordinate without the digits that its error makes meaningless.
 fn coordinate(value: f64, error: f64) -> String {
     let digits = libm::floor(libm::log10(value.abs())) - libm::floor(libm::log10(error)) + 1.0;
-    if value.abs() < error { "0".into() } else { rounded(value, digits.clamp(1.0, 9.0) as usize) }
+    // A constant column is exact, so that its error is 0 too.
+    if value == 0.0 || value.abs() < error { "0".into() } else { rounded(value, digits.clamp(1.0, 9.0) as usize) }
 }
 
 fn eigenvalues(found: &Found) -> String {

@@ -52,6 +52,7 @@ impl Problem {
             energy: keys.read("columns.energy", name)?,
             time: keys.read("columns.time", name)?,
             trajectory: keys.read("columns.trajectory", name)?,
+            zone: keys.read("columns.zone", whole)?,
             points_only: is_computed,
         };
         let mut records = match job.arrays() {

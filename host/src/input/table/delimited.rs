@@ -1,18 +1,19 @@
 //! Reads a text table: finds its dialect and header, then takes the wanted columns of every row.
 
 use super::dialect::{DIALECTS, Dialect, is_missing, is_word, number, truth};
-use super::headers;
-use super::heading::Heading;
+use super::formats::{self, Reader};
+use super::heading::{Heading, SAMPLED_ROWS};
 use super::layout::Cell;
 use super::names::{Role, are_prose, are_symbols, pairs, role};
 use super::rows::{MOST_COLUMNS, Rows};
 use super::stamps::stamp;
 use crate::failure::{Failure, Outcome, excerpt, say};
 use crate::input::text::{self, Lines};
+use std::borrow::Cow;
 use std::collections::{HashMap, VecDeque};
 
 /// The dialect is judged from this many rows, or from fewer once they take this many bytes.
-const HEAD_ROWS: std::ops::Range<usize> = 8..300;
+const HEAD_ROWS: std::ops::Range<usize> = 8..SAMPLED_ROWS;
 const HEAD_BYTES: usize = 1 << 20;
 /// The header is sought among this many comments before the first row.
 const MOST_COMMENTS: usize = 50;
@@ -24,6 +25,8 @@ pub struct Table {
     dialect: Dialect,
     width: usize,
     pub heading: Heading,
+    /// That of the format whose header the table has.
+    pub reader: Option<Reader>,
     /// Whether a cell was seen with a decimal point, and with a decimal comma.
     marks: [bool; 2],
     /// Whether the first column holds labels, among which `Total` and its like are the exception.
@@ -85,13 +88,17 @@ impl Table {
             is_data(&dialect.cells(&head[i].1)) || (i > 0 && counts(i - 1) == Some(0) && counts(i) > Some(0))
         });
         let first = first.ok_or_else(|| fault(&"no rows of numbers; the name of a problem file must end in .toml"))?;
-        let first = first + usize::from(is_numbering(&dialect.cells(&head[first].1)));
+        let header = formats::header(&head.iter().map(|(_, line)| dialect.cells(line)).collect::<Vec<_>>());
+        let header = header.filter(|header| header.names.len() == width);
+        let after_numbering = first + usize::from(is_numbering(&dialect.cells(&head[first].1)));
+        let first = header.as_ref().map_or(after_numbering, |header| header.rows);
         let preamble: Vec<(usize, String)> = head.drain(..first).collect();
         // A separator may end each row. If the header has a name there, it is a column that was left empty.
         let is_named = |(_, line): &(usize, String)| {
             dialect.cells(line).get(width - 1..).is_some_and(|last| last.len() == 1 && !last[0].is_empty())
         };
         let trailing = width > 1
+            && header.is_none()
             && !preamble.iter().any(is_named)
             && head.iter().all(|(_, line)| dialect.cells(line).last().is_some_and(|cell| cell.is_empty()));
         let cells: Vec<_> = head.iter().map(|(_, line)| dialect.cells(line)).collect();
@@ -103,7 +110,11 @@ impl Table {
                 .filter(|&i| filled(i).all(|cell| test(cell)) && (may_be_empty || filled(i).next().is_some()))
                 .collect()
         };
+        let numbers = |row: &Vec<Cow<str>>| {
+            (0..names.len()).map(|i| row.get(i).and_then(|cell| number(cell)).unwrap_or(f64::NAN)).collect()
+        };
         let heading = Heading {
+            sample: cells.iter().map(numbers).collect(),
             texts: holding(is_word, true),
             stamps: holding(|cell| number(cell).is_none() && stamp(cell).is_some(), false),
             truths: holding(|cell| truth(cell).is_some(), false),
@@ -118,12 +129,16 @@ impl Table {
             dialect,
             width,
             heading,
+            reader: header.as_ref().map(|header| header.reader),
             may_have_summaries,
             marks: [false; 2],
             names: HashMap::new(),
             first_stamp: None,
         };
-        table.read_header(&preamble, &comments)?;
+        match header {
+            Some(header) => table.heading.names = header.names.into_iter().map(Some).collect(),
+            None => table.read_header(&preamble, &comments)?,
+        }
         Ok(table)
     }
 
@@ -190,20 +205,6 @@ impl Table {
     }
 
     fn read_header(&mut self, preamble: &[(usize, String)], comments: &VecDeque<String>) -> Outcome<()> {
-        let plumed = headers::plumed(comments.iter().map(String::as_str));
-        let tecplot = || preamble.iter().find_map(|(_, line)| Some((headers::tecplot(line)?, Vec::new())));
-        if let Some((names, periods)) = plumed.or_else(tecplot).filter(|(names, _)| !names.is_empty()) {
-            if names.len() != self.heading.names.len() {
-                let cause = format_args!(
-                    "the header has {} names, but the rows have {} cells",
-                    names.len(),
-                    self.heading.names.len()
-                );
-                return Err(Failure::at(self.rows.lines.path.display(), cause));
-            }
-            (self.heading.names, self.heading.periods) = (names.into_iter().map(Some).collect(), periods);
-            return Ok(());
-        }
         let has_role = |names: &[String]| names.iter().any(|name| role(name).is_some_and(|role| role != Role::Index));
         let has_pairs = |names: &[String]| {
             !pairs(&names.iter().cloned().map(Some).collect::<Vec<_>>(), &Vec::from_iter(0..names.len())).is_empty()
@@ -284,7 +285,7 @@ impl Table {
             if kind == Cell::Name {
                 let known = self.names.get(cell.as_ref()).copied();
                 let next = self.names.len();
-                *value = if cell.is_empty() {
+                *value = if cell.is_empty() || (self.reader.is_some() && is_missing(cell)) {
                     f64::NAN
                 } else {
                     known.unwrap_or_else(|| *self.names.entry(cell.to_string()).or_insert(next)) as f64

@@ -1,12 +1,14 @@
 //! The names of a table's columns, and how they part into coordinates and components.
 
 use super::labels::symbols;
-use super::names::{Pair, are_siblings, pairs};
+use super::names::{Pair, Role, are_siblings, is_spatial, pairs, role};
 use crate::failure::{excerpt, suggestion};
 
 /// A message names this many columns of a kind.
 const MOST_LISTED: usize = 8;
-pub(super) const ADVICE: &str = "pick them with --set columns.points=… and --set columns.vectors=…";
+/// This many rows show what kind of numbers a column holds.
+pub const SAMPLED_ROWS: usize = 300;
+pub const ADVICE: &str = "pick them with --set columns.points=… and --set columns.vectors=…";
 
 /// What a file shows of its columns before its rows are read.
 #[derive(Default, Clone)]
@@ -23,15 +25,50 @@ pub struct Heading {
     pub truths: Vec<usize>,
     /// Those that the file states. It may be empty.
     pub periods: Vec<Option<f64>>,
+    /// The first rows, with NaN for a cell that is no number. It may be empty.
+    pub sample: Vec<Vec<f64>>,
 }
 
 impl Heading {
+    pub(super) fn named(names: Vec<String>) -> Self {
+        Self { names: names.into_iter().map(Some).collect(), ..Self::default() }
+    }
+
+    /// The first column of exactly this name.
+    pub(super) fn position(&self, name: &str) -> Option<usize> {
+        self.names.iter().position(|known| known.as_deref() == Some(name))
+    }
+
+    /// The column that is named `energy`.
+    pub(super) fn energy(&self) -> Option<usize> {
+        (0..self.names.len()).find(|&column| role(self.name(column)) == Some(Role::Energy))
+    }
+
+    pub(super) fn first_values(&self, column: usize) -> impl Iterator<Item = f64> {
+        self.sample.iter().map(move |row| row[column])
+    }
+
+    /// Whether the first rows have different numbers in a column.
+    pub(super) fn varies(&self, column: usize) -> bool {
+        let mut numbers = self.first_values(column).filter(|value| !value.is_nan());
+        numbers.next().is_some_and(|first| numbers.any(|value| value != first))
+    }
+
+    /// Says why the columns are unclear, and what to choose from.
+    pub fn refusal(&self, doubt: &str) -> String {
+        format!(
+            "the columns are unclear: {doubt}. Of {}, pick the coordinates with --set columns.points=…, and the field \
+             with --set columns.vectors=…, columns.energy=… or columns.time=…",
+            self.list(0..self.names.len())
+        )
+    }
+
     pub(super) fn name(&self, column: usize) -> &str {
         self.names[column].as_deref().unwrap_or_default()
     }
 
     /// As `--set` takes them.
-    pub(super) fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
+    pub fn list(&self, columns: impl IntoIterator<Item = usize>) -> String {
         let label = |i: usize| if self.name(i).is_empty() { (i + 1).to_string() } else { excerpt(self.name(i)) };
         let mut labels: Vec<String> = columns.into_iter().map(label).collect();
         if labels.len() > MOST_LISTED {
@@ -59,8 +96,9 @@ impl Heading {
         columns.iter().copied().filter(|column| !self.texts.contains(column)).collect()
     }
 
-    /// Splits columns into coordinates and components: in halves unless the names say otherwise.
-    pub(super) fn split(&self, columns: &[usize]) -> Result<[Vec<usize>; 2], String> {
+    /// Splits columns into coordinates, components and axes without a component: in halves unless the names say
+    /// otherwise.
+    pub(super) fn split(&self, columns: &[usize]) -> Result<[Vec<usize>; 3], String> {
         let (numeric, pairs) = (self.numeric(columns), pairs(&self.names, columns));
         let (first, second) = numeric.split_at(numeric.len() / 2);
         let fits = |pair: &&Pair| first.iter().zip(second).any(|(&a, &b)| (a, b) == (pair.point, pair.vector));
@@ -69,7 +107,7 @@ impl Heading {
         let is_agreed = fitting == pairs.len() || (fitting == first.len() && numeric.len() == columns.len());
         let is_even = first.len() == second.len() && !second.first().is_some_and(|column| self.joined.contains(column));
         if is_even && is_agreed && !self.is_disordered(first, second) {
-            return Ok([first.to_vec(), second.to_vec()]);
+            return Ok([first.to_vec(), second.to_vec(), Vec::new()]);
         }
         let [points, vectors] = unzip(&pairs);
         if let Some(twice) = repeated(&[&points[..], &vectors[..]].concat()) {
@@ -82,14 +120,16 @@ impl Heading {
             !is_paired(&column)
                 && points.iter().chain(&vectors).any(|&other| are_siblings(self.name(column), self.name(other)))
         };
-        match numeric.iter().find(is_kin) {
+        let (axes, others): (Vec<usize>, Vec<usize>) =
+            numeric.iter().filter(is_kin).partition(|&&i| is_spatial(self.name(i)));
+        match others.first() {
             Some(&lone) => Err(format!(
                 "the names pair the coordinates {} with {}, but `{}` has no partner; {ADVICE}",
                 self.list(points),
                 self.list(vectors),
                 self.list([lone])
             )),
-            None if !pairs.is_empty() => Ok([points, vectors]),
+            None if !pairs.is_empty() => Ok([points, vectors, axes]),
             None if is_even => Err(format!(
                 "the names suggest that the coordinates do not all come before the vector's components; of {}, {ADVICE}",
                 self.list(numeric.iter().copied())

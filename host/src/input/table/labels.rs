@@ -6,14 +6,19 @@ use std::collections::HashSet;
 
 /// Words that say that a column tells paths apart, alone or before `id`.
 const TRACKS: &str = "particle track trajectory traj path run replica walker trial episode object cell drifter buoy \
-                      animal individual subject spot";
+                      animal individual subject";
 /// The first seven need no `id`: the others may name a quantity.
 const PLAIN_TRACKS: usize = 7;
 const CLOCKS: &str = "timestamp datetime date positiont post timestep frame frames framenumber slice step";
 /// The energy of a table that has no other use for the column.
-const HEIGHTS: &str = "freeenergy free filefree fes pmf potential projection elevation height altitude";
-/// What PLUMED's methods add to a file, after the dot.
-const BIASES: [&str; 5] = ["bias", "rbias", "rct", "work", "force2"];
+const HEIGHTS: &str = "freeenergy free fes pmf potential potentialenergy projection elevation height altitude";
+/// Without spaces and signs, so that `kJ/mol` and `kJ mol^-1` are both here.
+const ENERGY_UNITS: &str = "kjmol kjmol1 kcalmol kcalmol1 kj kcal kt kbt ev mev hartree";
+/// Scalars that are saved beside a field or an energy.
+const SIDE_MEASURES: &str = "err error errors std stdev stddev stderr sd sem sigma uncertainty + ± prob probability count \
+    counts weight likelihood confidence p pressure rho density temp temperature speed magnitude vorticity intensity";
+/// DeepLabCut's own default, `pcutoff`, below which it takes a body part as not seen.
+const LEAST_LIKELIHOOD: f64 = 0.6;
 const UNITS: &str = "m km cm mm um µm μm nm px pix pixel pixels s sec ms us µs ns ps min h deg rad";
 
 /// What such a column says.
@@ -36,11 +41,17 @@ pub enum Flag {
     SetIsBad,
     /// Insight's `CHC` and DaVis's `isValid`.
     PositiveIsGood,
+    /// DeepLabCut's `likelihood`.
+    Likelihood,
 }
 
 impl Flag {
     pub fn keeps(self, value: f64) -> bool {
-        if self == Self::SetIsBad { value == 0.0 } else { value > 0.0 }
+        match self {
+            Self::SetIsBad => value == 0.0,
+            Self::PositiveIsGood => value > 0.0,
+            Self::Likelihood => value >= LEAST_LIKELIHOOD,
+        }
     }
 }
 
@@ -52,24 +63,41 @@ pub fn label(name: &str) -> Option<Label> {
     let word = plain(name);
     let stem = ["id", "index", "number"].iter().find_map(|suffix| word.strip_suffix(suffix));
     match word.as_str() {
-        "id" | "label" => Some(Label::Track { is_sure: false }),
+        "id" | "label" | "spotid" | "spotindex" | "spotnumber" => Some(Label::Track { is_sure: false }),
         "mask" | "masked" | "flag" | "flags" | "invalid" | "outlier" => Some(Label::Flag(Flag::SetIsBad)),
         "chc" | "valid" | "isvalid" | "typevector" | "vectortype" => Some(Label::Flag(Flag::PositiveIsGood)),
         "index" | "s2n" | "sig2noise" | "snr" | "quality" => Some(Label::Other),
         _ if rank(TRACKS, &word).is_some_and(|rank| rank < PLAIN_TRACKS) => Some(Label::Track { is_sure: true }),
         _ if stem.is_some_and(|stem| rank(TRACKS, stem).is_some()) => Some(Label::Track { is_sure: true }),
-        _ if name.rsplit_once('.').is_some_and(|(_, part)| BIASES.contains(&part)) => Some(Label::Other),
         _ if name.to_lowercase().ends_with("_id") => Some(Label::Track { is_sure: false }),
         _ => rank(CLOCKS, &word).map(Label::Clock),
     }
 }
 
 pub fn is_height(name: &str) -> bool {
-    rank(HEIGHTS, &plain(name)).is_some() || name.ends_with(".free")
+    let word = plain(name);
+    let before_unit = ENERGY_UNITS.split(' ').filter_map(|unit| word.strip_suffix(unit));
+    before_unit.chain([word.as_str()]).any(|stem| rank(HEIGHTS, stem).is_some())
+}
+
+/// Whether a name ends in the unit of an energy, as `G (kJ/mol)` does.
+pub fn has_energy_unit(name: &str) -> bool {
+    let unit =
+        name.split_once(['(', '[']).map(|(_, unit)| unit.rsplit(['(', '[']).next().unwrap_or(unit).to_lowercase());
+    unit.is_some_and(|unit| rank(ENERGY_UNITS, &unit.replace(|c: char| !c.is_alphanumeric(), "")).is_some())
+}
+
+/// Whether a name is such as `pressure`, `error` or `pmf_error`.
+pub fn is_side_measure(name: &str) -> bool {
+    let is_known = |word: &str| rank(SIDE_MEASURES, &plain(word)).is_some();
+    is_known(name)
+        || bare(name)
+            .split_once(['_', ' '])
+            .is_some_and(|(a, b)| is_height(a) && is_known(b) || is_known(a) && is_height(b))
 }
 
 /// `x mm`, `x_um` and `u/(m/s)` are `x` and `u`.
-fn without_unit(name: &str) -> &str {
+pub fn without_unit(name: &str) -> &str {
     let is_unit = |text: &str| text.split('/').all(|part| rank(UNITS, part).is_some());
     let name = bare(name).trim_end_matches('/');
     name.match_indices([' ', '_', '/'])

@@ -51,6 +51,21 @@ pub fn is_gradient(name: &str) -> bool {
     without(&plain(name), &GRADIENTS).next().is_some()
 }
 
+/// Whether a name is that of the derivative of `function` along `axis`, as `der_x`, `dF/dx`, `dF_x` and `der_F_x` are.
+pub fn is_derivative(name: &str, function: &str, axis: &str) -> bool {
+    let [name, function, axis] = [name, function, axis].map(plain);
+    let Some(start) = name.strip_suffix(&axis).filter(|_| !axis.is_empty() && !function.is_empty()) else {
+        return false;
+    };
+    let is_of_function = |prefix: &&str| {
+        start
+            .strip_prefix(prefix)
+            .and_then(|rest| rest.strip_prefix(&function))
+            .is_some_and(|rest| matches!(rest, "" | "d"))
+    };
+    GRADIENTS.contains(&start) || GRADIENTS.iter().chain(&["d"]).any(is_of_function)
+}
+
 /// Whether a name alone says that its column is a rate.
 pub fn is_rate(name: &str) -> bool {
     RATES.contains(&plain(name).as_str()) || VELOCITIES.contains(&plain(name).as_str())

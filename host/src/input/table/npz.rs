@@ -1,6 +1,6 @@
 //! Reads the arrays of a NumPy archive as the named columns of one table.
 
-use super::heading::Heading;
+use super::heading::{Heading, SAMPLED_ROWS};
 use super::layout::Columns;
 use super::npy::Array;
 use crate::failure::{excerpt, say};
@@ -115,6 +115,9 @@ impl Archive {
                 .names
                 .extend(Self::columns_of(name, array).into_iter().map(|name| (!self.is_table()).then_some(name)));
         }
+        let row =
+            |i: usize| self.arrays.iter().flat_map(|array| (0..array.columns).map(move |j| array.get(i, j))).collect();
+        heading.sample = (0..self.arrays.first().map_or(0, |first| first.rows.min(SAMPLED_ROWS))).map(row).collect();
         heading
     }
 
@@ -135,7 +138,7 @@ impl Archive {
             energy: one(&picked.energy),
             time: one(&picked.time),
             trajectory: one(&picked.trajectory),
-            points_only: picked.points_only,
+            ..picked.clone()
         }
     }
 }
