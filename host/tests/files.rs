@@ -135,7 +135,7 @@ fn a_bad_table_is_refused_with_its_place() {
     let cases: [(Vec<u8>, &[&str]); _] = [
         (table("p,q,y,x\n", |_, row| commas(row)).into(), &["names suggest", "p,q,y,x"]),
         (table("x,y,vx,vy,fx,fy\n", |_, row| commas(row) + ",0,0").into(), &["`x` with each of vx,fx"]),
-        (table("x,y,u,v,z\n", |_, row| commas(row) + ",0").into(), &["`z` has no partner"]),
+        (table("x,y,u,v,z\n", |i, row| format!("{},{i}", commas(row))).into(), &["`z` has no partner"]),
         (with_row(40, "1,2,3,\"4"), &["line 42", "never closed"]),
         ("1,".repeat(1 << 20).into(), &["line 1", "limit is 4096"]),
         (

@@ -2,11 +2,15 @@
 
 use super::heading::Heading;
 use super::labels::{is_height, is_side_measure};
-use super::names::{are_siblings, is_derivative, is_spatial, plain};
+use super::names::{are_siblings, bare, is_derivative, is_spatial, plain};
 use crate::input::Records;
 
 /// Beside one coordinate, each of these is as often an energy as a rate.
-const ENERGY_SYMBOLS: [&str; 11] = ["E", "F", "G", "U", "V", "W", "A", "dG", "ΔG", "DeltaG", "deltaG"];
+const ENERGY_SYMBOLS: [&str; 8] = ["E", "F", "G", "H", "U", "V", "W", "A"];
+const DIFFERENCES: [&str; 5] = ["delta", "Delta", "Δ", "d", "D"];
+/// Whole words, and parts of words, in the names of energies.
+const ENERGY_WORDS: [&str; 9] = ["fe", "fes", "fel", "pes", "ene", "ener", "epot", "etot", "dg"];
+const ENERGY_PARTS: [&str; 9] = ["energ", "free", "pmf", "potential", "gibbs", "helmholtz", "bias", "kcal", "kjmol"];
 /// Numbered, or beside each other, these name coordinates.
 const COORDINATES: [&str; 9] = ["pc", "cv", "ic", "tic", "umap", "tsne", "phi", "psi", "chi"];
 /// Times that were rounded in writing still have steps within this share of their mean.
@@ -20,9 +24,39 @@ const NODES_PER_ROW: usize = 2;
 /// Vectors do not follow a surface if this share of their squares points off it. Unrelated columns give about 1.
 const OFF_SURFACE: f64 = 0.25;
 
+fn names_an_energy(name: &str) -> bool {
+    let has_word =
+        || bare(name).split(['_', '-', '.', ' ']).any(|word| ENERGY_WORDS.contains(&word.to_lowercase().as_str()));
+    is_height(name) || has_word() || ENERGY_PARTS.iter().any(|part| plain(name).contains(part))
+}
+
+/// Whether a name is such as `F`, `deltaG` or `E_rel`.
+fn is_energy_symbol(name: &str) -> bool {
+    let name = bare(name);
+    let stem = DIFFERENCES.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+    stem.split(['_', ' ']).find(|word| !word.is_empty()).is_some_and(|word| ENERGY_SYMBOLS.contains(&word))
+}
+
+/// What speaks against names that pair one coordinate with its rate, where the `spare` columns are left over.
+pub fn of_pair(heading: &Heading, [point, vector]: [usize; 2], spare: &[usize]) -> Option<String> {
+    let [name, rate] = [point, vector].map(|column| heading.name(column));
+    let energy = if spare.iter().any(|&column| column < point) && (names_an_energy(name) || is_energy_symbol(name)) {
+        // As in `x,F,dF`.
+        point
+    } else {
+        // As in `x,U`. Beside `X`, the capital says nothing.
+        (ENERGY_SYMBOLS.contains(&rate) && name.contains(char::is_lowercase)).then_some(vector)?
+    };
+    Some(format!("`{}` may be an energy", heading.list([energy])))
+}
+
+/// What speaks against halves that no names pair.
 pub fn of_names(heading: &Heading, points: &[usize], vectors: &[usize]) -> Option<String> {
     let is_coordinate = |name: &str| COORDINATES.contains(&plain(name).trim_end_matches(|c: char| c.is_ascii_digit()));
     let (first, is_profile) = (heading.name(*points.first()?), points.len() == 1);
+    if first.ends_with(":0") {
+        return Some("they are ParaView's arrays without `Points`, which its filter Cell Centers adds".into());
+    }
     vectors.iter().find_map(|&column| {
         let name = heading.name(column);
         // It is a derivative of whatever stands between its `d` and the coordinate.
@@ -32,7 +66,7 @@ pub fn of_names(heading: &Heading, points: &[usize], vectors: &[usize]) -> Optio
             function.is_some_and(|function| is_derivative(name, function, &axis))
                 || points.iter().any(|&other| other != point && is_derivative(name, heading.name(other), &axis))
         };
-        let kind = if is_height(name) || (is_profile && ENERGY_SYMBOLS.contains(&name)) {
+        let kind = if names_an_energy(name) || (is_profile && is_energy_symbol(name)) {
             "an energy"
         } else if is_side_measure(name) {
             "a scalar"
@@ -126,10 +160,8 @@ fn swings(values: &[f64]) -> usize {
 }
 
 fn of_two_columns(records: &Records) -> Option<&'static str> {
-    let (step, start, values) = (even_step(records), records.points[0], &records.vectors);
-    if step == Some(1.0) && (start == 0.0 || start == 1.0) {
-        Some("the first column counts the rows, as frames do")
-    } else if step.is_some() && start >= 0.0 && swings(values) > MOST_SWINGS {
+    let values = &records.vectors;
+    if even_step(records).is_some() && records.points[0] >= 0.0 && swings(values) > MOST_SWINGS {
         Some("the second column swings like a signal in time")
     } else {
         (values.iter().copied().reduce(f64::min) == Some(0.0) && values.iter().any(|&value| value > 0.0))
@@ -146,6 +178,9 @@ pub fn of_numbers(records: &Records) -> Option<String> {
     };
     if let Some(a) = (0..n).find(is_flag) {
         return Some(format!("component {} holds only 0 and 1, as a flag does", a + 1));
+    }
+    if even_step(records) == Some(1.0) && [0.0, 1.0].contains(&records.points[0]) {
+        return Some("the first column counts the rows, as frames do".into());
     }
     if n == 1 {
         return of_two_columns(records).map(String::from);

@@ -56,9 +56,13 @@ impl Heading {
 
     /// Says why the columns are unclear, and what to choose from.
     pub fn refusal(&self, doubt: &str) -> String {
+        format!("the columns are unclear: {doubt}. {}", self.choices())
+    }
+
+    pub(super) fn choices(&self) -> String {
         format!(
-            "the columns are unclear: {doubt}. Of {}, pick the coordinates with --set columns.points=…, and the field \
-             with --set columns.vectors=…, columns.energy=… or columns.time=…",
+            "Of {}, pick the coordinates with --set columns.points=…, and the field with --set columns.vectors=…, \
+             columns.energy=… or columns.time=…",
             self.list(0..self.names.len())
         )
     }
@@ -135,7 +139,8 @@ impl Heading {
                 self.list(numeric.iter().copied())
             )),
             None => Err(format!(
-                "{} columns cannot be n coordinates and n vector components; of {}, {ADVICE}, or name a column `t`",
+                "{} columns cannot be n coordinates and n vector components; of {}, {ADVICE}, or one with \
+                 --set columns.energy=… or columns.time=…",
                 numeric.len(),
                 self.list(numeric.iter().copied())
             )),

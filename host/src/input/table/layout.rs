@@ -116,7 +116,8 @@ impl Layout {
 
     /// The kind of file, for a message.
     pub(super) fn origin(&self) -> String {
-        format!("a {} file", self.format.unwrap_or("plain"))
+        let format = self.format.unwrap_or("plain");
+        format!("{} {format} file", if format.starts_with(['A', 'E', 'I', 'O']) { "an" } else { "a" })
     }
 
     pub(super) fn columns(&self) -> Vec<usize> {

@@ -14,8 +14,21 @@ const RATES: [&str; 12] =
     ["f", "d", "dot", "ddt", "'", "rate", "force", "forces", "field", "drift", "vector", "vectors"];
 /// These hold the gradient of an energy, and so minus the field.
 const GRADIENTS: [&str; 3] = ["der", "grad", "gradient"];
-const POSITIONS: [&str; 12] =
-    ["", "x", "r", "q", "pos", "position", "positions", "point", "points", "coord", "coords", "coordinates"];
+const POSITIONS: [&str; 13] = [
+    "",
+    "x",
+    "r",
+    "q",
+    "pos",
+    "position",
+    "positions",
+    "point",
+    "points",
+    "coord",
+    "coords",
+    "coordinate",
+    "coordinates",
+];
 const AXES: [[&str; 2]; 3] = [["x", "u"], ["y", "v"], ["z", "w"]];
 
 /// Words that join a sentence or describe a file, and name no quantity.

@@ -15,16 +15,16 @@ pub fn layout(heading: &Heading, picks: &Layout) -> Result<Layout, String> {
     layout.assign_state(known, &rest, picks)?;
     let are_slopes = layout.vectors.iter().all(|&column| is_gradient(known.name(column)));
     layout.is_gradient = layout.energy.is_some() && are_slopes;
-    let (numeric, used) = (known.numeric(&rest), layout.columns());
+    let (mut spare, used) = (known.numeric(&rest), layout.columns());
+    spare.retain(|column| !used.contains(column));
     let is_unpicked = picks.points.is_empty() && picks.vectors.is_empty() && !picks.points_only;
     let doubt = match layout.energy {
         _ if !is_unpicked => None,
         _ if layout.is_guess => doubts::of_names(known, &layout.points, &layout.vectors),
-        None if are_slopes && !layout.vectors.is_empty() => {
-            numeric.iter().find(|column| !used.contains(column)).map(|&spare| {
-                format!("the vectors may be the gradient of `{}`, and so minus the field", heading.list([spare]))
-            })
-        }
+        None if are_slopes && !layout.vectors.is_empty() => spare.first().map(|&spare| {
+            format!("the vectors may be the gradient of `{}`, and so minus the field", heading.list([spare]))
+        }),
+        None if layout.vectors.len() == 1 => doubts::of_pair(known, [layout.points[0], layout.vectors[0]], &spare),
         // Coordinates stand together, and what follows the energy is more often derived from it.
         Some(energy) if layout.vectors.is_empty() && layout.time.is_none() && layout.points[0] < energy => {
             let is_stray = |&&i: &&usize| i > energy && !are_siblings(known.name(i), known.name(layout.points[0]));

@@ -9,6 +9,7 @@ const AXES: [[&str; 2]; 3] = [["x", "u"], ["y", "v"], ["z", "w"]];
 /// Written before or after the axis.
 const POSITIONS: [&str; 6] = ["", "coordinate", "coord", "position", "pos", "points"];
 const VELOCITIES: [&str; 4] = ["velocity", "vel", "u", "v"];
+const AVERAGES: [&str; 3] = ["mean", "avg", "ave"];
 
 /// A column for each of x, y and z.
 pub type Axes = [Option<usize>; 3];
@@ -41,8 +42,10 @@ pub fn positions(heading: &Heading) -> Axes {
 pub fn velocities(heading: &Heading) -> Axes {
     let by_letter = find(heading, |name, [_, letter]| joins(name, &["", "velocity", "vel"], letter));
     let by_axis = || find(heading, |name, [axis, _]| joins(name, &VELOCITIES, axis));
+    let averaged = || find(heading, |name, [_, letter]| joins(name, &AVERAGES, letter));
     // A lone `U` or `V` may be the speed.
-    by_letter.filter(|axes| axes.iter().flatten().count() > 1).or_else(by_axis).unwrap_or_default()
+    let has_several = |axes: &Axes| axes.iter().flatten().count() > 1;
+    [by_letter, by_axis(), averaged()].into_iter().flatten().find(has_several).or_else(by_axis).unwrap_or_default()
 }
 
 /// The columns that are named as flags.

@@ -4,7 +4,7 @@
 use crate::failure::{Failure, Outcome, excerpt};
 use crate::input::records::check_size;
 use crate::input::table::dialect::number;
-use crate::input::table::heading::{ADVICE, Heading};
+use crate::input::table::heading::Heading;
 use crate::input::table::labels::{has_energy_unit, is_height};
 use crate::input::table::layout::{Columns, Layout};
 use crate::input::table::names::{bare, plain};
@@ -172,8 +172,10 @@ impl Plot {
             return Statement { layout, lack: lack.into() };
         }
         if is_time && !LAGS.iter().any(|lag| title.contains(lag)) {
-            // Pulling also prints where its springs are anchored.
-            layout.points = curves.filter(|&curve| !heading.name(curve).ends_with(" ref")).collect();
+            // After a pulled coordinate `1` may come its anchor, parts and groups: `1 ref`, `1 dX` and `1 g 2 X`.
+            let is_detail =
+                |curve: usize| heading.name(curve).split_once(' ').is_some_and(|(of, _)| number(of).is_some());
+            layout.points = curves.filter(|&curve| !(title.starts_with("pull") && is_detail(curve))).collect();
             (layout.format, layout.time) = (Some("GROMACS time series"), Some(0));
             return Statement { layout, lack: "it holds only times; `columns.points` has nothing to pick".into() };
         }
@@ -185,11 +187,7 @@ impl Plot {
         if energies.is_empty() && picks.energy.is_none() {
             // Without a field these are bare points, which formulas or a simulator can use.
             layout.points = if picks.vectors.is_empty() { (0..curves.end).collect() } else { vec![0] };
-            let columns = heading.list(0..curves.end);
-            let lack = format!(
-                "its labels show neither a path in time nor an energy; of {columns}, pick --set columns.time=… or --set \
-                 columns.energy=…, or for a field {ADVICE}"
-            );
+            let lack = format!("its labels show neither a path in time nor an energy. {}", heading.choices());
             return Statement { layout, lack };
         }
         // AWH gives the further coordinates of its grid as the first curves.
@@ -207,7 +205,10 @@ pub fn read(lines: Lines, picked: &Columns) -> Outcome<Reading<'static>> {
     let (plot, fault) = (Plot::read(lines)?, |cause: String| Failure::at(path.display(), cause));
     let (names, values, set) = plot.table().map_err(fault)?;
     let mut heading = Heading::named(names);
-    if plot.title.contains("dihedral") && plot.y_labels.iter().any(|label| label.contains("deg")) {
+    // The title of a dihedral often says only `Angle`, and a period does no harm to an angle that never wraps.
+    let is_angle =
+        |label: &String| label.to_lowercase().split(['(', ')', ' ']).any(|word| matches!(word, "deg" | "degrees"));
+    if !plot.y_labels.is_empty() && plot.y_labels.iter().all(is_angle) {
         heading.periods = (0..heading.names.len()).map(|column| (column > 0).then_some(FULL_TURN)).collect();
     }
     let picks = Layout::picked(&heading, picked).map_err(fault)?;

@@ -10,7 +10,7 @@ use crate::input::table::statement::Statement;
 
 const VELOCITIES: [&str; 5] = ["u", "v", "vel", "velocity", "velocities"];
 /// Parts of the names of arrays that filters add, and that move nothing.
-const DERIVED: [&str; 8] = ["normal", "vorticity", "grad", "coord", "center", "rgb", "color", "displacement"];
+const DERIVED: [&str; 8] = ["normal", "vorticity", "grad", "coord", "center", "rgb", "color", "displ"];
 /// It is 0 where a probe or a resampling fell outside the mesh.
 const MASK: &str = "vtkValidPointMask";
 

@@ -16,11 +16,15 @@ use crate::input::table::statement::Statement;
 use crate::input::text::Lines;
 use std::collections::HashMap;
 use std::f64::consts::PI;
+use std::slice::ChunksExact;
 
 /// The components that biases report about themselves, after the dot.
 const BIASES: &str = "bias rbias rct work force2 acc maxbias zed neff nker nlker nlsteps";
 /// Those of a moving restraint end like this.
 const RESTRAINTS: [&str; 3] = ["_cntr", "_work", "_kappa"];
+/// Derivatives belong to another function if the rises that they predict usually miss by this share of both rises. A
+/// wrong sign gives 1, and a factor of 3 gives this.
+const MISMATCH: f64 = 0.5;
 
 fn directive<'a>(line: &'a str, keyword: &str) -> Option<impl Iterator<Item = &'a str>> {
     let mut words = line.trim_start().strip_prefix('#')?.trim_start().strip_prefix('!')?.split_whitespace();
@@ -178,9 +182,23 @@ fn is_free_energy(name: &str) -> bool {
         && (is_height(name) || is_short || ["fes", "free", "pmf"].iter().any(|part| word.contains(part)))
 }
 
-/// The first `stated` columns are known to be axes. Only a free energy `has_infinity`, where a histogram is 0.
-fn grid(heading: &Heading, picks: &Layout, stated: usize, has_infinity: impl Fn(usize) -> bool) -> Option<Statement> {
-    let columns = || 0..heading.names.len();
+/// Whether the `gradient` disagrees with the steps of the `function` along the lines of a grid. That which
+/// `sum_hills --histo` writes does.
+fn is_contradicted(rows: ChunksExact<f64>, function: usize, gradient: &[usize]) -> bool {
+    let is_off = |(from, to): (&[f64], &[f64])| {
+        let mut moved = (0..function).filter(|&axis| from[axis] != to[axis]);
+        let axis = moved.next().filter(|_| moved.next().is_none())?;
+        let predicted = 0.5 * (from[gradient[axis]] + to[gradient[axis]]) * (to[axis] - from[axis]);
+        let rise = to[function] - from[function];
+        rise.is_normal().then(|| !((rise - predicted).abs() < MISMATCH * (rise.abs() + predicted.abs())))
+    };
+    let steps = rows.clone().zip(rows.skip(1)).filter_map(is_off);
+    2 * steps.clone().filter(|&is_off| is_off).count() > steps.count()
+}
+
+/// The first `stated` columns are known to be axes. The `values` come row after row.
+fn grid(heading: &Heading, picks: &Layout, stated: usize, values: &[f64]) -> Option<Statement> {
+    let (columns, rows) = (|| 0..heading.names.len(), || values.chunks_exact(heading.names.len()));
     let derivative = |function: usize, axis: usize| {
         let [function_name, axis] = [function, axis].map(|column| heading.name(column));
         columns().skip(function + 1).find(|&column| is_derivative(heading.name(column), function_name, axis))
@@ -194,8 +212,15 @@ fn grid(heading: &Heading, picks: &Layout, stated: usize, has_infinity: impl Fn(
     let function = function.or(Some(stated).filter(|&column| column > 0 && column < heading.names.len()))?;
     let name = heading.name(function);
     let mut layout = Layout { format: Some("PLUMED grid"), points: (0..function).collect(), ..Layout::default() };
-    if is_free_energy(name) || has_infinity(function) || picks.energy == Some(function) {
-        let gradient: Option<Vec<usize>> = (0..function).map(|axis| derivative(function, axis)).collect();
+    // Only a free energy is infinite, where its histogram is 0.
+    if is_free_energy(name) || rows().any(|row| row[function] == f64::INFINITY) || picks.energy == Some(function) {
+        let mut gradient: Option<Vec<usize>> = (0..function).map(|axis| derivative(function, axis)).collect();
+        if gradient
+            .take_if(|gradient| picks.vectors.is_empty() && is_contradicted(rows(), function, gradient))
+            .is_some()
+        {
+            say(format_args!("note: the derivatives disagree with `{}`, and are left out", excerpt(name)));
+        }
         (layout.energy, layout.vectors, layout.is_gradient) = (Some(function), gradient.unwrap_or_default(), true);
     }
     let (name, kind) = (excerpt(name), if name.contains("bias") { "is a bias" } else { "may be a histogram" });
@@ -209,7 +234,10 @@ fn grid(heading: &Heading, picks: &Layout, stated: usize, has_infinity: impl Fn(
 pub fn state_by_names(heading: &Heading, picks: &Layout) -> Option<Statement> {
     let names = || heading.names.iter().flatten();
     names().any(|name| is_of_bias(name) || name.ends_with(".free")).then_some(())?;
-    heading.position("time").map(|time| series(heading, time)).or_else(|| grid(heading, picks, 0, |_| false))
+    heading
+        .position("time")
+        .map(|time| series(heading, time))
+        .or_else(|| grid(heading, picks, 0, &heading.sample.concat()))
 }
 
 pub fn read(lines: Lines, picked: &Columns) -> Outcome<Reading<'static>> {
@@ -222,7 +250,7 @@ pub fn read(lines: Lines, picked: &Columns) -> Outcome<Reading<'static>> {
     }
     let periods = rows.names.iter().map(|name| rows.period(name)).collect();
     let heading = Heading { periods, ..Heading::named(rows.names.clone()) };
-    let (picks, width) = (Layout::picked(&heading, picked).map_err(fault)?, rows.names.len());
+    let picks = Layout::picked(&heading, picked).map_err(fault)?;
     if let Some(time) = heading.position("time") {
         let (layout, mut is_first) = (series(&heading, time).with(&heading, &picks).map_err(fault)?, true);
         return Ok(Reading::of_numbers(&path, heading, layout, move |row| {
@@ -236,8 +264,7 @@ pub fn read(lines: Lines, picked: &Columns) -> Outcome<Reading<'static>> {
     };
     let stated = rows.names.iter().rposition(is_axis).map_or(0, |last| last + 1);
     let values = rows.last_block()?;
-    let has_infinity = |column: usize| values[column..].iter().step_by(width).any(|&value| value == f64::INFINITY);
-    let layout = match grid(&heading, &picks, stated, has_infinity) {
+    let layout = match grid(&heading, &picks, stated, &values) {
         Some(statement) => statement.with(&heading, &picks),
         None => crate::input::table::plain::by_names(&heading, &picks, "PLUMED"),
     };

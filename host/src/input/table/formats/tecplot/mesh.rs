@@ -107,7 +107,10 @@ impl Mesh {
             Self::Elements { corners, .. } => corners.iter().copied().for_each(add),
             Self::Ordered(sizes) => {
                 let [across, up, _] = sizes.map(|size| size.max(2) - 1);
-                for (cell, corner) in (0..self.counts()[1]).flat_map(|cell| (0..8).map(move |corner| (cell, corner))) {
+                // Each bit of a corner is a step along one axis.
+                for (cell, corner) in
+                    (0..self.counts()[1]).flat_map(|cell| (0..1 << sizes.len()).map(move |corner| (cell, corner)))
+                {
                     let lowest = [cell % across, cell / across % up, cell / across / up];
                     let [i, j, k] = [0, 1, 2].map(|a| (lowest[a] + (corner >> a & 1)).min(sizes[a] - 1));
                     add([cell, i + sizes[0] * (j + sizes[1] * k)]);

@@ -151,6 +151,28 @@ impl File {
         Ok(())
     }
 
+    /// That of the zone which has the most.
+    fn dimension(&self) -> usize {
+        self.zones.iter().map(|zone| zone.mesh.dimension()).max().unwrap_or_default()
+    }
+
+    /// The plain reading, unless it takes what a solver computed for a state.
+    fn by_names(&self, heading: &Heading, picks: &Layout) -> Result<Layout, String> {
+        let (layout, dimension) = (plain::by_names(heading, picks, FORMAT)?, self.dimension());
+        let doubt = match layout.time {
+            _ if picks.time.is_some() || !picks.points.is_empty() || picks.points_only => None,
+            Some(time) if dimension > 1 || (time > 0 && heading.name(time) == "T") => {
+                Some(format!("`{}` may be a value on the mesh, not a time along it", heading.list([time])))
+            }
+            _ if dimension > 1 && layout.points.len() != dimension && layout.vectors.is_empty() => {
+                Some(format!("the mesh has {dimension} axes, and the names do not say which they are"))
+            }
+            _ => (layout.points.len() < dimension)
+                .then(|| format!("the names pair fewer than the {dimension} axes of the mesh")),
+        };
+        doubt.map_or(Ok(layout), |doubt| Err(heading.refusal(&doubt)))
+    }
+
     fn layout(&self, heading: &Heading, picks: &Layout) -> Result<Layout, String> {
         let stated = |letters: [&str; 3], named: axes::Axes| {
             let variable = |letter: &str| {
@@ -162,8 +184,10 @@ impl File {
         let positions = stated(["X", "Y", "Z"], axes::positions(heading));
         let mut layout = axes::mesh(FORMAT, positions, stated(["U", "V", "W"], axes::velocities(heading)));
         let is_picked = !layout.points.is_empty() && (picks.points_only || picks.energy.is_some());
-        if layout.vectors.is_empty() && picks.vectors.is_empty() && !is_picked || layout.points.is_empty() {
-            return plain::by_names(heading, picks, FORMAT);
+        let has_field = !layout.vectors.is_empty() || !picks.vectors.is_empty() || is_picked;
+        // The mesh may have an axis of another name, such as `r`.
+        if !has_field || positions.iter().flatten().count() < self.dimension().max(1) {
+            return self.by_names(heading, picks);
         }
         (layout.flags, layout.energy) = (axes::flags(heading), heading.energy());
         Statement { layout, lack: format!("the picked coordinates have no components; {ADVICE}") }.with(heading, picks)
@@ -177,9 +201,8 @@ impl File {
         if layout.time.is_some() {
             return chosen;
         }
-        let dimension = |&i: &usize| self.zones[i].mesh.dimension();
-        let most = chosen.iter().map(dimension).max();
-        chosen.retain(|i| Some(dimension(i)) == most || self.zones[*i].miscounted.is_some());
+        let most = self.dimension();
+        chosen.retain(|&i| self.zones[i].mesh.dimension() == most || self.zones[i].miscounted.is_some());
         let latest = chosen.iter().filter_map(|&i| self.zones[i].time).reduce(f64::max);
         chosen.retain(|&i| self.zones[i].time.is_none() || self.zones[i].time == latest);
         let bounds = |&i: &usize| layout.points.iter().map(|&axis| self.zones[i].range(axis)).collect::<Vec<_>>();

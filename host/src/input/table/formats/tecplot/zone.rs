@@ -31,12 +31,19 @@ pub struct Data {
     pub first_line: usize,
 }
 
-fn looks_like_blocks(values: &[f64], width: usize) -> bool {
+/// Old versions take points by default and new ones blocks, so the numbers must say. `has_rows` if the first line holds
+/// one of each variable.
+fn looks_like_blocks(values: &[f64], width: usize, has_rows: bool) -> Result<bool, String> {
     let roughness = |lag: usize| -> f64 {
         let steps = values.iter().zip(values.iter().skip(lag)).map(|(a, b)| (a - b).abs());
         steps.filter(|step| step.is_finite()).sum()
     };
-    roughness(1) < BLOCK_ROUGHNESS * roughness(width)
+    let [near, far] = [1, width].map(roughness);
+    let is_block = near < BLOCK_ROUGHNESS * far;
+    let is_clear = is_block || has_rows || width < 2 || far <= BLOCK_ROUGHNESS * near;
+    is_clear
+        .then_some(is_block)
+        .ok_or_else(|| "its packing is unclear; add DATAPACKING=POINT or BLOCK to its line".into())
 }
 
 fn source(earlier: &[Zone], number: Option<usize>) -> Result<&Zone, String> {
@@ -92,7 +99,8 @@ impl Zone {
         if let Some(element) = own_elements {
             mesh = Mesh::connect(element, [nodes, cells], list, parameters)?;
         }
-        let is_block = centered > 0 || parameters.is_block().unwrap_or_else(|| looks_like_blocks(values, nodal));
+        let is_block =
+            centered > 0 || parameters.is_block().map_or_else(|| looks_like_blocks(values, nodal, has_rows), Ok)?;
         let (mut variables, mut place) = (Vec::new(), 0..);
         for (i, origin) in origins.into_iter().enumerate() {
             let is_centered = origin == Origin::Cells;
