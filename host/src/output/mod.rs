@@ -4,6 +4,8 @@ mod drawing;
 mod files;
 mod report;
 mod table;
+#[cfg(test)]
+mod tests;
 mod xyz;
 
 pub use drawing::drawing;

@@ -28,7 +28,11 @@ pub fn draw(findings: &Findings) -> Option<String> {
     body.extend(svg::start(findings).map(|start| svg::placed(at(start), svg::START)));
     let mut marks: Vec<(usize, [f64; 2])> = Vec::new();
     for station in findings.paths.iter().flat_map(|path| {
-        if findings.trace.is_some() { &path.stations[..] } else { &path.stations[path.stations.len() - 1..] }
+        if findings.trace.is_some() {
+            &path.stations[..]
+        } else {
+            &path.stations[path.stations.len().saturating_sub(1)..]
+        }
     }) {
         let is_here = |found: &crate::run::Found| {
             crate::algebra::distance(&found.point, &station.point)

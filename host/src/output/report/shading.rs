@@ -1,6 +1,6 @@
 //! Colours the landscape in bands of energy, or of log |X| where there is no energy.
 
-use super::svg::{Scale, text, vertical_text};
+use super::svg::{SMALLEST, Scale, text, vertical_text};
 use crate::algebra::quantile;
 use crate::numerals::rounded;
 use crate::result::Findings;
@@ -37,7 +37,7 @@ impl Shading {
         if let Some(top) = stations.reduce(f64::max).filter(|&top| by_energy && top > low) {
             high = high.min(top + 0.5 * (top - low)).max(quantile(finite(), LEAST_TOP));
         }
-        (high > low).then_some(Self { by_energy, low, high })
+        (high - low > SMALLEST).then_some(Self { by_energy, low, high })
     }
 
     /// Also returns each sample's height.

@@ -5,6 +5,7 @@ use super::mesh::{Vertex, clip, mesh};
 use super::shading::{BANDS, Shading};
 use super::svg;
 use crate::algebra::{Dice, Principal, difference, distance, dot, orthonormalize, project, quantile};
+use crate::input::LARGEST;
 use crate::problem::Problem;
 use crate::result::Findings;
 
@@ -209,7 +210,7 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
         points
             .iter()
             .zip(ranges.iter().cycle())
-            .map(|(x, range)| if is_mixed { x / range.span() } else { *x })
+            .map(|(x, range)| if is_mixed { (x / range.span()).clamp(-LARGEST, LARGEST) } else { *x })
             .collect()
     };
     let by_components = has_components(problem);
@@ -235,7 +236,10 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
             .map(|a| svg::Scale::covering(found.iter().map(|point| point[a]).chain(extremes(a)), 0.0, [0.0; 2]).values)
             .map(|[low, high]| 0.5 * (low + high));
         let reach = |points: &[[f64; 3]], share| quantile(points.iter().map(|point| distance(point, &center)), share);
-        (center, Some(reach(&found, 1.0).max(reach(others, share))).filter(|&radius| radius > 0.0).unwrap_or(1.0))
+        (
+            center,
+            Some(reach(&found, 1.0).max(reach(others, share))).filter(|&radius| radius > svg::SMALLEST).unwrap_or(1.0),
+        )
     };
     let (center, radius) = ball(&[], 1.0);
     let polygons = mesh(problem, center, SURFACE_RADII * radius);

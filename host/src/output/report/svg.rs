@@ -29,6 +29,8 @@ const SYMBOL_RIGHT: f64 = 9.0;
 /// Values that differ by less than this share are one, and get a range of the second share to each side.
 const ONE_VALUE: f64 = 1e-12;
 const ONE_VALUE_RANGE: f64 = 0.1;
+/// A smaller value or range is drawn as 0, since its square and the size of a pixel would vanish.
+pub const SMALLEST: f64 = 1e-150;
 /// A place is drawn at most this many frames away, since browsers fail on larger numbers.
 const FARTHEST: f64 = 50.0;
 pub const WIDTH: f64 = 760.0;
@@ -176,9 +178,9 @@ impl Scale {
             .into_iter()
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
         let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
-        let pad = if high - low > ONE_VALUE * high.abs() {
+        let pad = if high - low > SMALLEST.max(ONE_VALUE * high.abs()) {
             margin * (high - low)
-        } else if high == 0.0 {
+        } else if high.abs() <= SMALLEST {
             1.0
         } else {
             ONE_VALUE_RANGE * high.abs()
