@@ -219,6 +219,18 @@ fn tecplot_packs_points_blocks_and_elements() {
     ] {
         assert_wells(&format!("VARIABLES = \"X\" \"Y\" \"U\" \"V\"\nZONE T=\"flow\", {zone}"), "");
     }
+    let (size, three) = (format!("N={n} E={e} ZONETYPE=FEQUADRILATERAL"), "VARLOCATION=([3,4,5]=CELLCENTERED)");
+    let first = format!("ZONE {size} {three}\n{}{}{quads}", blocks(&nodes, "xy"), blocks(&centers, "ppp"));
+    let shares = "VARSHARELIST=([1,2]) PASSIVEVARLIST=[3] CONNECTIVITYSHAREZONE=1";
+    assert_wells(
+        &format!("VARIABLES = X Y P U V\n{first}ZONE {size} {three} {shares}\n{}", blocks(&centers, "uv")),
+        "",
+    );
+    // Each edge has its polygon on the left, and none on the right.
+    let edges: String = corners().map(|[a, b, c, d]| format!("{a} {b} {b} {c} {c} {d} {d} {a}\n")).collect();
+    let sides = (1..=e).map(|cell| format!("4*{cell}\n")).collect::<String>() + &"0 ".repeat(4 * e);
+    let polygons = format!("NODES={n} ELEMENTS={e} FACES={} ZONETYPE=FEPOLYGON {centered}{edges}{sides}", 4 * e);
+    assert_wells(&format!("VARIABLES = X Y U V\nZONE {polygons}"), "");
     let repeated = format!("{}{n}*0.0\n{}", blocks(&nodes, "xy"), blocks(&nodes, "uv"));
     assert_wells(&format!("VARIABLES = X Y Z U V\nZONE {SIZE} F=BLOCK\n{repeated}TEXT X=1, Y=2, T=\"end\"\n"), "");
 }
@@ -231,6 +243,7 @@ fn the_zones_of_the_last_state_are_read_together() {
     let (low, high) = nodes.split_at(8 * SIDES[0]);
     for zones in [
         early.clone() + &late,
+        late.clone() + &zone(SIZE, high, "xypp"),
         early.clone() + &zone(&format!("{SIZE} VARSHARELIST=([1-2]=1)"), &nodes, "uv"),
         early.clone() + &zone(&format!("{SIZE} D=(1,2)"), &nodes, "uv"),
         zone(&format!("{SIZE} SOLUTIONTIME=2"), &nodes, "xyuv")

@@ -201,6 +201,14 @@ impl File {
         if layout.time.is_some() {
             return chosen;
         }
+        // A run that was stopped leaves part of a zone, after whole ones of the size that it states.
+        let is_cut_short = |last: &Zone, before: &[Zone]| {
+            let stated = last.miscounted.filter(|&stated| stated > last.mesh.counts()[0]);
+            before.iter().any(|zone| Some(zone.mesh.counts()[0]) == stated)
+        };
+        if self.zones.split_last().is_some_and(|(last, before)| is_cut_short(last, before)) {
+            chosen.pop();
+        }
         let most = self.dimension();
         chosen.retain(|&i| self.zones[i].mesh.dimension() == most || self.zones[i].miscounted.is_some());
         let latest = chosen.iter().filter_map(|&i| self.zones[i].time).reduce(f64::max);
