@@ -344,9 +344,13 @@ fn a_plain_table_is_read_by_its_names_or_in_halves() {
     for head in ["", "x,f", "X,U", "level,growth"] {
         assert_wells(&listed(head, &line(), "xv"), "");
     }
-    for (head, letters) in
-        [("", "xyuv"), ("a,b,c,d", "xyuv"), ("x,y,z,u,v,w", "xy0uv0"), ("a,b,fes,dfes_a,dfes_b", "xyegh")]
-    {
+    for (head, letters) in [
+        ("", "xyuv"),
+        ("a,b,c,d", "xyuv"),
+        ("x-coordinate,y-coordinate,pressure,x-velocity,y-velocity", "xypuv"),
+        ("x,y,z,u,v,w", "xy0uv0"),
+        ("a,b,fes,dfes_a,dfes_b", "xyegh"),
+    ] {
         assert_wells(&listed(head, &nodes(), letters), "");
     }
 }
@@ -365,7 +369,7 @@ fn names_or_numbers_may_speak_against_halves() {
         (listed("x,y,dFdx,dFdy", &nodes(), "xygh"), "slope"),
         (listed("", &nodes(), "xyuvpe"), "whole grid"),
         (listed("", &nodes(), "vexy"), "last columns are a grid"),
-        (csv("", path(1.0)), "counts the rows"),
+        (csv("", path(1.0).filter(|row| row[0] != 16.0)), "counts the rows"),
         (csv("", path(0.1)), "as a time does"),
         (csv("", (-40..40).map(|i| vec![0.1 * f64::from(i), f64::from(i * i)])), "exactly 0"),
     ] {

@@ -92,6 +92,16 @@ fn even_step(records: &Records) -> Option<f64> {
     (count >= FEWEST_LINES && steps.into_iter().all(|step| (step - mean).abs() < EVEN * mean)).then_some(mean)
 }
 
+/// Whether the first coordinate counts from 0 or 1. Rows that were skipped leave gaps.
+fn counts_rows(records: &Records) -> bool {
+    let first = column(&records.points, records.names.len(), 0);
+    let steps = || first.clone().zip(first.clone().skip(1)).map(|(a, b)| b - a);
+    let unbroken = steps().filter(|&step| step == 1.0).count();
+    [0.0, 1.0].contains(&records.points[0])
+        && steps().all(|step| step >= 1.0 && step.fract() == 0.0)
+        && unbroken >= FEWEST_LINES.max(steps().count() / 2)
+}
+
 /// The first few of n columns, where they are the nodes of a grid with one row at each.
 struct Grid {
     sizes: Vec<usize>,
@@ -179,7 +189,7 @@ pub fn of_numbers(records: &Records) -> Option<String> {
     if let Some(a) = (0..n).find(is_flag) {
         return Some(format!("component {} holds only 0 and 1, as a flag does", a + 1));
     }
-    if even_step(records) == Some(1.0) && [0.0, 1.0].contains(&records.points[0]) {
+    if counts_rows(records) {
         return Some("the first column counts the rows, as frames do".into());
     }
     if n == 1 {

@@ -55,6 +55,14 @@ impl Set {
     }
 }
 
+/// The abscissa, then the curves, row after row.
+struct Table {
+    names: Vec<String>,
+    values: Vec<f64>,
+    /// The last column, if it numbers data sets that follow each other.
+    set: Option<usize>,
+}
+
 #[derive(Default)]
 struct Plot {
     title: String,
@@ -120,9 +128,8 @@ impl Plot {
         if self.has_bars { set.width.min(2) - 1 } else { set.width - 1 }
     }
 
-    /// The abscissa, then the curves. Sets on one abscissa stand side by side. Others follow each other, and a last
-    /// column then numbers them.
-    fn table(&self) -> Result<(Vec<String>, Vec<f64>, Option<usize>), String> {
+    /// Sets on one abscissa stand side by side. Others follow each other.
+    fn table(&self) -> Result<Table, String> {
         let first = self.sets.first().ok_or("no rows of numbers")?;
         let are_aligned = self.sets.iter().all(|set| set.rows().map(|row| row[0]).eq(first.rows().map(|row| row[0])));
         let are_stacked = !are_aligned && self.sets.len() > 1;
@@ -157,7 +164,7 @@ impl Plot {
                 values.extend(self.sets.iter().flat_map(|set| &set.values[i * set.width + 1..][..self.curves_in(set)]));
             }
         }
-        Ok((names, values, are_stacked.then_some(curves + 1)))
+        Ok(Table { names, values, set: are_stacked.then_some(curves + 1) })
     }
 
     /// `set` is the column that numbers data sets which follow each other.
@@ -203,7 +210,7 @@ impl Plot {
 pub fn read(lines: Lines, picked: &Columns) -> Outcome<Reading<'static>> {
     let path = lines.path.clone();
     let (plot, fault) = (Plot::read(lines)?, |cause: String| Failure::at(path.display(), cause));
-    let (names, values, set) = plot.table().map_err(fault)?;
+    let Table { names, values, set } = plot.table().map_err(fault)?;
     let mut heading = Heading::named(names);
     // The title of a dihedral often says only `Angle`, and a period does no harm to an angle that never wraps.
     let is_angle =
