@@ -14,8 +14,21 @@ const RATES: [&str; 12] =
     ["f", "d", "dot", "ddt", "'", "rate", "force", "forces", "field", "drift", "vector", "vectors"];
 /// These hold the gradient of an energy, and so minus the field.
 const GRADIENTS: [&str; 3] = ["der", "grad", "gradient"];
-const POSITIONS: [&str; 12] =
-    ["", "x", "r", "q", "pos", "position", "positions", "point", "points", "coord", "coords", "coordinates"];
+const POSITIONS: [&str; 13] = [
+    "",
+    "x",
+    "r",
+    "q",
+    "pos",
+    "position",
+    "positions",
+    "point",
+    "points",
+    "coord",
+    "coords",
+    "coordinate",
+    "coordinates",
+];
 const AXES: [[&str; 2]; 3] = [["x", "u"], ["y", "v"], ["z", "w"]];
 
 /// Words that join a sentence or describe a file, and name no quantity.
@@ -49,6 +62,21 @@ pub fn is_position(name: &str) -> bool {
 
 pub fn is_gradient(name: &str) -> bool {
     without(&plain(name), &GRADIENTS).next().is_some()
+}
+
+/// Whether a name is that of the derivative of `function` along `axis`, as `der_x`, `dF/dx`, `dF_x` and `der_F_x` are.
+pub fn is_derivative(name: &str, function: &str, axis: &str) -> bool {
+    let [name, function, axis] = [name, function, axis].map(plain);
+    let Some(start) = name.strip_suffix(&axis).filter(|_| !axis.is_empty() && !function.is_empty()) else {
+        return false;
+    };
+    let is_of_function = |prefix: &&str| {
+        start
+            .strip_prefix(prefix)
+            .and_then(|rest| rest.strip_prefix(&function))
+            .is_some_and(|rest| matches!(rest, "" | "d"))
+    };
+    GRADIENTS.contains(&start) || GRADIENTS.iter().chain(&["d"]).any(is_of_function)
 }
 
 /// Whether a name alone says that its column is a rate.
