@@ -5,6 +5,8 @@ use heapless::Vec;
 
 /// The highest degree of a field in each dimension from 1. Beyond it a window would need more rows than data has.
 const DEGREES: [usize; MOST] = [6, 5, 4, 4, 4, 3, 2, 2];
+/// That of an energy on a line.
+pub(super) const MOST_DEGREE: usize = DEGREES[0] + 1;
 /// Those of a cubic in eight coordinates.
 pub(super) const MOST_TERMS: usize = 165;
 

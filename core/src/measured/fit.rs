@@ -4,6 +4,7 @@
 //! measure its misfit, and by Cauchy's inequality bound its bias.
 
 use super::basis::MOST_TERMS;
+use super::lines::Lines;
 use super::{MOST, Place, Quantity, Regression};
 use crate::numerics::{NEGLIGIBLE, Pool, add_scaled, cholesky, dot, project, solve_upper, solve_upper_transposed};
 use core::f64::consts::PI;
@@ -72,12 +73,21 @@ pub(super) struct Moments<'a> {
     level: f64,
     count: usize,
     radius: f64,
+    lines: Lines,
 }
 
 impl<'a> Moments<'a> {
     pub fn new<'p: 'a>(regression: &'a Regression, center: Place, pool: &mut Pool<'p>) -> Self {
         let size = regression.basis.len() + regression.width();
-        Self { regression, center, sums: pool.zeros(size * size), level: 0.0, count: 0, radius: 0.0 }
+        Self {
+            regression,
+            center,
+            sums: pool.zeros(size * size),
+            level: 0.0,
+            count: 0,
+            radius: 0.0,
+            lines: Lines::default(),
+        }
     }
 
     /// With these rows added.
@@ -109,6 +119,7 @@ impl<'a> Moments<'a> {
         for block in rows[self.count..].chunks(BLOCK) {
             let len = block.len();
             for (i, &row) in block.iter().enumerate() {
+                self.lines.add(self.regression.point(row));
                 self.radius = self.radius.max(self.design(row, line));
                 columns[i..].iter_mut().step_by(len).zip(&*line).for_each(|(to, from)| *to = *from);
             }
@@ -124,7 +135,10 @@ impl<'a> Moments<'a> {
     pub fn fit<'f, 'p: 'f>(&'f self, pool: &mut Pool<'p>) -> Option<Fit<'f>> {
         let (basis, width, order) =
             (&self.regression.basis, self.regression.width(), self.regression.data.quantity.order());
-        let top = (2 + order..=basis.degree).rfind(|&degree| rows_for(basis.terms(degree)) <= self.count)?;
+        let is_tested = |&degree: &usize| {
+            rows_for(basis.terms(degree)) <= self.count && self.lines.can_test(degree, &self.regression.lines)
+        };
+        let top = (2 + order..=basis.degree).rfind(is_tested)?;
         let (terms, whole) = (basis.terms(top), basis.len() + width);
         let (size, freedom) = (terms + width, (self.count - terms) as f64);
         let (units, upper) = (pool.claim(size), pool.zeros(size * size));

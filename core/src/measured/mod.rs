@@ -8,6 +8,7 @@ mod basis;
 mod fit;
 mod grid;
 mod increments;
+mod lines;
 mod outliers;
 mod persistence;
 mod polynomial;
@@ -33,6 +34,7 @@ pub use zero::MeasuredZero;
 
 use crate::cloud::{Cloud, Neighbours};
 use basis::Basis;
+use lines::Lines;
 
 const MOST: usize = Cloud::MOST_DIMENSIONS;
 
@@ -89,6 +91,7 @@ pub struct Observations<'a> {
 pub struct Regression<'a> {
     data: Observations<'a>,
     basis: Basis,
+    lines: Lines,
 }
 
 impl Quantity {
@@ -115,7 +118,9 @@ impl Quantity {
 impl<'a> Regression<'a> {
     /// The dimension must be from 1 to [`Cloud::MOST_DIMENSIONS`], and the lengths must agree.
     pub fn new(data: Observations<'a>) -> Self {
-        Self { basis: Basis::new(data.periods.len(), data.quantity.order()), data }
+        let mut lines = Lines::default();
+        data.points.chunks_exact(data.periods.len()).for_each(|point| lines.add(point));
+        Self { basis: Basis::new(data.periods.len(), data.quantity.order()), lines, data }
     }
 
     /// How many numbers and indices its [`CloudSpace`](crate::CloudSpace) needs.

@@ -2,7 +2,7 @@
 
 use super::rows::Rows;
 use crate::algebra::quantile;
-use staycourse_core::internals::{Axis, Grid, GridNoise};
+use staycourse_core::internals::{Axis, Grid, GridNoise, Texture};
 
 /// A mask may leave only one part in this many of a grid's nodes.
 pub const MASKED: usize = 4;
@@ -58,9 +58,13 @@ impl Lattice {
     pub fn noise(&self, is_energy: bool, overlap: Option<f64>) -> GridNoise {
         let grids: Vec<Grid> = (0..self.columns.len()).map(|response| self.grid(response)).collect();
         let space = &mut vec![0.0; DIFFERENCES];
-        match overlap {
-            Some(overlap) => GridNoise::of_windows(&grids, 1.0 / (1.0 - overlap), space),
-            None => GridNoise::measure(&grids, is_energy, space),
+        match (overlap, GridNoise::measure(&grids, is_energy, space)) {
+            // What neighbours seem to share is then detail.
+            (Some(0.0), noise) if noise.sharing() > 1.0 => {
+                GridNoise { texture: Texture::Rough, widths: [1.0; _], ..noise }
+            }
+            (Some(0.0) | None, noise) => noise,
+            (Some(overlap), _) => GridNoise::of_windows(&grids, 1.0 / (1.0 - overlap), space),
         }
     }
 }

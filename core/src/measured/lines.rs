@@ -1,0 +1,26 @@
+//! How many lines of a grid some rows span. A polynomial fits any profile across one line more than its degree, and
+//! its residuals then say nothing.
+
+use super::MOST;
+
+/// More are not counted, since no degree needs them.
+const ENOUGH: usize = super::basis::MOST_DEGREE + 2;
+
+/// The distinct values of each coordinate.
+#[derive(Default)]
+pub(super) struct Lines([heapless::Vec<f64, ENOUGH>; MOST]);
+
+impl Lines {
+    pub fn add(&mut self, point: &[f64]) {
+        for (seen, x) in self.0.iter_mut().zip(point) {
+            if !seen.is_full() && !seen.contains(x) {
+                seen.push(*x).ok();
+            }
+        }
+    }
+
+    /// Whether they put a fit of this degree to a test, as far as `all` rows could.
+    pub fn can_test(&self, degree: usize, all: &Self) -> bool {
+        self.0.iter().zip(&all.0).all(|(own, all)| own.len() >= all.len().min(degree + 2))
+    }
+}
