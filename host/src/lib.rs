@@ -20,4 +20,4 @@ pub use input::protocol::{Answer, Question};
 pub use input::{Archive, Atoms, FieldFunction, Input, Job, Mode, Responder};
 pub use problem::Molecule;
 pub use run::Monitor;
-pub use run::atoms::{Curvatures, MOST_FAILURES, PUSH, RETRIES, Walker, along_constraints};
+pub use run::atoms::{Curvatures, MOST_FAILURES, PUSH, RETRIES, Sample, Survey, Walker, along_constraints};

@@ -9,6 +9,7 @@ mod elements;
 mod force_field;
 mod optimizer;
 mod primitive;
+mod rigid;
 mod spectrum;
 mod step;
 mod structure;

@@ -7,7 +7,7 @@ use super::force_field::{ForceField, capacity};
 use super::primitive::{Form, Primitive};
 use super::step::{Modes, Quadratic};
 use super::surrogate::Surrogate;
-use crate::numerics::{Pool, all_finite, combine, difference, dot, norm, project};
+use crate::numerics::{Pool, add_scaled, all_finite, combine, difference, dot, norm, project};
 use heapless::Vec;
 
 /// The geometries that are remembered. A fit takes none beyond this many ranges.
@@ -120,6 +120,8 @@ pub struct Optimizer {
     /// How far a step may go, as a share of the coordinates' ranges, and how far the last one went.
     trust: f64,
     reach: f64,
+    /// The user's limit on the step of an atom.
+    longest_step: f64,
     /// Whether it follows the isocline of its guide.
     is_climbing: bool,
     /// The slope along the guide at the last geometry.
@@ -145,11 +147,22 @@ impl Optimizer {
             stiffness: None,
             trust,
             reach: 0.0,
+            longest_step: f64::INFINITY,
             is_climbing: direction.is_some(),
             slope: 0.0,
             directions: 0,
             negative: 0,
         }
+    }
+
+    /// From now on no atom moves farther than this from one geometry to the next.
+    pub fn limit_steps(&mut self, longest: f64) {
+        self.longest_step = longest;
+    }
+
+    /// Whether it still climbs along its direction.
+    pub fn is_climbing(&self) -> bool {
+        self.is_climbing
     }
 
     /// Whether the last step went from the last geometry, and the fit there has the curvatures of the goal.
@@ -272,9 +285,26 @@ impl Optimizer {
         let surrogate = Surrogate::fit(&chart, fitted(), basis, shared, self.stiffness.unwrap_or(1.0), &mut pool)?;
         let hessian = &mut memory.hessian[..self.directions * self.directions];
         self.walk(&chart, &surrogate, basis, [guide, hessian, memory.guide, next], pool.scope());
+        self.shorten(structure, x, next, pool.scope());
         surrogate.gradient(next, memory.expected, pool.scope());
         self.reach = chart.reach_of(next, pool);
         all_finite(next).then_some(())
+    }
+
+    /// Keeps the step from `x` within the user's limit.
+    fn shorten(&self, structure: &Structure, x: &[f64], next: &mut [f64], mut pool: Pool) {
+        /// Restoring the bonds lengthens a step a little, and each round leaves far less of that.
+        const MOST_ROUNDS: usize = 8;
+        let step = pool.claim(x.len());
+        for _ in 0..MOST_ROUNDS {
+            difference(step, next, x);
+            if !(super::longest(step) > self.longest_step) {
+                break;
+            }
+            next.copy_from_slice(x);
+            add_scaled(next, self.longest_step / super::longest(step), step);
+            structure.restore_bonds(next);
+        }
     }
 
     /// Learns from the last step how stiff the atoms are, and how far the fit holds.

@@ -124,7 +124,7 @@ mod tests {
 
     #[test]
     fn gradients_are_those_of_the_values() {
-        let structure = Structure { elements: &[], fixed: &[], lattice: &[], planes: &[], bonds: &[] };
+        let structure = Structure::default();
         let ([mut x, mut along], mut random) = ([[0.0; 12]; 2], Random::new(0, 0));
         for form in [Form::Stretch, Form::Bend, Form::LinearBend(1), Form::Torsion, Form::OutOfPlane, Form::Position(2)]
         {

@@ -1,12 +1,8 @@
 //! What stays the same while atoms move: their elements, their cell, and what holds them.
 
 use super::{Element, Vector, add_to_atom, length, of_atom};
-use crate::numerics::{Pool, add_scaled, dot, multiply, normalize, symmetric_eigen};
+use crate::numerics::{Pool, add_scaled, dot, normalize};
 
-/// A rigid motion that moves the atoms by less than this is none, as a linear molecule's turn about its axis.
-const NO_MOTION: f64 = 0.01;
-/// A motion is free if the mean square by which it breaks a constraint is below this.
-const UNHELD: f64 = 1e-8;
 /// A direction is new if more than this share of it is.
 const INDEPENDENT: f64 = 1e-6;
 /// Fixed bonds are restored in at most this many sweeps, to this error.
@@ -16,7 +12,7 @@ const EXACT: f64 = 1e-13;
 const PAIR_OFFSET: f64 = 1e4;
 
 /// Atoms, the free ones first. Coordinates and forces are those of the free ones.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Structure<'a> {
     /// Of all atoms.
     pub elements: &'a [Element],
@@ -28,6 +24,13 @@ pub struct Structure<'a> {
     pub planes: &'a [(usize, [f64; 3])],
     /// Two atoms, and the distance that they keep.
     pub bonds: &'a [([usize; 2], f64)],
+    /// Unit displacements, one after another, along which the atoms do not move, as for a fixed centre of mass.
+    pub modes: &'a [f64],
+    /// A geometry that lies on the planes, and from which the modes are counted.
+    pub start: &'a [f64],
+    /// Net forces, each with its torque about the origin, that a field can exert. A rigid motion on which one of them
+    /// does work changes the energy, and is searched like a change of shape.
+    pub wrenches: &'a [[f64; 6]],
 }
 
 /// Orthonormal columns.
@@ -87,7 +90,7 @@ impl Structure<'_> {
 
     /// The most directions in which the atoms may not move, or move as a whole.
     pub(super) fn most_held(&self) -> usize {
-        6 + self.planes.len() + self.bonds.len()
+        6 + self.planes.len() + self.bonds.len() + self.modes.len() / self.size()
     }
 
     pub(super) fn position(&self, x: &[f64], atom: usize) -> Vector {
@@ -142,53 +145,9 @@ impl Structure<'_> {
             add_to_atom(vector, atoms[1], &self.offset(x, atoms));
             visit(vector);
         }
-    }
-
-    /// Shows each rigid motion that the cell, the fixed atoms and the planes allow.
-    pub(super) fn rigid_motions(&self, x: &[f64], vector: &mut [f64], mut visit: impl FnMut(&mut [f64])) {
-        let free = x.len() / 3;
-        let center = (0..free).map(|atom| of_atom(x, atom)).sum::<Vector>() / free as f64;
-        let (mut breaches, mut sizes) = ([0.0; 36], [0.0; 6]);
-        let mut hold = |along: Vector, about: Vector| {
-            let row = [along.x, along.y, along.z, about.x, about.y, about.z];
-            breaches.chunks_exact_mut(6).zip(row).for_each(|(column, part)| add_scaled(column, part, &row));
-        };
-        for axis in [Vector::x(), Vector::y(), Vector::z()] {
-            (free..self.elements.len()).for_each(|atom| hold(axis, (self.position(x, atom) - center).cross(&axis)));
-            self.lattice.iter().for_each(|&vector| hold(Vector::zeros(), Vector::from(vector).cross(&axis)));
-        }
-        self.planes
-            .iter()
-            .for_each(|&(atom, normal)| hold(normal.into(), (of_atom(x, atom) - center).cross(&Vector::from(normal))));
-        // Turns about the axes of inertia keep that about a linear molecule apart from the others.
-        let mut inertia = [0.0; 9];
-        for arm in (0..free).map(|atom| of_atom(x, atom) - center) {
-            inertia
-                .chunks_exact_mut(3)
-                .zip(arm.as_slice())
-                .for_each(|(column, part)| add_scaled(column, *part, arm.as_slice()));
-        }
-        let mut space = [0.0; 18];
-        symmetric_eigen(&mut inertia, &mut sizes[..3], Pool::new(&mut space));
-        let (axis, is_linear) = (of_atom(&inertia, 0), sizes[1] + sizes[2] < NO_MOTION * NO_MOTION);
-        if is_linear {
-            hold(Vector::zeros(), axis);
-        }
-        symmetric_eigen(&mut breaches, &mut sizes, Pool::new(&mut space));
-        for (motion, _) in
-            breaches.chunks_exact(6).zip(sizes).filter(|&(_, size)| size < UNHELD * self.elements.len() as f64)
-        {
-            vector.fill(0.0);
-            (0..free).for_each(|atom| {
-                add_to_atom(
-                    vector,
-                    atom,
-                    &(of_atom(motion, 0) + of_atom(motion, 1).cross(&(of_atom(x, atom) - center))),
-                )
-            });
-            if crate::numerics::norm(vector) > NO_MOTION {
-                visit(vector);
-            }
+        for mode in self.modes.chunks_exact(x.len()) {
+            vector.copy_from_slice(mode);
+            visit(vector);
         }
     }
 
@@ -199,17 +158,7 @@ impl Structure<'_> {
         span
     }
 
-    /// The rigid motions, each coordinate times its weight, as a span.
-    pub(super) fn rigid<'p>(&self, x: &[f64], weights: &[f64], pool: &mut Pool<'p>) -> Span<'p> {
-        let mut span = Span::new(x.len(), 6, pool);
-        self.rigid_motions(x, pool.scope().claim(x.len()), |motion| {
-            multiply(motion, weights);
-            span.add(motion);
-        });
-        span
-    }
-
-    /// Restores the fixed bonds (Ryckaert, Ciccotti and Berendsen, 1977).
+    /// Restores the fixed bonds (Ryckaert, Ciccotti and Berendsen, 1977), and keeps the other constraints meanwhile.
     pub fn restore_bonds(&self, x: &mut [f64]) {
         for _ in 0..SWEEPS {
             let mut worst = 0.0_f64;
@@ -224,6 +173,19 @@ impl Structure<'_> {
             if worst < EXACT {
                 return;
             }
+            self.restore_linear(x);
+        }
+    }
+
+    /// One sweep back onto the planes and across the modes.
+    pub fn restore_linear(&self, x: &mut [f64]) {
+        for &(atom, normal) in self.planes {
+            let normal = Vector::from(normal);
+            let height = normal.dot(&(of_atom(x, atom) - of_atom(self.start, atom))) / normal.dot(&normal);
+            add_to_atom(x, atom, &(normal * -height));
+        }
+        for mode in self.modes.chunks_exact(x.len()) {
+            add_scaled(x, dot(mode, self.start) - dot(mode, x), mode);
         }
     }
 

@@ -21,11 +21,14 @@ pub struct Callbacks {
     numbers: Py<PyAny>,
     /// Ends the wait for an executor, if there is one.
     pub halt: Option<Py<PyAny>>,
+    /// What a journal keeps of `args`.
+    arguments: Vec<Option<String>>,
 }
 
 pub struct Caller {
     pub callbacks: Callbacks,
     pub watch: Arc<Watch>,
+    pub is_trusted: bool,
 }
 
 type Energies<'py> = Option<PyReadonlyArray1<'py, f64>>;
@@ -83,7 +86,10 @@ impl Caller {
         out.fill(f64::NAN);
         if !self.watch.is_stopped() {
             match Python::attach(|py| self.call(py, function, name, at, out.len())) {
-                Ok(numbers) => out.copy_from_slice(&numbers),
+                Ok(numbers) => {
+                    out.copy_from_slice(&numbers);
+                    self.watch.count(1);
+                }
                 Err(error) => drop(self.watch.stop(error)),
             }
         }
@@ -92,11 +98,21 @@ impl Caller {
 
 impl Responder for Caller {
     fn answer(&self, question: &Question) -> Outcome<Answer> {
-        Python::attach(|py| self.respond(py, question)).map_err(|error| self.watch.stop(error))
+        let answer = Python::attach(|py| self.respond(py, question)).map_err(|error| self.watch.stop(error))?;
+        self.watch.count(answer.vectors.len());
+        Ok(answer)
     }
 
     fn concurrency(&self) -> usize {
         if self.callbacks.halt.is_some() { staycourse_core::BATCH } else { 1 }
+    }
+
+    fn arguments(&self) -> Vec<Option<String>> {
+        self.callbacks.arguments.clone()
+    }
+
+    fn is_trusted(&self) -> bool {
+        self.is_trusted
     }
 }
 

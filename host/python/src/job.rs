@@ -22,18 +22,26 @@ const ENOUGH_STACK: usize = 6 << 20;
 /// No key's value is nested deeper.
 const DEEPEST: usize = 4;
 
+/// The attributes of `staycourse._tables.Column`.
+#[derive(FromPyObject)]
+struct Column<'py> {
+    name: String,
+    values: PyReadonlyArray2<'py, f64>,
+    kind: String,
+}
+
 /// The attributes of `staycourse._run.Request`.
 #[derive(FromPyObject)]
 pub struct Request<'py> {
     mode: String,
     path: Option<PathBuf>,
-    /// Each has a name, rows, and `number`, `text` or `stamp`.
-    arrays: Option<Vec<(String, PyReadonlyArray2<'py, f64>, String)>>,
+    arrays: Option<Vec<Column<'py>>>,
     atoms: Option<GivenAtoms>,
     keys: Bound<'py, PyDict>,
     callbacks: Option<Callbacks>,
     out: Option<PathBuf>,
-    resume: bool,
+    /// A truth, or `unchecked`.
+    resume: Bound<'py, PyAny>,
     threads: Option<u32>,
 }
 
@@ -92,12 +100,12 @@ fn toml_value(key: &str, value: &Bound<PyAny>, depth: usize) -> PyResult<toml::V
     }
 }
 
-fn archive(arrays: Vec<(String, PyReadonlyArray2<f64>, String)>) -> PyResult<Archive> {
+fn archive(arrays: Vec<Column>) -> PyResult<Archive> {
     let mut archive = Archive::default();
-    for (name, array, kind) in arrays {
+    for Column { name, values, kind } in arrays {
         archive.texts.extend((kind == "text").then(|| name.clone()));
         archive.stamps.extend((kind == "stamp").then(|| name.clone()));
-        let array = array.as_array();
+        let array = values.as_array();
         archive.add(name, array.iter().copied().collect(), array.ncols()).map_err(PyValueError::new_err)?;
     }
     Ok(archive)
@@ -117,7 +125,7 @@ fn supervise(py: Python, job: Job, watch: &Arc<Watch>, halt: Option<Py<PyAny>>) 
         match received {
             Ok(outcomes) => return Ok(outcomes),
             Err(RecvTimeoutError::Disconnected) => return Err(internal_error()),
-            Err(RecvTimeoutError::Timeout) => drop(py.check_signals().map_err(|error| watch.stop(error))),
+            Err(RecvTimeoutError::Timeout) => drop(watch.poll(py)),
         }
         if watch.is_stopped() {
             halt.iter().try_for_each(|halt| halt.call0(py).map(drop))?;
@@ -137,8 +145,13 @@ fn exception(failure: &Failure) -> PyErr {
 
 /// Returns the result if there is one, the notes, and the exception that cut the run short.
 #[pyfunction]
-pub fn run(py: Python, request: Request) -> PyResult<(Option<Report>, Vec<String>, Option<PyErr>)> {
+pub fn run(
+    py: Python,
+    request: Request,
+    show: Option<Py<PyAny>>,
+) -> PyResult<(Option<Report>, Vec<String>, Option<PyErr>)> {
     let Request { mode, path, arrays, atoms, keys, callbacks, out, resume, threads } = request;
+    let (is_trusted, resume) = (resume.is_instance_of::<PyString>(), resume.is_truthy()?);
     let input = match (path, arrays, atoms) {
         (Some(path), ..) => Input::File(path),
         (_, Some(arrays), _) => Input::Arrays(archive(arrays)?),
@@ -159,11 +172,13 @@ pub fn run(py: Python, request: Request) -> PyResult<(Option<Report>, Vec<String
     // A function is called in the caller's thread, where Ctrl-C reaches it and its own state lives.
     let halt = callbacks.as_ref().and_then(|callbacks| Some(callbacks.halt.as_ref()?.clone_ref(py)));
     let is_inline = callbacks.is_some() && halt.is_none();
-    let watch = Arc::new(Watch::new(is_inline));
+    let watch = Arc::new(Watch::new(is_inline, show));
     if let Some(callbacks) = callbacks {
         let is_potential = callbacks.field.is_none() && callbacks.energy.is_some();
-        let (is_formula, caller) =
-            (is_potential || callbacks.jacobian.is_some(), Arc::new(Caller { callbacks, watch: Arc::clone(&watch) }));
+        let (is_formula, caller) = (
+            is_potential || callbacks.jacobian.is_some(),
+            Arc::new(Caller { callbacks, watch: Arc::clone(&watch), is_trusted }),
+        );
         if is_formula {
             job.function = Some(FieldFunction { function: caller, is_potential })
         } else {

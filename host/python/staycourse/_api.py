@@ -7,10 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._field import Function, bound, callbacks, real
+from ._arguments import described
+from ._field import Function, callbacks, real
 from ._result import Result
-from ._run import Path, Request
-from ._tables import column, matrix, of_frame
+from ._run import Path, Request, Resume
+from ._signature import bound
+from ._tables import column, of_frame
 
 ByVariable = Mapping[str, float | str] | Sequence[float | None]
 
@@ -22,9 +24,9 @@ class Search(Protocol):
         start: ArrayLike | None = None,
         *,
         direction: ArrayLike | None = None,
-        jacobian: Function | None = None,
+        jacobian: Any = None,
         energy: Function | str | None = None,
-        args: tuple[Any, ...] = (),
+        args: Any = (),
         vectorized: bool = False,
         is_map: bool = False,
         sampler: Callable[..., Any] | None = None,
@@ -46,7 +48,8 @@ class Search(Protocol):
         executor: Any = None,
         threads: int | None = None,
         out: Path | None = None,
-        resume: bool = False,
+        resume: Resume = False,
+        progress: bool | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> Result: ...
 
@@ -56,9 +59,10 @@ ARGUMENTS = """
     field: a function of x or of (t, x); formulas, as a list or as a dict by variable; a DataFrame; a table as an
         array; or the path of a problem file or of data.
     start: the first point. `direction` picks the way from it.
-    jacobian: a function that gives the matrix of derivatives, with one row for each component.
+    jacobian: a function that gives the matrix of derivatives, dense or sparse, with one row for each component; or
+        that matrix, if it is constant.
     energy: a function or a formula. Alone, the field is minus its gradient.
-    args: further arguments of these functions.
+    args: further arguments of these functions, as a tuple or a list.
     vectorized: they take rows of points, and return rows.
     is_map: the field gives the next state instead of a rate.
     sampler: a function of (center, radius, count, seed) that returns points near the center of an unknown manifold of
@@ -69,7 +73,9 @@ ARGUMENTS = """
     unstable: the number of unstable directions that is sought.
     evaluations: the most points at which to evaluate the field.
     executor: a concurrent.futures.Executor or a Dask Client that does the evaluations.
-    out: a folder for the result's files and the journal. With `resume`, its answers are used again.
+    out: a folder for the result's files and the journal. With `resume`, its answers are used again, once
+        `args` and one fresh call agree with them. "unchecked" skips that.
+    progress: whether a long run shows how far it has come. By default it does in a terminal and in Jupyter.
     options: any key of a problem file, such as {"charts.learner": "pca"}.
 
     An exception that ends a run has what was found so far as its `partial_result`.
@@ -88,7 +94,7 @@ def give_field(request: Request, field: Any, key: str) -> None:
     elif isinstance(field, np.ndarray) and field.dtype.names:
         request.arrays = [column(name, field[name]) for name in field.dtype.names]
     elif isinstance(field, np.ndarray):
-        request.arrays = [("", matrix(field, "field"), "number")]
+        request.arrays = [column("", field, "field")._replace(kind="number")]
     elif isinstance(field, list | tuple):
         request.set(key, field)
     elif field is not None:
@@ -99,12 +105,19 @@ def give_samples(request: Request, samples: dict[str, Any]) -> None:
     if samples["points"] is None or request.path or request.arrays:
         raise ValueError("samples need `points`, and no other data beside them")
     request.arrays = [column(name, values) for name, values in samples.items() if values is not None]
-    for name, values, kind in request.arrays:
+    for name, values, kind, _ in request.arrays:
         if kind != "number" and name not in ("time", "trajectory"):
             raise TypeError(f"{name} must be numbers")
         request.set(f"columns.{name}", name)
         if name == "points":
             request.keys.setdefault("variables", [f"x{i + 1}" for i in range(values.shape[1])])
+
+
+def constant(jacobian: Any) -> Function | None:
+    if jacobian is None:
+        return None
+    matrix = real(jacobian, "jacobian, unless it is a function,")
+    return lambda _: matrix
 
 
 def numbered(items: Sized) -> list[str]:
@@ -127,9 +140,9 @@ def searcher(mode: str, summary: str) -> Search:
         start: ArrayLike | None = None,
         *,
         direction: ArrayLike | None = None,
-        jacobian: Function | None = None,
+        jacobian: Any = None,
         energy: Function | str | None = None,
-        args: tuple[Any, ...] = (),
+        args: Any = (),
         vectorized: bool = False,
         is_map: bool = False,
         sampler: Callable[..., Any] | None = None,
@@ -151,14 +164,15 @@ def searcher(mode: str, summary: str) -> Search:
         executor: Any = None,
         threads: int | None = None,
         out: Path | None = None,
-        resume: bool = False,
+        resume: Resume = False,
+        progress: bool | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> Result:
         request, key = (
-            Request(mode, out=out, resume=resume, threads=threads),
+            Request(mode, out=out, resume=resume, threads=threads, progress=progress),
             "field.map" if is_map else "field.components",
         )
-        is_function, args = callable(field), args if isinstance(args, tuple) else (args,)
+        is_function = callable(field)
         give_field(request, None if is_function else field, key)
         request.set("variables", variables)
         samples = {"points": points, "vectors": vectors, "energy": energies, "time": times, "trajectory": trajectories}
@@ -168,13 +182,14 @@ def searcher(mode: str, summary: str) -> Search:
             request.set("field.potential", energy)
             energy = None
         if is_function or energy is not None or jacobian is not None or sampler is not None:
-            named = {"field": field if is_function else None, "energy": energy, "jacobian": jacobian}
-            function, energy, jacobian = (bound(function, args, name) for name, function in named.items())
+            function, energy = bound(field if is_function else None, args, "field"), bound(energy, args, "energy")
+            jacobian = bound(jacobian, args, "jacobian") if callable(jacobian) else constant(jacobian)
             if function is None and energy is not None and (field is not None or vectors is not None):
                 raise ValueError("`energy` as a function goes only with `field` as a function")
             if sampler is not None and not (callable(sampler) and dimension):
                 raise TypeError("`sampler` must be a function, and needs the manifold's `dimension`")
             request.callbacks = callbacks(function, energy, jacobian, sampler, vectorized, executor)
+            request.callbacks.arguments = () if out is None else described(args)
             request.set("field.map", is_map or None)
         elif executor is not None or (
             field is None and request.arrays is None and "field.potential" not in request.keys and not options
@@ -189,6 +204,10 @@ def searcher(mode: str, summary: str) -> Search:
 
         for name, vector in {"start.point": start, "start.direction": direction}.items():
             request.set(name, None if vector is None else np.atleast_1d(real(vector, name)))
+        if hasattr(bounds, "lb"):
+            # SciPy's Bounds may hold one pair for all variables.
+            size = np.size(start) if start is not None else len(variables or [0])
+            bounds = np.transpose(np.broadcast_arrays(bounds.lb, bounds.ub, np.zeros(size))[:2])
         if bounds is not None:
             ends = real(bounds, "bounds")
             request.set(

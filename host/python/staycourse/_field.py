@@ -1,7 +1,6 @@
 """The user's functions, in the forms in which the native library calls them."""
 
-import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +25,7 @@ def unmasked(value: Any, depth: int = 2) -> Any:
 
 def real(value: Any, name: str) -> Array:
     try:
-        value = unmasked(value)
+        value = unmasked(value.toarray() if hasattr(value, "toarray") else value)
         if not np.iscomplexobj(value):
             return np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -36,6 +35,9 @@ def real(value: Any, name: str) -> Array:
 
 def numbers(value: Any, count: int, name: str) -> Array:
     """`None` says that the function is undefined at that point."""
+    if hasattr(value, "matmat"):
+        # A LinearOperator shows its entries only in products.
+        value = value.matmat(np.eye(value.shape[1]))
     array = np.full(count, np.nan) if value is None else real(value, f"what `{name}` returns")
     if array.size != count:
         raise ValueError(f"`{name}` returned {array.size} numbers, but {count} are needed")
@@ -47,43 +49,6 @@ def rows(value: Any, shape: tuple[int, ...], name: str) -> Array:
     if array.shape != shape:
         raise ValueError(f"`{name}` returned the shape {array.shape}, but {shape} is needed: one row for each point")
     return array
-
-
-def takes_time(function: Function, args: tuple[Any, ...]) -> bool:
-    """Whether it was written for `solve_ivp`, as f(t, y, *args)."""
-    if inspect.isfunction(function) and function.__code__.co_argcount == 1:
-        return False
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return False
-    names = [
-        p.name for p in parameters if p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
-    ]
-    if len(names) <= 1 + len(args) and names[:1] not in (["t"], ["time"]) or len(names) < 2:
-        return False
-    if len(names) > 2 + len(args) or names[1] in ("t", "time") or names[0] in ("x", "y", "state"):
-        raise TypeError(f"a function must take (x) or (t, x), and then `args`, but this one takes ({', '.join(names)})")
-    return True
-
-
-@dataclass
-class Bound:
-    """A function of the point alone. Unlike a closure, it can be sent to another process."""
-
-    function: Function
-    before: tuple[float, ...]
-    args: tuple[Any, ...]
-
-    def __call__(self, point: Array) -> Any:
-        return self.function(*self.before, point, *self.args)
-
-
-def bound(function: Any, args: tuple[Any, ...], name: str) -> Function | None:
-    if function is not None and not callable(function):
-        raise TypeError(f"{name} must be a function, not {type(function).__name__}")
-    before = (0.0,) if function is not None and takes_time(function, args) else ()
-    return Bound(function, before, args) if function is not None and (before or args) else function
 
 
 @dataclass
@@ -138,6 +103,7 @@ class Callbacks:
     batch: Callable[[Array], Values] | None = None
     sampler: Sampler | None = None
     halt: Callable[[], None] | None = None
+    arguments: Sequence[str | None] = ()
     numbers: Callable[[Any, int, str], Array] = numbers
 
 

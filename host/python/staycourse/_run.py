@@ -4,28 +4,32 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from . import _native
-from ._field import Array, Callbacks
+from ._field import Callbacks
+from ._progress import Progress, is_watched
 from ._result import Result
+from ._tables import Column, blame
 
 Path = str | os.PathLike[str]
+Resume = bool | Literal["unchecked"]
 
 
 @dataclass
 class Request:
     mode: str
     path: Path | None = None
-    arrays: list[tuple[str, Array, str]] | None = None
+    arrays: list[Column] | None = None
     atoms: Any = None
     keys: dict[str, Any] = field(default_factory=dict)
     callbacks: Callbacks | None = None
     out: Path | None = None
-    resume: bool = False
+    resume: Resume = False
     threads: int | None = None
+    progress: bool | None = None
 
     def set(self, key: str, value: Any) -> None:
         if value is not None:
@@ -43,11 +47,20 @@ class Request:
                 self.set(name, item)
 
     def run(self) -> Result:
+        if self.resume not in (False, True, "unchecked"):
+            raise ValueError('resume must be True, False or "unchecked"')
         if self.resume and self.out is None:
             raise ValueError("resume needs `out`, the folder of the journal")
         if self.threads is not None and self.threads < 1:
             raise ValueError("threads must be at least 1")
-        report, notes, error = _native.run(self)
+        progress = Progress()
+        try:
+            is_shown = is_watched() if self.progress is None else self.progress
+            report, notes, error = _native.run(self, progress if is_shown else None)
+        finally:
+            progress.close()
+        if self.arrays and report is None and isinstance(error, ValueError):
+            error.args = (blame(self.arrays, str(error)),)
         for note in notes:
             if note.startswith("warning: "):
                 warnings.warn(note.removeprefix("warning: "), stacklevel=4)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from ase.calculators.calculator import CalculationFailed
 from ase.calculators.lj import LennardJones
-from ase.constraints import FixBondLengths, FixCartesian, FixCom, FixedLine
+from ase.constraints import FixBondLengths, FixCartesian, FixedLine, FixInternals
 from ase.io import read
 from ase.optimize import BFGS
 from staycourse.ase import Saddle, explore
@@ -141,8 +141,8 @@ def test_mistakes_are_named():
         Saddle(atoms, direction=[1, 0, 0])
     with pytest.raises(ValueError, match="atoms 1 and 2"):
         Saddle(cluster([[0, 0, 0], [0, 0, 0], [REST, 0, 0]]))
-    atoms.set_constraint(FixCom())
-    with pytest.raises(ValueError, match="FixCom"):
+    atoms.set_constraint(FixInternals(angles_deg=[[60, [0, 1, 2]]]))
+    with pytest.raises(ValueError, match="FixInternals is not supported; use"):
         Saddle(atoms)
 
 

@@ -75,6 +75,14 @@ pub trait Responder: Send + Sync {
     fn answer(&self, question: &Question) -> Outcome<Answer>;
     /// How many threads may ask at once. With 1, only the one that runs the job does.
     fn concurrency(&self) -> usize;
+    /// A text for each further argument of the function, which a journal keeps. `None` for one that cannot be compared.
+    fn arguments(&self) -> Vec<Option<String>> {
+        Vec::new()
+    }
+    /// Whether the user vouches that a journal is this function's.
+    fn is_trusted(&self) -> bool {
+        false
+    }
 }
 
 /// A front end's field that is called like a formula, for the sake of its derivatives.

@@ -24,7 +24,7 @@ impl Header {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Entry {
     pub request: Question,
     pub answer: Answer,

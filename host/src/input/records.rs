@@ -88,7 +88,8 @@ impl Records {
             let Some(row) = rows.next() else { return Ok(false) };
             for (value, &(column, kind)) in values.iter_mut().zip(wanted) {
                 *value = columns[column].0.get(row, columns[column].1);
-                if !kind.admits(*value) {
+                // A front end writes a word as a number that is too large to be anything but a name.
+                if !(kind.admits(*value) || (kind == Cell::Name && value.is_finite())) {
                     let label = heading.names[column].clone().unwrap_or_else(|| (column + 1).to_string());
                     return Err(fault(format!(
                         "row {}, column {label}: {value:e} is not finite, or beyond 1e150",

@@ -1,13 +1,16 @@
 //! Atoms, and the XYZ and extended XYZ files that hold them.
 
-use super::LARGEST;
 use super::text::{self, Lines};
+use super::{LARGEST, pairs};
 use crate::failure::{Failure, Outcome, excerpt, say};
 use staycourse_core::internals::Element;
 use std::path::Path;
 
 /// Each step factors a dense metric of three times this size.
 pub const MOST_ATOMS: usize = 2000;
+
+/// Columns of real numbers that say what an atom is. Others, such as forces, belong to one geometry.
+const KEPT: [&str; 7] = ["initial_magmoms", "magmoms", "magmom", "initial_charges", "charges", "charge", "q"];
 
 /// In ångström, in the user's order.
 #[derive(Clone, Default)]
@@ -28,23 +31,14 @@ pub struct Atoms {
     pub planes: Vec<(usize, [f64; 3])>,
     /// The pairs that keep their distance.
     pub bonds: Vec<[usize; 2]>,
-    /// The file's other `key=value` pairs, such as the charge.
+    /// The distance of each pair. Empty for those of the positions.
+    pub lengths: Vec<f64>,
+    /// Displacements of all atoms along which they do not move.
+    pub modes: Vec<Vec<f64>>,
+    /// The charge and the spin, as `key=value` without quotes.
     pub info: Vec<String>,
-}
-
-/// The `key=value` pairs of a comment line. Values may be in quotes or braces.
-fn pairs(line: &str) -> Vec<(&str, &str)> {
-    let (mut pairs, mut rest) = (Vec::new(), line);
-    while let Some((before, after)) = rest.split_once('=') {
-        let after = after.trim_start();
-        let quoted = [('"', '"'), ('\'', '\''), ('{', '}')]
-            .iter()
-            .find_map(|&(open, close)| after.strip_prefix(open)?.split_once(close));
-        let value;
-        (value, rest) = quoted.or_else(|| after.split_once(char::is_whitespace)).unwrap_or((after, ""));
-        pairs.extend(before.split_whitespace().last().map(|key| (key, value)));
-    }
-    pairs
+    /// The columns that are copied to the output: each as `name:type:width`, with its words for each atom.
+    pub columns: Vec<(String, Vec<String>)>,
 }
 
 fn number(word: &str) -> Result<f64, String> {
@@ -60,42 +54,50 @@ fn truth(word: &str) -> Result<bool, String> {
     }
 }
 
-fn all<T, const COUNT: usize>(
-    key: &str,
-    value: &str,
-    read: fn(&str) -> Result<T, String>,
-) -> Result<[T; COUNT], String> {
-    let items = value
-        .split([' ', '\t', ',', '[', ']'])
-        .filter(|word| !word.is_empty())
-        .map(read)
-        .collect::<Result<Vec<T>, _>>()?;
-    items.try_into().map_err(|items: Vec<T>| format!("`{key}` has {} values, but needs {COUNT}", items.len()))
+fn all<T>(value: &str, read: fn(&str) -> Result<T, String>) -> Result<Vec<T>, String> {
+    value.split([' ', '\t', ',', '[', ']']).filter(|word| !word.is_empty()).map(read).collect()
 }
 
-/// Each group of columns, with its width.
-type Properties = Vec<(String, usize)>;
+/// Each group of columns: its name in lower case, its width, and its place among the atoms' `columns`.
+type Properties = Vec<(String, usize, Option<usize>)>;
 
 impl Atoms {
+    fn read_properties(&mut self, value: &str) -> Option<Properties> {
+        let (words, mut groups): (Vec<&str>, Properties) = (value.split(':').map(str::trim).collect(), Vec::new());
+        self.columns.clear();
+        for group in words.chunks(3) {
+            let (name, width) = (group[0].to_lowercase(), group.get(2)?.parse().ok().filter(|&width| width < 1000)?);
+            let is_used = ["species", "z", "pos", "mass", "masses", "move_mask"].contains(&name.as_str());
+            let is_new = width > 0 && groups.iter().all(|(other, ..)| *other != name);
+            let is_kept = is_new && !is_used && (KEPT.contains(&name.as_str()) || ["I", "S", "L"].contains(&group[1]));
+            groups.push((name, width, is_kept.then_some(self.columns.len())));
+            self.columns.extend(is_kept.then(|| (group.join(":"), Vec::new())));
+        }
+        let has_species = groups.iter().any(|(name, ..)| name == "species" || name == "z");
+        (has_species && groups.contains(&("pos".into(), 3, None))).then_some(groups)
+    }
+
     fn read_comment(&mut self, line: &str) -> Result<Option<Properties>, String> {
         let (mut properties, mut periodic) = (None, None);
-        for (key, value) in pairs(line) {
+        for (key, value) in pairs::read(line) {
+            let wrong = |count: usize, needed: usize| format!("`{key}` has {count} values, but needs {needed}");
             match key.to_lowercase().as_str() {
                 "lattice" => {
-                    self.cell.as_flattened_mut().copy_from_slice(&all::<_, 9>(key, value, number)?);
+                    self.cell = match all(&value, number)?[..] {
+                        [a, b, c, d, e, f, g, h, i] => [[a, b, c], [d, e, f], [g, h, i]],
+                        ref items => return Err(wrong(items.len(), 9)),
+                    };
                     self.periodic = [true; 3];
                 }
-                "pbc" => periodic = Some(all(key, value, truth)?),
+                "pbc" => {
+                    periodic = match all(&value, truth)?[..] {
+                        [each] => Some([each; 3]),
+                        [a, b, c] => Some([a, b, c]),
+                        ref items => return Err(wrong(items.len(), 3)),
+                    }
+                }
                 "properties" => {
-                    let words: Vec<&str> = value.split(':').collect();
-                    let group = |group: &[&str]| {
-                        Some((group[0].to_lowercase(), group.get(2)?.parse().ok().filter(|&width| width < 1000)?))
-                    };
-                    let groups: Option<Properties> = words.chunks(3).map(group).collect();
-                    let groups = groups.filter(|groups| {
-                        groups.contains(&("pos".into(), 3))
-                            && groups.iter().any(|(name, _)| name == "species" || name == "z")
-                    });
+                    let groups = self.read_properties(&value);
                     properties =
                         Some(groups.ok_or("`Properties` must be triples such as species:S:1:pos:R:3, with those two")?);
                 }
@@ -109,14 +111,20 @@ impl Atoms {
 
     fn read_atom(&mut self, line: &str, properties: Option<&Properties>) -> Result<(), String> {
         let (words, atom): (Vec<&str>, _) = (line.split_whitespace().collect(), self.numbers.len());
-        let plain = vec![("species".to_owned(), 1), ("pos".to_owned(), 3)];
+        let plain = vec![("species".to_owned(), 1, None), ("pos".to_owned(), 3, None)];
         let (groups, mut rest) = (properties.unwrap_or(&plain), &words[..]);
-        let width: usize = groups.iter().map(|(_, width)| width).sum();
+        let width: usize = groups.iter().map(|(_, width, _)| width).sum();
         if words.len() < width || (properties.is_some() && words.len() > width) {
             return Err(format!("an atom needs {width} columns, but this line has {}", words.len()));
         }
-        for (name, width) in groups {
-            match (name.as_str(), rest.split_off(..*width).unwrap_or_default()) {
+        for (name, width, kept) in groups {
+            let words = rest.split_off(..*width).unwrap_or_default();
+            if let Some((heading, column)) = kept.map(|kept| &mut self.columns[kept]) {
+                // Few readers know Fortran's exponent.
+                let is_real = heading.contains(":R:");
+                column.push(if is_real { words.join(" ").replace(['D', 'd'], "e") } else { words.join(" ") });
+            }
+            match (name.as_str(), words) {
                 ("species" | "z", [word]) if self.numbers.len() == atom => {
                     // Some programs number their atoms, as in C12.
                     let symbol = word.trim_end_matches(|c: char| c.is_ascii_digit());

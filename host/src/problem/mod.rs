@@ -12,7 +12,7 @@ mod start;
 mod totals;
 
 pub use equations::{Equations, Shape};
-pub use molecule::Molecule;
+pub use molecule::{Drift, Molecule};
 pub use totals::Totals;
 
 use crate::failure::{Failure, Outcome, suggestion};
@@ -289,13 +289,15 @@ impl Problem {
     }
 
     /// The keys that decide what is asked of a simulator. A resumed run may change how long it goes on.
-    pub fn identity(&self) -> serde_json::Value {
+    pub fn identity(&self, job: &Job) -> serde_json::Value {
         let mut table = self.keys.table.clone();
         table.retain(|key, _| !matches!(key, "stop" | "explore" | "result" | "start" | "seed" | "atoms"));
         if let Some(Molecule { atoms, .. }) = &self.molecule {
+            // The calculator of atoms in memory is checked by a call instead.
+            let info = if job.input.is_xyz() { &atoms.info[..] } else { &[] };
             table.insert(
                 "atoms".into(),
-                format!("{:?} {:?} {:?} {:?}", atoms.numbers, atoms.cell, atoms.periodic, atoms.info).into(),
+                format!("{:?} {:?} {:?} {:?}", atoms.numbers, atoms.cell, atoms.periodic, info).into(),
             );
         }
         serde_json::json!({

@@ -11,6 +11,8 @@ use staycourse_core::internals::{Element, Structure};
 const OVERLAP: f64 = 0.1;
 /// Lattice vectors must be at least this independent.
 const FLAT_CELL: f64 = 1e-3;
+/// A constraint holds within this many ångström: above the digits of a file, and far below any step.
+const HELD: f64 = 1e-6;
 /// These keys have no meaning for atoms.
 const FOREIGN: [&str; 13] = [
     "variables",
@@ -28,7 +30,16 @@ const FOREIGN: [&str; 13] = [
     "start.coordinates",
 ];
 
+/// The part of the forces that would move the atoms as a whole, and that no such motion removes.
+#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub enum Drift {
+    None,
+    Force,
+    ForceAndTorque,
+}
+
 /// Atoms that are ready for a search.
+#[derive(Clone)]
 pub struct Molecule {
     /// As they were given.
     pub(crate) atoms: Atoms,
@@ -39,6 +50,12 @@ pub struct Molecule {
     lattice: Vec<[f64; 3]>,
     planes: Vec<(usize, [f64; 3])>,
     bonds: Vec<([usize; 2], f64)>,
+    modes: Vec<f64>,
+    /// The free atoms' positions, with each fixed bond at its length.
+    start: Vec<f64>,
+    /// What a search has learned of a field around the atoms.
+    pub(crate) wrenches: Vec<[f64; 6]>,
+    pub(crate) drift: Drift,
     /// Whether to measure the index, and to find the minima that a saddle joins.
     pub(crate) verifies: bool,
     pub(crate) descends: bool,
@@ -90,35 +107,80 @@ impl Molecule {
                 .map(|&(atom, normal)| (place(atom), normal))
                 .filter(|&(atom, _)| atom < free)
                 .collect(),
-            bonds: atoms
-                .bonds
-                .iter()
-                .map(|pair| (pair.map(place), 0.0))
-                .filter(|([a, b], _)| *a.min(b) < free)
-                .collect(),
+            bonds: Vec::new(),
+            modes: Vec::new(),
+            start: Vec::new(),
+            wrenches: Vec::new(),
+            drift: Drift::None,
             lattice,
             order,
             atoms,
             verifies: false,
             descends: false,
         };
-        let x = molecule.gather(&molecule.atoms.positions);
+        molecule.start = molecule.gather(&molecule.atoms.positions);
         let structure = molecule.structure();
         let pairs = || (0..free).flat_map(|a| (a + 1..count).map(move |b| [a, b]));
-        if let Some(pair) = pairs().find(|&pair| structure.distance(&x, pair) < OVERLAP).or(molecule
-            .bonds
-            .iter()
-            .map(|bond| bond.0)
-            .find(|[a, b]| a == b))
-        {
-            let [a, b] = pair.map(|atom| molecule.order[atom] + 1);
-            return Err(format!("atoms {a} and {b}, counted from 1, are at the same place"));
+        let overlap = pairs().find(|&pair| structure.distance(&molecule.start, pair) < OVERLAP);
+        let overlap = overlap.map(|pair| pair.map(|atom| molecule.order[atom]));
+        if let Some([a, b]) = overlap.or(molecule.atoms.bonds.iter().copied().find(|[a, b]| a == b)) {
+            return Err(format!("atoms {} and {}, counted from 1, are at the same place", a + 1, b + 1));
         }
         if free == 0 || (count == 1 && molecule.planes.is_empty()) {
             return Err("no atom can move against another".into());
         }
-        molecule.bonds = molecule.bonds.iter().map(|&(pair, _)| (pair, structure.distance(&x, pair))).collect();
+        molecule.hold_modes()?;
+        molecule.hold_bonds()?;
         Ok(molecule)
+    }
+
+    fn hold_modes(&mut self) -> Result<(), String> {
+        let normals = self.atoms.modes.iter().flatten().chain(self.planes.iter().flat_map(|(_, normal)| normal));
+        if !normals.into_iter().all(|part| part.abs() <= LARGEST)
+            || self.atoms.modes.iter().any(|mode| mode.len() != self.coordinates())
+        {
+            return Err(
+                "the direction of a constraint must be finite, and a mode have three numbers for each atom".into()
+            );
+        }
+        let unit = |mode: Vec<f64>| {
+            let length = norm(&mode);
+            mode.into_iter().map(move |part| part / length)
+        };
+        let modes = self.atoms.modes.iter().map(|mode| self.gather(mode));
+        self.modes = modes.filter(|mode| norm(mode) > 0.0).flat_map(unit).collect();
+        Ok(())
+    }
+
+    /// Gives each fixed bond its length, and moves the start there.
+    fn hold_bonds(&mut self) -> Result<(), String> {
+        let Atoms { bonds, lengths, .. } = &self.atoms;
+        let is_length = |length: &f64| (OVERLAP..LARGEST).contains(length);
+        if !(lengths.is_empty() || (lengths.len() == bonds.len() && lengths.iter().all(is_length))) {
+            return Err(format!("each fixed bond needs one length, of at least {OVERLAP} Å"));
+        }
+        let place = |atom: usize| self.order.iter().position(|&other| other == atom).unwrap_or_default();
+        let with_length = |(i, pair): (usize, &[usize; 2])| {
+            let pair = pair.map(place);
+            (pair, lengths.get(i).copied().unwrap_or_else(|| self.structure().distance(&self.start, pair)))
+        };
+        let all: Vec<([usize; 2], f64)> = bonds.iter().enumerate().map(with_length).collect();
+        self.bonds = all.iter().copied().filter(|([a, b], _)| 3 * a.min(b) < self.start.len()).collect();
+        let (structure, mut x) = (self.structure(), self.start.clone());
+        let unmet =
+            |x: &[f64]| all.iter().position(|&(pair, length)| !((structure.distance(x, pair) - length).abs() <= HELD));
+        if unmet(&x).is_some() {
+            structure.restore_bonds(&mut x);
+        }
+        if let Some(bond) = unmet(&x) {
+            let [a, b] = self.atoms.bonds[bond].map(|atom| atom + 1);
+            return Err(format!(
+                "atoms {a} and {b}, counted from 1, cannot be brought {} Å apart beside the other constraints",
+                all[bond].1
+            ));
+        }
+        self.start = x;
+        Ok(())
     }
 
     pub(crate) fn structure(&self) -> Structure<'_> {
@@ -128,7 +190,41 @@ impl Molecule {
             lattice: &self.lattice,
             planes: &self.planes,
             bonds: &self.bonds,
+            modes: &self.modes,
+            start: &self.start,
+            wrenches: &self.wrenches,
         }
+    }
+
+    /// Where a search begins.
+    pub fn start(&self) -> Vec<f64> {
+        self.start.clone()
+    }
+
+    /// Moves the free atoms to a geometry nearby that meets the constraints.
+    pub fn restore(&self, x: &mut [f64]) {
+        self.structure().restore_linear(x);
+        self.structure().restore_bonds(x);
+    }
+
+    /// Whether positions of all atoms meet the constraints as the start does.
+    pub fn admits(&self, positions: &[f64]) -> bool {
+        positions.len() == self.coordinates() && {
+            let mut x = self.gather(positions);
+            self.restore(&mut x);
+            self.positions(&x).iter().zip(positions).all(|(a, b)| (a - b).abs() <= HELD)
+        }
+    }
+
+    /// What searches have learned of a field around the atoms, as a text to store.
+    pub fn surroundings(&self) -> String {
+        serde_json::to_string(&(&self.wrenches, self.drift)).unwrap_or_default()
+    }
+
+    /// Takes such a text.
+    pub fn set_surroundings(&mut self, text: &str) -> Result<(), String> {
+        (self.wrenches, self.drift) = serde_json::from_str(text).map_err(|error| error.to_string())?;
+        Ok(())
     }
 
     fn free(&self) -> &[usize] {
@@ -218,7 +314,7 @@ impl Problem {
             .enumerate()
             .flat_map(|(i, symbol)| ["x", "y", "z"].map(|axis| format!("{symbol}{}.{axis}", i + 1)));
         (self.names, self.point) = (named.collect(), Some(molecule.atoms.positions.clone()));
-        let (structure, x) = (molecule.structure(), molecule.gather(&molecule.atoms.positions));
+        let (structure, x) = (molecule.structure(), molecule.start());
         self.dimension = structure.freedom(&x, &mut vec![0.0; structure.spectrum_space(0)]);
         if self.dimension == 0 {
             return Err(Failure::at(&keys.file, "no atom can move against another"));

@@ -98,6 +98,12 @@ impl<'a> Source<'a> {
         Ok(answer.energy(0).zip(answer.vectors.pop().flatten()))
     }
 
+    /// Whether a journal that is being replayed lacks the forces at these positions.
+    pub fn has_passed_over(&self, positions: Vec<f64>) -> bool {
+        let question = Question::Field { points: vec![positions] };
+        self.simulator.as_ref().is_some_and(|simulator| simulator.has_passed_over(&question))
+    }
+
     fn ask(
         &mut self,
         question: &Question,

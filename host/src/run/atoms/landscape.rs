@@ -38,7 +38,7 @@ struct Map<'a> {
 impl Map<'_> {
     fn exits(&mut self, run: &Run, rest: &Rest) -> Vec<Vec<f64>> {
         let soft = &rest.curvatures.modes[..rest.curvatures.modes.len().min(SOFT_MODES)];
-        let mut ways = walker::turns(run.molecule, &rest.x);
+        let mut ways = walker::turns(&run.molecule, &rest.x);
         ways.extend_from_slice(soft);
         for _ in 0..MIXTURES {
             let mut mixture = vec![0.0; rest.x.len()];
@@ -122,7 +122,7 @@ impl Map<'_> {
     }
 
     fn grow(&mut self, run: &mut Run) -> Result<(), Halt> {
-        self.descend(run, run.molecule.gather(&run.molecule.atoms.positions))?.ok_or(Halt::Ended(Ending::Unsolved))?;
+        self.descend(run, run.molecule.start())?.ok_or(Halt::Ended(Ending::Unsolved))?;
         while let Some((minimum, way)) = self.next_exit() {
             let Some((saddle, true)) = self.search(run, self.found[minimum].x.clone(), Some(&way))? else { continue };
             for way in [1.0, -1.0] {

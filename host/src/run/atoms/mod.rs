@@ -1,15 +1,17 @@
 //! Runs on atoms: one search with the minima beside its saddle, or a whole landscape.
 
+mod field;
 mod landscape;
 mod walker;
 
+pub use field::{Sample, Survey};
 pub use walker::{Curvatures, Walker, along_constraints};
 
 use super::leg::{Path, Station};
 use super::source::Source;
 use super::{Extent, Found, Record, Vibrations};
 use crate::algebra::{accumulate, distance, norm};
-use crate::failure::{Failure, Outcome};
+use crate::failure::{Failure, Outcome, say};
 use crate::input::Mode;
 use crate::problem::{Molecule, Problem};
 use staycourse_core::{Ending, Kind, Route, internals};
@@ -40,7 +42,9 @@ struct Rest {
 
 struct Run<'a, 'b> {
     problem: &'a Problem,
-    molecule: &'a Molecule,
+    /// With what the searches have learned of a field around it.
+    molecule: Molecule,
+    has_looked_around: bool,
     source: &'a mut Source<'b>,
     tolerance: f64,
     most_steps: u64,
@@ -77,13 +81,12 @@ impl Run<'_, '_> {
     }
 
     fn search(&mut self, start: Vec<f64>, seeks_saddle: bool, direction: Option<&[f64]>) -> Result<Rest, Halt> {
-        let (molecule, mut failures) = (self.molecule, 0);
-        let mut walker = Walker::new(molecule, start, seeks_saddle, direction);
+        let (mut walker, mut failures) = (Walker::new(&self.molecule, start, seeks_saddle, direction), 0);
         self.abandoned = Path { route: Route::Newton, ..Path::default() };
         for _ in 0..self.most_steps {
             let x = walker.next.clone();
-            let answer = self
-                .forces(&x)?
+            let (answer, molecule) = (self.forces(&x)?, &self.molecule);
+            let answer = answer
                 .and_then(|(energy, mut forces)| Some((energy, along_constraints(molecule, &x, &mut forces)?, forces)));
             self.steps += 1;
             let Some((energy, largest, forces)) = answer else {
@@ -110,6 +113,13 @@ impl Run<'_, '_> {
                 let curvatures = walker.estimate(molecule, &x, &forces).ok_or(Halt::Ended(Ending::Singular))?;
                 return Ok(Rest { x, energy, forces, curvatures, path: std::mem::take(&mut self.abandoned) });
             }
+            let at = Sample { x, energy, forces };
+            if walker.is_hindered(molecule, &at, self.tolerance) {
+                let mut molecule = molecule.clone();
+                let warning = Survey::new(&at, self.tolerance, |x| self.forces(x)).explain(&mut molecule)?;
+                warning.into_iter().for_each(|warning| say(format_args!("warning: {warning}")));
+                self.molecule = molecule;
+            }
         }
         Err(Halt::Ended(Ending::Steps))
     }
@@ -117,7 +127,19 @@ impl Run<'_, '_> {
     /// Measures the curvatures if that is asked for. If a force call fails, they stay an estimate.
     fn verify(&mut self, rest: &mut Rest) -> Result<(), Halt> {
         if self.molecule.verifies {
-            let measured = Curvatures::measure(self.molecule, &rest.x, &rest.forces, |x| {
+            let (mut molecule, tolerance) = (self.molecule.clone(), self.tolerance);
+            if !std::mem::replace(&mut self.has_looked_around, true) {
+                let at = Sample { x: rest.x.clone(), energy: rest.energy, forces: rest.forces.clone() };
+                // A journal that was written without this probe is replayed as it is.
+                let probe = |x: &[f64]| match self.source.has_passed_over(self.molecule.positions(x)) {
+                    true => Ok(None),
+                    false => self.forces(x),
+                };
+                Survey::new(&at, tolerance, probe).look_around(&mut molecule)?;
+                self.molecule = molecule.clone();
+            }
+            let measured = Curvatures::measure(&molecule, &rest.x, &rest.forces, |x| {
+                self.source.monitor.progress(format_args!("{} force calls, measuring an index", self.calls));
                 Ok::<_, Halt>(self.forces(x)?.map(|(_, forces)| forces))
             })?;
             measured.into_iter().for_each(|measured| rest.curvatures = measured);
@@ -159,10 +181,11 @@ impl Run<'_, '_> {
     }
 
     fn solve_and_descend(&mut self, found: &mut Vec<Rest>) -> Result<(), Halt> {
-        let (molecule, seeks_saddle) = (self.molecule, self.problem.settings.unstable != Some(0));
+        let (molecule, seeks_saddle) = (&self.molecule, self.problem.settings.unstable != Some(0));
         let direction = self.problem.direction.as_ref().map(|direction| molecule.gather(direction));
-        self.solve(molecule.gather(&molecule.atoms.positions), seeks_saddle, direction, found)?;
-        for way in [1.0, -1.0].into_iter().filter(|_| molecule.descends && seeks_saddle) {
+        let descends = molecule.descends && seeks_saddle;
+        self.solve(molecule.start(), seeks_saddle, direction, found)?;
+        for way in [1.0, -1.0].into_iter().filter(|_| descends) {
             self.solve(self.pushed(&found[0], 0, way), false, None, found)?;
         }
         Ok(())
@@ -213,7 +236,8 @@ pub fn run(
         (&problem.settings, mode == Mode::Explore, Record::default(), Vec::new());
     let mut run = Run {
         problem,
-        molecule,
+        molecule: molecule.clone(),
+        has_looked_around: false,
         source,
         tolerance: settings.tolerance.unwrap_or(if explores { EXPLORING_FORCE } else { FORCE }),
         most_steps: settings.max_steps.unwrap_or(if explores { EXPLORING_STEPS } else { STEPS }),

@@ -1,5 +1,6 @@
 //! The core's optimizer with storage of its own, and the curvatures at its end.
 
+use super::field::{self, Sample};
 use crate::algebra::{accumulate, dot, norm, project};
 use crate::input::LARGEST;
 use crate::problem::Molecule;
@@ -12,6 +13,8 @@ const DISPLACEMENT: f64 = 0.004;
 const WAVENUMBER: f64 = 521.470_9;
 /// A curvature has no sure sign within this many times the Hessian's asymmetry, or the force that is left per ångström.
 const SURE: f64 = 2.0;
+/// A net force or torque is looked into once it is in the way at this many geometries in a row. Noise seldom is.
+const HINDERED: usize = 3;
 
 /// A search for a minimum or a saddle of atoms, whose caller computes the forces. All vectors are the free atoms'.
 pub struct Walker {
@@ -19,6 +22,8 @@ pub struct Walker {
     memory: Vec<f64>,
     numbers: Vec<f64>,
     primitives: Vec<Primitive>,
+    /// The last geometries in a row at which a net force or torque was in the way.
+    hindered: usize,
     /// The geometry whose forces it wants.
     pub next: Vec<f64>,
 }
@@ -42,13 +47,19 @@ pub struct Curvatures {
     pub distance: f64,
 }
 
-/// Takes from forces what the constraints bear, and returns the largest that is left. `None` if any is not finite.
+/// The largest force on an atom.
+pub(super) fn largest(forces: &[f64]) -> f64 {
+    forces.chunks_exact(3).map(norm).fold(0.0, f64::max)
+}
+
+/// Takes from forces what the constraints bear and any drift, and returns the largest that is left. `None` if any is
+/// not finite.
 pub fn along_constraints(molecule: &Molecule, x: &[f64], forces: &mut [f64]) -> Option<f64> {
     let structure = molecule.structure();
-    forces
-        .iter()
-        .all(|force| force.abs() <= LARGEST)
-        .then(|| structure.along_constraints(x, forces, &mut vec![0.0; structure.spectrum_space(0)]))
+    forces.iter().all(|force| force.abs() <= LARGEST).then(|| {
+        field::remove_drift(molecule, x, forces);
+        structure.along_constraints(x, forces, &mut vec![0.0; structure.spectrum_space(0)])
+    })
 }
 
 impl Curvatures {
@@ -124,6 +135,7 @@ impl Walker {
             memory,
             numbers: vec![0.0; numbers],
             primitives: vec![Primitive::default(); primitives],
+            hindered: 0,
             next: start,
         }
     }
@@ -133,6 +145,22 @@ impl Walker {
         let space =
             Workspace { memory: &mut self.memory, numbers: &mut self.numbers, primitives: &mut self.primitives };
         self.optimizer.tell(&molecule.structure(), x, energy, forces, space, &mut self.next).is_some()
+    }
+
+    /// Whether it is time for a [`Survey`](super::Survey). It is asked once for each geometry.
+    pub fn is_hindered(&mut self, molecule: &Molecule, at: &Sample, tolerance: f64) -> bool {
+        self.hindered = if field::is_in_the_way(molecule, at, tolerance) { self.hindered % HINDERED + 1 } else { 0 };
+        self.hindered == HINDERED
+    }
+
+    /// From now on no atom moves farther than this in one step.
+    pub fn limit_steps(&mut self, longest: f64) {
+        self.optimizer.limit_steps(longest);
+    }
+
+    /// Whether it still climbs along its direction.
+    pub fn is_climbing(&self) -> bool {
+        self.optimizer.is_climbing()
     }
 
     /// Whether the fit at the last geometry has the curvatures that are sought.

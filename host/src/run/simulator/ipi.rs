@@ -3,6 +3,7 @@
 //! Each message begins with a word in 12 bytes. Numbers are in the machine's byte order and in atomic units. The cell
 //! goes row by row as the matrix whose columns are the lattice vectors, and then its inverse likewise.
 
+use super::cell::Frame;
 use super::group::Group;
 use super::socket::{Listener, Stream};
 use crate::failure::{Failure, Outcome, excerpt, say};
@@ -19,8 +20,6 @@ use std::time::{Duration, Instant};
 const BOHR: f64 = 0.529_177_210_903;
 const HARTREE: f64 = 27.211_386_245_988;
 const WORD: usize = 12;
-/// Clients need a cell. A vector that is not given leaves this many ångström between images.
-const VACUUM: f64 = 30.0;
 const POLL: Duration = Duration::from_millis(20);
 const LONGEST_EXTRA: usize = 64 << 20;
 
@@ -31,7 +30,7 @@ pub struct Server {
     listener: Listener,
     client: Option<Box<dyn Stream>>,
     program: Option<Group>,
-    cell: Matrix3<f64>,
+    frame: Frame,
 }
 
 /// One request, with its deadline.
@@ -152,12 +151,16 @@ impl Server {
         if program.is_none() {
             say(format_args!("note: waiting for an i-PI client at {}", listener.name));
         }
-        let mut cell = Matrix3::from_column_slice(atoms.cell.as_flattened());
-        for axis in (0..3).filter(|&axis| atoms.cell[axis] == [0.0; 3]) {
-            let along = || atoms.positions[axis..].iter().step_by(3).copied();
-            cell[(axis, axis)] = along().fold(f64::MIN, f64::max) - along().fold(f64::MAX, f64::min) + VACUUM;
+        let frame = Frame::new(atoms);
+        if frame.is_turned() {
+            say(
+                "note: i-PI needs an upper-triangular cell, so the client gets the atoms turned; the result has your axes",
+            );
         }
-        Ok(Self { listener, client: None, program, cell })
+        if frame.is_lengthened {
+            say("note: the cell leaves little vacuum where it is not periodic, so the client gets a longer one");
+        }
+        Ok(Self { listener, client: None, program, frame })
     }
 
     fn connected(&mut self, monitor: &dyn Monitor, deadline: Option<Instant>) -> Outcome<Box<dyn Stream>> {
@@ -184,9 +187,10 @@ impl Server {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let answered = self.connected(monitor, deadline).and_then(|mut client| {
             let mut talk = Talk { stream: &mut *client, monitor, deadline };
-            let answers = points
-                .iter()
-                .map(|point| talk.forces(&self.cell, point).map(|(energy, forces)| (Some(forces), Some(energy))));
+            let answers = points.iter().map(|point| {
+                let (energy, forces) = talk.forces(&self.frame.cell, &self.frame.positions(point))?;
+                Ok((Some(self.frame.forces(&forces)), Some(energy)))
+            });
             let answer = Answer::of_field(answers.collect::<Outcome<Vec<_>>>()?);
             self.client = Some(client);
             Ok(answer)

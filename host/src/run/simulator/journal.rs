@@ -1,11 +1,12 @@
 //! The journal of a run: each answer reaches the disk before it is used, and is recalled when the run resumes.
 
+use super::lock::{Claim, lock};
 use crate::failure::{Failure, Outcome, say};
 use crate::input::journal::{Contents, Entry, FILE, Header, read};
 use crate::input::protocol::{Answer, Question};
 use serde::Serialize;
 use std::collections::{HashMap, VecDeque};
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::io::{BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
@@ -15,12 +16,22 @@ pub struct Journal {
     /// Earlier answers that this run has not used yet, by their request.
     unused: HashMap<String, VecDeque<Answer>>,
     warned: bool,
+    /// It is dropped after the file.
+    _claim: Claim,
 }
 
 impl Journal {
-    pub fn open(folder: &Path, header: &Header, resume: bool) -> Outcome<Self> {
+    /// `accept` sees the header and the answers of a journal of this problem, before anything is changed.
+    pub fn open(
+        folder: &Path,
+        header: &Header,
+        resume: bool,
+        accept: impl FnOnce(&Header, &[Entry]) -> Outcome<Result<(), String>>,
+    ) -> Outcome<Self> {
         let path = folder.join(FILE);
         let fault = |cause: &dyn std::fmt::Display| Failure::at(path.display(), cause);
+        let busy = || fault(&"another run is using this journal");
+        let claim = Claim::new(folder).ok_or_else(busy)?;
         let mut file = File::options()
             .read(true)
             .write(true)
@@ -28,10 +39,7 @@ impl Journal {
             .truncate(false)
             .open(&path)
             .map_err(|error| fault(&error))?;
-        // Some cluster file systems have no locks, which must not stop a run.
-        if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
-            return Err(fault(&"another run is using this journal"));
-        }
+        lock(&file).then_some(()).ok_or_else(busy)?;
         let Contents { header: found, entries, sound } = read(BufReader::new(&file)).map_err(|cause| fault(&cause))?;
         if let Some(found) = found.filter(|_| !entries.is_empty()) {
             if !resume {
@@ -46,12 +54,13 @@ impl Journal {
                     "this journal belongs to another problem (it differs in: {part}); choose another --out"
                 )));
             }
+            accept(&found, &entries)?.map_err(|cause| fault(&cause))?;
         } else if resume {
             say(format_args!("note: {} holds no answers yet", path.display()));
         }
         let kept = if entries.is_empty() { 0 } else { sound };
         file.set_len(kept).and_then(|()| file.seek(SeekFrom::End(0))).map_err(|error| fault(&error))?;
-        let mut journal = Self { file, path, unused: HashMap::new(), warned: false };
+        let mut journal = Self { file, path, unused: HashMap::new(), warned: false, _claim: claim };
         if kept == 0 {
             journal.write(header)?;
             // The new file's name must survive a crash too, where folders can be synced.
@@ -74,6 +83,13 @@ impl Journal {
             );
         }
         answer
+    }
+
+    /// Whether it is still being replayed, and lacks this request.
+    pub fn has_passed_over(&self, question: &Question) -> bool {
+        !self.warned
+            && !self.unused.contains_key(&question.line())
+            && self.unused.values().any(|answers| !answers.is_empty())
     }
 
     pub fn append(&mut self, request: &Question, answer: &Answer) -> Outcome<()> {

@@ -1,19 +1,23 @@
 //! An outside program, an i-PI client or a function of the front end that answers requests, with a journal of its answers.
 
+mod cell;
 mod group;
 mod ipi;
 mod journal;
+mod lock;
 mod process;
+mod recheck;
 mod socket;
 
 use super::Monitor;
-use crate::failure::{Failure, Outcome};
-use crate::input::journal::Header;
+use crate::failure::{Failure, Outcome, excerpt, say};
+use crate::input::journal::{Entry, Header};
 use crate::input::protocol::{Answer, Question};
 use crate::input::{Atoms, Job, Responder};
 use crate::problem::Problem;
 use journal::Journal;
 use process::Process;
+use recheck::{Verdict, recheck};
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -33,6 +37,38 @@ pub struct Simulator<'a> {
     pub evaluations: u64,
 }
 
+/// The inner error says how a front end's function differs from the one that wrote a journal.
+fn compare_functions(
+    responder: &dyn Responder,
+    problem: &Problem,
+    found: &Header,
+    entries: &[Entry],
+) -> Outcome<Result<(), String>> {
+    let refusal = |cause: String| {
+        Ok(Err(format!(
+            "this journal belongs to another function: {cause}. Choose another `out`, or pass resume=\"unchecked\" if its answers still hold"
+        )))
+    };
+    // Earlier versions kept no arguments. Their number may change with the way in which the function is written.
+    let (old, new) = (found.problem["arguments"].as_array().cloned().unwrap_or_default(), responder.arguments());
+    for (i, (old, new)) in old.iter().zip(&new).enumerate().filter(|_| old.len() == new.len()) {
+        if let Some((old, new)) = old.as_str().zip(new.as_deref()).filter(|(old, new)| old != new) {
+            return refusal(format!("args[{i}] was {}, and is {}", excerpt(old), excerpt(new)));
+        }
+    }
+    match recheck(entries, problem.names.len(), problem.molecule.is_some(), |question| responder.answer(question))? {
+        Verdict::Same => {}
+        Verdict::Slight => {
+            say("warning: a fresh call differs from the journal in its last digits; the journal's answers are used")
+        }
+        Verdict::Unknown => say(
+            "warning: the sampler does not repeat its points for a seed, so the journal cannot be checked against it",
+        ),
+        Verdict::Other => return refusal("a fresh call does not give the recorded answer".into()),
+    }
+    Ok(Ok(()))
+}
+
 impl<'a> Simulator<'a> {
     pub fn new(job: &'a Job, problem: &'a Problem) -> Outcome<Option<Self>> {
         let timeout = job.timeout.map(|seconds| {
@@ -48,17 +84,34 @@ impl<'a> Simulator<'a> {
         if !job.is_simulated() {
             return if job.resume { Err(Failure::at("--resume", "needs the simulator after `--`")) } else { Ok(None) };
         }
-        let header = Header::new(job.mode.name(), &problem.names, problem.identity());
+        let atoms = problem.molecule.as_ref().map(|molecule| &molecule.atoms);
+        let mut header = Header::new(job.mode.name(), &problem.names, problem.identity(job));
+        let is_turned = job.ipi.is_some() && atoms.is_some_and(|atoms| cell::Frame::new(atoms).is_turned());
+        if is_turned {
+            header.problem["turned"] = true.into();
+        }
+        if let Some(responder) = &job.responder {
+            header.problem["arguments"] = responder.arguments().into();
+        }
+        let accept = |found: &Header, entries: &[Entry]| {
+            if is_turned && found.problem["turned"] != true {
+                say(
+                    "warning: the journal's answers are for the cell as it was given. They are wrong if the client reads only its upper triangle, as LAMMPS does; then choose another --out",
+                );
+            }
+            let responder = job.responder.as_deref().filter(|responder| !responder.is_trusted());
+            responder.map_or(Ok(Ok(())), |responder| compare_functions(responder, problem, found, entries))
+        };
         let journal = job
             .out
             .as_deref()
-            .map(|folder| Journal::open(folder, &header, job.resume))
+            .map(|folder| Journal::open(folder, &header, job.resume, accept))
             .transpose()?
             .map(Mutex::new)
             .map(Arc::new);
         Ok(Some(Self {
             job,
-            atoms: problem.molecule.as_ref().map(|molecule| &molecule.atoms),
+            atoms,
             timeout,
             process: None,
             server: None,
@@ -77,6 +130,12 @@ impl<'a> Simulator<'a> {
     /// Whether copies of it may work at once without the user's leave, and how many.
     pub fn concurrency(&self) -> Option<usize> {
         self.job.responder.as_deref().map(Responder::concurrency)
+    }
+
+    /// Whether a journal that is being replayed lacks this request.
+    pub fn has_passed_over(&self, question: &Question) -> bool {
+        let journal = self.journal.as_ref().map(|journal| journal.lock().unwrap_or_else(PoisonError::into_inner));
+        journal.is_some_and(|journal| journal.has_passed_over(question))
     }
 
     /// The inner error is the fault of what answers.
