@@ -176,6 +176,30 @@ fn the_saved_saddle_is_a_start_again() {
 }
 
 #[test]
+fn extended_xyz_is_read_by_its_specification_and_keeps_what_the_atoms_are() {
+    let (desk, atoms) = (Desk::new(), chain(1.9, 0.08));
+    let comment = r#"note="not \"pbc=F\"" "Lattice" = [[30, 0, 0], [1, 31, 0], [0, 0, 32]] pbc=[T, F, T] charge="1 \" pbc=F" spin=[1, 2]"#;
+    let properties = "Properties=species:S:1:tags:I:1:pos:R:3:forces:R:1:initial_magmoms:R:3:charges:R:1";
+    let line = |(i, atom)| format!("C {i} {} 9.0 0 0 {i}.5 -1D-1\n", commas(atom).replace(',', " "));
+    desk.write(
+        "a.xyz",
+        format!("4\n{comment} {properties}\n{}", atoms.chunks(3).enumerate().map(line).collect::<String>()),
+    );
+    for (input, out) in [("a.xyz", "first"), ("first/equilibria.xyz", "second")] {
+        let job = Job { out: Some(desk.path(out)), ..job(Mode::Solve, Input::File(desk.path(input)), "", |_| false) };
+        execute(&job, &Quiet).unwrap();
+        let saved = desk.read(&format!("{out}/equilibria.xyz"));
+        let lines: Vec<&str> = saved.lines().collect();
+        let start = r#"Lattice="30.0 0.0 0.0 1.0 31.0 0.0 0.0 0.0 32.0" Properties=species:S:1:pos:R:3:tags:I:1:initial_magmoms:R:3:charges:R:1 "#;
+        assert!(
+            lines[1].starts_with(start) && lines[1].ends_with(r#"pbc="T F T" charge="1 \" pbc=F" spin="1 2""#),
+            "{saved}"
+        );
+        assert!(lines[5].ends_with(" 3 0 0 3.5 -1e-1"), "{saved}");
+    }
+}
+
+#[test]
 fn a_malformed_file_is_refused_with_its_line() {
     let cases: [(&str, &[&str]); _] = [
         ("", &["empty"]),

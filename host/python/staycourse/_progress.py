@@ -41,11 +41,11 @@ class Progress:
 
     def show(self, line: str) -> None:
         if in_notebook():
-            shown = {"text/plain": line} if line else {}
+            shown = {"text/plain": line}
             if self.output is None:
                 self.output = sys.modules["IPython"].display.display(shown, raw=True, display_id=True)
             else:
-                self.output.update(shown or {"text/plain": ""}, raw=True)
+                self.output.update(shown, raw=True)
         else:
             # A line that wraps cannot be written over.
             line = line[: shutil.get_terminal_size().columns - 1]

@@ -108,7 +108,7 @@ class Signature:
         )
 
     def wants_list(self, whole: Call, given: Any) -> bool:
-        """Whether to try first the call that passes a list as one argument, as `fsolve` does and `solve_ivp` does not."""
+        """Whether to try a list first as one argument, as `fsolve` passes it and `solve_ivp` does not."""
         place = 1 + len(whole.before)
         if not isinstance(given, list):
             return given is not None or not whole.before or self.names_time
@@ -136,7 +136,6 @@ def bound(function: Any, args: Any, name: str) -> Function | None:
     fitting: list[Function] = [call for call in calls if call]
     if not fitting:
         advice = "; for odeint's order, pass lambda t, y, *args: f(y, t, *args)" if signature.is_reversed else ""
-        raise TypeError(
-            f"{name} must take (x) or (t, x), and then `args`, but this one takes ({', '.join(signature.names)}){advice}"
-        )
+        names = ", ".join(signature.names)
+        raise TypeError(f"{name} must take (x) or (t, x), and then `args`, but this one takes ({names}){advice}")
     return fitting[0] if len(fitting) == 1 else FirstThatWorks(fitting)

@@ -100,7 +100,7 @@ class Saddle(Optimizer):  # type: ignore[misc]
         self._history.append(entry)
 
     def _absorb(self) -> list[float] | None:
-        """Tells the search of the atoms as they are now. Returns their forces, unless a bond is not yet at its length."""
+        """Tells the search of the atoms as they are. Returns their forces, unless a bond is not yet at its length."""
         # ASE gives a fixed bond its length when it is first used.
         self.atoms.get_forces()
         now = given(self.atoms)
@@ -313,7 +313,7 @@ def explore(
             found.atoms = moved(atoms, found.point)
             # ASE adds the energy of springs to the calculator's.
             springs = sum(c.adjust_potential_energy(found.atoms) for c in atoms.constraints if isinstance(c, SPRINGS))
-            found.atoms.calc = SinglePointCalculator(found.atoms, energy=found.energy - springs)
+            found.atoms.calc = SinglePointCalculator(found.atoms, energy=(found.energy or 0.0) - springs)
 
     request = Request(
         "explore", atoms=start, callbacks=Callbacks(batch=batch), out=out, resume=resume, progress=progress

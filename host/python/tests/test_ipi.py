@@ -75,6 +75,20 @@ def test_a_client_that_dies_loses_no_answer(start, tmp_path):
     assert not os.path.exists(f"/tmp/ipi_{NAME}")
 
 
+def test_a_journal_from_before_cells_were_turned_opens_with_a_warning(start, tmp_path):
+    atoms = read("start.xyz")
+    atoms.rotate(10, "z", rotate_cell=True)
+    write("start.xyz", atoms)
+    server = [*SOLVE, "--ipi", f"unix:{NAME}", "--out", "out", "--resume", "--", sys.executable, "-c"]
+    client = CLIENT.replace("abs(atoms.cell - cell).max()", "abs(atoms.cell.cellpar() - cell.cellpar()).max()")
+    whole = subprocess.run([*server, client, NAME, "999"], capture_output=True, text=True)
+    assert json.loads(whole.stdout)["equilibria"][0]["energy"] == start and "warning" not in whole.stderr
+    journal = tmp_path / "out" / "journal.jsonl"
+    journal.write_text(journal.read_text().replace(',"turned":true', ""))
+    resumed = subprocess.run([*server, "exit(1)"], capture_output=True, text=True)
+    assert resumed.stdout == whole.stdout and "LAMMPS" in resumed.stderr
+
+
 def test_a_client_that_connects_to_a_port_by_itself(start):
     with subprocess.Popen([*SOLVE, "--ipi", "0"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
         host, port = server.stderr.readline().split()[-1].split(":")

@@ -27,7 +27,7 @@ const JOURNAL: &str = concat!(
 );
 const ANSWER: &str =
     r#"{"vectors": [[1.5, -2e3], [NaN, -Infinity]], "energies": [1, null], "error": "", "note": "a\"]\\"}"#;
-const XYZ: &str = "2\nLattice=\"4 0 0 0 4 0 0 0 4\" Properties=species:S:1:pos:R:3:move_mask:L:3 pbc=\"T T F\"\nH 0 0 0 T F T\nO 1 2 3 F F F\n";
+const XYZ: &str = "2\nLattice=\"4 0 0 0 4 0 0 0 4\" Properties=species:S:1:pos:R:3:move_mask:L:3:tags:I:1 \"pbc\"=[T, T, F] spin={1 \"a\\\"\"}\nH 0 0 0 T F T 1\nO 1 2 3 F F F 2\n";
 const FORMULA: &str = "if(0 < x <= 1, -x^2**y, mod(x, 2.5e-1)) / atan2(exprel(y), π − (x·y))";
 const SPLINTERS: [&str; 26] = [
     "\"", ",", ";", "\t", " ", "\n", "\r", "#", " #", "\0", "é", "−", "\u{feff}", "\\", "(", ")", "[", "]", "{", "}",
