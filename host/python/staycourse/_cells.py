@@ -44,7 +44,7 @@ def number(cell: str) -> float | None:
     try:
         return float(re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", cell).replace("−", "-"))
     except ValueError:
-        return TRUTHS.get(cell.lower())
+        return None
 
 
 def stamp(cell: str) -> tuple[int, float] | None:
@@ -80,6 +80,8 @@ def read(cells: np.ndarray[Any, Any]) -> tuple[Array, str, tuple[int, str] | Non
     distinct = sorted(set(texts))
     present = [text for text in distinct if text.lower() not in MISSING]
     known = {text: value for text in present if (value := number(text)) is not None}
+    if set(known.values()) <= {0, 1}:
+        known |= {text: TRUTHS[text.lower()] for text in present if text.lower() in TRUTHS}
     kind = "stamp" if any(spans) else "number"
     if not known and (stamps := {text: when for text in present if (when := stamp(text))}):
         first = next(stamps[text] for text in texts if text in stamps)

@@ -93,7 +93,7 @@ class Signature:
         self.most = math.inf if any(p.kind == p.VAR_POSITIONAL for p in parameters) else len(positional)
         first, second = [name.strip("_") for name in self.names[:2]] if len(self.names) > 1 else ("?", "?")
         self.names_time = first in TIMES or (second in ("y", "state") and first not in STATES)
-        self.names_state = first in ("x", "y", "state") and second not in STATES
+        self.names_state = first in ("x", "y", "state") and second.lower() not in STATES
         self.is_reversed = second in ("t", "time") and first not in TIMES
 
     def call(self, args: tuple[Any, ...]) -> Call | None:

@@ -38,6 +38,8 @@ def test_a_gap_is_skipped_however_it_is_written():
 def test_a_word_is_never_used_as_a_number():
     with pytest.raises(ValueError, match="row 8, column v: `broken` is not a number"):
         staycourse.explore(with_cell("broken"))
+    with pytest.raises(ValueError, match="`False` is not a number"):
+        staycourse.explore(with_cell(False))
     with pytest.raises(ValueError, match="row 8, .*`0,5` is not a number"):
         staycourse.explore(points=POINTS, vectors=with_cell("0,5")[["u", "v"]])
     with pytest.raises(ValueError, match="row 1, column v: `up` is not a number"):

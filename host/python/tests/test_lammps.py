@@ -18,6 +18,7 @@ NAME = f"staycourse-lammps-{os.getpid()}"
 SCRIPT = """units metal
 atom_modify map yes
 boundary p p p
+box tilt large
 region box prism 0 20 0 20 0 20 0 0 0
 create_box 1 box
 {atoms}
@@ -74,20 +75,36 @@ def far_cluster():
     return atoms
 
 
-@pytest.mark.parametrize("build", [crystal, left_handed, sheared, unwrapped, film, cut_from_a_crystal, far_cluster])
-def test_a_turned_structure_relaxes_as_without_the_socket(build, tmp_path):
-    atoms = build()
+def hexagonal_slab():
+    return fcc111("Cu", (4, 4, 3), a=3.58, vacuum=8)
+
+
+def raised_slab():
+    """All of it lies beyond a box that is centred on the origin."""
+    atoms = hexagonal_slab()
+    atoms.translate([0, 0, 4])
+    return atoms
+
+
+def relax(atoms, folder, script=SCRIPT, lacking=0):
     atoms.rattle(0.03, seed=1)
     atoms.rotate(70, (1, 2, 3), rotate_cell=True)
-    write(tmp_path / "start.xyz", atoms)
-    places = (f"create_atoms 1 single {3 * (i % 6)} {3 * (i // 6)} 1 units box" for i in range(len(atoms)))
-    (tmp_path / "in.lmp").write_text(SCRIPT.format(atoms="\n".join(places), **globals()))
-    options = (
-        f"solve start.xyz --set stop.unstable=0 --set stop.tolerance=1e-3 --timeout 60 --out out --ipi unix:{NAME}"
-    )
-    command = [sys.executable, "-m", "staycourse", *options.split(), "--", "lmp", "-in", "in.lmp"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    atoms.info = {}
+    write(folder / "start.xyz", atoms)
+    places = (f"create_atoms 1 single {2 * (i % 8)} {2 * (i // 8)} 1 units box" for i in range(len(atoms) - lacking))
+    (folder / "in.lmp").write_text(script.format(atoms="\n".join(places), **globals()))
+    options = "solve start.xyz --set stop.unstable=0 --set stop.tolerance=1e-3 --timeout 60 --out out --ipi"
+    command = [sys.executable, "-m", "staycourse", *options.split(), f"unix:{NAME}", "--", "lmp", "-in", "in.lmp"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    "build", [crystal, left_handed, sheared, unwrapped, film, hexagonal_slab, cut_from_a_crystal, far_cluster]
+)
+def test_a_turned_structure_relaxes_as_without_the_socket(build, tmp_path):
+    atoms = build()
+    done = relax(atoms, tmp_path)
+    assert done.returncode == 0 and "warning:" not in done.stderr, done.stderr
 
     end = read(tmp_path / "out" / "equilibria.xyz")
     energy, end.calc = end.get_potential_energy(), LennardJones(sigma=SIGMA, epsilon=EPSILON, rc=CUTOFF)
@@ -97,3 +114,20 @@ def test_a_turned_structure_relaxes_as_without_the_socket(build, tmp_path):
     assert BFGS(atoms, logfile=None).run(1e-3, 200)
     # LAMMPS converts its units with seven digits.
     assert energy == pytest.approx(atoms.get_potential_energy(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("build", "right", "wrong", "advice"),
+    [
+        (sheared, "prism 0 20 0 20 0 20 0 0 0", "block 0 20 0 20 0 20", "change_box all triclinic"),
+        (hexagonal_slab, "p p p", "p p f", "boundary p p p"),
+        (raised_slab, "p p p", "p p f", "boundary p p p"),
+    ],
+)
+def test_a_box_that_does_not_fit_is_refused(build, right, wrong, advice, tmp_path):
+    done = relax(build(), tmp_path, SCRIPT.replace(right, wrong))
+    assert done.returncode == 3 and advice in done.stderr
+
+
+def test_atoms_that_it_lacks_are_pointed_out(tmp_path):
+    assert "atom 30 feels no force" in relax(crystal(), tmp_path, lacking=2).stderr

@@ -5,6 +5,7 @@
 
 use super::cell::Frame;
 use super::group::Group;
+use super::lammps;
 use super::socket::{Listener, Stream};
 use crate::failure::{Failure, Outcome, excerpt, say};
 use crate::input::Atoms;
@@ -31,6 +32,8 @@ pub struct Server {
     client: Option<Box<dyn Stream>>,
     program: Option<Group>,
     frame: Frame,
+    /// Whether the client has shown itself to be LAMMPS, with a box that fits.
+    is_checked: bool,
 }
 
 /// One request, with its deadline.
@@ -104,7 +107,8 @@ impl Talk<'_> {
         Ok(self.receive(size_of::<u32>())?.as_chunks().0.iter().map(|&bytes| u32::from_ne_bytes(bytes) as usize).sum())
     }
 
-    fn forces(&mut self, cell: &Matrix3<f64>, positions: &[f64]) -> Outcome<(f64, Vec<f64>)> {
+    /// The energy, the forces and the virial.
+    fn forces(&mut self, cell: &Matrix3<f64>, positions: &[f64]) -> Outcome<(f64, Vec<f64>, Vec<f64>)> {
         let expect = |wanted: &str, said: String| {
             (said == wanted)
                 .then_some(())
@@ -129,10 +133,10 @@ impl Talk<'_> {
         if count != atoms {
             return Err(fault(format!("it has {count} atoms, but the start has {atoms}")));
         }
-        let (forces, _virial) = (self.numbers(3 * atoms, HARTREE / BOHR)?, self.numbers(9, HARTREE)?);
+        let (forces, virial) = (self.numbers(3 * atoms, HARTREE / BOHR)?, self.numbers(9, HARTREE)?);
         let extra =
             Some(self.count()?).filter(|&len| len <= LONGEST_EXTRA).ok_or_else(|| fault("its answer is damaged"))?;
-        self.receive(extra).map(|_| (energy, forces))
+        self.receive(extra).map(|_| (energy, forces, virial))
     }
 }
 
@@ -160,7 +164,7 @@ impl Server {
         if frame.is_lengthened {
             say("note: the cell leaves little vacuum where it is not periodic, so the client gets a longer one");
         }
-        Ok(Self { listener, client: None, program, frame })
+        Ok(Self { listener, client: None, program, frame, is_checked: false })
     }
 
     fn connected(&mut self, monitor: &dyn Monitor, deadline: Option<Instant>) -> Outcome<Box<dyn Stream>> {
@@ -180,6 +184,7 @@ impl Server {
 
     pub fn exchange(
         &mut self,
+        atoms: &Atoms,
         points: &[Vec<f64>],
         timeout: Option<Duration>,
         monitor: &dyn Monitor,
@@ -188,7 +193,12 @@ impl Server {
         let answered = self.connected(monitor, deadline).and_then(|mut client| {
             let mut talk = Talk { stream: &mut *client, monitor, deadline };
             let answers = points.iter().map(|point| {
-                let (energy, forces) = talk.forces(&self.frame.cell, &self.frame.positions(point))?;
+                let (cell, sent) = (&self.frame.cell, self.frame.positions(point));
+                let (energy, forces, virial) = talk.forces(cell, &sent)?;
+                if !self.is_checked && lammps::has_written(energy, &forces, &virial) {
+                    lammps::check(atoms, &self.frame, [&sent, &forces], |moved| Ok(talk.forces(cell, moved)?.1))?;
+                    self.is_checked = true;
+                }
                 Ok((Some(self.frame.forces(&forces)), Some(energy)))
             });
             let answer = Answer::of_field(answers.collect::<Outcome<Vec<_>>>()?);

@@ -4,6 +4,7 @@ mod cell;
 mod group;
 mod ipi;
 mod journal;
+mod lammps;
 mod lock;
 mod process;
 mod recheck;
@@ -148,7 +149,7 @@ impl<'a> Simulator<'a> {
                 Some(server) => server,
                 none => none.insert(ipi::Server::start(address, &self.job.simulator, atoms)?),
             };
-            return server.exchange(points, self.timeout, monitor);
+            return server.exchange(atoms, points, self.timeout, monitor);
         }
         let process = match &mut self.process {
             Some(process) => process,
