@@ -1,5 +1,7 @@
 """`Saddle` under constraints, in fields, and when these change."""
 
+import json
+
 import numpy as np
 import pytest
 from ase import Atoms
@@ -206,6 +208,18 @@ def test_keywords_of_other_optimizers_work_or_say_what_does(tmp_path):
         with pytest.raises(TypeError, match=f"{keyword}.*{words}"):
             Saddle(atoms, trajectory=tmp_path / "old.traj", **{keyword: 0.1})
     assert (tmp_path / "old.traj").read_text() == "kept"
+
+
+@pytest.mark.parametrize("constraint", [FixAtoms([0, 1]), FixBondLengths([(0, 1)])])
+def test_a_journal_of_forces_that_ase_has_constrained_is_resumed(constraint, tmp_path):
+    """Earlier releases wrote those."""
+    atoms, journal = near_rhombus(), tmp_path / "journal.jsonl"
+    atoms.set_constraint(constraint)
+    explore(atoms, evaluations=1, out=tmp_path)
+    header, entry = map(json.loads, journal.read_text().splitlines())
+    entry["answer"]["vectors"] = [atoms.get_forces().ravel().tolist()]
+    journal.write_text(f"{json.dumps(header)}\n{json.dumps(entry)}\n")
+    assert explore(atoms, evaluations=100, out=tmp_path, resume=True).equilibria[0].unstable == 0
 
 
 def test_the_files_of_a_landscape_keep_what_the_atoms_are(tmp_path):

@@ -30,6 +30,7 @@ impl Mode {
 }
 
 /// Where a problem comes from.
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub enum Input {
     /// A problem file or a table.
     File(PathBuf),

@@ -13,6 +13,8 @@ const OVERLAP: f64 = 0.1;
 const FLAT_CELL: f64 = 1e-3;
 /// A constraint holds within this many ångström: above the digits of a file, and far below any step.
 const HELD: f64 = 1e-6;
+/// A length within this many ångström of the present one is that one, so that no bit depends on who computed it.
+const ROUNDING: f64 = 1e-12;
 /// These keys have no meaning for atoms.
 const FOREIGN: [&str; 13] = [
     "variables",
@@ -162,7 +164,8 @@ impl Molecule {
         let place = |atom: usize| self.order.iter().position(|&other| other == atom).unwrap_or_default();
         let with_length = |(i, pair): (usize, &[usize; 2])| {
             let pair = pair.map(place);
-            (pair, lengths.get(i).copied().unwrap_or_else(|| self.structure().distance(&self.start, pair)))
+            let present = self.structure().distance(&self.start, pair);
+            (pair, lengths.get(i).copied().filter(|length| (length - present).abs() > ROUNDING).unwrap_or(present))
         };
         let all: Vec<([usize; 2], f64)> = bonds.iter().enumerate().map(with_length).collect();
         self.bonds = all.iter().copied().filter(|([a, b], _)| 3 * a.min(b) < self.start.len()).collect();

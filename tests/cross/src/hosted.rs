@@ -50,8 +50,7 @@ pub fn noisy_zero(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
 /// Four atoms with Morse's potential between each pair pass through a planar rhombus.
 #[inline(never)]
 pub fn saddle_of_atoms(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
-    let structure =
-        Structure { elements: &[Element::new(6).unwrap(); 4], fixed: &[], lattice: &[], planes: &[], bonds: &[] };
+    let structure = Structure { elements: &[Element::new(6).unwrap(); 4], ..Structure::default() };
     let (memory, numbers) = numbers.split_at_mut(Workspace::lens(&structure)[0]);
     let (mut optimizer, mut primitives) =
         (Optimizer::new(&structure, Goal::Saddle, None, memory), [Primitive::default(); 80]);

@@ -57,7 +57,7 @@ fn compare_functions(
             return refusal(format!("args[{i}] was {}, and is {}", excerpt(old), excerpt(new)));
         }
     }
-    match recheck(entries, problem.names.len(), problem.molecule.is_some(), |question| responder.answer(question))? {
+    match recheck(entries, problem.names.len(), problem.molecule.as_ref(), |question| responder.answer(question))? {
         Verdict::Same => {}
         Verdict::Slight => {
             say("warning: a fresh call differs from the journal in its last digits; the journal's answers are used")

@@ -4,6 +4,8 @@ use crate::algebra::quantile;
 use crate::failure::Outcome;
 use crate::input::journal::Entry;
 use crate::input::protocol::{Answer, Question, Sample};
+use crate::problem::Molecule;
+use crate::run::atoms::along_constraints;
 
 /// Relative to the usual size of a number, up to the first it differs by rounding alone, and up to the second as much
 /// as single precision or an inner solver's tolerance may make it.
@@ -67,7 +69,7 @@ fn witness(entries: &[Entry], sizes: &[f64]) -> Option<Entry> {
 pub fn recheck(
     entries: &[Entry],
     n: usize,
-    has_atoms: bool,
+    molecule: Option<&Molecule>,
     mut ask: impl FnMut(&Question) -> Outcome<Answer>,
 ) -> Outcome<Verdict> {
     let samples = || entries.iter().flat_map(|entry| entry.answer.samples(&entry.request));
@@ -75,11 +77,21 @@ pub fn recheck(
     // Most points lie near an equilibrium, so the upper quartile is the size away from those.
     let sizes: Vec<f64> = (0..=n).map(|j| quantile(samples().filter_map(|sample| part(sample, j)), 0.75)).collect();
     let Some(Entry { request, answer }) = witness(entries, &sizes) else { return Ok(Verdict::Same) };
-    let (recorded, mut fresh) = (numbers(&answer, n), Vec::<Answer>::new());
+    // A journal may hold forces with or without the part that constraints bear.
+    let unbalanced = |mut answer: Answer| {
+        if let (Some(molecule), Question::Field { points }, [Some(all)]) = (molecule, &request, &mut answer.vectors[..])
+        {
+            let mut forces = molecule.gather(all);
+            along_constraints(molecule, &molecule.gather(&points[0]), &mut forces);
+            *all = molecule.displacement(&forces);
+        }
+        answer
+    };
+    let (recorded, mut fresh) = (numbers(&unbalanced(answer), n), Vec::<Answer>::new());
     // A component that only cancels is as exact as the others.
     let least = f64::EPSILON / ROUNDING * sizes[..n].iter().copied().fold(0.0, f64::max);
     loop {
-        fresh.push(ask(&request)?);
+        fresh.push(unbalanced(ask(&request)?));
         if fresh.iter().any(|other| other.points != fresh[0].points) {
             return Ok(Verdict::Unknown);
         }
@@ -89,7 +101,7 @@ pub fn recheck(
             let nearest = values().map(|new| gap(old, new)).fold(f64::INFINITY, f64::min);
             let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
             let (size, is_energy) = (sizes[i % (n + 1)].max(old.abs()).max(least), i % (n + 1) == n);
-            match has_atoms {
+            match molecule.is_some() {
                 true if nearest <= OF_ATOMS[usize::from(is_energy)] => Verdict::Same,
                 _ if nearest <= ROUNDING * size || (calls.len() == CALLS && nearest <= RANGES * range) => Verdict::Same,
                 false if nearest <= SLIGHT * size => Verdict::Slight,
