@@ -35,7 +35,8 @@ impl<'a> Reading<'a> {
             count += 1;
             for (value, &(column, kind)) in values.iter_mut().zip(wanted) {
                 *value = row[column];
-                if !kind.admits(*value) {
+                // A front end writes a word as a number that is too large to be anything but a name.
+                if !(kind.admits(*value) || (kind == Cell::Name && value.is_finite())) {
                     let label = labels.list([column]);
                     let cause = format!("row {count}, column {label}: {value:e} is not finite, or beyond 1e150");
                     return Err(Failure::at(path.display(), cause));

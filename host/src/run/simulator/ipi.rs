@@ -3,7 +3,9 @@
 //! Each message begins with a word in 12 bytes. Numbers are in the machine's byte order and in atomic units. The cell
 //! goes row by row as the matrix whose columns are the lattice vectors, and then its inverse likewise.
 
+use super::cell::Frame;
 use super::group::Group;
+use super::lammps;
 use super::socket::{Listener, Stream};
 use crate::failure::{Failure, Outcome, excerpt, say};
 use crate::input::Atoms;
@@ -19,8 +21,6 @@ use std::time::{Duration, Instant};
 const BOHR: f64 = 0.529_177_210_903;
 const HARTREE: f64 = 27.211_386_245_988;
 const WORD: usize = 12;
-/// Clients need a cell. A vector that is not given leaves this many ångström between images.
-const VACUUM: f64 = 30.0;
 const POLL: Duration = Duration::from_millis(20);
 const LONGEST_EXTRA: usize = 64 << 20;
 
@@ -31,7 +31,9 @@ pub struct Server {
     listener: Listener,
     client: Option<Box<dyn Stream>>,
     program: Option<Group>,
-    cell: Matrix3<f64>,
+    frame: Frame,
+    /// Whether the client has shown itself to be LAMMPS, with a box that fits.
+    is_checked: bool,
 }
 
 /// One request, with its deadline.
@@ -105,7 +107,8 @@ impl Talk<'_> {
         Ok(self.receive(size_of::<u32>())?.as_chunks().0.iter().map(|&bytes| u32::from_ne_bytes(bytes) as usize).sum())
     }
 
-    fn forces(&mut self, cell: &Matrix3<f64>, positions: &[f64]) -> Outcome<(f64, Vec<f64>)> {
+    /// The energy, the forces and the virial.
+    fn forces(&mut self, cell: &Matrix3<f64>, positions: &[f64]) -> Outcome<(f64, Vec<f64>, Vec<f64>)> {
         let expect = |wanted: &str, said: String| {
             (said == wanted)
                 .then_some(())
@@ -130,10 +133,10 @@ impl Talk<'_> {
         if count != atoms {
             return Err(fault(format!("it has {count} atoms, but the start has {atoms}")));
         }
-        let (forces, _virial) = (self.numbers(3 * atoms, HARTREE / BOHR)?, self.numbers(9, HARTREE)?);
+        let (forces, virial) = (self.numbers(3 * atoms, HARTREE / BOHR)?, self.numbers(9, HARTREE)?);
         let extra =
             Some(self.count()?).filter(|&len| len <= LONGEST_EXTRA).ok_or_else(|| fault("its answer is damaged"))?;
-        self.receive(extra).map(|_| (energy, forces))
+        self.receive(extra).map(|_| (energy, forces, virial))
     }
 }
 
@@ -152,12 +155,16 @@ impl Server {
         if program.is_none() {
             say(format_args!("note: waiting for an i-PI client at {}", listener.name));
         }
-        let mut cell = Matrix3::from_column_slice(atoms.cell.as_flattened());
-        for axis in (0..3).filter(|&axis| atoms.cell[axis] == [0.0; 3]) {
-            let along = || atoms.positions[axis..].iter().step_by(3).copied();
-            cell[(axis, axis)] = along().fold(f64::MIN, f64::max) - along().fold(f64::MAX, f64::min) + VACUUM;
+        let frame = Frame::new(atoms);
+        if frame.is_turned() {
+            say(
+                "note: i-PI needs an upper-triangular cell, so the client gets the atoms turned; the result has your axes",
+            );
         }
-        Ok(Self { listener, client: None, program, cell })
+        if frame.is_lengthened {
+            say("note: the cell leaves little vacuum where it is not periodic, so the client gets a longer one");
+        }
+        Ok(Self { listener, client: None, program, frame, is_checked: false })
     }
 
     fn connected(&mut self, monitor: &dyn Monitor, deadline: Option<Instant>) -> Outcome<Box<dyn Stream>> {
@@ -177,6 +184,7 @@ impl Server {
 
     pub fn exchange(
         &mut self,
+        atoms: &Atoms,
         points: &[Vec<f64>],
         timeout: Option<Duration>,
         monitor: &dyn Monitor,
@@ -184,9 +192,15 @@ impl Server {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let answered = self.connected(monitor, deadline).and_then(|mut client| {
             let mut talk = Talk { stream: &mut *client, monitor, deadline };
-            let answers = points
-                .iter()
-                .map(|point| talk.forces(&self.cell, point).map(|(energy, forces)| (Some(forces), Some(energy))));
+            let answers = points.iter().map(|point| {
+                let (cell, sent) = (&self.frame.cell, self.frame.positions(point));
+                let (energy, forces, virial) = talk.forces(cell, &sent)?;
+                if !self.is_checked && lammps::has_written(energy, &forces, &virial) {
+                    lammps::check(atoms, &self.frame, [&sent, &forces], |moved| Ok(talk.forces(cell, moved)?.1))?;
+                    self.is_checked = true;
+                }
+                Ok((Some(self.frame.forces(&forces)), Some(energy)))
+            });
             let answer = Answer::of_field(answers.collect::<Outcome<Vec<_>>>()?);
             self.client = Some(client);
             Ok(answer)
