@@ -98,18 +98,19 @@ fn the_ripples_of_a_histogram_are_not_basins() {
     let places = assert_finds(&result, &WELLS, 0.15);
     assert_eq!(kinds(&result, &places), ["sink", "saddle", "sink"]);
     assert_eq!(result["data"]["method"], "regression+persistence");
-    let saddle = &result["equilibria"][places.iter().position(|&place| place == 1).unwrap()];
-    approx::assert_abs_diff_eq!(saddle["persistence"].as_f64().unwrap(), 3.0, epsilon = 0.4);
+    let sinks = items(&result["equilibria"]).iter().filter(|found| found["kind"] == "sink");
+    let depth = sinks.map(|sink| sink["persistence"].as_f64().unwrap()).fold(f64::INFINITY, f64::min);
+    approx::assert_abs_diff_eq!(depth, 3.0, epsilon = 0.4);
 }
 
 #[test]
 fn a_terrain_with_creases_gives_its_pits_and_passes() {
     // Waves of every length down to the spacing, too faint to move a point of the longest by much.
     let mut dice = Dice(4);
-    let waves: Vec<[f64; 4]> = (0..200)
+    let waves: Vec<[f64; 4]> = (0..1000)
         .map(|_| {
             let (number, angle) = (5.0 * exp(2.0 * dice.uniform()), 2.0 * PI * dice.uniform());
-            [0.005 / number, number * cos(angle), number * sin(angle), 2.0 * PI * dice.uniform()]
+            [0.002 / number, number * cos(angle), number * sin(angle), 2.0 * PI * dice.uniform()]
         })
         .collect();
     let text = grid("x,y,elevation", |[x, y], _| {

@@ -47,6 +47,8 @@ class Equilibrium:
     frequencies: Array | None = None
     atoms: Any = None
     eigenvalue_errors: Array | None = None
+    # On a grid of energies: its depth.
+    persistence: float | None = None
 
     @classmethod
     def _of(cls, given: dict[str, Any]) -> "Equilibrium":
