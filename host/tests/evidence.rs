@@ -98,9 +98,28 @@ fn the_ripples_of_a_histogram_are_not_basins() {
     let places = assert_finds(&result, &WELLS, 0.15);
     assert_eq!(kinds(&result, &places), ["sink", "saddle", "sink"]);
     assert_eq!(result["data"]["method"], "regression+persistence");
-    let sinks = items(&result["equilibria"]).iter().filter(|found| found["kind"] == "sink");
-    let depth = sinks.map(|sink| sink["persistence"].as_f64().unwrap()).fold(f64::INFINITY, f64::min);
-    approx::assert_abs_diff_eq!(depth, 3.0, epsilon = 0.4);
+    for link in items(&result["connections"]) {
+        approx::assert_abs_diff_eq!(link["barrier"].as_f64().unwrap(), 3.0, epsilon = 0.4);
+    }
+}
+
+#[test]
+fn the_persistence_of_a_well_is_its_barrier() {
+    let text = grid("x,y,energy", |[x, y], _| [2.0 * (x * x - 1.0) * (x * x - 1.0) + 3.0 * y * y]);
+    let (result, _) = explore(&text, "--set data.method=persistence");
+    assert_finds(&result, &WELLS, 0.02);
+    let depths: Vec<f64> =
+        items(&result["equilibria"]).iter().map(|found| found["persistence"].as_f64().unwrap()).collect();
+    assert!(depths[0] > 2.5 && depths[1..].iter().all(|depth| (1.9..2.01).contains(depth)), "{depths:?}");
+}
+
+#[test]
+fn independent_noise_is_not_taken_for_shared() {
+    let mut dice = Dice(7);
+    for wave in [1.0, 2.0, 3.0, 4.0] {
+        let cells = |[x, y]: [f64; 2], _| [sin(wave * x), sin(wave * y)].map(|part| part + 0.02 * dice.normal());
+        assert_eq!(explore(&grid("x,y,u,v", cells), "").0["data"]["shared_rows"], Value::Null, "{wave}");
+    }
 }
 
 #[test]

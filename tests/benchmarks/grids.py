@@ -19,7 +19,7 @@ def nodes(rng: Generator) -> Array:
 def shared(rng: Generator, x: Array, columns: int, deviation: float) -> Array:
     """Noise from windows that overlap by a half to three quarters, or from a Gaussian filter."""
     white, width = rng.normal(size=(*x.shape[:2], columns)), rng.integers(1, 5)
-    noise: Array = (uniform_filter(white, width, axes=(0, 1)) if width > 1 else gaussian_filter(white, 1, axes=(0, 1)))
+    noise: Array = uniform_filter(white, width, axes=(0, 1)) if width > 1 else gaussian_filter(white, 1, axes=(0, 1))
     return noise * (deviation / noise.std())
 
 

@@ -28,6 +28,8 @@ const FALL: f64 = 0.5;
 /// Noise is rough: it has made this fraction of its rise by [`EARLY_LAG`]. The widest windows have made 0.14.
 const EARLY_RISE: f64 = 0.1;
 const EARLY_LAG: usize = 3;
+/// The ratio of two means of n squares has a standard error of about 3.2/√n. This is three of those.
+const CHANCE_RISE: f64 = 10.0;
 /// Neighbours share no noise from the lag at which the differences reach this fraction of their level.
 const REACHED: f64 = 0.8;
 /// A field is smooth if doubling the lag multiplies the squares by this. That takes five nodes to a wave.
@@ -62,7 +64,11 @@ pub struct GridNoise {
 }
 
 /// The usual square of the fourth differences of one quantity along one axis, at each lag from 1.
-struct Variogram(heapless::Vec<f64, LAGS>);
+struct Variogram {
+    squares: heapless::Vec<f64, LAGS>,
+    /// How many differences there are at [`EARLY_LAG`].
+    count: usize,
+}
 
 /// Where it levels off.
 #[derive(Clone, Copy)]
@@ -84,21 +90,24 @@ impl Variogram {
     fn new(grid: &Grid, axis: usize, space: &mut [f64]) -> Self {
         // An odd stride does not stay in one column of the usual grids.
         let nodes = (0..grid.values.len()).step_by(grid.values.len().div_ceil(space.len()) | 1);
+        let mut early_count = 0;
         let square = |lag: usize| {
             let differences = nodes.clone().map(|index| grid.difference(grid.node(index), axis, lag));
             let filled = space.iter_mut().zip(differences.filter(|difference| difference.is_finite()));
             let count = filled.map(|(slot, difference)| *slot = difference * difference).count();
+            early_count = if lag <= EARLY_LAG { count } else { early_count };
             let limit = TRIMMED * quantile(&mut space[..count], 0.5);
             // Selection leaves the squares in an order of its own, on which their sum must not depend.
             space[..count].sort_unstable_by(f64::total_cmp);
             let kept = &space[..space[..count].partition_point(|&square| square <= limit)];
             (count >= FEWEST).then(|| kept.iter().sum::<f64>() / (KEPT * kept.len() as f64))
         };
-        Self((1..=LAGS.min(grid.axes[axis].len / LAGS_IN_AXIS)).map_while(square).collect())
+        let squares = (1..=LAGS.min(grid.axes[axis].len / LAGS_IN_AXIS)).map_while(square).collect();
+        Self { squares, count: early_count }
     }
 
     fn at(&self, lag: usize) -> Option<f64> {
-        self.0.get(lag - 1).copied()
+        self.squares.get(lag - 1).copied()
     }
 
     /// The fraction of the first square that lies above the power law through the second and the fourth.
@@ -109,7 +118,7 @@ impl Variogram {
 
     /// The last square, unless it grows as fast as a smooth field's.
     fn rough_top(&self) -> Option<f64> {
-        let (last, halfway) = (*self.0.last()?, self.0[(self.0.len() - 1) / 2]);
+        let (last, halfway) = (*self.squares.last()?, self.squares[(self.squares.len() - 1) / 2]);
         (last < ROUGH_GROWTH * halfway).then_some(last)
     }
 
@@ -121,23 +130,27 @@ impl Variogram {
         let lasts = (lag..=2 * lag).filter_map(|later| self.at(later)).all(|later| later > FALL * near);
         let is_rough = lag <= EARLY_LAG || self.at(EARLY_LAG)? - first > EARLY_RISE * (near - first);
         (first > 0.0 && is_level && lasts && is_rough)
-            .then(|| self.0[lag - 1..end].iter().sum::<f64>() / (end - lag + 1) as f64)
+            .then(|| self.squares[lag - 1..end].iter().sum::<f64>() / (end - lag + 1) as f64)
     }
 
     /// The last level, since the differences of overlapping windows also pause on their way up.
     fn level(&self, widest: usize) -> Option<Level> {
-        let variance = (1..=widest).rev().find_map(|lag| self.level_from(lag))?;
-        let shared = self.0.iter().take_while(|&&square| square < REACHED * variance).count();
+        // Shared noise rises at once, by more than chance. A later rise is the field's.
+        let bar = self.at(1)? * (1.0 + CHANCE_RISE / libm::sqrt(self.count as f64));
+        let is_shared = self.squares.iter().take(EARLY_LAG).any(|&square| square > bar);
+        let (from, variance) =
+            (1..=if is_shared { widest } else { 1 }).rev().find_map(|lag| Some((lag, self.level_from(lag)?)))?;
+        let shared = self.squares[..from - 1].iter().take_while(|&&square| square < REACHED * variance).count();
         let mut correlations = [0.0; 4 * LAGS + 1];
         for lag in (1..=shared).rev() {
             let farther: f64 = (2..=4).map(|apart| coupling(apart) * correlations[apart * lag]).sum();
-            correlations[lag] = ((self.0[lag - 1] / variance - 1.0 - farther) / coupling(1)).clamp(0.0, 1.0);
+            correlations[lag] = ((self.squares[lag - 1] / variance - 1.0 - farther) / coupling(1)).clamp(0.0, 1.0);
         }
-        let is_final = self.0.iter().all(|square| FALL * square < variance);
+        let is_final = self.squares.iter().all(|square| FALL * square < variance);
         Some(Level {
             is_final,
             variance,
-            rise: variance / self.0[0],
+            rise: variance / self.squares[0],
             width: 1.0 + 2.0 * correlations.iter().sum::<f64>(),
         })
     }
