@@ -21,6 +21,8 @@ const FEWEST: usize = 20;
 const TRIMMED: f64 = 20.0;
 /// The mean of what is left, as a fraction of the variance.
 const KEPT: f64 = 0.974;
+/// Rounding makes patterns, whose squares vary with the lag up to about this many squared steps. They are no shared noise.
+const ROUNDING: f64 = 0.15;
 /// Differences have levelled off if they grow slower than this power of the lag. A random walk has the power 1.
 const LEVEL_POWER: f64 = 0.8;
 /// They belong to a wave, and not to noise, if they later fall below this fraction of their level.
@@ -87,7 +89,8 @@ fn coupling(apart: usize) -> f64 {
 }
 
 impl Variogram {
-    fn new(grid: &Grid, axis: usize, space: &mut [f64]) -> Self {
+    /// The values were rounded to this `step`.
+    fn new(grid: &Grid, axis: usize, step: f64, space: &mut [f64]) -> Self {
         // An odd stride does not stay in one column of the usual grids.
         let nodes = (0..grid.values.len()).step_by(grid.values.len().div_ceil(space.len()) | 1);
         let mut early_count = 0;
@@ -100,7 +103,9 @@ impl Variogram {
             // Selection leaves the squares in an order of its own, on which their sum must not depend.
             space[..count].sort_unstable_by(f64::total_cmp);
             let kept = &space[..space[..count].partition_point(|&square| square <= limit)];
-            (count >= FEWEST).then(|| kept.iter().sum::<f64>() / (KEPT * kept.len() as f64))
+            (count >= FEWEST)
+                .then(|| kept.iter().sum::<f64>() / (KEPT * kept.len() as f64))
+                .map(|square| square.max(ROUNDING * step * step))
         };
         let squares = (1..=LAGS.min(grid.axes[axis].len / LAGS_IN_AXIS)).map_while(square).collect();
         Self { squares, count: early_count }
@@ -165,14 +170,14 @@ impl GridNoise {
     /// Measures it in the components of a field, or in one energy. Each mean takes as many differences as `space` holds.
     ///
     /// A field may hide the level of its noise. So the shape of the noise comes from wherever a level shows.
-    pub fn measure(grids: &[Grid], is_energy: bool, space: &mut [f64]) -> Self {
+    pub fn measure(grids: &[Grid], steps: &Place, is_energy: bool, space: &mut [f64]) -> Self {
         let (d, widest) = (grids[0].axes.len(), if is_energy { WIDEST_IN_ENERGIES } else { WIDEST_IN_VECTORS });
         let mut noise =
             Self { texture: Texture::Smooth, widths: [1.0; MOST], variances: [0.0; MOST], hidden: LEAST_HIDDEN };
         let mut rough_top = 0.0;
         let (mut levels, mut finest) = ([[None; MOST]; MOST], [None::<f64>; MOST]);
         for (q, axis) in (0..grids.len()).flat_map(|q| (0..d).map(move |axis| (q, axis))) {
-            let variogram = Variogram::new(&grids[q], axis, space);
+            let variogram = Variogram::new(&grids[q], axis, steps[q], space);
             if variogram.at(1).zip(variogram.at(2)).is_some_and(|(near, far)| far < SMOOTH_GROWTH * near) {
                 noise.texture = Texture::Rough;
             }
@@ -214,7 +219,7 @@ impl GridNoise {
         let shown = 1.0 + (1..=4).map(|apart| coupling(apart) * correlation(apart)).sum::<f64>();
         let mut variances = [0.0; MOST];
         for (variance, grid) in variances.iter_mut().zip(grids) {
-            let least = (0..d).filter_map(|axis| Variogram::new(grid, axis, space).at(1)).reduce(f64::min);
+            let least = (0..d).filter_map(|axis| Variogram::new(grid, axis, 0.0, space).at(1)).reduce(f64::min);
             *variance = least.unwrap_or(0.0) / shown;
         }
         Self {

@@ -1,5 +1,6 @@
 //! Places a zero of the fitted field, and weighs the evidence for it.
 
+use super::basis::MOST_DEGREE;
 use super::fit::{Fit, Jet, Moments};
 use super::window::{Merit, Window, by_index};
 use super::{Lapse, MOST, Place, Regression, Support, place};
@@ -92,9 +93,10 @@ struct Linearization {
 struct Survey {
     /// Whether the evidence is strong in any.
     is_strong: bool,
-    /// The largest |det ∇X| that is allowed by the fits of a safer degree in which it may be 0. On a curved line of
+    /// For each degree, the largest |det ∇X| that is allowed by the fits of a higher one in which it may be 0.
+    /// On a curved line of
     /// zeros the bias of a low degree looks like a slope along the line, and only these refute it.
-    most_volume: f64,
+    most_volume: [f64; MOST_DEGREE],
 }
 
 fn threshold(lapse: Lapse) -> f64 {
@@ -150,13 +152,15 @@ impl Regression<'_> {
         rows: [&mut [usize]; 2],
         pool: Pool,
     ) -> Option<(Window, Survey)> {
-        let (is_strong, most_volume) = (Cell::new(false), Cell::new(f64::INFINITY));
+        let (is_strong, most_volume) = (Cell::new(false), Cell::new([f64::INFINITY; MOST_DEGREE]));
         let judge = |fit: &Fit, degree| {
             let (own, safer) = (self.linearize(fit, degree), self.linearize(fit, fit.safer(degree)));
             let is_adequate = own.is_significant(fit, lapse);
             is_strong.set(is_strong.get() || (is_adequate && own.is_strong(fit, lapse)));
             if safer.significance < ESTABLISHED {
-                most_volume.set(most_volume.get().min(safer.volume * (1.0 + REFUTING / safer.significance)));
+                let (mut limits, own) = (most_volume.get(), safer.volume * (1.0 + REFUTING / safer.significance));
+                limits[..fit.safer(degree)].iter_mut().for_each(|limit| *limit = limit.min(own));
+                most_volume.set(limits);
             }
             Merit { is_adequate, cost: if is_adequate { norm(&safer.deviations) } else { -own.significance } }
         };
@@ -217,7 +221,8 @@ impl Regression<'_> {
             point,
             errors: core::array::from_fn(widest),
             deviations: [0.0; MOST],
-            is_significant: own.is_significant(&fit, lapse) && own.volume < survey.most_volume,
+            is_significant: own.is_significant(&fit, lapse)
+                && survey.most_volume.get(degree).is_none_or(|&most| own.volume < most),
             is_strong: survey.is_strong || own.is_strong(&fit, lapse),
             is_even: false,
             radius: fit.radius(),

@@ -35,6 +35,8 @@ pub struct Landscape {
 pub struct Features {
     pub zeros: Vec<MeasuredZero>,
     pub links: Vec<[Place; 2]>,
+    /// The grid's, along each axis.
+    pub spacings: Vec<f64>,
 }
 
 /// The basins and passes of a surface, or of the surface turned over. Each has its relief, and its critical point if
@@ -215,6 +217,6 @@ impl Landscape {
         }
         let mut zeros: Vec<MeasuredZero> = zeros.into_iter().flatten().collect();
         zeros.sort_by(|a, b| b.persistence.unwrap_or(0.0).total_cmp(&a.persistence.unwrap_or(0.0)));
-        Ok(Features { zeros, links })
+        Ok(Features { zeros, links, spacings: self.lattice.axes.iter().map(|axis| axis.spacing).collect() })
     }
 }

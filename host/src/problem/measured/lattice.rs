@@ -2,7 +2,7 @@
 
 use super::rows::Rows;
 use crate::algebra::quantile;
-use staycourse_core::internals::{Axis, Grid, GridNoise, Texture};
+use staycourse_core::internals::{Axis, Grid, GridNoise, Place, Texture};
 
 /// A mask may leave only one part in this many of a grid's nodes.
 pub const MASKED: usize = 4;
@@ -55,10 +55,10 @@ impl Lattice {
     }
 
     /// `overlap` is the fraction of a window that the next one shares, if the user knows it.
-    pub fn noise(&self, is_energy: bool, overlap: Option<f64>) -> GridNoise {
+    pub fn noise(&self, rounding: &Place, is_energy: bool, overlap: Option<f64>) -> GridNoise {
         let grids: Vec<Grid> = (0..self.columns.len()).map(|response| self.grid(response)).collect();
         let space = &mut vec![0.0; DIFFERENCES];
-        match (overlap, GridNoise::measure(&grids, is_energy, space)) {
+        match (overlap, GridNoise::measure(&grids, rounding, is_energy, space)) {
             // What neighbours seem to share is then detail.
             (Some(0.0), noise) if noise.sharing() > 1.0 => {
                 GridNoise { texture: Texture::Rough, widths: [1.0; _], ..noise }

@@ -76,7 +76,7 @@ impl Space {
 enum Model {
     Patches(FittedField),
     /// For an energy that is too rough for them.
-    Spline(Landscape),
+    Spline(Box<Landscape>),
 }
 
 pub struct Measured {
@@ -174,8 +174,8 @@ impl Measured {
         let is_weighed_by_persistence = landscape.is_some();
         let features =
             landscape.as_ref().map(|(landscape, _)| landscape.features(progress)).transpose()?.unwrap_or_default();
-        let (model, Features { mut zeros, links }) = if let Some((landscape, true)) = landscape {
-            (Model::Spline(landscape), features)
+        let (model, Features { mut zeros, links, .. }) = if let Some((landscape, true)) = landscape {
+            (Model::Spline(Box::new(landscape)), features)
         } else {
             let field = FittedField::new(&data, &frame.periods, progress)?;
             let mut zeros =

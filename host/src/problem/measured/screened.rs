@@ -45,9 +45,9 @@ impl Screened {
         let lattice = Lattice::new(if mobilities.is_some() { &given.rows } else { &rows });
         let is_gridded = lattice.is_some();
         if let Some(lattice) = lattice {
-            let noise = lattice.noise(mobilities.is_some(), treatment.overlap);
             rounding.spare_polynomials(&lattice, frame);
             rows.shared.rounding = rounding.working(frame);
+            let noise = lattice.noise(&rows.shared.rounding, mobilities.is_some(), treatment.overlap);
             if noise.sharing() > 1.0 {
                 (rows.shared.rows, rows.shared.variances, is_noisy) = (noise.sharing(), noise.variances, true);
             }

@@ -56,9 +56,10 @@ fn are_one(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool 
 }
 
 /// Adds the features of a landscape that a regression has not established. Where both have one, the regression places
-/// it better. Where the landscape is clear enough to establish any, the regression's other zeros are only ripples.
+/// it better. Where the landscape is clear enough to establish any, the regression's other zeros are only ripples, unless it
+/// places them more finely than the landscape sees.
 pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: Features) -> Features {
-    let Features { mut zeros, mut links } = features;
+    let Features { mut zeros, mut links, spacings } = features;
     let is_clear = zeros.iter().any(MeasuredZero::is_established);
     zeros.retain(|zero| {
         let is_twin = |other: &&mut MeasuredZero| {
@@ -71,9 +72,11 @@ pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: F
         false
     });
     fitted.retain(|hint| hint.is_established() || !zeros.iter().any(|zero| overlap(regression, hint, zero)));
-    fitted.iter_mut().for_each(|zero| zero.is_significant &= zero.persistence.is_some() || !is_clear);
+    for zero in fitted.iter_mut().filter(|zero| is_clear && zero.persistence.is_none()) {
+        zero.is_significant &= zero.errors.iter().zip(&spacings).all(|(error, spacing)| error < spacing);
+    }
     fitted.extend(zeros);
-    Features { zeros: fitted, links }
+    Features { zeros: fitted, links, spacings }
 }
 
 /// Each once, the surest first.
