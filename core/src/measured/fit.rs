@@ -136,7 +136,8 @@ impl<'a> Moments<'a> {
         let (basis, width, order) =
             (&self.regression.basis, self.regression.width(), self.regression.data.quantity.order());
         let is_tested = |&degree: &usize| {
-            rows_for(basis.terms(degree)) <= self.count && self.lines.can_test(degree, &self.regression.lines)
+            rows_for(basis.terms(degree)) <= self.count
+                && self.lines.can_test(degree, degree == 2 + order, &self.regression.lines)
         };
         let top = (2 + order..=basis.degree).rfind(is_tested)?;
         let (terms, whole) = (basis.terms(top), basis.len() + width);
@@ -205,7 +206,7 @@ impl Fit<'_> {
     fn inflate(&mut self, response: usize, unevenness: f64, sharing: f64) {
         let (shared, student) = (&self.moments.regression.data.shared, 1.0 + STUDENT / self.freedom());
         let usual =
-            Some(shared.variances[response] / self.residual_variance(response)).filter(|usual| usual.is_finite());
+            Some(shared.variances[response] / self.residual_variance(response)).filter(|usual| usual.is_normal());
         let noisy = usual.map_or(1.0, |usual| (NOISIEST * usual / unevenness).min(1.0));
         let own = student * student * unevenness * sharing.max(1.0 + (shared.rows - 1.0) * noisy);
         self.inflation[response] = own.max(shared.rows * usual.unwrap_or(0.0)) / self.freedom();

@@ -62,6 +62,11 @@ impl Grid<'_> {
             .any(|difference| difference.abs() > tolerance)
     }
 
+    /// The size of the finest detail at a node, or NaN.
+    pub fn detail(&self, index: usize) -> f64 {
+        (0..self.axes.len()).map(|axis| self.difference(self.node(index), axis, 1).abs()).sum()
+    }
+
     /// The mean square of this fourth difference is the variance of independent noise.
     pub(super) fn difference(&self, node: Node, axis: usize, lag: usize) -> f64 {
         let terms = (-2..=2).zip(FOURTH).map(|(i, weight)| weight * self.at(shifted(node, axis, i * lag as isize)));

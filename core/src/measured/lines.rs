@@ -19,8 +19,11 @@ impl Lines {
         }
     }
 
-    /// Whether they put a fit of this degree to a test, as far as `all` rows could.
-    pub fn can_test(&self, degree: usize, all: &Self) -> bool {
-        self.0.iter().zip(&all.0).all(|(own, all)| own.len() >= all.len().min(degree + 2))
+    /// Whether they put a fit of this degree to a test. Where `all` rows span too few, the lowest degree must do,
+    /// and a degree that they leave open gets errors that say so.
+    pub fn can_test(&self, degree: usize, is_lowest: bool, all: &Self) -> bool {
+        let is_enough =
+            |own: usize, all: usize| all == 0 || own >= degree + 2 || (own == all && (is_lowest || all <= degree));
+        self.0.iter().zip(&all.0).all(|(own, all)| is_enough(own.len(), all.len()))
     }
 }

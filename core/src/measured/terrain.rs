@@ -6,8 +6,8 @@ use super::{GridNoise, MOST, MeasuredZero, Place, Support, Texture};
 use crate::equilibrium::Kind;
 use core::f64::consts::PI;
 
-/// The noise at a place is measured on about this many nodes around it, for each one that shares its noise.
-const NEAR_NODES: f64 = 60.0;
+/// The noise at a place is the larger of those on about these many nodes around it, and more if they share it.
+const NEAR_NODES: [f64; 2] = [12.0, 60.0];
 /// The deepest pit among n independent values lies √(2 ln n) deviations down. Its lake spills near the mean in a plane,
 /// and as far above that on a line. These factors, for each dimension, leave a margin.
 const SPILL: [f64; 2] = [2.0, 1.3];
@@ -34,9 +34,17 @@ pub struct Terrain<'a> {
 }
 
 impl Surface<'_> {
-    /// The root mean square of something at the nodes around a place, or 0 if none has it.
+    /// The root mean square of something near a place. Noise may change fast, as towards the top of a barrier.
     fn around(&self, spot: Spot, noise: &GridNoise, value: impl Fn(Node) -> f64) -> f64 {
-        let (d, nodes) = (self.dimension(), NEAR_NODES * libm::sqrt(noise.sharing()));
+        NEAR_NODES
+            .map(|nodes| self.among(spot, nodes * libm::sqrt(noise.sharing()), &value))
+            .into_iter()
+            .fold(0.0, f64::max)
+    }
+
+    /// The same among about this many nodes, or 0 if none has it.
+    fn among(&self, spot: Spot, nodes: f64, value: impl Fn(Node) -> f64) -> f64 {
+        let d = self.dimension();
         let reach = (0.5 * if d == 1 { nodes } else { libm::sqrt(nodes) }) as isize + 1;
         let [x, y] = spot.map(|x| libm::round(x) as isize);
         let rows = if d == 1 { 0..=0 } else { y - reach..=y + reach };

@@ -25,6 +25,8 @@ const KEPT: f64 = 0.974;
 const ROUNDING: f64 = 0.15;
 /// Differences have levelled off if they grow slower than this power of the lag. A random walk has the power 1.
 const LEVEL_POWER: f64 = 0.8;
+/// Where noise is expected, a power below this is enough. A smooth field has the power 8.
+const SLOWED_POWER: f64 = 1.5;
 /// They belong to a wave, and not to noise, if they later fall below this fraction of their level.
 const FALL: f64 = 0.5;
 /// Noise is rough: it has made this fraction of its rise by [`EARLY_LAG`]. The widest windows have made 0.14.
@@ -63,6 +65,8 @@ pub struct GridNoise {
     pub variances: Place,
     /// On a grid that is not noisy, the most that noise may have of the finest detail's variance.
     pub hidden: f64,
+    /// It was measured where the values are at least this.
+    pub lowest: f64,
 }
 
 /// The usual square of the fourth differences of one quantity along one axis, at each lag from 1.
@@ -89,10 +93,12 @@ fn coupling(apart: usize) -> f64 {
 }
 
 impl Variogram {
-    /// The values were rounded to this `step`.
-    fn new(grid: &Grid, axis: usize, step: f64, space: &mut [f64]) -> Self {
+    /// The values were rounded to this `step`. Differences are taken around those that are at least `lowest`.
+    fn new(grid: &Grid, axis: usize, step: f64, lowest: f64, space: &mut [f64]) -> Self {
         // An odd stride does not stay in one column of the usual grids.
-        let nodes = (0..grid.values.len()).step_by(grid.values.len().div_ceil(space.len()) | 1);
+        let nodes = (0..grid.values.len())
+            .step_by(grid.values.len().div_ceil(space.len()) | 1)
+            .filter(|&index| grid.values[index] >= lowest);
         let mut early_count = 0;
         let square = |lag: usize| {
             let differences = nodes.clone().map(|index| grid.difference(grid.node(index), axis, lag));
@@ -145,6 +151,19 @@ impl Variogram {
         let is_shared = self.squares.iter().take(EARLY_LAG).any(|&square| square > bar);
         let (from, variance) =
             (1..=if is_shared { widest } else { 1 }).rev().find_map(|lag| Some((lag, self.level_from(lag)?)))?;
+        Some(self.level_of(from, variance))
+    }
+
+    /// The first lag from which it no longer grows as a smooth field's does.
+    fn first_level(&self) -> Option<Level> {
+        (1..=WIDEST_IN_VECTORS).find_map(|lag| {
+            let end = lag + lag.div_ceil(2);
+            let (near, far) = (self.at(lag)?, self.at(end)?);
+            (far < near * libm::pow(end as f64 / lag as f64, SLOWED_POWER)).then(|| self.level_of(lag, near.max(far)))
+        })
+    }
+
+    fn level_of(&self, from: usize, variance: f64) -> Level {
         let shared = self.squares[..from - 1].iter().take_while(|&&square| square < REACHED * variance).count();
         let mut correlations = [0.0; 4 * LAGS + 1];
         for lag in (1..=shared).rev() {
@@ -152,12 +171,12 @@ impl Variogram {
             correlations[lag] = ((self.squares[lag - 1] / variance - 1.0 - farther) / coupling(1)).clamp(0.0, 1.0);
         }
         let is_final = self.squares.iter().all(|square| FALL * square < variance);
-        Some(Level {
+        Level {
             is_final,
             variance,
             rise: variance / self.squares[0],
             width: 1.0 + 2.0 * correlations.iter().sum::<f64>(),
-        })
+        }
     }
 }
 
@@ -167,17 +186,24 @@ fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
 }
 
 impl GridNoise {
+    const NONE: Self = Self {
+        texture: Texture::Smooth,
+        widths: [1.0; MOST],
+        variances: [0.0; MOST],
+        hidden: LEAST_HIDDEN,
+        lowest: f64::NEG_INFINITY,
+    };
+
     /// Measures it in the components of a field, or in one energy. Each mean takes as many differences as `space` holds.
     ///
     /// A field may hide the level of its noise. So the shape of the noise comes from wherever a level shows.
     pub fn measure(grids: &[Grid], steps: &Place, is_energy: bool, space: &mut [f64]) -> Self {
         let (d, widest) = (grids[0].axes.len(), if is_energy { WIDEST_IN_ENERGIES } else { WIDEST_IN_VECTORS });
-        let mut noise =
-            Self { texture: Texture::Smooth, widths: [1.0; MOST], variances: [0.0; MOST], hidden: LEAST_HIDDEN };
+        let mut noise = Self::NONE;
         let mut rough_top = 0.0;
         let (mut levels, mut finest) = ([[None; MOST]; MOST], [None::<f64>; MOST]);
         for (q, axis) in (0..grids.len()).flat_map(|q| (0..d).map(move |axis| (q, axis))) {
-            let variogram = Variogram::new(&grids[q], axis, steps[q], space);
+            let variogram = Variogram::new(&grids[q], axis, steps[q], f64::NEG_INFINITY, space);
             if variogram.at(1).zip(variogram.at(2)).is_some_and(|(near, far)| far < SMOOTH_GROWTH * near) {
                 noise.texture = Texture::Rough;
             }
@@ -212,21 +238,42 @@ impl GridNoise {
         Self { texture: Texture::Noisy, ..noise }
     }
 
-    /// That of windows which are known to be this many spacings wide.
-    pub fn of_windows(grids: &[Grid], width: f64, space: &mut [f64]) -> Self {
+    /// That of a free energy from samples, which shows best where they are few: from the level `lowest` up.
+    pub fn of_samples(grid: &Grid, step: f64, lowest: f64, space: &mut [f64]) -> Option<Self> {
+        let mut noise = Self { texture: Texture::Noisy, lowest, ..Self::NONE };
+        let mut levels = [None; MOST];
+        (0..grid.axes.len())
+            .for_each(|axis| levels[axis] = Variogram::new(grid, axis, step, lowest, space).first_level());
+        let widest = levels.iter().flatten().map(|level| level.width).reduce(f64::max)?;
+        noise.widths[..grid.axes.len()].fill(widest);
+        noise.variances[0] = mean(levels.iter().flatten().map(|level| level.variance))?;
+        Some(noise)
+    }
+
+    /// That of windows which are known to be this many spacings wide. An energy's may be smooth kernels, whose noise
+    /// shows only across their width.
+    pub fn of_windows(grids: &[Grid], width: f64, is_energy: bool, space: &mut [f64]) -> Self {
         let d = grids[0].axes.len();
         let correlation = |lag: usize| (1.0 - lag as f64 / width).max(0.0);
         let shown = 1.0 + (1..=4).map(|apart| coupling(apart) * correlation(apart)).sum::<f64>();
         let mut variances = [0.0; MOST];
         for (variance, grid) in variances.iter_mut().zip(grids) {
-            let least = (0..d).filter_map(|axis| Variogram::new(grid, axis, 0.0, space).at(1)).reduce(f64::min);
-            *variance = least.unwrap_or(0.0) / shown;
+            let along = |axis| {
+                let variogram = Variogram::new(grid, axis, 0.0, f64::NEG_INFINITY, space);
+                let across = variogram
+                    .squares
+                    .iter()
+                    .take(if is_energy { libm::ceil(width) as usize } else { 1 })
+                    .next_back()?;
+                Some(across.max(variogram.at(1)? / shown))
+            };
+            *variance = (0..d).filter_map(along).reduce(f64::min).unwrap_or(0.0);
         }
         Self {
             texture: Texture::Noisy,
             widths: core::array::from_fn(|a| if a < d { width } else { 1.0 }),
             variances,
-            hidden: 0.0,
+            ..Self::NONE
         }
     }
 

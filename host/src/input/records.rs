@@ -37,6 +37,8 @@ pub struct Records {
     /// Empty if the file has none.
     pub vectors: Vec<f64>,
     pub energies: Vec<f64>,
+    /// Whether those are named as the heights of a terrain.
+    pub is_terrain: bool,
     /// Empty unless the points are snapshots along paths.
     pub times: Vec<f64>,
     pub paths: Vec<Range<usize>>,
@@ -116,6 +118,10 @@ impl Records {
         let mut records = Self {
             names: layout.points.iter().enumerate().map(name).collect(),
             periods: layout.points.iter().map(period).collect(),
+            is_terrain: layout
+                .energy
+                .and_then(|column| names[column].as_deref())
+                .is_some_and(super::table::labels::is_terrain),
             ..Self::default()
         };
         let (mut row, mut tracks, [mut rows, mut missing, mut flagged]) = (vec![0.0; wanted.len()], Vec::new(), [0; 3]);

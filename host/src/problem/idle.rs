@@ -24,12 +24,12 @@ impl Problem {
         let (has_table, is_fitted, is_atoms) =
             (self.cloud_file.is_some(), self.measured.is_some(), self.molecule.is_some());
         let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
-        let is_gridded = self.measured.as_ref().is_some_and(|measured| measured.is_gridded);
+        let has_windows = self.measured.as_ref().is_some_and(|measured| measured.steps.is_none());
         let is_thermal = settings.sampler == Sampler::Metropolis || settings.lifting == Lifting::Umbrella;
         let has_flat_formulas = self.is_flat() && self.equations.field.is_some() && !self.is_learned();
         [
             (!has_table, &["columns", "data"], "there is no table of data"),
-            (!is_gridded, &["data.overlap"], "no field is fitted to a grid"),
+            (!has_windows, &["data.overlap"], "no field is fitted to measured vectors or energies"),
             (
                 is_fitted,
                 &["charts", "explore", "scales", "result", "step.scheme", "stop.tolerance", "manifold.conserved"],

@@ -123,3 +123,10 @@ pub fn symbols(names: &[Option<String>]) -> Vec<Option<String>> {
     let distinct = |names: &[Option<String>]| names.iter().collect::<HashSet<_>>().len();
     if distinct(&symbols) == distinct(names) { symbols } else { names.to_vec() }
 }
+
+/// Whether a column of energies is named as the height of the ground.
+pub fn is_terrain(name: &str) -> bool {
+    let name = crate::input::bare(name).to_lowercase();
+    matches!(&name[..], "z" | "h" | "dem")
+        || ["elev", "height", "alt", "topo", "depth"].iter().any(|word| name.starts_with(word))
+}

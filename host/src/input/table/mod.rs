@@ -8,7 +8,7 @@ mod dialect;
 pub(super) mod doubts;
 pub(super) mod formats;
 pub(super) mod heading;
-mod labels;
+pub mod labels;
 pub(super) mod layout;
 mod names;
 pub(super) mod npy;

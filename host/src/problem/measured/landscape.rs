@@ -162,7 +162,8 @@ impl Landscape {
         let (given, nodes) = (lattice.grid(0), lattice.grid(0).values.len());
         let coefficients: Vec<f64> = (0..nodes).map(|node| Surface::average(&given, node)).collect();
         let surface = Surface { given, coefficients: &coefficients };
-        let sampled = (0..nodes).step_by(nodes.div_ceil(SAMPLED) | 1).filter(|&node| coefficients[node].is_finite());
+        let sampled =
+            (0..nodes).step_by(nodes.div_ceil(SAMPLED) | 1).filter(|&node| coefficients[node] >= noise.lowest);
         let usual_roughness = quantile(sampled.map(|node| surface.roughness(surface.spot(node), &noise)), 0.5);
         Self { lattice, coefficients, noise, usual_roughness, rounding, mobilities }
     }

@@ -89,7 +89,6 @@ pub struct Measured {
     pub links: Vec<[Place; 2]>,
     /// The step to which each column of values was rounded, or 0.
     pub rounding: Vec<f64>,
-    pub is_gridded: bool,
     is_weighed_by_persistence: bool,
     pub steps: Option<Steps>,
     /// The rows or steps that were given, and those that were left out as wrong.
@@ -149,7 +148,7 @@ impl Measured {
         let most_noise = quantile(noise, 1.0);
 
         progress(format_args!("looking for wrong vectors"))?;
-        let Screened { rows, wrong, is_noisy, is_gridded, rounding, landscape } = match steps {
+        let Screened { rows, wrong, is_noisy, rounding, landscape } = match steps {
             Some(_) => Screened::of_steps(given, is_diffusive, job)?,
             None => Screened::new(given, records, &frame, treatment, job)?,
         };
@@ -193,7 +192,6 @@ impl Measured {
             zeros: Vec::new(),
             links,
             rounding,
-            is_gridded,
             is_weighed_by_persistence,
             steps,
             count,

@@ -22,6 +22,7 @@ struct Column {
     step: f64,
     /// Its last decimal place.
     decimal: f64,
+    varies: bool,
 }
 
 impl Column {
@@ -39,7 +40,7 @@ impl Column {
             .find(|place| values.iter().all(|value| is_whole(value / place, OFF_DECIMAL)))
             .unwrap_or(0.0);
         let is_even = gap > (1.0 + OFF_STEP) * decimal && gaps.into_iter().all(|each| is_whole(each / gap, OFF_STEP));
-        Self { step: if is_even { gap } else { decimal }, decimal }
+        Self { step: if is_even { gap } else { decimal }, decimal, varies: gap > 0.0 }
     }
 }
 
@@ -60,12 +61,13 @@ impl Rounding {
     /// An exact polynomial on an even grid also lies on even steps, and may need few decimals. It is taken as rounded
     /// only as far as all columns are.
     pub fn spare_polynomials(&mut self, lattice: &Lattice, frame: &Frame) {
-        let finest = quantile(self.columns.iter().map(|column| column.decimal), 0.0);
+        let finest = quantile(self.columns.iter().filter(|column| column.varies).map(|column| column.decimal), 0.0);
         let (working, responses) = (self.working(frame), if self.is_energy { 1 } else { lattice.axes.len() });
         let is_cubic = |response: usize| lattice.grid(response).is_cubic(OFF_STEP * working[response]);
-        // Only if no direction was dropped is each response one column.
-        let (are_columns, are_all) = (responses == self.columns.len(), (0..responses).all(is_cubic));
-        for (a, column) in self.columns.iter_mut().enumerate() {
+        // Only if no direction but a constant one was dropped is each response one column.
+        let (are_columns, are_all) =
+            (responses == self.columns.iter().filter(|column| column.varies).count(), (0..responses).all(is_cubic));
+        for (a, column) in self.columns.iter_mut().filter(|column| column.varies).enumerate() {
             if are_all || (are_columns && is_cubic(a)) {
                 column.step = finest;
             }

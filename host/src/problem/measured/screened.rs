@@ -26,7 +26,6 @@ pub struct Screened {
     pub rows: Rows,
     pub wrong: usize,
     pub is_noisy: bool,
-    pub is_gridded: bool,
     pub rounding: Vec<f64>,
     /// That of an energy on a grid that does not resolve it, and whether it stands alone, without a regression.
     pub landscape: Option<(Landscape, bool)>,
@@ -43,17 +42,20 @@ impl Screened {
         let (mut wrong, mut landscape) = (given.rows.len() - rows.len(), None);
         // In a terrain, a sharp peak looks like a wrong row. They are told apart only where noise shows.
         let lattice = Lattice::new(if mobilities.is_some() { &given.rows } else { &rows });
+        let lattice = lattice.or_else(|| Lattice::turned(&rows).filter(|_| mobilities.is_none()));
         let is_gridded = lattice.is_some();
         if let Some(lattice) = lattice {
             rounding.spare_polynomials(&lattice, frame);
             rows.shared.rounding = rounding.working(frame);
-            let noise = lattice.noise(&rows.shared.rounding, mobilities.is_some(), treatment.overlap);
+            let sampled = lattice.noisy_half().filter(|_| mobilities.is_some() && !records.is_terrain);
+            let noise = lattice.noise(&rows.shared.rounding, mobilities.is_some(), sampled, treatment.overlap);
             if noise.sharing() > 1.0 {
                 (rows.shared.rows, rows.shared.variances, is_noisy) = (noise.sharing(), noise.variances, true);
             }
             let is_alone = match (treatment.method, noise.texture) {
                 (Method::Persistence, _) | (Method::Automatic, Texture::Rough) => Some(true),
-                (Method::Automatic, Texture::Noisy) => Some(false),
+                // A fit would take the usual noise for that of the barriers.
+                (Method::Automatic, Texture::Noisy) => Some(sampled.is_some() && noise.sharing() > 1.0),
                 _ => None,
             };
             landscape = mobilities.zip(is_alone).filter(|_| frame.dimension() <= 2).map(|(mobilities, is_alone)| {
@@ -61,22 +63,18 @@ impl Screened {
                 (Landscape::new(lattice, noise, rows.shared.rounding[0], mobilities), is_alone)
             });
         }
+        if let Some(overlap) = treatment.overlap.filter(|_| !is_gridded) {
+            rows.shared.rows = libm::pow(1.0 - overlap, -(frame.dimension() as f64));
+        }
         if let Some((_, true)) = landscape {
             wrong = 0;
         }
-        Ok(Self { rows, wrong, is_noisy, is_gridded, rounding: rounding.steps(), landscape })
+        Ok(Self { rows, wrong, is_noisy, rounding: rounding.steps(), landscape })
     }
 
     pub fn of_steps(given: Rows, is_diffusive: bool, job: &Job) -> Outcome<Self> {
         let before = given.len();
         let (rows, is_noisy) = if is_diffusive { (given, true) } else { given.indexed().screened(job.threads)? };
-        Ok(Self {
-            wrong: before - rows.len(),
-            rows,
-            is_noisy,
-            is_gridded: false,
-            rounding: Vec::new(),
-            landscape: None,
-        })
+        Ok(Self { wrong: before - rows.len(), rows, is_noisy, rounding: Vec::new(), landscape: None })
     }
 }
