@@ -104,6 +104,46 @@ fn the_ripples_of_a_histogram_are_not_basins() {
 }
 
 #[test]
+fn the_ripples_of_a_kernel_estimate_are_not_basins() {
+    let (mut dice, place) = (Dice(8), |bin: usize| 0.02 * bin as f64 - 1.49);
+    for _ in 0..6 {
+        let expected = (0..150).map(place).map(|x| 400.0 * exp(-3.0 * (x * x - 1.0) * (x * x - 1.0)));
+        let counts: Vec<f64> = expected.map(|mean| (mean + mean.sqrt() * dice.normal()).max(0.1)).collect();
+        let smoothed = counts.windows(5).map(|near| near[0] + 4.0 * (near[1] + near[3]) + 6.0 * near[2] + near[4]);
+        let rows = smoothed.enumerate().map(|(bin, count)| vec![place(bin + 2), -log(count)]);
+        assert_finds(&explore(&csv("x,free_energy", rows), "").0, &[[-1.0], [0.0], [1.0]], 0.25);
+    }
+}
+
+#[test]
+fn shared_noise_is_found_on_a_turned_grid() {
+    let mut dice = Dice(9);
+    let noise = [(); 2].map(|()| windowed(&mut dice, 3));
+    let row = |node: usize| {
+        let [i, j] = [node % SIDE, node / SIDE].map(|line| 0.08 * line as f64 - 1.7);
+        let point = [0.96 * i - 0.28 * j, 0.28 * i + 0.96 * j];
+        [point, [0, 1].map(|a| beam(point)[a] + 0.04 * noise[a][node])].concat()
+    };
+    let (result, _) = explore(&csv("x,y,u,v", (0..SIDE * SIDE).map(row)), "");
+    assert_finds(&result, &WELLS, 0.1);
+    assert!((6.0..14.0).contains(&result["data"]["shared_rows"].as_f64().unwrap()), "{}", result["data"]);
+}
+
+#[test]
+fn seven_lines_do_not_make_a_sextic_exact() {
+    let row = |node: usize| {
+        let [x, y] = [node % 7, node / 7].map(|line| 0.566 * line as f64 - 1.67);
+        vec![x, y, cos(PI * x) - exp(-y * y)]
+    };
+    let (result, _) = explore(&csv("x,y,energy", (0..49).map(row)), "");
+    let points = items(&result["equilibria"]).iter().chain(items(&result["candidates"]));
+    let is_covered = |found: &Value| {
+        WELLS.iter().any(|well| distance(&numbers(&found["point"]), well) < found["error"].as_f64().unwrap())
+    };
+    assert!(points.count() > 0 && items(&result["equilibria"]).iter().all(is_covered), "{result}");
+}
+
+#[test]
 fn the_persistence_of_a_well_is_its_barrier() {
     let text = grid("x,y,energy", |[x, y], _| [2.0 * (x * x - 1.0) * (x * x - 1.0) + 3.0 * y * y]);
     let (result, _) = explore(&text, "--set data.method=persistence");

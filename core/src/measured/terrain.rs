@@ -2,11 +2,11 @@
 
 use super::grid::{FOURTH, FOURTH_SQUARE, Node, shifted};
 use super::surface::{Relief, SMOOTHING, Spot, Surface, modes, moved, node_of};
-use super::{GridNoise, MOST, MeasuredZero, Place, Support, Texture};
+use super::{GridNoise, MOST, MeasuredZero, Place, Support};
 use crate::equilibrium::Kind;
 use core::f64::consts::PI;
 
-/// The noise at a place is the larger of those on about these many nodes around it, and more if they share it.
+/// The noise at a place is the larger of those on about these many nodes around it. Where they share it, the fewer must be more.
 const NEAR_NODES: [f64; 2] = [12.0, 60.0];
 /// The deepest pit among n independent values lies √(2 ln n) deviations down. Its lake spills near the mean in a plane,
 /// and as far above that on a line. These factors, for each dimension, leave a margin.
@@ -25,8 +25,6 @@ pub struct Terrain<'a> {
     pub surface: Surface<'a>,
     /// That of the given values.
     pub noise: GridNoise,
-    /// The usual [roughness](Surface::roughness) on the whole grid.
-    pub usual_roughness: f64,
     /// The step to which the values were rounded, or 0.
     pub rounding: f64,
     /// See [`Quantity::Energy`](super::Quantity::Energy).
@@ -37,7 +35,7 @@ impl Surface<'_> {
     /// The root mean square of something near a place. Noise may change fast, as towards the top of a barrier.
     fn around(&self, spot: Spot, noise: &GridNoise, value: impl Fn(Node) -> f64) -> f64 {
         NEAR_NODES
-            .map(|nodes| self.among(spot, nodes * libm::sqrt(noise.sharing()), &value))
+            .map(|nodes| self.among(spot, nodes.max(NEAR_NODES[0] * libm::sqrt(noise.sharing())), &value))
             .into_iter()
             .fold(0.0, f64::max)
     }
@@ -69,13 +67,7 @@ impl Terrain<'_> {
     /// The standard deviation of the smoothed energy where it has this roughness.
     fn deviation(&self, roughness: f64) -> f64 {
         let noise = &self.noise;
-        let given = match noise.texture {
-            Texture::Noisy if self.usual_roughness > 0.0 => {
-                roughness / self.usual_roughness * libm::sqrt(noise.variances[0])
-            }
-            Texture::Noisy => roughness,
-            Texture::Smooth | Texture::Rough => roughness * libm::sqrt(noise.hidden),
-        };
+        let given = roughness * libm::sqrt(noise.rise);
         // As if the noise and the smoothing both had the shape of a Gaussian.
         let kept = |width: &f64| width / libm::sqrt(width * width + 4.0 * PI * SMOOTHING);
         given * libm::sqrt(noise.widths[..self.surface.dimension()].iter().map(kept).product())
@@ -125,7 +117,7 @@ impl Terrain<'_> {
     pub fn zero(&self, point: &Relief, persistence: f64, chance_depth: f64) -> MeasuredZero {
         let (axes, d, unstable) = (self.surface.given.axes, self.surface.dimension(), self.surface.unstable(point));
         // The true point may lie wherever the energy is level to within the noise.
-        let (mut spread, mut support, change) = ([SHIFT; 2], Support::Visited, 0.5 * self.chance_depth(point.spot));
+        let (mut spread, mut support, change) = ([SHIFT; 2], Support::Visited, 0.5 * chance_depth);
         for (_, direction) in modes(point.hessian, d) {
             let extents = [-1.0, 1.0].map(|way| self.extent(point, direction.map(|part| way * part), change));
             if extents.iter().any(Result::is_err) {

@@ -63,10 +63,8 @@ pub struct GridNoise {
     pub widths: Place,
     /// For each quantity.
     pub variances: Place,
-    /// On a grid that is not noisy, the most that noise may have of the finest detail's variance.
-    pub hidden: f64,
-    /// It was measured where the values are at least this.
-    pub lowest: f64,
+    /// The variance of the noise over that of the finest detail. Where no noise shows, the most that it may be.
+    pub rise: f64,
 }
 
 /// The usual square of the fourth differences of one quantity along one axis, at each lag from 1.
@@ -186,13 +184,9 @@ fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
 }
 
 impl GridNoise {
-    const NONE: Self = Self {
-        texture: Texture::Smooth,
-        widths: [1.0; MOST],
-        variances: [0.0; MOST],
-        hidden: LEAST_HIDDEN,
-        lowest: f64::NEG_INFINITY,
-    };
+    /// That of a smooth field.
+    pub const NONE: Self =
+        Self { texture: Texture::Smooth, widths: [1.0; MOST], variances: [0.0; MOST], rise: LEAST_HIDDEN };
 
     /// Measures it in the components of a field, or in one energy. Each mean takes as many differences as `space` holds.
     ///
@@ -208,7 +202,7 @@ impl GridNoise {
                 noise.texture = Texture::Rough;
             }
             levels[q][axis] = variogram.level(widest);
-            noise.hidden = noise.hidden.max(variogram.hidden());
+            noise.rise = noise.rise.max(variogram.hidden());
             if levels[q][axis].is_none() {
                 rough_top = variogram.rough_top().unwrap_or(0.0).max(rough_top);
             }
@@ -235,18 +229,19 @@ impl GridNoise {
         for (variance, (own, finest)) in noise.variances.iter_mut().zip(levels.iter().zip(finest)) {
             *variance = mean(own.iter().flatten().map(|level| level.variance)).unwrap_or(rise * finest.unwrap_or(0.0));
         }
-        Self { texture: Texture::Noisy, ..noise }
+        Self { texture: Texture::Noisy, rise, ..noise }
     }
 
     /// That of a free energy from samples, which shows best where they are few: from the level `lowest` up.
     pub fn of_samples(grid: &Grid, step: f64, lowest: f64, space: &mut [f64]) -> Option<Self> {
-        let mut noise = Self { texture: Texture::Noisy, lowest, ..Self::NONE };
+        let mut noise = Self { texture: Texture::Noisy, ..Self::NONE };
         let mut levels = [None; MOST];
         (0..grid.axes.len())
             .for_each(|axis| levels[axis] = Variogram::new(grid, axis, step, lowest, space).first_level());
         let widest = levels.iter().flatten().map(|level| level.width).reduce(f64::max)?;
         noise.widths[..grid.axes.len()].fill(widest);
         noise.variances[0] = mean(levels.iter().flatten().map(|level| level.variance))?;
+        noise.rise = mean(levels.iter().flatten().map(|level| level.rise))?;
         Some(noise)
     }
 
@@ -256,7 +251,7 @@ impl GridNoise {
         let d = grids[0].axes.len();
         let correlation = |lag: usize| (1.0 - lag as f64 / width).max(0.0);
         let shown = 1.0 + (1..=4).map(|apart| coupling(apart) * correlation(apart)).sum::<f64>();
-        let mut variances = [0.0; MOST];
+        let (mut variances, mut rise) = ([0.0; MOST], 1.0 / shown);
         for (variance, grid) in variances.iter_mut().zip(grids) {
             let along = |axis| {
                 let variogram = Variogram::new(grid, axis, 0.0, f64::NEG_INFINITY, space);
@@ -265,15 +260,18 @@ impl GridNoise {
                     .iter()
                     .take(if is_energy { libm::ceil(width) as usize } else { 1 })
                     .next_back()?;
-                Some(across.max(variogram.at(1)? / shown))
+                let finest = variogram.at(1).filter(|&finest| finest > 0.0)?;
+                Some((across.max(finest / shown), finest))
             };
-            *variance = (0..d).filter_map(along).reduce(f64::min).unwrap_or(0.0);
+            if let Some((least, finest)) = (0..d).filter_map(along).min_by(|a, b| a.0.total_cmp(&b.0)) {
+                (*variance, rise) = (least, least / finest);
+            }
         }
         Self {
             texture: Texture::Noisy,
             widths: core::array::from_fn(|a| if a < d { width } else { 1.0 }),
             variances,
-            ..Self::NONE
+            rise,
         }
     }
 

@@ -37,6 +37,7 @@ pub struct Features {
     pub links: Vec<[Place; 2]>,
     /// The grid's, along each axis.
     pub spacings: Vec<f64>,
+    pub is_noise_shared: bool,
 }
 
 /// The basins and passes of a surface, or of the surface turned over. Each has its relief, and its critical point if
@@ -130,22 +131,21 @@ impl Sweep {
         Ok(Self { sign, basins, floors, passes, tops: ways.into_iter().map(|(top, _)| top).collect() })
     }
 
-    /// Shows each critical point with its persistence, and the place of the point that would cancel it.
-    fn pairs(&self, middle: f64, mut visit: impl FnMut(usize, f64, Spot)) {
+    /// Shows each critical point with its persistence.
+    fn pairs(&self, middle: f64, mut visit: impl FnMut(usize, f64)) {
         // Smoothing raises a valley the more the narrower it is, which alone must make no pit.
         let depth = |top: &Relief, floor: &Relief| {
             (self.sign * (top.level - floor.level)).min(self.sign * (top.sharp_level() - floor.sharp_level()))
         };
         for (pass, (top, point)) in self.passes.iter().zip(&self.tops) {
             let floor = &self.floors[pass.floor].0;
-            point.iter().for_each(|&point| visit(point, depth(top, floor), floor.spot));
+            point.iter().for_each(|&point| visit(point, depth(top, floor)));
         }
         for (basin, (floor, point)) in self.basins.iter().zip(&self.floors) {
             // The deepest lake on a torus never spills, and is measured from the median level.
-            let (depth, partner) = basin.spill.map_or((self.sign * (middle - floor.level), floor.spot), |(pass, _)| {
-                (depth(&self.tops[pass].0, floor), self.tops[pass].0.spot)
-            });
-            point.iter().for_each(|&point| visit(point, depth, partner));
+            let depth =
+                basin.spill.map_or(self.sign * (middle - floor.level), |(pass, _)| depth(&self.tops[pass].0, floor));
+            point.iter().for_each(|&point| visit(point, depth));
         }
     }
 
@@ -162,16 +162,15 @@ impl Landscape {
         let (given, nodes) = (lattice.grid(0), lattice.grid(0).values.len());
         let coefficients: Vec<f64> = (0..nodes).map(|node| Surface::average(&given, node)).collect();
         let surface = Surface { given, coefficients: &coefficients };
-        let sampled =
-            (0..nodes).step_by(nodes.div_ceil(SAMPLED) | 1).filter(|&node| coefficients[node] >= noise.lowest);
+        let sampled = (0..nodes).step_by(nodes.div_ceil(SAMPLED) | 1).filter(|&node| coefficients[node].is_finite());
         let usual_roughness = quantile(sampled.map(|node| surface.roughness(surface.spot(node), &noise)), 0.5);
         Self { lattice, coefficients, noise, usual_roughness, rounding, mobilities }
     }
 
     fn terrain(&self) -> Terrain<'_> {
-        let Self { noise, usual_roughness, rounding, mobilities, .. } = *self;
+        let Self { noise, rounding, mobilities, .. } = *self;
         let surface = Surface { given: self.lattice.grid(0), coefficients: &self.coefficients };
-        Terrain { surface, noise, usual_roughness, rounding, mobilities }
+        Terrain { surface, noise, rounding, mobilities }
     }
 
     /// The smoothed field at a point in working coordinates. Its deviations are those of the usual noise.
@@ -191,25 +190,21 @@ impl Landscape {
             (&terrain.surface, quantile(self.coefficients.iter().copied().filter(|level| level.is_finite()), 0.5));
         let points = critical_points(surface, progress)?;
         let (down, up) = (Sweep::new(surface, &points, 1.0, progress)?, Sweep::new(surface, &points, -1.0, progress)?);
-        let mut pairs = vec![(f64::INFINITY, Spot::default()); points.len()];
+        let mut depths = vec![f64::INFINITY; points.len()];
         for sweep in [&down, &up] {
-            sweep.pairs(middle, |point, depth, partner| {
-                if depth < pairs[point].0 {
-                    pairs[point] = (depth, partner);
-                }
-            });
+            sweep.pairs(middle, |point, depth| depths[point] = depths[point].min(depth));
         }
-        let weigh = |(point, &(persistence, partner)): (&Relief, &(f64, Spot))| {
-            let chance = terrain.chance_depth(point.spot).max(terrain.chance_depth(partner));
+        let weigh = |(point, &persistence): (&Relief, &f64)| {
+            let chance = terrain.chance_depth(point.spot);
             let mut zero = (persistence.is_finite() && persistence > HINTED * chance)
                 .then(|| terrain.zero(point, persistence, chance))?;
-            let reach = level_reach(surface, point, (0.5 * terrain.chance_depth(point.spot)).min(0.5 * persistence));
+            let reach = level_reach(surface, point, 0.5 * chance.min(persistence));
             for ((error, reach), axis) in zero.errors.iter_mut().zip(reach).zip(&self.lattice.axes) {
                 *error = error.max(reach * axis.spacing);
             }
             Some(zero)
         };
-        let zeros: Vec<Option<MeasuredZero>> = points.iter().zip(&pairs).map(weigh).collect();
+        let zeros: Vec<Option<MeasuredZero>> = points.iter().zip(&depths).map(weigh).collect();
         let (is_kept, mut links) = (|i: usize| zeros[i].is_some_and(|zero| zero.is_established()), Vec::new());
         for (pass, (_, point)) in down.passes.iter().zip(&down.tops) {
             let Some(saddle) = point.filter(|&saddle| is_kept(saddle)) else { continue };
@@ -218,6 +213,11 @@ impl Landscape {
         }
         let mut zeros: Vec<MeasuredZero> = zeros.into_iter().flatten().collect();
         zeros.sort_by(|a, b| b.persistence.unwrap_or(0.0).total_cmp(&a.persistence.unwrap_or(0.0)));
-        Ok(Features { zeros, links, spacings: self.lattice.axes.iter().map(|axis| axis.spacing).collect() })
+        Ok(Features {
+            zeros,
+            links,
+            spacings: self.lattice.axes.iter().map(|axis| axis.spacing).collect(),
+            is_noise_shared: self.noise.sharing() > 1.0,
+        })
     }
 }

@@ -100,9 +100,7 @@ impl Lattice {
         let space = &mut vec![0.0; DIFFERENCES];
         match (overlap, GridNoise::measure(&grids, rounding, is_energy, space)) {
             // What neighbours seem to share is then detail.
-            (Some(0.0), noise) if noise.sharing() > 1.0 => {
-                GridNoise { texture: Texture::Rough, widths: [1.0; _], ..noise }
-            }
+            (Some(0.0), noise) if noise.sharing() > 1.0 => GridNoise { texture: Texture::Rough, ..GridNoise::NONE },
             (None, noise) if noise.texture != Texture::Noisy => {
                 sampled.and_then(|lowest| GridNoise::of_samples(&grids[0], rounding[0], lowest, space)).unwrap_or(noise)
             }

@@ -54,8 +54,7 @@ impl Screened {
             }
             let is_alone = match (treatment.method, noise.texture) {
                 (Method::Persistence, _) | (Method::Automatic, Texture::Rough) => Some(true),
-                // A fit would take the usual noise for that of the barriers.
-                (Method::Automatic, Texture::Noisy) => Some(sampled.is_some() && noise.sharing() > 1.0),
+                (Method::Automatic, Texture::Noisy) => Some(false),
                 _ => None,
             };
             landscape = mobilities.zip(is_alone).filter(|_| frame.dimension() <= 2).map(|(mobilities, is_alone)| {

@@ -55,11 +55,11 @@ fn are_one(regression: &Regression, a: &MeasuredZero, b: &MeasuredZero) -> bool 
     overlap(regression, a, b) && (a.is_even == b.is_even || !(a.is_significant && b.is_significant))
 }
 
-/// Adds the features of a landscape that a regression has not established. Where both have one, the regression places
-/// it better. Where the landscape is clear enough to establish any, the regression's other zeros are only ripples, unless it
+/// Adds the features of a landscape that a regression has not established. Where both have one, the regression usually
+/// places it better. Where the landscape is clear enough to establish any, the regression's other zeros are only ripples, unless it
 /// places them more finely than the landscape sees.
 pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: Features) -> Features {
-    let Features { mut zeros, mut links, spacings } = features;
+    let Features { mut zeros, mut links, spacings, is_noise_shared } = features;
     let is_clear = zeros.iter().any(MeasuredZero::is_established);
     zeros.retain(|zero| {
         let is_twin = |other: &&mut MeasuredZero| {
@@ -67,6 +67,10 @@ pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: F
         };
         let gap = |other: &&mut MeasuredZero| regression.distance(&zero.point, &other.point).to_bits();
         let Some(twin) = fitted.iter_mut().filter(is_twin).min_by_key(gap) else { return true };
+        // A fit absorbs shared noise, and so cannot see that a barrier has more of it than the wells.
+        if is_noise_shared && twin.persistence.is_none() {
+            (twin.point, twin.errors) = (zero.point, zero.errors);
+        }
         twin.persistence = twin.persistence.or(zero.persistence);
         links.iter_mut().flatten().filter(|end| **end == zero.point).for_each(|end| *end = twin.point);
         false
@@ -76,7 +80,7 @@ pub fn unite(regression: &Regression, mut fitted: Vec<MeasuredZero>, features: F
         zero.is_significant &= zero.errors.iter().zip(&spacings).all(|(error, spacing)| error < spacing);
     }
     fitted.extend(zeros);
-    Features { zeros: fitted, links, spacings }
+    Features { zeros: fitted, links, spacings, is_noise_shared }
 }
 
 /// Each once, the surest first.
