@@ -42,8 +42,9 @@ impl From<GivenAtoms> for Atoms {
     }
 }
 
-/// The unstable directions, the frequencies, and the two softest displacements.
-type Described = (usize, Vec<f64>, Vec<Vec<f64>>);
+/// The unstable directions, the frequencies, the two softest displacements, and whether the sign of a curvature is in
+/// doubt.
+type Described = (usize, Vec<f64>, Vec<Vec<f64>>, bool);
 
 #[pyclass(module = "staycourse._native")]
 pub struct Search {
@@ -80,6 +81,7 @@ impl Search {
             curvatures.unstable,
             curvatures.frequencies,
             curvatures.modes.iter().take(2).map(|mode| self.molecule.displacement(mode)).collect(),
+            curvatures.is_degenerate,
         )
     }
 }
@@ -135,6 +137,10 @@ impl Search {
         self.walker.is_climbing()
     }
 
+    fn tolerance(&self, asked: f64) -> f64 {
+        self.molecule.tolerance(asked)
+    }
+
     fn surroundings(&self) -> String {
         self.molecule.surroundings()
     }
@@ -154,7 +160,7 @@ impl Search {
         Ok(warning)
     }
 
-    /// Looks for a field that symmetry hides at the last geometry.
+    /// Looks for a field that symmetry or the tolerance hides at the last geometry.
     fn look_around(&mut self, evaluate: &Bound<PyAny>, tolerance: f64) -> PyResult<()> {
         let Some(at) = &self.last else { return Ok(()) };
         let mut molecule = self.molecule.clone();

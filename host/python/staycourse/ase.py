@@ -33,6 +33,9 @@ FMAX = 0.05
 # work over an ångström. Less than that cannot mislead the search.
 CHANGED = 0.5
 
+# The index, the frequencies, the softest modes, and whether the sign of a curvature is in doubt.
+Described = tuple[int, list[float], list[list[float]], bool]
+
 
 class Saddle(Optimizer):  # type: ignore[misc]
     """Finds a first-order saddle from a guess, or from a minimum and a `direction`. Each step is one force call.
@@ -71,8 +74,8 @@ class Saddle(Optimizer):  # type: ignore[misc]
         self._history: list[Any] = []
         # What has been learned of a field, by the length of the history at that time.
         self._surroundings: dict[str, str] = {}
-        self._has_index = False
-        self._measured: tuple[int, list[float], list[list[float]]] | None = None
+        self._has_index = self._is_sure = False
+        self._measured: Described | None = None
         self._jump: Array | None = None
         if surroundings is not None:
             self._search.set_surroundings(surroundings)
@@ -83,8 +86,12 @@ class Saddle(Optimizer):  # type: ignore[misc]
         self._begin(atoms, self._direction if self._search.is_climbing() else None)
 
     @property
-    def _tolerance(self) -> float:
+    def _asked(self) -> float:
         return FMAX if self.fmax is None else float(self.fmax)
+
+    @property
+    def _tolerance(self) -> float:
+        return self._search.tolerance(self._asked)
 
     @property
     def _last(self) -> Any:
@@ -115,7 +122,7 @@ class Saddle(Optimizer):  # type: ignore[misc]
             change = max(abs(energy - last[1]), largest(unbalanced[0] - unbalanced[1]))
             self._measured = None if is_replaced else self._measured
             # A noisy calculator without a cache differs each time that it is asked.
-            if change > CHANGED * self._tolerance and (is_replaced or (evaluate(self.atoms)[1] == forces).all()):
+            if change > CHANGED * self._asked and (is_replaced or (evaluate(self.atoms)[1] == forces).all()):
                 self._begin_afresh(now)
         elif last and is_replaced:
             self._begin_afresh(now)
@@ -214,7 +221,10 @@ class Saddle(Optimizer):  # type: ignore[misc]
         if forces is None or not (self._has_index and largest_left(self.atoms, forces) <= self._tolerance):
             return False
         if self._verifies and self._measured is None:
-            self.verify()
+            self._survey(self._search.look_around)
+            if largest_left(self.atoms, forces) > self._tolerance:
+                return False
+            self._measure()
         if self._measured is None or self._measured[0] == self._order:
             return True
         if self._jump is None:
@@ -232,13 +242,25 @@ class Saddle(Optimizer):  # type: ignore[misc]
         """Measures the index by two force calls for each degree of freedom, and returns it."""
         self._absorb()
         self._survey(self._search.look_around)
-        self._measured = self._search.measure(self._evaluate_at)
-        if self._measured is not None:
-            # The calculator has been elsewhere, and noise in its return must not pass for a change.
-            self._last[1:] = self._evaluate_at(self._last[0])
+        self._measure()
         return self.unstable
 
-    def _curvatures(self) -> tuple[int, list[float], list[list[float]]]:
+    def _measure(self) -> None:
+        self._measured = self._search.measure(self._evaluate_at)
+        if self._measured is not None:
+            # A weak field's curvatures are so soft that noise, or the force that is left, can change their sign.
+            needed = self._search.tolerance(math.inf)
+            left = largest_left(self.atoms, self._search.unbalanced(self._last[0], self._last[2]))
+            self._is_sure = needed == math.inf or (left <= needed and not self._measured[3])
+            # The calculator has been elsewhere, and noise in its return must not pass for a change.
+            self._last[1:] = self._evaluate_at(self._last[0])
+            if not self._is_sure:
+                cause = (
+                    f"the forces exceed {needed:.1e} eV/Å; run again" if left > needed else "a curvature is too soft"
+                )
+                warnings.warn(f"a weak field acts on the atoms, and the index stays an estimate: {cause}", stacklevel=3)
+
+    def _curvatures(self) -> Described:
         self._absorb()
         known = self._measured or self._search.estimate()
         if known is None:
@@ -252,9 +274,9 @@ class Saddle(Optimizer):  # type: ignore[misc]
 
     @property
     def index(self) -> str:
-        """`measured` after `verify`, and else `estimated`."""
+        """`measured` after `verify`, unless that warns, and else `estimated`."""
         self._absorb()
-        return "estimated" if self._measured is None else "measured"
+        return "measured" if self._measured is not None and self._is_sure else "estimated"
 
     @property
     def imaginary_frequency(self) -> float | None:

@@ -238,3 +238,67 @@ def test_the_files_of_a_landscape_keep_what_the_atoms_are(tmp_path):
     atoms.calc = LennardJones(rc=100, epsilon=1.1)
     with pytest.raises(ValueError, match="another function"):
         explore(atoms, evaluations=80, out=tmp_path, resume=True)
+
+
+def against(field, degrees=180, net=0.0):
+    atoms = dipole(degrees)
+    atoms.calc = Pulled([[field + net, 0, 0], [net - field, 0, 0]])
+    return atoms
+
+
+@pytest.mark.filterwarnings("ignore:a net force")
+@pytest.mark.parametrize("net", [0, 0.02, 0.2])
+@pytest.mark.parametrize("degrees", [180, 120, 0])
+@pytest.mark.parametrize("field", [0.003, 0.03, 0.1, 0.2])
+def test_a_field_below_the_tolerance_still_turns_a_dipole(field, degrees, net):
+    atoms = against(field, degrees, net)
+    search = Saddle(atoms, logfile=None, order=0, verify=True)
+    assert search.run(0.05, 100) and (search.unstable, search.index) == (0, "measured")
+    assert atoms.get_distance(1, 0, vector=True)[0] == pytest.approx(REST, abs=0.01)
+
+
+def test_a_landscape_in_a_field_below_the_tolerance():
+    found = explore(against(0.03), fmax=0.05, evaluations=200).equilibria
+    assert all(each.unstable > 0 or each.atoms.get_distance(1, 0, vector=True)[0] > 1 for each in found)
+
+
+def test_a_dipole_against_a_weak_field_has_two_unstable_turns():
+    atoms = against(0.1)
+    search = Saddle(atoms, logfile=None, order=0)
+    assert search.run(1e-3, 50) and search.run(0.05, 50)
+    assert (search.verify(), search.index) == (2, "measured")
+    assert search.imaginary_frequency == pytest.approx(521.47 * np.sqrt(0.2 / REST / 39.948), rel=0.01)
+
+
+def test_an_index_is_not_measured_while_a_weak_field_still_turns_the_atoms():
+    search = Saddle(against(0.01, 80), logfile=None, order=0)
+    assert search.run(0.05, 50)
+    with pytest.warns(UserWarning, match="weak field"):
+        search.verify()
+    assert search.index == "estimated"
+
+
+class Rough(LennardJones):
+    """With random errors in the forces, or with the ripple of a grid."""
+
+    def __init__(self, seed, is_grid):
+        super().__init__(rc=100)
+        self.random, self.is_grid = np.random.default_rng(seed), is_grid
+
+    def calculate(self, *arguments):
+        super().calculate(*arguments)
+        phases = 40 * self.atoms.positions
+        error = np.sin(phases) if self.is_grid else self.random.normal(size=phases.shape)
+        self.results["forces"] = self.results["forces"] + 2e-3 * error
+        self.results["energy"] += 2e-3 / 40 * np.cos(phases).sum() if self.is_grid else 1e-5 * error[0, 0]
+        self.results["free_energy"] = self.results["energy"]
+
+
+@pytest.mark.parametrize("is_grid", [False, True])
+def test_noise_is_no_field(is_grid):
+    for seed in range(20):
+        atoms = near_rhombus(seed)
+        atoms.calc = Rough(seed, is_grid)
+        search = Saddle(atoms, logfile=None, order=0, verify=True)
+        assert search.run(0.05, 60) and (search.unstable, search.index) == (0, "measured")
+        assert json.loads(search._search.surroundings()) == [[], "None"]

@@ -58,6 +58,8 @@ pub struct Molecule {
     /// What a search has learned of a field around the atoms.
     pub(crate) wrenches: Vec<[f64; 6]>,
     pub(crate) drift: Drift,
+    /// The largest force at rest in a field that is too weak for the tolerance that was asked for.
+    pub(crate) field_tolerance: Option<f64>,
     /// Whether to measure the index, and to find the minima that a saddle joins.
     pub(crate) verifies: bool,
     pub(crate) descends: bool,
@@ -114,6 +116,7 @@ impl Molecule {
             start: Vec::new(),
             wrenches: Vec::new(),
             drift: Drift::None,
+            field_tolerance: None,
             lattice,
             order,
             atoms,
@@ -221,13 +224,24 @@ impl Molecule {
 
     /// What searches have learned of a field around the atoms, as a text to store.
     pub fn surroundings(&self) -> String {
-        serde_json::to_string(&(&self.wrenches, self.drift)).unwrap_or_default()
+        match self.field_tolerance {
+            Some(tolerance) => serde_json::to_string(&(&self.wrenches, self.drift, tolerance)),
+            None => serde_json::to_string(&(&self.wrenches, self.drift)),
+        }
+        .unwrap_or_default()
     }
 
     /// Takes such a text.
     pub fn set_surroundings(&mut self, text: &str) -> Result<(), String> {
-        (self.wrenches, self.drift) = serde_json::from_str(text).map_err(|error| error.to_string())?;
+        (self.wrenches, self.drift, self.field_tolerance) = serde_json::from_str(text)
+            .or_else(|_| serde_json::from_str(text).map(|(wrenches, drift)| (wrenches, drift, None)))
+            .map_err(|error| error.to_string())?;
         Ok(())
+    }
+
+    /// The largest force at rest: the one that was asked for, or less in a weak field.
+    pub fn tolerance(&self, asked: f64) -> f64 {
+        self.field_tolerance.map_or(asked, |tolerance| tolerance.min(asked))
     }
 
     fn free(&self) -> &[usize] {

@@ -2,6 +2,7 @@
 //!
 //! A search leaves out rigid motions, since they seldom change the energy. Once a net force or torque keeps it from
 //! converging, a few force calls at rigidly moved geometries show which motions matter, and those join the search.
+//! Before an index is measured, such calls also look for a field that is too weak to be in the way.
 
 use super::walker::{along_constraints, largest};
 use crate::algebra::{Dice, difference, distance, dot, norm};
@@ -20,6 +21,19 @@ const NO_WORK: f64 = 0.1;
 const IN_THE_WAY: f64 = 0.5;
 /// Probing ends after this many probes in a row that show nothing new. One may miss by chance.
 const QUIET_PROBES: usize = 2;
+/// Rigid forces below this many eV/Å at a probe are not looked into. It is the tolerance of a landscape, which is about
+/// as far as an electronic structure's forces converge.
+const FAINT: f64 = 2e-4;
+/// This many probes tell a weak field from noise. Noise may do the right work in one or two of them by chance.
+const WITNESSES: usize = 5;
+/// A field's work, from its forces at the two ends of a probe, gives the change of energy within this fraction. Noise
+/// and a grid's ripple miss it by about its whole size.
+const MISMATCH: f64 = 0.25;
+/// Atoms are at rest in a field below this fraction of its force at a probe: within about a degree of their direction,
+/// and with too little strain left to change the sign of a turn's curvature.
+const AT_REST: f64 = 0.05;
+/// The largest force of noise is about this many times the work that it misses per ångström.
+const NOISE_PEAK: f64 = 4.0;
 /// There are three ways to shift and three to turn.
 const MOTIONS: usize = 6;
 /// With these among the wrenches, only shifts are free.
@@ -45,6 +59,15 @@ fn rigid_part(structure: &Structure, x: &[f64], forces: &[f64]) -> Vec<f64> {
 
 fn with_only_shifts<T>(molecule: &Molecule, job: impl FnOnce(&Structure) -> T) -> T {
     job(&Structure { wrenches: &[&molecule.wrenches[..], &TORQUES].concat(), ..molecule.structure() })
+}
+
+fn with_centroid_held(molecule: &Molecule, x: &[f64]) -> Molecule {
+    let mut held = molecule.clone();
+    for axis in 0..3 {
+        let pull: Vec<f64> = (0..x.len()).map(|i| f64::from(i % 3 == axis)).collect();
+        held.wrenches.push(Structure::wrench(x, &pull));
+    }
+    held
 }
 
 /// Takes from forces the part that no motion can remove.
@@ -167,11 +190,63 @@ impl<'a, E, F: FnMut(&[f64]) -> Result<Option<(f64, Vec<f64>)>, E>> Survey<'a, F
         )))
     }
 
-    /// Looks, with one force call, for a field that symmetry hides here, as for a dipole that points against it.
+    /// The tolerance that a field needs, if the rigid forces at several probes do the work that the energy shows.
+    fn tolerance_in_field(&mut self, molecule: &Molecule) -> Result<Option<(f64, Sample)>, E> {
+        let (at, free) = (self.at, molecule.structure());
+        let here = rigid_part(&free, &at.x, &at.forces);
+        let (mut changes, mut misses, mut steps) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut strength, mut strongest) = (largest(&here), at.clone());
+        for _ in 0..WITNESSES {
+            let push = self.random();
+            let Some(there) = self.probe(molecule, &free, &push)? else { continue };
+            let (step, rigid) = (difference(&there.x, &at.x), rigid_part(&free, &there.x, &there.forces));
+            changes.push(there.energy - at.energy);
+            misses.push(there.energy - at.energy + 0.5 * (dot(&here, &step) + dot(&rigid, &step)));
+            steps.push(norm(&step));
+            if largest(&rigid) > strength {
+                (strength, strongest) = (largest(&rigid), there);
+            }
+        }
+        let is_field = 2 * steps.len() > WITNESSES && strength > FAINT && norm(&misses) < MISMATCH * norm(&changes);
+        Ok(is_field.then(|| ((AT_REST * strength).max(NOISE_PEAK * norm(&misses) / norm(&steps)), strongest)))
+    }
+
+    /// Frees the motions on which a field acts whose forces the tolerance would hide, and tightens that. False if there
+    /// is no such field.
+    fn find_weak_field(&mut self, molecule: &mut Molecule, there: &Sample) -> Result<bool, E> {
+        let at = self.at;
+        let [net, net_there] =
+            with_only_shifts(molecule, |shifts| [at, there].map(|end| rigid_part(shifts, &end.x, &end.forces)));
+        // No shift removes a uniform force, and its work would drown that of the turns.
+        let is_uniform = largest(&net) > AT_REST * FAINT && distance(&net, &net_there) <= UNIFORM * norm(&net);
+        let probed = if is_uniform || molecule.drift == Drift::Force {
+            with_centroid_held(molecule, &at.x)
+        } else {
+            molecule.clone()
+        };
+        let force = |end: &Sample| largest(&rigid_part(&probed.structure(), &end.x, &end.forces));
+        let strength = force(at).max(force(there));
+        // This probe may have turned the atoms less than others will.
+        if strength <= AT_REST * FAINT || AT_REST * strength >= self.tolerance {
+            return Ok(false);
+        }
+        let Some((tolerance, strongest)) = self.tolerance_in_field(&probed)? else { return Ok(false) };
+        self.tolerance = self.tolerance.min(tolerance);
+        if let Some(wrenches) = self.wrenches(&probed, &strongest)? {
+            molecule.wrenches.extend(&wrenches[probed.wrenches.len()..]);
+        }
+        molecule.field_tolerance = Some(molecule.tolerance(tolerance));
+        Ok(true)
+    }
+
+    /// Looks for a field that symmetry or the tolerance hides here, as for a dipole that points against it. That takes
+    /// one force call if the atoms are free and their forces exact. The atoms may then no longer be at rest: see
+    /// [`Molecule::tolerance`].
     pub fn look_around(mut self, molecule: &mut Molecule) -> Result<(), E> {
-        let (push, free) = (self.random(), molecule.structure());
-        if let Some(there) = self.probe(molecule, &free, &push)?
-            && largest(&rigid_part(&free, &there.x, &there.forces)) > self.tolerance
+        let push = self.random();
+        if let Some(there) = self.probe(molecule, &molecule.structure(), &push)?
+            && !self.find_weak_field(molecule, &there)?
+            && largest(&rigid_part(&molecule.structure(), &there.x, &there.forces)) > self.tolerance
             && let Some(wrenches) = self.wrenches(molecule, &there)?
         {
             molecule.wrenches = wrenches;

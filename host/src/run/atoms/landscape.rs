@@ -67,6 +67,8 @@ impl Map<'_> {
         }
         run.source.monitor.protect();
         let verified = run.verify(&mut rest);
+        // In a weak field, that may have moved the atoms.
+        run.molecule.structure().fingerprint(&rest.x, &mut fingerprint);
         let exits = if rest.curvatures.unstable == 0 && !rest.curvatures.is_degenerate {
             self.exits(run, &rest)
         } else {

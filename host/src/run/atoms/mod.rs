@@ -109,14 +109,15 @@ impl Run<'_, '_> {
             }
             failures = 0;
             walker.tell(molecule, &x, energy, &forces).then_some(()).ok_or(Halt::Ended(Ending::Singular))?;
-            if largest <= self.tolerance && walker.has_index() {
+            let tolerance = molecule.tolerance(self.tolerance);
+            if largest <= tolerance && walker.has_index() {
                 let curvatures = walker.estimate(molecule, &x, &forces).ok_or(Halt::Ended(Ending::Singular))?;
                 return Ok(Rest { x, energy, forces, curvatures, path: std::mem::take(&mut self.abandoned) });
             }
             let at = Sample { x, energy, forces };
-            if walker.is_hindered(molecule, &at, self.tolerance) {
+            if walker.is_hindered(molecule, &at, tolerance) {
                 let mut molecule = molecule.clone();
-                let warning = Survey::new(&at, self.tolerance, |x| self.forces(x)).explain(&mut molecule)?;
+                let warning = Survey::new(&at, tolerance, |x| self.forces(x)).explain(&mut molecule)?;
                 warning.into_iter().for_each(|warning| say(format_args!("warning: {warning}")));
                 self.molecule = molecule;
             }
@@ -124,11 +125,21 @@ impl Run<'_, '_> {
         Err(Halt::Ended(Ending::Steps))
     }
 
+    /// Goes on from a point at which a weak field still acts.
+    fn settle(&mut self, rest: &mut Rest) -> Result<(), Halt> {
+        let mut settled = self.search(rest.x.clone(), rest.curvatures.unstable > 0, None)?;
+        let arc = rest.path.stations.pop().map_or(0.0, |last| last.arc);
+        settled.path.stations.iter_mut().for_each(|station| station.arc += arc);
+        settled.path.stations.splice(..0, rest.path.stations.drain(..));
+        *rest = settled;
+        Ok(())
+    }
+
     /// Measures the curvatures if that is asked for. If a force call fails, they stay an estimate.
     fn verify(&mut self, rest: &mut Rest) -> Result<(), Halt> {
         if self.molecule.verifies {
-            let (mut molecule, tolerance) = (self.molecule.clone(), self.tolerance);
             if !std::mem::replace(&mut self.has_looked_around, true) {
+                let (mut molecule, tolerance) = (self.molecule.clone(), self.tolerance);
                 let at = Sample { x: rest.x.clone(), energy: rest.energy, forces: rest.forces.clone() };
                 // A journal that was written without this probe is replayed as it is.
                 let probe = |x: &[f64]| match self.source.has_passed_over(self.molecule.positions(x)) {
@@ -136,8 +147,12 @@ impl Run<'_, '_> {
                     false => self.forces(x),
                 };
                 Survey::new(&at, tolerance, probe).look_around(&mut molecule)?;
-                self.molecule = molecule.clone();
+                self.molecule = molecule;
+                if walker::largest(&rest.forces) > self.molecule.tolerance(tolerance) {
+                    self.settle(rest)?;
+                }
             }
+            let molecule = self.molecule.clone();
             let measured = Curvatures::measure(&molecule, &rest.x, &rest.forces, |x| {
                 self.source.monitor.progress(format_args!("{} force calls, measuring an index", self.calls));
                 Ok::<_, Halt>(self.forces(x)?.map(|(_, forces)| forces))
