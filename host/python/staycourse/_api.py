@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from ._arguments import described
 from ._field import Function, callbacks, real
+from ._labels import Names, aligned, as_components, as_jacobian, by_name, by_row_name, conflict, labelled, labels
 from ._result import Result
 from ._run import Path, Request, Resume
 from ._signature import bound
 from ._tables import column, of_frame
 
 ByVariable = Mapping[str, float | str] | Sequence[float | None]
+# The keys of `[columns]` that differ from their keywords.
+KEYS = {"energies": "energy", "times": "time", "trajectories": "trajectory"}
 
 
 class Search(Protocol):
@@ -104,7 +107,7 @@ def give_field(request: Request, field: Any, key: str) -> None:
 def give_samples(request: Request, samples: dict[str, Any]) -> None:
     if samples["points"] is None or request.path or request.arrays:
         raise ValueError("samples need `points`, and no other data beside them")
-    request.arrays = [column(name, values) for name, values in samples.items() if values is not None]
+    request.arrays = [column(KEYS.get(name, name), values) for name, values in samples.items() if values is not None]
     for name, values, kind, _ in request.arrays:
         if kind != "number" and name not in ("time", "trajectory"):
             raise TypeError(f"{name} must be numbers")
@@ -122,6 +125,16 @@ def constant(jacobian: Any) -> Function | None:
 
 def numbered(items: Sized) -> list[str]:
     return [f"x{i + 1}" for i in range(len(items))]
+
+
+def known_names(request: Request, options: Any, points: Any, others: Sequence[Any]) -> Names | None:
+    """The variables, or else the first labels that stand for them. Those of a table are known only once it is read."""
+    names = (options.get("variables") if isinstance(options, Mapping) else None) or request.keys.get("variables")
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        return tuple(names)
+    if request.path or request.arrays:
+        return None
+    return next(filter(None, map(labels, [points if getattr(points, "ndim", None) == 2 else None, *others])), None)
 
 
 def by_variable(request: Request, table: str, given: ByVariable | None) -> None:
@@ -175,19 +188,36 @@ def searcher(mode: str, summary: str) -> Search:
         is_function = callable(field)
         give_field(request, None if is_function else field, key)
         request.set("variables", variables)
-        samples = {"points": points, "vectors": vectors, "energy": energies, "time": times, "trajectory": trajectories}
+        # Each of these has an entry for each variable, along its last axis.
+        ordered = {"start": start, "bounds": bounds.T if hasattr(bounds, "iloc") else None}
+        ordered |= {"direction": direction, "periods": periods, "scales": scales}
+        names = known_names(request, options, points, list(ordered.values()))
+        start, bounds = by_name(start, names, "`start`"), by_row_name(bounds, names, "`bounds`")
+        periods, scales = by_name(periods, names, "`periods`"), by_name(scales, names, "`scales`")
+        direction = as_components(direction, names, "`direction`")
+        samples = {
+            "points": points,
+            "vectors": vectors,
+            "energies": energies,
+            "times": times,
+            "trajectories": trajectories,
+        }
         if any(values is not None for values in samples.values()):
-            give_samples(request, samples)
+            give_samples(request, aligned(samples, names))
         if isinstance(energy, str):
             request.set("field.potential", energy)
             energy = None
         if is_function or energy is not None or jacobian is not None or sampler is not None:
             function, energy = bound(field if is_function else None, args, "field"), bound(energy, args, "energy")
-            jacobian = bound(jacobian, args, "jacobian") if callable(jacobian) else constant(jacobian)
+            jacobian = (
+                bound(jacobian, args, "jacobian") if callable(jacobian) else constant(as_jacobian(jacobian, names))
+            )
             if function is None and energy is not None and (field is not None or vectors is not None):
                 raise ValueError("`energy` as a function goes only with `field` as a function")
             if sampler is not None and not (callable(sampler) and dimension):
                 raise TypeError("`sampler` must be a function, and needs the manifold's `dimension`")
+            function, jacobian = labelled(function, names, "field"), labelled(jacobian, names, "jacobian")
+            sampler = labelled(sampler, names, "sampler")
             request.callbacks = callbacks(function, energy, jacobian, sampler, vectorized, executor)
             request.callbacks.arguments = () if out is None else described(args)
             request.set("field.map", is_map or None)
@@ -229,7 +259,11 @@ def searcher(mode: str, summary: str) -> Search:
         by_variable(request, "periods", periods)
         by_variable(request, "scales", scales)
         request.set_all(options)
-        return request.run()
+        result = request.run()
+        for what, value in ordered.items() if names is None else ():
+            if by_name(value, found := tuple(result.variables), f"`{what}`") is not value:
+                raise conflict(f"`{what}`", labels(value) or (), found)
+        return result
 
     search.__name__ = search.__qualname__ = mode
     search.__doc__ = summary + ARGUMENTS

@@ -4,7 +4,7 @@ from typing import final
 from ._atoms import Given
 from ._run import Request
 
-__all__ = ["MOST_FAILURES", "PUSH", "RETRIES", "VERSION", "Report", "Search", "main", "run"]
+__all__ = ["MOST_FAILURES", "PUSH", "RETRIES", "VERSION", "Report", "Search", "main", "partners", "run"]
 
 VERSION: str
 MOST_FAILURES: int
@@ -42,4 +42,5 @@ class Search:
 def run(
     request: Request, show: Callable[[str, int], None] | None
 ) -> tuple[Report | None, list[str], BaseException | None]: ...
+def partners(points: Sequence[str], vectors: Sequence[str]) -> list[int] | None: ...
 def main(arguments: Sequence[str]) -> int: ...

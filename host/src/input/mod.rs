@@ -8,6 +8,7 @@ mod job;
 pub mod journal;
 pub mod keys;
 pub mod pairs;
+mod partners;
 mod planes;
 pub mod protocol;
 mod records;
@@ -19,6 +20,7 @@ mod xyz;
 
 pub use examples::text as example;
 pub use job::{FieldFunction, Input, Job, Mode, Responder};
+pub use partners::partners;
 pub use records::Records;
 pub use table::npz::Archive;
 pub use table::{Columns, bare};
