@@ -376,3 +376,105 @@ fn names_or_numbers_may_speak_against_halves() {
         assert_refused(&text, &[doubt, "columns.points"]);
     }
 }
+
+fn notes(text: &str, options: &str) -> String {
+    String::from_utf8(Desk::new().write("saved", text).run(&format!("explore saved {options}")).stderr).unwrap()
+}
+
+#[test]
+fn flow_across_an_oblique_slice_moves_no_equilibrium() {
+    for (head, degrees, options) in [
+        ("x,y,z,u,v,w", 10.0_f64, ""),
+        ("", 60.0, "--set columns.points=1,2,3"),
+        ("Points:0,Points:1,Points:2,U:0,U:1,U:2", 0.5, ""),
+        ("x,y,z,u,v,w", 0.5, "--set data.method=charts"),
+    ] {
+        let (sine, cosine) = degrees.to_radians().sin_cos();
+        let slice = |across: f64| {
+            let row = |place @ [s, y]: [f64; 2]| {
+                let [u, v] = ['u', 'v'].map(|letter| quantity(letter, place));
+                vec![s * cosine, y, s * sine, u * cosine - across * sine, v, u * sine + across * cosine]
+            };
+            csv(head, nodes().into_iter().map(row))
+        };
+        let wells = WELLS.map(|([s, y], _)| [s * cosine, y, s * sine]);
+        assert_finds(&explore(&slice(0.3), options), &wells, if options.is_empty() { 1e-3 } else { 1e-2 });
+        assert!(notes(&slice(0.3), options).contains("at right angles"));
+        assert!(!notes(&slice(0.0), options).contains("across"));
+    }
+}
+
+#[test]
+fn components_follow_their_names() {
+    let turned = WELLS.map(|([x, y], unstable)| ([y, x], unstable));
+    for head in [
+        "lat,lon,water_u,water_v",
+        "lat,lon,eastward_wind,northward_wind",
+        "latitude,longitude,u_component_of_wind,v_component_of_wind",
+        "lat,lon,uvel,vvel",
+        "lat,lon,x_wind,y_wind",
+        "lat,lon,east,north",
+        "lat,lon,ve,vn",
+        "lat,lon,zonal,meridional",
+        "lat,lon,u_east,v_north",
+        "northing,easting,u,v",
+        "y,x,Bx,By",
+        "y,x,vel_u,vel_v",
+        "row,col,u,v",
+        "row,col,dx,dy",
+        "b,a,growth_a,growth_b",
+    ] {
+        assert_holds(&listed(head, &nodes(), "yxuv"), "", &turned, 1e-3);
+    }
+    assert_wells(&listed("x,y,By,Bx", &nodes(), "xyvu"), "");
+    assert_wells(&listed("v,u,f,g", &nodes(), "xyuv"), "");
+    for head in ["lat,lon,a,b", "y,x,Bx,Bz", "x,y,Bz,Bx"] {
+        assert_refused(&listed(head, &nodes(), "yxuv"), &["which of", "columns.points", "columns.vectors"]);
+    }
+    let map = listed("lat,lon,water_u,water_v", &nodes(), "yxuv");
+    assert_wells(&map, "--set columns.vectors=water_u,water_v");
+    assert_wells(&map, "--set columns.points=lon,lat");
+    let both = |points| notes(&map, &format!("--set columns.points={points} --set columns.vectors=water_u,water_v"));
+    assert!(both("lat,lon").contains("columns.vectors=water_v,water_u") && !both("lon,lat").contains("suggest"));
+}
+
+#[test]
+fn a_column_of_validity_leaves_rows_out() {
+    let tecplot = format!("VARIABLES=X,Y,U,V,IBLANK\nZONE {SIZE}, F=POINT");
+    for (head, good, bad) in [
+        ("x,y,u,v,valid", "yes", "no"),
+        ("x,y,u,v,outlier", "N", "Y"),
+        ("x,y,u,v,flag", "good", "bad"),
+        ("x,y,u,v,mask", "1", "NaN"),
+        ("x,y,u,v,mask", "0", "1"),
+        ("Points:0,Points:1,U:0,U:1,IBlank", "-2", "0"),
+        (&tecplot, "1", "0"),
+    ] {
+        let row = |(i, place): (usize, &[f64; 2])| {
+            let (letters, flag) = if i % 37 == 0 { ("xy99", bad) } else { ("xyuv", good) };
+            format!("{},{flag}\n", rows(&[*place], letters, ",").trim_end())
+        };
+        let result = assert_wells(&format!("{head}\n{}", nodes().iter().enumerate().map(row).collect::<String>()), "");
+        assert_eq!(result["cloud_points"], nodes().len() - 12, "{head}");
+    }
+    assert_refused(&listed("x,y,u,v,mask", &nodes(), "xyuv1"), &["every row"]);
+}
+
+#[test]
+fn the_last_snapshot_is_read() {
+    let (early, late) = (rows(&nodes(), "1xypp", ","), rows(&nodes(), "2xyuv", ","));
+    for head in ["TimeStep,Points:0,Points:1,U:0,U:1", "Time,Points:0,Points:1,U:0,U:1", "t,x,y,u,v", "t,x,y,Bx,By"] {
+        for body in [early.clone() + &late, late.clone() + &early, late.clone()] {
+            let text = format!("{head}\n{body}");
+            assert_wells(&text, "");
+            assert_eq!(notes(&text, "").contains("only the last"), body != late);
+        }
+    }
+}
+
+#[test]
+fn a_component_without_a_coordinate_is_told_of() {
+    let is_told =
+        |letters| notes(&grid(&format!("VARIABLES = X Y U V W\nZONE {SIZE}"), letters), "").contains("left out");
+    assert!(is_told("xyuvp") && !is_told("xyuv0"));
+}

@@ -12,6 +12,8 @@ mod planes;
 pub mod protocol;
 mod records;
 mod schema;
+mod sieve;
+pub mod slices;
 mod table;
 mod text;
 mod tracks;

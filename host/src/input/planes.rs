@@ -6,6 +6,16 @@ use crate::failure::{excerpt, say};
 /// Below this share of the largest, an extent or a component is rounding in single precision.
 const ROUNDING: f64 = 1e-6;
 
+/// `largest` is the size of a component that has no coordinate.
+pub fn tell_of_crossing(records: &Records, name: &str, largest: f64) {
+    if largest > 0.0 && records.vectors.iter().all(|part| largest > ROUNDING * part.abs()) {
+        say(format_args!(
+            "note: the field has a component across the plane, {name}. It is left out, so the equilibria are only \
+             those of the flow within the plane"
+        ));
+    }
+}
+
 /// Leaves out each coordinate along which the rows show nothing of the flow. On a mesh all have one unit.
 pub fn flatten(records: &mut Records, is_mesh: bool) {
     let n = records.names.len();

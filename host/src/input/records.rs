@@ -1,5 +1,6 @@
 //! The samples of a file, whatever its format.
 
+use super::sieve::{Fate, Sieve};
 use super::table::delimited::Table;
 use super::table::heading::ADVICE;
 use super::table::layout::Columns;
@@ -7,7 +8,7 @@ use super::table::npy::{self, Array};
 use super::table::npz::{self, Archive};
 use super::table::reading::Reading;
 use super::table::rows::MOST_COLUMNS;
-use super::table::{doubts, formats};
+use super::table::{bearings, doubts, formats};
 use crate::failure::{Failure, Outcome, say};
 use crate::input::journal;
 use crate::input::text::{self, Lines};
@@ -42,6 +43,8 @@ pub struct Records {
     pub paths: Vec<Range<usize>>,
     /// Those that the file states. It may be empty.
     pub periods: Vec<Option<f64>>,
+    /// Orthonormal directions of the oblique plane or line in space that holds the points, if one does.
+    pub slice: Vec<f64>,
 }
 
 impl Records {
@@ -109,22 +112,45 @@ impl Records {
         let (names, wanted) = (&heading.names, layout.wanted());
         let format = layout.format.map(|format| format!(" ({format})")).unwrap_or_default();
         say(format_args!("note: the columns of {}{format} are read as: {}", path.display(), layout.describe(&heading)));
+        if let Some(named) = bearings::objection(&heading, &layout) {
+            let [points, vectors] =
+                [&layout.points, &layout.vectors].map(|columns| heading.list(columns.iter().copied()));
+            say(format_args!(
+                "note: {vectors} are taken along {points} in this order, but their names suggest --set columns.vectors={}",
+                heading.list(named)
+            ));
+        }
         let name = |(i, &column): (usize, &usize)| {
             names[column].clone().filter(|name| name.parse::<u32>().is_err()).unwrap_or_else(|| format!("x{}", i + 1))
         };
         let period = |&column: &usize| heading.periods.get(column).copied().flatten();
-        let mut records = Self {
+        let empty = Self {
             names: layout.points.iter().enumerate().map(name).collect(),
             periods: layout.points.iter().map(period).collect(),
             ..Self::default()
         };
         let (mut row, mut tracks, [mut rows, mut missing, mut flagged]) = (vec![0.0; wanted.len()], Vec::new(), [0; 3]);
-        let mut plane = None;
+        let (mut records, mut plane, mut sieve) = (empty.clone(), None, Sieve::new(&layout));
+        // The rows of the latest snapshot, and the largest component across the plane.
+        let (mut current, mut crossing) = (0, 0.0_f64);
         let sign = if layout.is_gradient { -1.0 } else { 1.0 };
         while next(&wanted, &mut row)? {
             rows += 1;
             check_size(rows, wanted.len()).map_err(fault)?;
-            let (values, flags) = row.split_at(row.len() - layout.flags.len());
+            let (values, across) = row.split_at(row.len() - layout.across.iter().len());
+            let (values, snapshot) = values.split_at(values.len() - layout.snapshot.iter().len());
+            let (values, flags) = values.split_at(values.len() - layout.flags.len());
+            let is_newer = sieve.is_newer(snapshot);
+            current = if is_newer { 0 } else { current };
+            if sieve.unmasks(flags) || is_newer {
+                (records, tracks, plane, crossing) = (empty.clone(), Vec::new(), None, 0.0);
+                (flagged, missing) = (current, 0);
+            }
+            let fate = sieve.fate(flags, snapshot);
+            if matches!(fate, Fate::Outdated) {
+                continue;
+            }
+            current += 1;
             let mut rest = values;
             let lens = [
                 layout.points.len(),
@@ -134,7 +160,7 @@ impl Records {
                 layout.track.iter().len(),
             ];
             let [point, vector, energy, time, track] = lens.map(|len| rest.split_off(..len).unwrap_or_default());
-            if !layout.flags.iter().zip(flags).all(|((_, flag), &value)| flag.keeps(value)) {
+            if matches!(fate, Fate::Flagged) {
                 flagged += 1;
             } else if !values.iter().all(|value| value.is_finite())
                 || matches!(vector, [a, b, ..] if a == b && a.abs() > FILLER)
@@ -153,11 +179,28 @@ impl Records {
                 records.energies.extend(energy);
                 records.times.extend(time);
                 tracks.extend(track);
+                crossing = across.iter().fold(crossing, |most, part| most.max(part.abs()));
             }
+        }
+        if current < rows {
+            let name = heading.list(layout.snapshot);
+            say(format_args!(
+                "note: `{name}` tells of several snapshots; only the last is read, with {current} of {rows} rows"
+            ));
+        }
+        match sieve.factor() {
+            Some((mask, true)) => {
+                say(format_args!(
+                    "note: `{}` holds only 1 and gaps, so the rows with 1 are read",
+                    heading.list([mask])
+                ));
+            }
+            Some((_, false)) => (records, flagged, missing) = (empty, current, 0),
+            None => {}
         }
         for (count, cause) in [(flagged, "are flagged or masked"), (missing, "have a missing value")] {
             if count > 0 {
-                say(format_args!("note: {count} of {rows} rows {cause}, and are skipped"));
+                say(format_args!("note: {count} of {current} rows {cause}, and are skipped"));
             }
         }
         if records.points.is_empty() {
@@ -171,7 +214,9 @@ impl Records {
         if layout.time.is_some() {
             super::tracks::arrange(&mut records, tracks, layout.is_unordered).map_err(fault)?;
         } else if !layout.vectors.is_empty() {
+            super::planes::tell_of_crossing(&records, &heading.list(layout.across), crossing);
             super::planes::flatten(&mut records, layout.is_mesh);
+            super::slices::find(&mut records, layout.is_mesh || heading.is_space(&layout.points));
         }
         Ok(records)
     }
@@ -182,6 +227,7 @@ impl Records {
             let mut keep = keep.iter().cycle();
             items.retain(|_| keep.next() == Some(&true));
         }
+        self.slice.clear();
         retain(&mut self.names, keep);
         retain(&mut self.periods, keep);
         retain(&mut self.points, keep);

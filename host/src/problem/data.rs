@@ -8,7 +8,7 @@ use crate::algebra::quantile;
 use crate::failure::{Failure, Outcome, say};
 use crate::input::formula::Formulas;
 use crate::input::keys::{list, whole, word};
-use crate::input::{Columns, Job, Records};
+use crate::input::{Columns, Job, Records, slices};
 use staycourse_core::Sampler;
 use std::path::Path;
 
@@ -199,6 +199,8 @@ impl Problem {
             return say(format_args!("note: the columns' spreads differ widely, but are kept since `{key}` is given"));
         }
         let largest = quantile(spreads.iter().copied(), 1.0);
+        // New units have other right angles.
+        slices::project(&mut records.vectors, &records.slice, spreads.len());
         let units: Vec<f64> = spreads.iter().map(|spread| spread / largest).collect();
         for values in
             [&mut records.points, &mut records.vectors].into_iter().chain(&mut self.point).chain(&mut self.direction)

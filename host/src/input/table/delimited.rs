@@ -1,6 +1,6 @@
 //! Reads a text table: finds its dialect and header, then takes the wanted columns of every row.
 
-use super::dialect::{DIALECTS, Dialect, is_missing, is_word, number, truth};
+use super::dialect::{DIALECTS, Dialect, is_missing, is_word, number, truth, verdict};
 use super::formats::{self, Reader};
 use super::heading::{Heading, SAMPLED_ROWS};
 use super::layout::Cell;
@@ -118,6 +118,10 @@ impl Table {
             texts: holding(is_word, true),
             stamps: holding(|cell| number(cell).is_none() && stamp(cell).is_some(), false),
             truths: holding(|cell| truth(cell).is_some(), false),
+            verdicts: holding(|cell| verdict(cell).is_some(), false),
+            steady: (0..names.len())
+                .filter(|&i| cells.len() >= HEAD_ROWS.start && cells.iter().all(|row| row.get(i) == cells[0].get(i)))
+                .collect(),
             names,
             ..Heading::default()
         };
@@ -293,7 +297,9 @@ impl Table {
                 continue;
             }
             let may_lack = matches!(kind, Cell::Measurement | Cell::Energy);
-            *value = match number(cell).or_else(|| truth(cell).filter(|_| self.heading.truths.contains(&column))) {
+            let answer = || truth(cell).filter(|_| self.heading.truths.contains(&column));
+            let judgement = || verdict(cell).filter(|_| self.heading.verdicts.contains(&column));
+            *value = match number(cell).or_else(answer).or_else(judgement) {
                 Some(value) if kind.admits(value) => value,
                 None if may_lack && (cell.is_empty() || is_missing(cell)) => f64::NAN,
                 None if kind == Cell::Time && !cell.is_empty() => {

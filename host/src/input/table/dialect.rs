@@ -110,7 +110,16 @@ impl Dialect {
     }
 }
 
-/// 1 and 0, as Python, R and spreadsheets write them.
+fn place(cell: &str, lists: [&str; 2]) -> Option<f64> {
+    lists.iter().position(|list| list.split(' ').any(|word| cell.eq_ignore_ascii_case(word))).map(|place| place as f64)
+}
+
+/// 1 for a word that calls its row good and 0 for one that calls it bad, whatever the column is named.
+pub fn verdict(cell: &str) -> Option<f64> {
+    place(cell, ["bad invalid fail failed rejected outlier masked", "good valid ok pass passed accepted"])
+}
+
+/// 1 and 0, as Python, R, Fortran, spreadsheets and people write them.
 pub fn truth(cell: &str) -> Option<f64> {
-    ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)).map(|place| place as f64)
+    place(cell, ["false f .false. no n off", "true t .true. yes y on"])
 }

@@ -1,8 +1,8 @@
 //! The names of a table's columns, and how they part into coordinates and components.
 
-use super::labels::symbols;
+use super::labels::{Flag, Label, label, symbols, without_unit};
 use super::names::{Pair, Role, are_siblings, is_spatial, pairs, role};
-use crate::failure::{excerpt, suggestion};
+use crate::failure::{excerpt, say, suggestion};
 
 /// A message names this many columns of a kind.
 const MOST_LISTED: usize = 8;
@@ -21,8 +21,12 @@ pub struct Heading {
     pub joined: Vec<usize>,
     /// The columns that hold dates or times of day.
     pub stamps: Vec<usize>,
-    /// Those that hold `true` and `false`.
+    /// Those that hold `true` and `false`, or `yes` and `no`.
     pub truths: Vec<usize>,
+    /// Those that hold `good` and `bad`.
+    pub verdicts: Vec<usize>,
+    /// Those whose first rows are all the same.
+    pub steady: Vec<usize>,
     /// Those that the file states. It may be empty.
     pub periods: Vec<Option<f64>>,
     /// The first rows, with NaN for a cell that is no number. It may be empty.
@@ -52,6 +56,20 @@ impl Heading {
     pub(super) fn varies(&self, column: usize) -> bool {
         let mut numbers = self.first_values(column).filter(|value| !value.is_nan());
         numbers.next().is_some_and(|first| numbers.any(|value| value != first))
+    }
+
+    /// Which rows a column leaves out, if it is named as a flag and its cells can be understood.
+    pub(super) fn flag(&self, column: usize) -> Option<Flag> {
+        let Label::Flag(flag) = label(self.name(column))? else { return None };
+        if self.verdicts.contains(&column) {
+            return Some(Flag::PositiveIsGood);
+        }
+        let is_understood = !self.texts.contains(&column) || self.truths.contains(&column);
+        if !is_understood {
+            let name = self.list([column]);
+            say(format_args!("note: `{name}` holds neither numbers nor yes and no, so it leaves no row out"));
+        }
+        is_understood.then_some(flag)
     }
 
     /// Says why the columns are unclear, and what to choose from.
@@ -98,6 +116,13 @@ impl Heading {
 
     pub(super) fn numeric(&self, columns: &[usize]) -> Vec<usize> {
         columns.iter().copied().filter(|column| !self.texts.contains(column)).collect()
+    }
+
+    /// Whether the coordinates are x, y and z, or have no names, and the header gives them no different units.
+    pub fn is_space(&self, points: &[usize]) -> bool {
+        let unit = |&i: &usize| self.name(i).trim().strip_prefix(without_unit(self.name(i))).map(str::trim);
+        let is_axis = |&i: &usize| self.name(i).is_empty() || is_spatial(without_unit(self.name(i)));
+        points.iter().all(|i| is_axis(i) && unit(i) == unit(&points[0]))
     }
 
     /// Splits columns into coordinates, components and axes without a component: in halves unless the names say

@@ -17,6 +17,10 @@ const ENERGY_UNITS: &str = "kjmol kjmol1 kcalmol kcalmol1 kj kcal kt kbt ev mev 
 /// Scalars that are saved beside a field or an energy.
 const SIDE_MEASURES: &str = "err error errors std stdev stddev stderr sd sem sigma uncertainty + ± prob probability count \
     counts weight likelihood confidence p pressure rho density temp temperature speed magnitude vorticity intensity";
+/// Columns that are set in a bad row, and those that are set in a good one.
+const BAD_FLAGS: &str =
+    "masked ismasked flag flags flagged invalid isinvalid outlier isoutlier blanked isblanked isbad";
+const GOOD_FLAGS: &str = "chc valid isvalid validity isgood isok typevector vectortype vtkvalidpointmask";
 /// DeepLabCut's own default, `pcutoff`, below which it takes a body part as not seen.
 const LEAST_LIKELIHOOD: f64 = 0.6;
 const UNITS: &str = "m km cm mm um µm μm nm px pix pixel pixels s sec ms us µs ns ps min h deg rad";
@@ -37,8 +41,12 @@ pub enum Label {
 /// Which rows a column of flags leaves out.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Flag {
-    /// OpenPIV's `flags` and `mask`.
+    /// OpenPIV's `flags`.
     SetIsBad,
+    /// The same, unless the whole column holds only 1 and gaps.
+    Mask,
+    /// PLOT3D's and Tecplot's `IBLANK`, which is 2 at a wall and negative where grids overlap.
+    ZeroIsBad,
     /// Insight's `CHC` and DaVis's `isValid`.
     PositiveIsGood,
     /// DeepLabCut's `likelihood`.
@@ -48,7 +56,8 @@ pub enum Flag {
 impl Flag {
     pub fn keeps(self, value: f64) -> bool {
         match self {
-            Self::SetIsBad => value == 0.0,
+            Self::SetIsBad | Self::Mask => value == 0.0,
+            Self::ZeroIsBad => value.abs() > 0.0,
             Self::PositiveIsGood => value > 0.0,
             Self::Likelihood => value >= LEAST_LIKELIHOOD,
         }
@@ -64,8 +73,10 @@ pub fn label(name: &str) -> Option<Label> {
     let stem = ["id", "index", "number"].iter().find_map(|suffix| word.strip_suffix(suffix));
     match word.as_str() {
         "id" | "label" | "spotid" | "spotindex" | "spotnumber" => Some(Label::Track { is_sure: false }),
-        "mask" | "masked" | "flag" | "flags" | "invalid" | "outlier" => Some(Label::Flag(Flag::SetIsBad)),
-        "chc" | "valid" | "isvalid" | "typevector" | "vectortype" => Some(Label::Flag(Flag::PositiveIsGood)),
+        "mask" => Some(Label::Flag(Flag::Mask)),
+        "iblank" | "iblanks" => Some(Label::Flag(Flag::ZeroIsBad)),
+        _ if rank(BAD_FLAGS, &word).is_some() => Some(Label::Flag(Flag::SetIsBad)),
+        _ if rank(GOOD_FLAGS, &word).is_some() => Some(Label::Flag(Flag::PositiveIsGood)),
         "index" | "s2n" | "sig2noise" | "snr" | "quality" => Some(Label::Other),
         _ if rank(TRACKS, &word).is_some_and(|rank| rank < PLAIN_TRACKS) => Some(Label::Track { is_sure: true }),
         _ if stem.is_some_and(|stem| rank(TRACKS, stem).is_some()) => Some(Label::Track { is_sure: true }),

@@ -27,6 +27,10 @@ pub struct Layout {
     pub time: Option<usize>,
     pub track: Option<usize>,
     pub flags: Vec<(usize, Flag)>,
+    /// Tells apart snapshots of one field, of which the last is read.
+    pub snapshot: Option<usize>,
+    /// A component without a coordinate, such as `W` beside `X` and `Y`.
+    pub across: Option<usize>,
     /// Whether the vectors are the gradient of the energy.
     pub is_gradient: bool,
     /// Coordinates without a component, such as `z` beside `u` and `v`. They must not vary.
@@ -111,6 +115,8 @@ impl Layout {
             return Err("`columns.trajectory` needs a column of times; pick it with --set columns.time=…".into());
         }
         self.energy = self.energy.filter(|_| !self.points_only);
+        self.snapshot = self.snapshot.filter(|_| self.time.is_none() && !self.points_only);
+        self.across = self.across.filter(|_| !self.vectors.is_empty());
         Ok(self)
     }
 
@@ -136,6 +142,8 @@ impl Layout {
             .chain(self.track.map(|column| (column, Cell::Name)))
             .chain(self.constant.iter().map(|&column| (column, Cell::Number)))
             .chain(self.flags.iter().map(|&(column, _)| (column, Cell::Measurement)))
+            .chain(self.snapshot.map(|column| (column, Cell::Time)))
+            .chain(self.across.map(|column| (column, Cell::Measurement)))
             .collect()
     }
 
@@ -153,6 +161,8 @@ impl Layout {
             ("trajectory", heading.list(self.track)),
             ("constant", heading.list(self.constant.iter().copied())),
             ("flags", heading.list(self.flags.iter().map(|&(column, _)| column))),
+            ("snapshot", heading.list(self.snapshot)),
+            ("across the plane", heading.list(self.across)),
             ("ignored", heading.list((0..heading.names.len()).filter(|column| !wanted.contains(column)))),
         ];
         let parts = parts.iter().filter(|(_, columns)| !columns.is_empty());

@@ -3,12 +3,13 @@
 //! `formats` knows the files of other programs by their marks. Any other table gets the `plain` reading, unless `doubts`
 //! finds something against it.
 
+pub(super) mod bearings;
 pub(super) mod delimited;
 mod dialect;
 pub(super) mod doubts;
 pub(super) mod formats;
 pub(super) mod heading;
-mod labels;
+pub(super) mod labels;
 pub(super) mod layout;
 mod names;
 pub(super) mod npy;

@@ -1,10 +1,10 @@
 //! The reading of a table in no known format: by the names of its columns, and else as n coordinates and n components.
 
-use super::doubts;
 use super::heading::Heading;
 use super::labels::{Label, has_energy_unit, is_height, is_side_measure, label, symbols};
 use super::layout::Layout;
 use super::names::{Role, are_siblings, is_derivative, is_gradient, is_rate, is_spatial, pairs, role};
+use super::{bearings, doubts};
 
 pub fn layout(heading: &Heading, picks: &Layout) -> Result<Layout, String> {
     let texts = [&heading.texts[..], &heading.stamps[..]].concat();
@@ -12,7 +12,15 @@ pub fn layout(heading: &Heading, picks: &Layout) -> Result<Layout, String> {
     let mut layout = picks.clone();
     let mut rest = layout.assign_roles(known)?;
     layout.assign_height(known, &mut rest);
+    layout.assign_snapshot(known, &rest, picks);
     layout.assign_state(known, &rest, picks)?;
+    if !bearings::align(known, &mut layout, picks) {
+        let [points, vectors] = [&layout.points, &layout.vectors].map(|columns| heading.list(columns.iter().copied()));
+        return Err(heading.refusal(&format!(
+            "the names do not say which of {vectors} lies along which of {points}, and speak against taking them in \
+             this order"
+        )));
+    }
     let are_slopes = layout.vectors.iter().all(|&column| is_gradient(known.name(column)));
     layout.is_gradient = layout.energy.is_some() && are_slopes;
     let (mut spare, used) = (known.numeric(&rest), layout.columns());
@@ -99,10 +107,8 @@ impl Layout {
             match label {
                 Label::Track { is_sure } => tracks.push((!is_sure, column)),
                 Label::Clock(rank) => clocks.push((rank, column)),
-                Label::Flag(flag) if !heading.texts.contains(&column) || heading.truths.contains(&column) => {
-                    self.flags.push((column, flag))
-                }
-                _ => {}
+                Label::Flag(_) => self.flags.extend(heading.flag(column).map(|flag| (column, flag))),
+                Label::Other => {}
             }
         }
         self.track = self.track.or(tracks.iter().min().map(|&(_, column)| column));
@@ -128,6 +134,20 @@ impl Layout {
         let is_left_over = numeric.len() % 2 == self.points.len() % 2 || numeric.iter().all(|&i| i < energy);
         if self.energy.is_some() || has_gradient || is_left_over {
             (self.energy, *rest) = (Some(energy), others);
+        }
+    }
+
+    /// A time that stands still beside places and their velocities makes no paths, but dates a snapshot.
+    fn assign_snapshot(&mut self, heading: &Heading, rest: &[usize], picks: &Self) {
+        let (numeric, pairs) = (heading.numeric(rest), pairs(&heading.names, rest));
+        let is_open = picks.columns().is_empty() && !picks.points_only && self.track.is_none();
+        // One pair alone, as in `x,v`, is more often a phase plane.
+        let is_field = || match pairs.len() {
+            0 => bearings::are_named(heading, &numeric),
+            count => count > 1 && pairs.iter().all(|pair| pair.is_velocity),
+        };
+        if is_open && self.time.is_some_and(|time| heading.steady.contains(&time)) && is_field() {
+            self.snapshot = self.time.take();
         }
     }
 

@@ -26,6 +26,10 @@ impl Statement {
             energy: picks.energy.or(stated.energy.filter(is_free)),
             time: picks.time.or(stated.time.filter(is_free)),
             track: picks.track.or(stated.track.filter(is_free)),
+            snapshot: stated.snapshot.filter(is_free),
+            across: stated
+                .across
+                .filter(|column| is_free(column) && picks.vectors.iter().all(|i| stated.vectors.contains(i))),
             points_only: picks.points_only,
             ..stated.clone()
         };

@@ -3,7 +3,7 @@
 
 use super::lattice::MASKED;
 use crate::algebra::{Principal, accumulate, project, quantile};
-use crate::input::Records;
+use crate::input::{Records, slices};
 use staycourse_core::Cloud;
 use staycourse_core::internals::Place;
 use std::f64::consts::TAU;
@@ -156,6 +156,11 @@ impl Frame {
         };
         self.lift = entries().map(|(part, size)| part * size).collect();
         self.lower = entries().map(|(part, size)| part / size).collect();
+        // These axes are at right angles only in units of the spreads, which would turn flow across a slice into flow
+        // along it.
+        if records.slice.len() == d * n {
+            slices::project(&mut self.lower, &records.slice, n);
+        }
         self.origin.iter_mut().zip(mean.iter().zip(&units)).for_each(|(origin, (mean, unit))| *origin += mean * unit);
         self.tilt = units.iter().map(|unit| unit * spreads[d] / ((points.len() / n) as f64).sqrt()).collect();
         (self.periods, self.noise) = (vec![None; d], spreads[d] / spreads[d - 1]);

@@ -1,7 +1,7 @@
 //! The names that flow solvers and PIV programs give to the axes of space, and to the velocity along each.
 
 use crate::input::table::heading::Heading;
-use crate::input::table::labels::{Flag, Label, label, without_unit};
+use crate::input::table::labels::{Flag, without_unit};
 use crate::input::table::layout::Layout;
 use crate::input::table::names::plain;
 
@@ -50,11 +50,7 @@ pub fn velocities(heading: &Heading) -> Axes {
 
 /// The columns that are named as flags.
 pub fn flags(heading: &Heading) -> Vec<(usize, Flag)> {
-    let flag = |column: usize| match label(heading.name(column))? {
-        Label::Flag(flag) => Some((column, flag)),
-        _ => None,
-    };
-    (0..heading.names.len()).filter_map(flag).collect()
+    (0..heading.names.len()).filter_map(|column| Some((column, heading.flag(column)?))).collect()
 }
 
 /// A field on a mesh. An axis without a component must be constant.
@@ -68,7 +64,7 @@ pub fn mesh(format: &'static str, positions: Axes, components: Axes) -> Layout {
                 layout.points.push(position);
                 layout.vectors.extend(component);
             }
-            (None, _) => {}
+            (None, component) => layout.across = layout.across.or(component),
         }
     }
     layout

@@ -11,8 +11,8 @@ use crate::input::table::statement::Statement;
 const VELOCITIES: [&str; 5] = ["u", "v", "vel", "velocity", "velocities"];
 /// Parts of the names of arrays that filters add, and that move nothing.
 const DERIVED: [&str; 8] = ["normal", "vorticity", "grad", "coord", "center", "rgb", "color", "displ"];
-/// It is 0 where a probe or a resampling fell outside the mesh.
-const MASK: &str = "vtkValidPointMask";
+/// The writer puts these before all arrays when it saves several times in one file.
+const CLOCKS: [&str; 2] = ["TimeStep", "Time"];
 
 /// The arrays of two or three components. Tensors have more.
 fn arrays(heading: &Heading) -> Vec<(&str, Axes)> {
@@ -38,7 +38,10 @@ pub fn state(heading: &Heading, _: &Layout) -> Option<Statement> {
         _ => [None; 3],
     };
     let mut layout = axes::mesh("ParaView", points.first()?.1, field);
-    layout.flags.extend(heading.position(MASK).map(|column| (column, Flag::PositiveIsGood)));
+    // An array named `mask` or `flag` may as well mark the fluid.
+    layout.flags = axes::flags(heading);
+    layout.flags.retain(|(_, flag)| matches!(flag, Flag::PositiveIsGood | Flag::ZeroIsBad));
+    layout.snapshot = heading.position(CLOCKS[0]).or(heading.position(CLOCKS[1]).filter(|&column| column == 0));
     layout.energy = heading.energy();
     let choices: Vec<String> = others.iter().map(|(_, axes)| heading.list(axes.iter().flatten().copied())).collect();
     let lack = if choices.is_empty() {
