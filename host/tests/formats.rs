@@ -389,7 +389,7 @@ fn flow_across_an_oblique_slice_moves_no_equilibrium() {
         ("Points:0,Points:1,Points:2,U:0,U:1,U:2", 0.5, ""),
         ("x,y,z,u,v,w", 0.5, "--set data.method=charts"),
     ] {
-        let (sine, cosine) = degrees.to_radians().sin_cos();
+        let (sine, cosine) = libm::sincos(degrees.to_radians());
         let slice = |across: f64| {
             let row = |place @ [s, y]: [f64; 2]| {
                 let [u, v] = ['u', 'v'].map(|letter| quantity(letter, place));
