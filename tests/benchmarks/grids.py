@@ -20,7 +20,8 @@ def shared(rng: Generator, x: Array, columns: int, deviation: float) -> Array:
     """Noise from windows that overlap by a half to three quarters, or from a Gaussian filter."""
     white, width = rng.normal(size=(*x.shape[:2], columns)), rng.integers(1, 5)
     noise: Array = uniform_filter(white, width, axes=(0, 1)) if width > 1 else gaussian_filter(white, 1, axes=(0, 1))
-    return noise * float(deviation / noise.std())
+    noise *= deviation / noise.std()
+    return noise
 
 
 def table(names: str, x: Array, values: Array) -> dict[str, Array]:

@@ -62,6 +62,11 @@ impl Grid<'_> {
             .any(|difference| difference.abs() > tolerance)
     }
 
+    pub(super) fn range(&self) -> f64 {
+        let values = self.values.iter().copied();
+        values.clone().fold(f64::NEG_INFINITY, f64::max) - values.fold(f64::INFINITY, f64::min)
+    }
+
     /// The size of the finest detail at a node, or NaN.
     pub fn detail(&self, index: usize) -> f64 {
         (0..self.axes.len()).map(|axis| self.difference(self.node(index), axis, 1).abs()).sum()

@@ -23,6 +23,8 @@ const TRIMMED: f64 = 20.0;
 const KEPT: f64 = 0.974;
 /// Rounding makes patterns, whose squares vary with the lag up to about this many squared steps. They are no shared noise.
 const ROUNDING: f64 = 0.15;
+/// Differences below this fraction of the range are the last digits of exact values, and neither noise nor detail.
+const LAST_DIGITS: f64 = 1e-6;
 /// Differences have levelled off if they grow slower than this power of the lag. A random walk has the power 1.
 const LEVEL_POWER: f64 = 0.8;
 /// Where noise is expected, a power below this is enough. A smooth field has the power 8.
@@ -198,6 +200,10 @@ impl GridNoise {
         let (mut levels, mut finest) = ([[None; MOST]; MOST], [None::<f64>; MOST]);
         for (q, axis) in (0..grids.len()).flat_map(|q| (0..d).map(move |axis| (q, axis))) {
             let variogram = Variogram::new(&grids[q], axis, steps[q], f64::NEG_INFINITY, space);
+            finest[q] = finest[q].into_iter().chain(variogram.at(1)).reduce(f64::min);
+            if variogram.at(1).is_some_and(|square| libm::sqrt(square) < LAST_DIGITS * grids[q].range()) {
+                continue;
+            }
             if variogram.at(1).zip(variogram.at(2)).is_some_and(|(near, far)| far < SMOOTH_GROWTH * near) {
                 noise.texture = Texture::Rough;
             }
@@ -206,7 +212,6 @@ impl GridNoise {
             if levels[q][axis].is_none() {
                 rough_top = variogram.rough_top().unwrap_or(0.0).max(rough_top);
             }
-            finest[q] = finest[q].into_iter().chain(variogram.at(1)).reduce(f64::min);
         }
         let lasting =
             mean(levels.as_flattened().iter().flatten().filter(|level| level.is_final).map(|level| level.width));
