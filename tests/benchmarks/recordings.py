@@ -178,6 +178,12 @@ def line_of_zeros(rng: Generator) -> Recording:
     return Recording(named("x y u v", x, rng.normal(stack(0 * x[:, 0], -x[:, 1]), 0.1)), [], 0.0)
 
 
+def ring_of_zeros(rng: Generator) -> Recording:
+    x = square(rng, 2500)
+    energy = ((x**2).sum(axis=1) - 1) ** 2 + 0.05 * rng.normal(size=len(x))
+    return Recording(named("x y energy", x, energy), [([0, 0], 2)], 0.05)
+
+
 def walk_in_a_channel(rng: Generator) -> Recording:
     rows = simulate(rng, lambda p: p * [0, -1], square(rng, 10), 0.05, 1000, 0.5)
     return Recording(named("track t x y", rows), [], 0.0)
@@ -186,5 +192,5 @@ def walk_in_a_channel(rng: Generator) -> Recording:
 KINDS: list[Callable[[Generator], Recording]] = [
     *(brownian, brownian_blurred, underdamped, rotor, mixed_units, tracks, tracks_blurred, wrong_vectors, vortex_grid),
     *(energies, chaos, one_signal, many_columns, pure_noise, noise_on_a_line, line_of_zeros, near_miss),
-    *(random_walk, walk_on_a_line, walk_in_a_channel),
+    *(ring_of_zeros, random_walk, walk_on_a_line, walk_in_a_channel),
 ]
