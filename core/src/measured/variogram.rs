@@ -59,7 +59,7 @@ pub enum Texture {
 /// The noise of the values on a grid.
 #[derive(Clone, Copy)]
 pub struct GridNoise {
-    /// The rest holds only if this is [`Texture::Noisy`].
+    /// The widths and variances hold only if this is [`Texture::Noisy`].
     pub texture: Texture,
     /// Along each axis, how many nodes are worth one that is independent: the sum of their correlations.
     pub widths: Place,

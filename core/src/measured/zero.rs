@@ -94,8 +94,7 @@ struct Survey {
     /// Whether the evidence is strong in any.
     is_strong: bool,
     /// For each degree, the largest |det ∇X| that is allowed by the fits of a higher one in which it may be 0.
-    /// On a curved line of
-    /// zeros the bias of a low degree looks like a slope along the line, and only these refute it.
+    /// On a curved line of zeros the bias of a low degree looks like a slope along the line, and only these refute it.
     most_volume: [f64; MOST_DEGREE],
 }
 

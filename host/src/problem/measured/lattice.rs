@@ -74,7 +74,7 @@ impl Lattice {
     }
 
     /// The median of an energy whose detail grows with it, as in a free energy from samples.
-    pub fn noisy_half(&self) -> Option<f64> {
+    fn noisy_half(&self) -> Option<f64> {
         let grid = self.grid(0);
         let nodes = (0..grid.values.len()).step_by(grid.values.len().div_ceil(DIFFERENCES) | 1);
         let known: Vec<_> =
@@ -93,19 +93,22 @@ impl Lattice {
         Grid { axes: &self.axes, values: &self.columns[response] }
     }
 
-    /// `overlap` is the fraction of a window that the next one shares, if the user knows it. `sampled` is from
-    /// [`Self::noisy_half`].
-    pub fn noise(&self, rounding: &Place, is_energy: bool, sampled: Option<f64>, overlap: Option<f64>) -> GridNoise {
+    /// `overlap` is the fraction of a window that the next one shares, if the user knows it.
+    pub fn noise(&self, rounding: &Place, is_energy: bool, is_terrain: bool, overlap: Option<f64>) -> GridNoise {
         let grids: Vec<Grid> = (0..self.columns.len()).map(|response| self.grid(response)).collect();
         let space = &mut vec![0.0; DIFFERENCES];
-        match (overlap, GridNoise::measure(&grids, rounding, is_energy, space)) {
+        if let Some(overlap) = overlap.filter(|&overlap| overlap > 0.0) {
+            return GridNoise::of_windows(&grids, 1.0 / (1.0 - overlap), is_energy, space);
+        }
+        let noise = GridNoise::measure(&grids, rounding, is_energy, space);
+        match overlap {
             // What neighbours seem to share is then detail.
-            (Some(0.0), noise) if noise.sharing() > 1.0 => GridNoise { texture: Texture::Rough, ..GridNoise::NONE },
-            (None, noise) if noise.texture != Texture::Noisy => {
-                sampled.and_then(|lowest| GridNoise::of_samples(&grids[0], rounding[0], lowest, space)).unwrap_or(noise)
-            }
-            (Some(0.0) | None, noise) => noise,
-            (Some(overlap), _) => GridNoise::of_windows(&grids, 1.0 / (1.0 - overlap), is_energy, space),
+            Some(_) if noise.sharing() > 1.0 => GridNoise { texture: Texture::Rough, ..GridNoise::NONE },
+            None if is_energy && !is_terrain && noise.texture != Texture::Noisy => self
+                .noisy_half()
+                .and_then(|lowest| GridNoise::of_samples(&grids[0], rounding[0], lowest, space))
+                .unwrap_or(noise),
+            _ => noise,
         }
     }
 }

@@ -41,14 +41,15 @@ impl Screened {
         let (mut rows, mut is_noisy) = given.screened(job.threads)?;
         let (mut wrong, mut landscape) = (given.rows.len() - rows.len(), None);
         // In a terrain, a sharp peak looks like a wrong row. They are told apart only where noise shows.
-        let lattice = Lattice::new(if mobilities.is_some() { &given.rows } else { &rows });
-        let lattice = lattice.or_else(|| Lattice::turned(&rows).filter(|_| mobilities.is_none()));
-        let is_gridded = lattice.is_some();
+        let lattice = match mobilities {
+            Some(_) => Lattice::new(&given.rows),
+            None => Lattice::new(&rows).or_else(|| Lattice::turned(&rows)),
+        };
         if let Some(lattice) = lattice {
             rounding.spare_polynomials(&lattice, frame);
             rows.shared.rounding = rounding.working(frame);
-            let sampled = lattice.noisy_half().filter(|_| mobilities.is_some() && !records.is_terrain);
-            let noise = lattice.noise(&rows.shared.rounding, mobilities.is_some(), sampled, treatment.overlap);
+            let noise =
+                lattice.noise(&rows.shared.rounding, mobilities.is_some(), records.is_terrain, treatment.overlap);
             if noise.sharing() > 1.0 {
                 (rows.shared.rows, rows.shared.variances, is_noisy) = (noise.sharing(), noise.variances, true);
             }
@@ -61,8 +62,7 @@ impl Screened {
                 let lattice = (!is_alone).then(|| Lattice::new(&rows)).flatten().unwrap_or(lattice);
                 (Landscape::new(lattice, noise, rows.shared.rounding[0], mobilities), is_alone)
             });
-        }
-        if let Some(overlap) = treatment.overlap.filter(|_| !is_gridded) {
+        } else if let Some(overlap) = treatment.overlap {
             rows.shared.rows = libm::pow(1.0 - overlap, -(frame.dimension() as f64));
         }
         if let Some((_, true)) = landscape {
