@@ -9,6 +9,7 @@ use staycourse_core::*;
 use systems::*;
 
 pub type Storage = Fixed<3, 2, 64>;
+const PLANE: Sizes = Sizes::new(2, 2, 0);
 type Probe<'a> = Search<&'a mut Storage>;
 
 /// The caller's own buffers.
@@ -16,11 +17,13 @@ pub struct Buffers {
     points: [f64; 192],
     vectors: [f64; 192],
     equilibria: [f64; 16 * Storage::SIZES.equilibrium_len()],
+    memory: [f64; PLANE.memory_len()],
+    leg: [f64; PLANE.leg_len()],
 }
 
 impl Buffers {
     pub const fn new() -> Self {
-        Self { points: [0.0; 192], vectors: [0.0; 192], equilibria: [0.0; 16 * Storage::SIZES.equilibrium_len()] }
+        Self { points: [0.0; _], vectors: [0.0; _], equilibria: [0.0; _], memory: [0.0; _], leg: [0.0; _] }
     }
 }
 
@@ -148,4 +151,28 @@ pub fn exploration(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn W
     }
     assert_eq!((explorer.equilibria().len(), explorer.index_sum()), (14, 2));
     writeln!(out, "explore {:016x} {}", explorer.digest(), explorer.work().field_evaluations)
+}
+
+/// An outside field with nine zeros. The explorer steps the legs itself, and fits a surrogate to what it remembers.
+#[inline(never)]
+pub fn exploration_with_memory(buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let (system, starts) =
+        (System::new(Manifold::Flat, Field::Asked), [Start::at(&[0.3, 0.4]).within(&[[-2.0, 2.0]; 2])]);
+    let explorer = Explorer::<16, 64>::new(&mut buffers.equilibria, PLANE, &Settings::new(), &starts).unwrap();
+    let mut explorer = explorer.with_memory(&mut buffers.memory).unwrap();
+    let mut search = Search::new(&mut buffers.leg, PLANE);
+    while let count @ 1.. = explorer.plan() {
+        for leg in 0..count {
+            explorer.launch(leg, &mut search, &system).unwrap();
+            let answer = |event, search: &mut Search<_>| {
+                let vectors = &mut buffers.vectors[..search.field_points().len()];
+                vectors.iter_mut().zip(search.field_points()).for_each(|(rate, x)| *rate = x - x * x * x);
+                if event == Event::NeedField { search.tell_field(vectors, None) } else { Ok(()) }
+            };
+            search.run_by(|search| explorer.step(search, &system), answer).unwrap();
+            explorer.absorb(leg, &search).unwrap();
+        }
+    }
+    assert_eq!((explorer.equilibria().len(), explorer.index_sum(), explorer.connections().len()), (9, 1, 8));
+    writeln!(out, "memory {:016x} {}", explorer.digest(), explorer.work().field_evaluations)
 }

@@ -24,6 +24,7 @@ fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Wri
     cases::guesses(storage, buffers, out).unwrap();
     between(out);
     cases::exploration(storage, buffers, out).unwrap();
+    cases::exploration_with_memory(buffers, out).unwrap();
     #[cfg(feature = "hosted")]
     {
         static mut NUMBERS: hosted::Numbers = [0.0; _];
