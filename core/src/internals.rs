@@ -5,10 +5,8 @@ use crate::dimensions::Dimensions;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{FitOptions, LearnedChart, Model, Samples, Tuning, fit};
 use crate::numerics::{Pool, combine};
-use crate::search::{Digest, Start};
+use crate::search::Digest;
 use crate::settings::Pushforward;
-use crate::system::{Function, System};
-use crate::trace::Route;
 
 pub use crate::atoms::{Element, Goal, Optimizer, Primitive, Spectrum, Structure, Workspace};
 pub use crate::coordinates::WHOLE_PERIOD;
@@ -117,19 +115,4 @@ pub fn digest(numbers: impl IntoIterator<Item = f64>) -> u64 {
     let mut digest = Digest::new();
     numbers.into_iter().for_each(|number| digest.add(&[number]));
     digest.0
-}
-
-/// The same start, for a path that follows the flow.
-pub const fn along_flow(start: Start) -> Start {
-    Start { route: Route::Flow, ..start }
-}
-
-/// The same start, with totals that algebra has shown to hold, so that they are not tested.
-pub const fn with_exact_totals(start: Start) -> Start {
-    Start { are_totals_exact: true, ..start }
-}
-
-/// The same system, with mixtures of its components in which fast terms cancel. They end in a 0 for each total.
-pub const fn with_reduced<'a>(system: System<'a>, reduced: &'a dyn Function) -> System<'a> {
-    System { reduced: Some(reduced), ..system }
 }

@@ -74,7 +74,7 @@ pub mod internals;
 
 pub use cloud::{Cloud, CloudShape, CloudSpace, Neighbours};
 pub use coordinates::Total;
-pub use equilibrium::{Candidate, Doubt, Equilibrium, Kind};
+pub use equilibrium::{Candidate, Doubt, Equilibrium, Evidence, Kind};
 pub use error::{Ending, Error};
 pub use explore::{Arrival, BATCH, Closure, Explorer, Link};
 pub use learn::{diffusion_map, diffusion_map_len};

@@ -120,6 +120,13 @@ impl<'a> System<'a> {
         Self { is_map: true, ..self }
     }
 
+    /// Gives n mixtures of the field's components with the same zeros, in which fast terms cancel before they are
+    /// rounded. The last are 0, one for each conserved total. They place the zeros of a stiff field more precisely.
+    #[must_use]
+    pub const fn with_reduced(self, reduced: &'a dyn Function) -> Self {
+        Self { reduced: Some(reduced), ..self }
+    }
+
     pub(crate) fn is_flat(&self) -> bool {
         matches!(self.manifold, Manifold::Flat)
     }

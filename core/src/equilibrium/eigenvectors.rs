@@ -1,15 +1,24 @@
-//! Eigenvectors of an equilibrium, by inverse iteration, computed only when they are asked for.
+//! Eigenvectors of an equilibrium. Those of a search are computed only when they are asked for.
 
-use super::Equilibrium;
+use super::{Equilibrium, Stored};
 use crate::coordinates::Mass;
 use crate::dimensions::Dimensions;
 use crate::error::Error;
 use crate::numerics::{Pool, combine, eigenvector, multiply, standardize};
 
+/// Listed vectors have the order of the eigenvalues, and any length and phase.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Eigenvectors<'a> {
+    /// By inverse iteration on a finding's ∇X.
+    Derived(Stored<'a>),
+    Real(&'a [f64]),
+    Complex(&'a [[f64; 2]]),
+}
+
 impl Equilibrium<'_> {
     /// The number of `f64` that [`eigenvector`](Self::eigenvector) works in.
     pub fn eigenvector_space(&self) -> usize {
-        let Dimensions { n, m } = self.dimensions;
+        let Eigenvectors::Derived(Stored { dimensions: Dimensions { n, m }, .. }) = self.eigenvectors else { return 0 };
         6 * m * m + n * m + 4 * n + 16 * m
     }
 
@@ -19,37 +28,47 @@ impl Equilibrium<'_> {
     /// # Errors
     /// If there is no such eigenvalue, or a slice has the wrong length.
     pub fn eigenvector(&self, index: usize, out: &mut [[f64; 2]], space: &mut [f64]) -> Result<(), Error> {
-        let (n, needed) = (self.dimensions.n, self.eigenvector_space());
-        Error::unless(index < self.eigenvalues().len(), "index", "must be that of an eigenvalue")?;
+        let (n, needed) = (self.point.len(), self.eigenvector_space());
+        Error::unless(index < self.eigenvalues.len(), "index", "must be that of an eigenvalue")?;
         if out.len() != n {
             return Err(Error::Length { name: "eigenvector", expected: 2 * n, found: 2 * out.len() });
         }
         if space.len() < needed {
             return Err(Error::Length { name: "space", expected: needed, found: space.len() });
         }
-        let mut pool = Pool::new(space);
-        let [real, imaginary] = pool.several(n);
-        self.eigenplane(index, [real, imaginary], pool);
-        multiply(real, self.coordinates.scales());
-        multiply(imaginary, self.coordinates.scales());
-        out.iter_mut().enumerate().for_each(|(j, entry)| *entry = [real[j], imaginary[j]]);
+        match self.eigenvectors {
+            Eigenvectors::Derived(stored) => {
+                let mut pool = Pool::new(space);
+                let [real, imaginary] = pool.several(n);
+                stored.eigenplane(index, [real, imaginary], pool);
+                multiply(real, stored.coordinates.scales());
+                multiply(imaginary, stored.coordinates.scales());
+                out.iter_mut().enumerate().for_each(|(j, entry)| *entry = [real[j], imaginary[j]]);
+            }
+            Eigenvectors::Real(vectors) => {
+                out.iter_mut().zip(&vectors[index * n..]).for_each(|(to, &x)| *to = [x, 0.0])
+            }
+            Eigenvectors::Complex(vectors) => out.copy_from_slice(&vectors[index * n..][..n]),
+        }
         standardize(out);
         Ok(())
     }
+}
 
+impl Stored<'_> {
     /// Writes the real and imaginary parts of an eigenvector, in the search's ambient coordinates. Equal eigenvalues
     /// start from different vectors, and so give different ones of their space.
-    pub(crate) fn eigenplane(&self, index: usize, out: [&mut [f64]; 2], mut pool: Pool) {
-        let (m, stored, [real, imaginary]) = (self.dimensions.m, self.stored(), self.eigenvalues()[index]);
+    pub fn eigenplane(&self, index: usize, out: [&mut [f64]; 2], mut pool: Pool) {
+        let (m, [real, imaginary]) = (self.dimensions.m, self.eigenvalues()[index]);
         let real = real - f64::from(self.coordinates.traits.is_map);
-        let (mass, rates) = (Mass::new(self.coordinates, stored.basis, &mut pool), pool.copy(stored.gradient));
+        let (mass, rates) = (Mass::new(self.coordinates, self.basis(), &mut pool), pool.copy(self.gradient()));
         mass.to_rates(rates, m);
         let (vector, components) = (eigenvector(rates, m, [real, imaginary], index as u64, &mut pool), pool.zeros(m));
         let parts = vector.len() / m;
         for (part, out) in out.into_iter().enumerate().take(parts) {
             components.iter_mut().zip(vector[part..].iter().step_by(parts)).for_each(|(to, from)| *to = *from);
             mass.to_components(components);
-            combine(out, stored.basis, components);
+            combine(out, self.basis(), components);
         }
     }
 }

@@ -1,345 +1,132 @@
-//! An equilibrium as it is stored, classified and shown.
+//! The one kind of result that all methods give: an equilibrium with its evidence.
 
 mod candidate;
 mod eigenvectors;
+mod finding;
 mod identity;
+mod kind;
 
 pub(crate) use candidate::Remarks;
 pub use candidate::{Candidate, Doubt};
+pub(crate) use eigenvectors::Eigenvectors;
+pub(crate) use finding::{Finding, Stored, Verdict, remark};
+#[allow(unused_imports)]
+pub(crate) use identity::Location;
+pub use kind::Kind;
+pub(crate) use kind::{Signs, signs};
 
-use crate::coordinates::{Coordinates, Mass};
-use crate::dimensions::Dimensions;
-use crate::geometry::Jet;
-use crate::numerics::{Pool, distance, eigenvalues, leading_eigenvalues, norm, spectrum_space, total, widest_of};
-use crate::settings::Settings;
-
-/// At a degenerate zero, an eigenvalue within this factor of the smallest has no sure sign.
-const NEAR_SMALLEST: f64 = 1.5;
-/// A known distance to the zero counts this many times in an error, so that rounding cannot leave it short.
-const SPARE: f64 = 1.1;
-
-/// The type of an equilibrium, by the eigenvalues of ∇X. For a map, read |multiplier| − 1 for the real part.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// What an equilibrium rests on, and so what its errors mean.
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Kind {
-    /// Every real part is negative.
-    Sink,
-    /// Every real part is positive.
-    Source,
-    /// Real parts of both signs.
-    Saddle,
-    /// Not a saddle, and a complex pair lies on the imaginary axis as far as the data can tell.
-    Center,
-    /// ∇X is singular as far as the data can tell, or infinite: a multiple root, or a zero that is not isolated.
-    #[default]
-    Degenerate,
+pub enum Evidence<'a> {
+    /// Evaluations of the field, and their measured precision.
+    Numerical,
+    /// Interval arithmetic: exactly one zero lies within the errors.
+    Certified,
+    /// A fit to data. The errors are 99% intervals.
+    #[non_exhaustive]
+    Statistical {
+        /// Whether the data goes around the point without visiting it.
+        is_inferred: bool,
+        /// For energies on a grid, the difference in energy to the point that would cancel this one.
+        persistence: Option<f64>,
+    },
+    /// The forces on atoms, and the curvature of their energy.
+    #[non_exhaustive]
+    Vibrational {
+        /// Whether the whole Hessian was measured, and not estimated from the forces along the way.
+        is_measured: bool,
+        /// In cm⁻¹, lowest first. An imaginary one is negative.
+        frequencies: &'a [f64],
+    },
 }
 
-impl Kind {
-    /// From how many of the m eigenvalues have a real part that is clearly positive, and clearly negative.
-    pub(crate) const fn of_regular(unstable: usize, stable: usize, m: usize) -> Self {
-        match (unstable, stable) {
-            (1.., 1..) => Self::Saddle,
-            _ if unstable == m => Self::Source,
-            _ if stable == m => Self::Sink,
-            _ => Self::Center,
-        }
-    }
-
-    /// The name in lower case.
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::Sink => "sink",
-            Self::Source => "source",
-            Self::Saddle => "saddle",
-            Self::Center => "center",
-            Self::Degenerate => "degenerate",
-        }
-    }
-}
-
-/// What the errors of some eigenvalues leave sure.
-pub(crate) struct Signs {
-    pub unstable: usize,
-    pub stable: usize,
-    /// Whether one of the others is more than a pair that is known to lie on the edge of stability.
-    pub is_blurred: bool,
-}
-
-/// `rates` are the eigenvalues of a flow, or a map's multipliers less 1.
-pub(crate) fn signs(rates: &[[f64; 2]], errors: &[f64], is_map: bool) -> Signs {
-    // For a multiplier 1 + λ this is |1 + λ| − 1, in a form that does not round a small λ away.
-    let growth = |rate @ &[re, im]: &[f64; 2]| match is_map {
-        true => (2.0 * re + norm(rate) * norm(rate)) / (1.0 + libm::hypot(1.0 + re, im)),
-        false => re,
-    };
-    let each = || rates.iter().zip(errors);
-    Signs {
-        unstable: each().filter(|(rate, error)| growth(rate) > **error).count(),
-        stable: each().filter(|(rate, error)| growth(rate) < -**error).count(),
-        is_blurred: each().any(|(rate, error)| !(growth(rate).abs() > *error || norm(rate) > 2.0 * error)),
-    }
-}
-
-#[derive(Clone, Copy, Default, Debug)]
-pub(crate) struct Verdict {
-    /// Whether the kind and all that the user is shown are filled in.
-    pub is_classified: bool,
-    /// In the search's units.
-    pub residual: f64,
-    pub error: f64,
-    /// On a learned chart: how far the eigenvalues may be off, and by what share of their own size.
-    pub rate_error: f64,
-    pub rate_share: f64,
-    /// v·A⁻¹D²X(v, v)/2, where A is ∇X and v its weakest direction, as far as probes have shown it. Another zero may
-    /// lie at −v over it.
-    pub weak_curvature: f64,
-    pub regular: bool,
-    pub isolated: bool,
-    pub energy: Option<f64>,
-    pub arc: f64,
+/// The single numbers of an equilibrium, in the user's units.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Summary {
     pub kind: Kind,
     pub unstable: u32,
-    /// The standard deviation of the answers' noise in the user's units, or 0 if they have all their digits.
-    pub noise: f64,
-    /// How many eigenvalues were computed.
-    pub rates: usize,
-    /// The residual, the error and the arc length in the user's units.
-    pub shown_error: f64,
-    pub shown_residual: f64,
-    pub shown_arc: f64,
-}
-
-/// Storage for one equilibrium.
-pub(crate) struct Finding<'a> {
-    pub point: &'a mut [f64],
-    /// The point in the user's variables.
-    pub shown: &'a mut [f64],
-    pub u: &'a mut [f64],
-    pub field: &'a mut [f64],
-    pub basis: &'a mut [f64],
-    pub gradient: &'a mut [f64],
-    pub eigenvalues: &'a mut [f64],
-    /// The error of each of the user's coordinates, and of each eigenvalue.
-    pub errors: &'a mut [f64],
-    pub eigenvalue_errors: &'a mut [f64],
-    pub verdict: &'a mut Verdict,
-    /// The user's point of the latest candidate with its errors, or where totals were broken and by how much each.
-    pub remark_point: &'a mut [f64],
-    pub remark_errors: &'a mut [f64],
-    pub remarks: &'a mut Remarks,
-}
-
-impl<'a> Finding<'a> {
-    pub const fn len(n: usize, m: usize) -> usize {
-        total(Self::lens(Dimensions { n, m }))
-    }
-
-    const fn lens(Dimensions { n, m }: Dimensions) -> [usize; 11] {
-        [n, n, m, m, n * m, m * m, 2 * m, n, m, n, n]
-    }
-
-    pub fn new(
-        dimensions: Dimensions,
-        verdict: &'a mut Verdict,
-        remarks: &'a mut Remarks,
-        pool: &mut Pool<'a>,
-    ) -> Self {
-        let [
-            point,
-            shown,
-            u,
-            field,
-            basis,
-            gradient,
-            eigenvalues,
-            errors,
-            eigenvalue_errors,
-            remark_point,
-            remark_errors,
-        ] = Self::lens(dimensions).map(|len| pool.claim(len));
-        Self {
-            point,
-            shown,
-            u,
-            field,
-            basis,
-            gradient,
-            eigenvalues,
-            errors,
-            eigenvalue_errors,
-            verdict,
-            remark_point,
-            remark_errors,
-            remarks,
-        }
-    }
-
-    /// Shows another point in the place of the zero, with errors that reach it.
-    pub fn stand_at(&mut self, point: &[f64], coordinates: Coordinates) {
-        let gap = SPARE * distance(point, self.point);
-        for (j, error) in self.errors.iter_mut().enumerate().filter(|_| self.verdict.is_classified) {
-            *error += SPARE * (point[j] - self.point[j]).abs() * coordinates.scales()[j];
-        }
-        (self.verdict.error, self.verdict.shown_error) = (self.verdict.error + gap, self.verdict.shown_error + gap);
-        self.point.copy_from_slice(point);
-        self.shown.copy_from_slice(point);
-        coordinates.show(self.shown);
-    }
-
-    /// Leaves as the remark a user's point, and how fast the field there changes each total.
-    pub fn note_breaches(&mut self, point: &[f64], breaches: impl Iterator<Item = f64>) {
-        self.remark_point.copy_from_slice(point);
-        self.remark_errors.iter_mut().zip(breaches).for_each(|(to, breach)| *to = breach);
-        self.remarks.latest = None;
-    }
-
-    pub fn fill(&mut self, u: &[f64], jet: &Jet, verdict: Verdict) {
-        self.point.copy_from_slice(jet.frame.point);
-        self.u.copy_from_slice(u);
-        self.field.copy_from_slice(jet.field);
-        self.basis.copy_from_slice(jet.frame.basis);
-        self.gradient.copy_from_slice(jet.gradient);
-        *self.verdict = verdict;
-    }
-
-    pub const fn classifying_space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
-        m * m + widest_of([n + m + Mass::space(dimensions), spectrum_space(m)])
-    }
-
-    /// Computes the eigenvalues, the kind, and what the user is shown from a learned chart's evidence, unless the audit
-    /// has. False if they could not be computed.
-    pub fn classify(&mut self, coordinates: Coordinates, settings: &Settings, pool: Pool) -> bool {
-        if self.verdict.is_classified {
-            return true;
-        }
-        let mut pool = pool.within(Self::classifying_space(Dimensions { n: self.point.len(), m: self.u.len() }));
-        let (m, is_map, verdict) = (self.u.len(), coordinates.traits.is_map, &mut *self.verdict);
-        self.shown.copy_from_slice(self.point);
-        coordinates.show(self.shown);
-        let (speed, mobility) = (norm(self.field), coordinates.mobility());
-        let stretch = if speed > 0.0 { coordinates.speed(self.basis, self.field, pool.scope()) / speed } else { 1.0 };
-        (verdict.shown_residual, verdict.shown_error) = (stretch * verdict.residual, verdict.error);
-        self.errors.iter_mut().zip(coordinates.scales()).for_each(|(error, scale)| *error = scale * verdict.error);
-
-        let (rates, matrix) = (self.eigenvalues.as_chunks_mut().0, pool.copy(self.gradient));
-        Mass::new(coordinates, self.basis, &mut pool.scope()).to_rates(matrix, m);
-        let fewest = settings.eigenvalues.filter(|&fewest| fewest < m && !is_map);
-        let count = fewest.and_then(|fewest| leading_eigenvalues(matrix, fewest, rates, pool.scope()));
-        let Some(count) = count.or_else(|| eigenvalues(matrix, rates, pool).then_some(m)) else { return false };
-        let rates = &mut rates[..count];
-        let smallest = rates.iter().fold(f64::INFINITY, |smallest, rate| smallest.min(norm(rate)));
-        for (rate, out) in rates.iter().zip(&mut *self.eigenvalue_errors) {
-            let error = mobility * verdict.rate_error;
-            let own = error.min(verdict.rate_share * norm(rate));
-            *out = match (verdict.regular, rate[1] == 0.0) {
-                // A regular zero's real eigenvalues have sure signs, since the determinant's is.
-                (true, true) if !(is_map && rate[0] < -1.0) => own.min(norm(rate) / NEAR_SMALLEST),
-                (true, true) => own.min(0.5),
-                (true, false) => own.min(0.5 * rate[1].abs()),
-                (false, _) if norm(rate) > NEAR_SMALLEST * smallest => error,
-                (false, _) => error.max(NEAR_SMALLEST * norm(rate)),
-            };
-        }
-        let Signs { unstable, stable, .. } = signs(rates, self.eigenvalue_errors, is_map);
-        let stable = stable + (m - count);
-        (verdict.unstable, verdict.rates) = (unstable as u32, count);
-        verdict.kind = if verdict.regular { Kind::of_regular(unstable, stable, m) } else { Kind::Degenerate };
-        rates.iter_mut().for_each(|rate| rate[0] += f64::from(is_map));
-        true
-    }
-}
-
-/// The point and the errors of the remark in a stored [`Finding`].
-pub(crate) fn remark(numbers: &[f64], Dimensions { n, m }: Dimensions) -> (&[f64], &[f64]) {
-    numbers[Finding::len(n, m) - 2 * n..][..2 * n].split_at(n)
-}
-
-/// The arrays of a stored [`Finding`] that are read again, in the search's coordinates.
-pub(crate) struct Stored<'a> {
-    pub point: &'a [f64],
-    pub u: &'a [f64],
-    pub basis: &'a [f64],
-    pub gradient: &'a [f64],
+    pub residual: f64,
+    pub error: f64,
+    pub is_isolated: bool,
+    pub energy: Option<f64>,
+    pub arc_length: f64,
 }
 
 /// A zero of the field.
 #[derive(Clone, Copy, Debug)]
 pub struct Equilibrium<'a> {
-    pub(crate) numbers: &'a [f64],
-    pub(crate) dimensions: Dimensions,
-    pub(crate) verdict: Verdict,
-    pub(crate) coordinates: Coordinates<'a>,
+    pub(crate) point: &'a [f64],
+    pub(crate) errors: &'a [f64],
+    pub(crate) eigenvalues: &'a [[f64; 2]],
+    pub(crate) eigenvalue_errors: &'a [f64],
+    pub(crate) eigenvectors: Eigenvectors<'a>,
+    pub(crate) summary: Summary,
+    pub(crate) evidence: Evidence<'a>,
 }
 
 impl<'a> Equilibrium<'a> {
-    fn parts(&self) -> [&'a [f64]; 11] {
-        let mut rest = self.numbers;
-        Finding::lens(self.dimensions).map(|len| rest.split_off(..len).unwrap_or_default())
-    }
-
-    pub(crate) fn stored(&self) -> Stored<'a> {
-        let [point, _, u, _, basis, gradient, ..] = self.parts();
-        Stored { point, u, basis, gradient }
+    /// What it rests on.
+    pub fn evidence(&self) -> Evidence<'a> {
+        self.evidence
     }
 
     /// Its ambient coordinates.
     pub fn point(&self) -> &'a [f64] {
-        self.parts()[1]
+        self.point
     }
 
     /// The eigenvalues of ∇X as [re, im], by rising real part. For a map they are its multipliers.
     ///
     /// The directions of conserved totals are left out, and so are the fast stable ones that
-    /// [`Settings::eigenvalues`] does not ask for.
+    /// [`Settings::eigenvalues`](crate::Settings::eigenvalues) does not ask for.
     pub fn eigenvalues(&self) -> &'a [[f64; 2]] {
-        &self.parts()[6].as_chunks().0[..self.verdict.rates]
+        self.eigenvalues
     }
 
     /// An estimate of each eigenvalue's error. [`kind`](Self::kind) and [`unstable`](Self::unstable) follow from these.
+    /// Empty where the evidence is statistical or vibrational.
     pub fn eigenvalue_errors(&self) -> &'a [f64] {
-        &self.parts()[8][..self.verdict.rates]
+        self.eigenvalue_errors
     }
 
     /// Its type.
     pub fn kind(&self) -> Kind {
-        self.verdict.kind
+        self.summary.kind
     }
 
     /// How many eigenvalues have a real part that is clearly positive.
     pub fn unstable(&self) -> u32 {
-        self.verdict.unstable
+        self.summary.unstable
     }
 
     /// |X| at the point. On a learned chart this is the model's value plus its standard error.
-    #[allow(clippy::misnamed_getters, reason = "the field of this name is in the search's units")]
     pub fn residual(&self) -> f64 {
-        self.verdict.shown_residual
+        self.summary.residual
     }
 
     /// An estimate, from above, of the distance to the true equilibrium.
-    #[allow(clippy::misnamed_getters, reason = "the field of this name is in the search's units")]
     pub fn error(&self) -> f64 {
-        self.verdict.shown_error
+        self.summary.error
     }
 
     /// The same for each coordinate, in its own unit.
     pub fn errors(&self) -> impl ExactSizeIterator<Item = f64> + use<'a> {
-        self.parts()[7].iter().copied()
+        self.errors.iter().copied()
     }
 
     /// False if the zero is one point of a curve or a surface of zeros.
     pub fn is_isolated(&self) -> bool {
-        self.verdict.isolated
+        self.summary.is_isolated
     }
 
     /// The energy, if the field comes with one.
     pub fn energy(&self) -> Option<f64> {
-        self.verdict.energy
+        self.summary.energy
     }
 
     /// The length of the path that led to it.
     pub fn arc_length(&self) -> f64 {
-        self.verdict.shown_arc
+        self.summary.arc_length
     }
 }

@@ -5,7 +5,7 @@
 //! the way there. At any other zero, however close, it would not move at all.
 
 use super::Explorer;
-use crate::equilibrium::{Equilibrium, Kind};
+use crate::equilibrium::{Kind, Stored};
 use crate::numerics::{Lu, Pool, add_scaled, difference, dot, norm, project};
 use crate::search::Standing;
 use crate::trace::Route;
@@ -20,34 +20,34 @@ const ISOCLINE_REACH: f64 = 2.0;
 const ALIGNED: f64 = 0.9;
 
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
-    pub(super) fn destination(&self, here: Standing, mut pool: Pool) -> Option<(usize, Equilibrium<'_>)> {
+    pub(super) fn destination(&self, here: Standing, mut pool: Pool) -> Option<(usize, Stored<'_>)> {
         let (m, [image, way]) = (self.dimension(), pool.several(self.sizes.n));
-        let mut way_to = |known: &Equilibrium, way: &mut [f64]| {
-            image.copy_from_slice(known.stored().point);
+        let mut way_to = |known: &Stored, way: &mut [f64]| {
+            image.copy_from_slice(known.point());
             here.coordinates.nearest_image(image, here.point);
             difference(way, image, here.point);
             norm(way)
         };
-        let has_same_map = |known: &Equilibrium| {
+        let has_same_map = |known: &Stored| {
             known.coordinates.scales() == here.coordinates.scales()
                 && known.coordinates.weights() == here.coordinates.weights()
         };
         let (place, known) = self
-            .equilibria()
+            .finds()
             .enumerate()
             .filter(|(_, known)| has_same_map(known))
             .min_by_key(|(_, known)| way_to(known, way).to_bits())?;
-        let (gap, stored, length) = (way_to(&known, way), known.stored(), self.records[place].length.min(self.bend));
+        let (gap, length) = (way_to(&known, way), self.records[place].length.min(self.bend));
         let is_approaching = match here.route {
-            Route::Flow => known.kind() == Kind::Sink && gap <= ORBIT_REACH * length,
+            Route::Flow => known.verdict.kind == Kind::Sink && gap <= ORBIT_REACH * length,
             Route::Isocline => gap <= ISOCLINE_REACH * length && dot(way, here.tangent) > ALIGNED * gap,
             Route::Newton => true,
         };
         (is_approaching && known.verdict.regular && m <= crate::numerics::LARGEST_DENSE).then_some(())?;
         let [along, miss] = pool.several(m);
-        project(along, stored.basis, way);
-        project(miss, stored.basis, here.field);
-        Lu::new(pool.copy(stored.gradient), m, &mut pool).solve(miss);
+        project(along, known.basis(), way);
+        project(miss, known.basis(), here.field);
+        Lu::new(pool.copy(known.gradient()), m, &mut pool).solve(miss);
         add_scaled(miss, 1.0, along);
         (norm(along) >= ALIGNED * gap && norm(miss) <= MISS * gap.min(length)).then_some((place, known))
     }

@@ -1,18 +1,18 @@
 //! The ambient direction in which a leg leaves an equilibrium.
 
 use super::plan::Heading;
-use crate::equilibrium::Equilibrium;
+use crate::equilibrium::Stored;
 use crate::numerics::{Lu, Pool, Random, combine, norm, normalize, scale};
 
 pub(super) fn write(
-    origin: &Equilibrium,
+    origin: &Stored,
     heading: Heading,
     reversed: bool,
     seed: u64,
     direction: &mut [f64],
     mut pool: Pool,
 ) {
-    let (stored, rates, m) = (origin.stored(), origin.eigenvalues(), origin.dimensions.m);
+    let (rates, m) = (origin.eigenvalues(), origin.dimensions.m);
     let other = pool.zeros(direction.len());
     match heading {
         Heading::Unstable => origin.eigenplane(rates.len() - 1, [direction, other], pool),
@@ -25,9 +25,9 @@ pub(super) fn write(
             let z = pool.zeros(m);
             Random::new(seed, stream | 1 << 63).direction(z);
             if stream % 2 == 1 && origin.verdict.regular {
-                Lu::new(pool.copy(stored.gradient), m, &mut pool).solve(z);
+                Lu::new(pool.copy(origin.gradient()), m, &mut pool).solve(z);
             }
-            combine(direction, stored.basis, z);
+            combine(direction, origin.basis(), z);
         }
     }
     normalize(direction);

@@ -2,7 +2,7 @@
 
 use super::plan::{Base, Leg, Outset};
 use super::{Explorer, directions};
-use crate::equilibrium::{Equilibrium, Kind};
+use crate::equilibrium::{Kind, Stored};
 use crate::error::Error;
 use crate::numerics::{Decomposition, Pool, Random, accumulate, add_scaled, multiply, scale};
 use crate::search::{Mode, Search, Start};
@@ -23,18 +23,18 @@ const NEAR_STEPS: u64 = 16;
 const FAR_STEPS: u64 = 50;
 
 /// Writes the other zero of the parabola along the weakest direction, where ∇X has that singular value reversed.
-fn write_twin(origin: &Equilibrium, point: &mut [f64], gradient: &mut [f64], mut pool: Pool) {
-    let (stored, m) = (origin.stored(), origin.dimensions.m);
-    let parts = Decomposition::new(stored.gradient, m, &mut pool);
+fn write_twin(origin: &Stored, point: &mut [f64], gradient: &mut [f64], mut pool: Pool) {
+    let m = origin.dimensions.m;
+    let parts = Decomposition::new(origin.gradient(), m, &mut pool);
     let (weak, step) = (parts.weak(), pool.copy(parts.right(parts.weak())));
-    gradient.copy_from_slice(stored.gradient);
+    gradient.copy_from_slice(origin.gradient());
     gradient
         .chunks_exact_mut(m)
         .zip(&*step)
         .for_each(|(column, part)| add_scaled(column, -2.0 * parts.values[weak] * part, parts.left(weak)));
     scale(step, -1.0 / origin.verdict.weak_curvature);
-    point.copy_from_slice(stored.point);
-    accumulate(point, stored.basis, point.len(), step);
+    point.copy_from_slice(origin.point());
+    accumulate(point, origin.basis(), point.len(), step);
     multiply(point, origin.coordinates.scales());
 }
 
@@ -85,7 +85,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                 Start { point: self.starts[i].point, coordinates: self.starts[i].coordinates, length, ..common }
             }
             (Base::Equilibrium(i), outset) => {
-                let (origin, length) = (self.equilibrium(i), self.records[i].length);
+                let (origin, length) = (self.stored(i), self.records[i].length);
                 let longest = match outset {
                     Outset::Twin => 1.0 / origin.verdict.weak_curvature.abs(),
                     // The search that came from afar may have had a length scale that is far too long here.
@@ -95,9 +95,9 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                     _ => length,
                 };
                 Start {
-                    point: Some(origin.stored().point),
+                    point: Some(origin.point()),
                     inherited: Some((origin.coordinates, true)),
-                    coordinates: matches!(system.manifold, Manifold::Parameterized(_)).then_some(origin.stored().u),
+                    coordinates: matches!(system.manifold, Manifold::Parameterized(_)).then_some(origin.u()),
                     length: Some(length.min(longest)),
                     ..common
                 }
@@ -134,13 +134,13 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         };
         match (leg.base, leg.outset) {
             (Base::Equilibrium(i), Outset::Heading(heading)) => {
-                let origin = self.equilibrium(i);
+                let origin = self.stored(i);
                 search.leave(&origin, |direction, pool| {
                     directions::write(&origin, heading, leg.reversed, seed, direction, pool)
                 });
             }
             (Base::Equilibrium(i), Outset::Twin) => search.aim(|point, gradient, pool| {
-                write_twin(&self.equilibrium(i), point, gradient, pool);
+                write_twin(&self.stored(i), point, gradient, pool);
                 true
             }),
             (_, Outset::Origin) => search.aim(|point, _, _| {

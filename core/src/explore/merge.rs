@@ -2,30 +2,31 @@
 
 use super::{Closure, Explorer, Record};
 use crate::coordinates::Coordinates;
-use crate::equilibrium::Equilibrium;
+use crate::equilibrium::Stored;
 
 /// The lowest of many like estimates of an error is too low, so a find must be clearly more accurate. Scales that do
 /// not suit a place can make a regular zero look degenerate, but not the reverse.
-fn replaces(old: &Equilibrium, new: &Equilibrium) -> bool {
-    let is_sharper =
-        old.errors().zip(new.errors()).map(|(old, new)| libm::log2(old / new)).sum::<f64>() > old.point().len() as f64;
-    let is_alike = (new.unstable(), new.kind()) == (old.unstable(), old.kind());
-    new.is_isolated() && is_sharper && (is_alike || (new.verdict.regular && !old.verdict.regular))
+fn replaces(old: &Stored, new: &Stored) -> bool {
+    let is_sharper = old.errors().iter().zip(new.errors()).map(|(old, new)| libm::log2(old / new)).sum::<f64>()
+        > old.point().len() as f64;
+    let (old, new) = (old.verdict, new.verdict);
+    let is_alike = (new.unstable, new.kind) == (old.unstable, old.kind);
+    new.isolated && is_sharper && (is_alike || (new.regular && !old.regular))
 }
 
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
     /// The place of a find among the equilibria, unless there is no room for it.
-    pub(super) fn merge(&mut self, found: &Equilibrium, length: f64) -> Option<usize> {
-        let (count, verdict) = (self.records.len(), found.verdict);
+    pub(super) fn merge(&mut self, found: &Stored, length: f64) -> Option<usize> {
+        let (count, verdict) = (self.records.len(), *found.verdict);
         let record =
             Record { verdict, traits: found.coordinates.traits, length, headings: 0, orbits: 0, is_followed_up: false };
         let same = self
-            .equilibria()
+            .finds()
             .zip(&self.records)
             .enumerate()
             .filter_map(|(i, (known, old))| Some((i, known.separation(found, length.max(old.length))?)));
         let place = match same.min_by(|a, b| a.1.total_cmp(&b.1)) {
-            Some((place, _)) if !replaces(&self.equilibrium(place), found) => return Some(place),
+            Some((place, _)) if !replaces(&self.stored(place), found) => return Some(place),
             Some((place, _)) => {
                 let Record { headings, orbits, is_followed_up, .. } = self.records[place];
                 self.records[place] = Record { headings, orbits, is_followed_up, ..record };

@@ -15,7 +15,7 @@ mod region;
 
 use crate::coordinates::{Arrays, Coordinates, Total, Traits};
 use crate::dimensions::Dimensions;
-use crate::equilibrium::{Equilibrium, Finding, Kind, Verdict};
+use crate::equilibrium::{Equilibrium, Finding, Kind, Stored, Verdict};
 use crate::error::{Ending, Error};
 use crate::numerics::Pool;
 use crate::search::{Digest, Event, Search, Sizes, Start, Work};
@@ -206,10 +206,11 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
     }
 
     /// Has the next batch run Newton's method from this point. False before the first leg, without memory, or if the
-    /// batch is full.
-    #[cfg(feature = "internals")]
-    #[doc(hidden)]
+    /// batch is full, and for a point that is not n finite numbers.
     pub fn suggest(&mut self, point: &[f64]) -> bool {
+        if Error::check_numbers("point", point, self.sizes.n).is_err() {
+            return false;
+        }
         let left = self.evaluations_left();
         let (slot, has_room) =
             (self.memory.suggested, self.map.is_some() && self.memory.suggested < self.planner.room(left));
@@ -220,8 +221,6 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
     }
 
     /// Says that no equilibrium is missing, so that only orbits are left to follow.
-    #[cfg(feature = "internals")]
-    #[doc(hidden)]
     pub fn declare_complete(&mut self) {
         self.planner.is_complete = true;
     }
@@ -284,7 +283,7 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         let from = if let (Base::Equilibrium(i), Outset::Heading(_)) = (leg.base, leg.outset) { Some(i) } else { None };
         let (known, is_orbit) = (self.records.len(), leg.route == Route::Flow);
         let to = search
-            .equilibrium()
+            .stored()
             .and_then(|found| self.merge(&found, length))
             .or(search.arrived().filter(|&place| place < known));
         let mut is_new = self.records.len() > known;
@@ -367,11 +366,11 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         Coordinates::len(n, m) + i * (Coordinates::len(n, m) + Finding::len(n, m))
     }
 
-    fn equilibrium(&self, i: usize) -> Equilibrium<'_> {
+    fn stored(&self, i: usize) -> Stored<'_> {
         let (Sizes { n, m, .. }, free) = (self.sizes, self.dimension());
         let (map, finding) = self.numbers.as_ref()[self.place_of(i)..].split_at(Coordinates::len(n, m));
-        let Record { verdict, traits, .. } = self.records[i];
-        Equilibrium {
+        let Record { ref verdict, traits, .. } = self.records[i];
+        Stored {
             numbers: &finding[..Finding::len(n, free)],
             dimensions: Dimensions { n, m: free },
             verdict,
@@ -379,9 +378,13 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         }
     }
 
+    fn finds(&self) -> impl ExactSizeIterator<Item = Stored<'_>> {
+        (0..self.records.len()).map(|i| self.stored(i))
+    }
+
     /// Each equilibrium once, in the order found.
     pub fn equilibria(&self) -> impl ExactSizeIterator<Item = Equilibrium<'_>> {
-        (0..self.records.len()).map(|i| self.equilibrium(i))
+        self.finds().map(Into::into)
     }
 
     /// The pairs of equilibria that an isocline joins, each once.

@@ -72,7 +72,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         let (n, m, mut apart) = (self.sizes.n, self.dimension(), APART);
         let ([zeros, vector], u) = (pool.several(n), pool.claim(m));
         let known =
-            self.records.iter().enumerate().take(MOST_POINTS / 2).map(|(i, _)| (self.equilibrium(i).point(), &*zeros));
+            self.records.iter().enumerate().take(MOST_POINTS / 2).map(|(i, _)| (self.stored(i).shown(), &*zeros));
         let samples = known.chain(entries(logbook, n).map(|entry| (entry.point, entry.vector)));
         'thinning: loop {
             let mut count = 0;
@@ -135,11 +135,8 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                     continue;
                 };
                 region.to_point(u, point);
-                let mut earlier = this
-                    .equilibria()
-                    .map(|known| known.point())
-                    .chain(desk.tried())
-                    .chain(best.chunks_exact(n).take(found));
+                let mut earlier =
+                    this.finds().map(|known| known.shown()).chain(desk.tried()).chain(best.chunks_exact(n).take(found));
                 if earlier.any(|other| region.separation(other, point) < if residual > 0.0 { SAME_DIP } else { SAME })
                     || !admits(&region, point, pool.scope())
                 {
@@ -208,11 +205,8 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             let (reach, tried) = (this.reach(map), || desk.tried().chain([map.origin()]));
 
             let cost = |entry: &Entry| {
-                let gaps = this
-                    .equilibria()
-                    .map(|known| known.point())
-                    .chain(tried())
-                    .map(|other| gap(map, other, entry.point));
+                let gaps =
+                    this.finds().map(|known| known.shown()).chain(tried()).map(|other| gap(map, other, entry.point));
                 // The square makes a pole of each zero, and the shift leaves what is far away as it is.
                 if deflates {
                     gaps.fold(libm::log(norm(entry.vector).max(NEGLIGIBLE)), |sum, gap| {

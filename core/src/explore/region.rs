@@ -109,7 +109,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
 
     /// The lowest and the highest equilibrium along a variable, or the start.
     fn extent(&self, map: Coordinates, j: usize) -> [f64; 2] {
-        let places = self.equilibria().map(|known| known.point()[j]);
+        let places = self.finds().map(|known| known.shown()[j]);
         places
             .fold(None, |ends: Option<[f64; 2]>, x| Some(ends.map_or([x; 2], |[low, high]| [low.min(x), high.max(x)])))
             .unwrap_or([map.origin()[j]; 2])
@@ -133,19 +133,19 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
 
     /// The distance from the first equilibrium to the nearest evaluation that its linearization misses by half.
     pub(super) fn measure_bend(&self, logbook: &[f64], mut pool: Pool) -> Option<f64> {
-        let (first, n) = (self.equilibria().next()?, self.sizes.n);
-        let (stored, [way, field], [along, miss]) = (first.stored(), pool.several(n), pool.several(self.dimension()));
+        let (first, n) = (self.finds().next()?, self.sizes.n);
+        let ([way, field], [along, miss]) = (pool.several(n), pool.several(self.dimension()));
         let gaps = entries(logbook, n).filter_map(|entry| {
             way.iter_mut()
                 .enumerate()
-                .for_each(|(j, x)| *x = first.coordinates.gap(j, first.point()[j], entry.point[j]));
+                .for_each(|(j, x)| *x = first.coordinates.gap(j, first.shown()[j], entry.point[j]));
             first.coordinates.to_search(way);
             field.copy_from_slice(entry.vector);
             multiply(field, first.coordinates.weights());
-            project(along, stored.basis, way);
-            project(miss, stored.basis, field);
+            project(along, first.basis(), way);
+            project(miss, first.basis(), field);
             let speed = norm(miss);
-            accumulate(miss, stored.gradient, along.len(), along);
+            accumulate(miss, first.gradient(), along.len(), along);
             (norm(miss) > 0.5 * speed && norm(way) > POLISHED * self.records[0].length).then(|| norm(way))
         });
         gaps.reduce(f64::min)
@@ -153,8 +153,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
 
     pub(super) fn region<'p>(&'p self, pool: &mut Pool<'p>) -> Option<Region<'p>> {
         let (n, m) = (self.sizes.n, self.dimension());
-        let map =
-            if let Base::Equilibrium(i) = self.home() { self.equilibrium(i).coordinates } else { self.coordinates()? };
+        let map = if let Base::Equilibrium(i) = self.home() { self.stored(i).coordinates } else { self.coordinates()? };
         let (scales, [middle, half]) = (map.scales(), pool.several(n));
         let reach = self.reach(map);
         for (j, (&[low, high], &period)) in map.bounds().iter().zip(map.periods()).enumerate() {

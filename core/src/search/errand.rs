@@ -4,7 +4,7 @@ use super::Search;
 use super::engine::{Engine, Mode, Phase};
 use super::setup::Setup;
 use crate::coordinates::Coordinates;
-use crate::equilibrium::{Equilibrium, Verdict};
+use crate::equilibrium::{Stored, Verdict};
 use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
 use crate::numerics::{Pool, accumulate, add_scaled, distance, project};
@@ -74,15 +74,14 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
     }
 
     /// Has a search that has just started at this equilibrium leave it in the direction that `write` gives.
-    pub(crate) fn leave(&mut self, origin: &Equilibrium, write: impl FnOnce(&mut [f64], Pool)) {
+    pub(crate) fn leave(&mut self, origin: &Stored, write: impl FnOnce(&mut [f64], Pool)) {
         let Some((Engine { run, path, finding, .. }, pool)) = self.engine() else { return };
         write(path.tangent, pool);
         if run.mode == Mode::Secant && origin.verdict.regular {
-            let stored = origin.stored();
-            finding.point.copy_from_slice(stored.point);
-            finding.basis.copy_from_slice(stored.basis);
-            finding.gradient.copy_from_slice(stored.gradient);
-            (*finding.verdict, run.secant) = (Verdict { arc: 0.0, ..origin.verdict }, Secant::informed(true));
+            finding.point.copy_from_slice(origin.point());
+            finding.basis.copy_from_slice(origin.basis());
+            finding.gradient.copy_from_slice(origin.gradient());
+            (*finding.verdict, run.secant) = (Verdict { arc: 0.0, ..*origin.verdict }, Secant::informed(true));
         }
     }
 
@@ -124,7 +123,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
     }
 
     /// Ends a path that is under way at a known equilibrium, if `find` names one with its place.
-    pub(crate) fn arrive_at<'e>(&mut self, find: impl FnOnce(Standing, Pool) -> Option<(usize, Equilibrium<'e>)>) {
+    pub(crate) fn arrive_at<'e>(&mut self, find: impl FnOnce(Standing, Pool) -> Option<(usize, Stored<'e>)>) {
         let Some((Engine { run, path, shown, .. }, mut pool)) = self.engine() else { return };
         if !(run.phase == Phase::Ready && matches!(run.setup, Setup::Done) && run.audit.is_none()) {
             return;
@@ -139,11 +138,11 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
             coordinates: path.coordinates,
         };
         if let Some((place, known)) = find(standing, space.scope()) {
-            let image = space.copy(known.stored().point);
+            let image = space.copy(known.point());
             path.coordinates.nearest_image(image, path.point);
             path.state.shown_arc += distance(image, path.point) * path.coordinates.stretch(path.tangent, space);
-            shown.copy_from_slice(known.point());
-            (path.state.shown_speed, path.state.energy) = (known.residual(), known.energy());
+            shown.copy_from_slice(known.shown());
+            (path.state.shown_speed, path.state.energy) = (known.verdict.shown_residual, known.verdict.energy);
             (run.errand.arrived, run.advanced, run.phase) = (Some(place), true, Phase::Over(Ending::Found));
         }
     }

@@ -29,7 +29,7 @@ pub use storage::{Fixed, Sizes};
 
 use crate::coordinates::{Coordinates, Total};
 use crate::dimensions::Dimensions;
-use crate::equilibrium::{Candidate, Equilibrium, Finding, remark};
+use crate::equilibrium::{Candidate, Equilibrium, Finding, Stored, remark};
 use crate::error::{Ending, Error};
 use crate::settings::Settings;
 use crate::system::System;
@@ -175,13 +175,17 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
 
     /// The equilibrium of the last [`Event::Found`], until the search looks for the next.
     pub fn equilibrium(&self) -> Option<Equilibrium<'_>> {
+        self.stored().map(Into::into)
+    }
+
+    pub(crate) fn stored(&self) -> Option<Stored<'_>> {
         let state = self.state.as_ref().filter(|state| state.run.shows_finding)?;
         let Sizes { n, m, .. } = state.run.sizes;
         let numbers = &self.storage.as_ref()[state.run.finding_offset()..][..Finding::len(n, m)];
-        Some(Equilibrium {
+        Some(Stored {
             numbers,
             dimensions: Dimensions { n, m },
-            verdict: state.verdict,
+            verdict: &state.verdict,
             coordinates: self.coordinates()?,
         })
     }

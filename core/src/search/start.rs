@@ -96,7 +96,20 @@ impl<'a> Start<'a> {
     /// Others are still looked for, unless [`Settings::conserved`] is false. The paper's scheme holds none.
     #[must_use]
     pub fn conserving(self, coefficients: &'a [f64]) -> Self {
-        Self { totals: coefficients, ..self }
+        Self { totals: coefficients, are_totals_exact: false, ..self }
+    }
+
+    /// The same for totals that algebra has shown to hold. They are not tested, so a false one gives false results.
+    #[must_use]
+    pub fn conserving_exactly(self, coefficients: &'a [f64]) -> Self {
+        Self { totals: coefficients, are_totals_exact: true, ..self }
+    }
+
+    /// Has [`Search::start`](crate::Search::start) follow the flow from here, instead of an isocline. From an
+    /// equilibrium, the orbit leaves along the [`heading`](Self::heading).
+    #[must_use]
+    pub fn along_flow(self) -> Self {
+        Self { route: Route::Flow, ..self }
     }
 
     fn check_totals(&self, system: &System, n: usize, mut pool: Pool) -> Result<(), Error> {

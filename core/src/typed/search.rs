@@ -102,7 +102,7 @@ impl<const N: usize, const M: usize, const K: usize> Search<N, M, K> {
 
     /// The equilibrium of the last [`Event::Found`].
     pub fn equilibrium(&self) -> Option<Equilibrium<'_, N, M>> {
-        self.0.equilibrium().map(Equilibrium)
+        self.0.stored().map(|stored| Equilibrium { erased: stored.into(), stored })
     }
 
     /// The points at which [`Event::NeedField`] asks for the field.

@@ -5,7 +5,6 @@ use crate::failure::Outcome;
 use crate::input::FieldFunction;
 use crate::input::formula::{Evaluator, Formulas, Tape};
 use crate::input::keys::{Keys, formula_text, list, word};
-use staycourse_core::internals::with_reduced;
 use staycourse_core::{AtlasChart, Field, Function, Manifold, System};
 use std::ops::Range;
 use toml::Value;
@@ -199,7 +198,7 @@ impl Equations {
             Shape::Atlas(_) => System::new(Manifold::Atlas(&atlas), field),
         };
         let reduced = formula.as_ref().and_then(|(field, _)| field.reduced.as_ref()).map(Tape::evaluator);
-        let system = reduced.as_ref().map_or(system, |reduced| with_reduced(system, reduced));
+        let system = reduced.as_ref().map_or(system, |reduced| system.with_reduced(reduced));
         job(&if self.is_map { system.as_map() } else { system })
     }
 }

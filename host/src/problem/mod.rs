@@ -23,7 +23,6 @@ use crate::input::keys::{Keys, finite, list, number, whole, word};
 use crate::input::{Atoms, Input, Job, Mode, bare};
 use cloud::Cloud;
 use measured::Measured;
-use staycourse_core::internals::with_exact_totals;
 use staycourse_core::{Error, Learner, Sampler, Scheme, Settings, Sizes, Start, default_samples};
 use std::path::PathBuf;
 
@@ -275,8 +274,9 @@ impl Problem {
     }
 
     pub fn start_at<'a>(&'a self, start: Start<'a>) -> Start<'a> {
-        let start = start.with_periods(&self.periods).with_scales(&self.scales).conserving(&self.totals.coefficients);
-        let start = if self.totals.are_exact { with_exact_totals(start) } else { start };
+        let start = start.with_periods(&self.periods).with_scales(&self.scales);
+        let totals = &self.totals.coefficients;
+        let start = if self.totals.are_exact { start.conserving_exactly(totals) } else { start.conserving(totals) };
         self.bounds.as_deref().map_or(start, |bounds| start.within(bounds))
     }
 

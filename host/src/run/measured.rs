@@ -168,7 +168,7 @@ impl Run<'_> {
                 (0..d).map(|a| saddle.point[a] + way * reach(saddle) * saddle.eigenvectors[d - 1][0][a]).collect();
             let mut end = None;
             let (mut path, _, work) =
-                self.follow(internals::along_flow(Start::at(&start)), settings, source, |event, point| {
+                self.follow(Start::at(&start).along_flow(), settings, source, |event, point| {
                     end = self
                         .zero_at(point)
                         .filter(|&to| to != from && (event == Event::Found || self.zeros[to].kind == Kind::Sink));
@@ -220,8 +220,7 @@ impl Run<'_> {
         if let Some(summit) = summit.filter(|_| ending == Ending::Found) {
             let arc = path.stations.last().map_or(0.0, |station| station.arc);
             settings.max_length = settings.max_length.map(|longest| longest - arc);
-            let (descent, last, more) =
-                self.follow(internals::along_flow(Start::at(&summit)), settings, source, is_last)?;
+            let (descent, last, more) = self.follow(Start::at(&summit).along_flow(), settings, source, is_last)?;
             path.stations.extend(
                 descent.stations.into_iter().skip(1).map(|station| Station { arc: arc + station.arc, ..station }),
             );

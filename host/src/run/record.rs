@@ -3,7 +3,7 @@
 use super::{Path, PlotSample};
 use crate::algebra::norm;
 use serde::Serialize;
-use staycourse_core::{Equilibrium, Total, Work};
+use staycourse_core::{Equilibrium, Evidence as Grounds, Total, Work};
 use std::collections::BTreeMap;
 
 /// Above this many variables the eigenvectors would be most of the work and of the result, and are left out.
@@ -153,6 +153,14 @@ impl From<Equilibrium<'_>> for Found {
             };
             (0..found.eigenvalues().len()).map(eigenvector).collect()
         };
+        let (inferred, persistence, vibrations) = match found.evidence() {
+            Grounds::Statistical { is_inferred, persistence, .. } => (is_inferred, persistence, None),
+            Grounds::Vibrational { is_measured, frequencies, .. } => {
+                let index = if is_measured { "measured" } else { "estimated" };
+                (false, None, Some(Vibrations { index, frequencies: frequencies.to_vec() }))
+            }
+            _ => (false, None, None),
+        };
         Self {
             eigenvectors: (n <= MOST_FOR_EIGENVECTORS).then(eigenvectors).flatten(),
             errors: found.errors().collect(),
@@ -160,14 +168,14 @@ impl From<Equilibrium<'_>> for Found {
             kind: found.kind().name(),
             unstable: found.unstable(),
             eigenvalues: found.eigenvalues().to_vec(),
-            eigenvalue_errors: Some(found.eigenvalue_errors().to_vec()),
+            eigenvalue_errors: Some(found.eigenvalue_errors().to_vec()).filter(|errors| !errors.is_empty()),
             residual: found.residual(),
             error: found.error(),
             isolated: found.is_isolated(),
-            certified: false,
-            inferred: false,
-            vibrations: None,
-            persistence: None,
+            certified: found.evidence() == Grounds::Certified,
+            inferred,
+            vibrations,
+            persistence,
             energy: found.energy(),
             arc_length: found.arc_length(),
         }
