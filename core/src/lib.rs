@@ -44,6 +44,7 @@ extern crate std;
 #[cfg(feature = "internals")]
 mod atoms;
 mod audit;
+mod budget;
 mod cloud;
 mod coordinates;
 mod dimensions;
@@ -55,6 +56,7 @@ mod integrate;
 mod learn;
 #[cfg(feature = "internals")]
 mod measured;
+pub mod methods;
 mod numerics;
 #[cfg(feature = "internals")]
 mod options;
@@ -62,7 +64,6 @@ mod options;
 mod proof;
 mod sample;
 mod search;
-mod secant;
 mod settings;
 mod system;
 mod trace;
@@ -72,6 +73,7 @@ pub mod typed;
 #[doc(hidden)]
 pub mod internals;
 
+pub use budget::Work;
 pub use cloud::{Cloud, CloudShape, CloudSpace, Neighbours};
 pub use coordinates::Total;
 pub use equilibrium::{Candidate, Doubt, Equilibrium, Evidence, Kind};
@@ -79,9 +81,9 @@ pub use error::{Ending, Error};
 pub use explore::{Arrival, BATCH, Closure, Explorer, Link};
 pub use learn::{diffusion_map, diffusion_map_len};
 pub use nalgebra;
-pub use search::{Event, Fixed, Request, Search, Sizes, Start, Work};
+pub use search::{Event, Fixed, Request, Search, Sizes, Start};
 pub use settings::{
     Derivatives, Learner, Lifting, Pushforward, Sampler, Scheme, Settings, default_samples, fewest_samples,
 };
 pub use system::{AtlasChart, Field, Function, Manifold, System};
-pub use trace::Route;
+pub use trace::{Refusal, Route};

@@ -5,7 +5,7 @@ use super::{Audit, Auditor, Conclusion, Next, Round};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::{Doubt, Finding};
 use crate::geometry::{Attempt, EvaluationBudget, Fault, KnownSurface, Surface};
-use crate::numerics::{GAUGE_POINTS, Gauge, Pool, add_scaled};
+use crate::numerics::{GAUGE_POINTS, Gauge, Pool, add_scaled, total};
 use crate::sample::Batch;
 use crate::settings::Settings;
 use crate::system::System;
@@ -42,6 +42,11 @@ impl Audit {
     /// The space of [`resume`](Self::resume), with the chart that it makes.
     pub const fn resuming_space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
         n + m + KnownSurface::len(dimensions) + Self::space(dimensions)
+    }
+
+    /// What [`resume`](Self::resume) holds of that from call to call.
+    pub const fn held_len(Dimensions { n, m }: Dimensions, is_flat: bool) -> usize {
+        n + m + total(Self::lens(if is_flat { n } else { m }))
     }
 
     /// Audits the point with coordinates `u`, on a field that is a function. Evaluations are free to go on for all

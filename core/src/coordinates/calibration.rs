@@ -134,10 +134,14 @@ impl<'a> Calibrator<'a> {
         4 * n + rows + Ranges::len(n, rows) + Noise::len(rows)
     }
 
-    /// The space with as many constraints as rates, or with the samples in their place, and with the most that a round
-    /// needs, which is to complete the totals.
+    /// The most that it holds: with as many constraints as rates, or with the samples in their place.
+    pub const fn held_len(n: usize) -> usize {
+        Self::len(n, 2 * n) + SPARE_SAMPLES * n
+    }
+
+    /// With the most that a round needs, which is to complete the totals.
     pub const fn space(n: usize) -> usize {
-        Self::len(n, 2 * n) + SPARE_SAMPLES * n + (2 * n * n + 4 * n)
+        Self::held_len(n) + (2 * n * n + 4 * n)
     }
 
     /// The front of the pool keeps the arrays from call to call.

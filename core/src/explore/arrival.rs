@@ -7,7 +7,7 @@
 use super::Explorer;
 use crate::equilibrium::{Kind, Stored};
 use crate::numerics::{Lu, Pool, add_scaled, difference, dot, norm, project};
-use crate::search::Standing;
+use crate::search::Position;
 use crate::trace::Route;
 
 /// The step may miss by this share of the way, or of the length scale if that is less.
@@ -20,7 +20,7 @@ const ISOCLINE_REACH: f64 = 2.0;
 const ALIGNED: f64 = 0.9;
 
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
-    pub(super) fn destination(&self, here: Standing, mut pool: Pool) -> Option<(usize, Stored<'_>)> {
+    pub(super) fn destination(&self, here: Position, mut pool: Pool) -> Option<(usize, Stored<'_>)> {
         let (m, [image, way]) = (self.dimension(), pool.several(self.sizes.n));
         let mut way_to = |known: &Stored, way: &mut [f64]| {
             image.copy_from_slice(known.point());

@@ -3,7 +3,7 @@
 use super::memory::SOUNDINGS;
 use super::plan::{Base, Leg, Outset, Tactic};
 use super::{BATCH, Explorer};
-use crate::search::Mode;
+use crate::methods::Mode;
 use crate::trace::Route;
 
 /// A twin is looked for up to this many length scales from its equilibrium.

@@ -4,8 +4,9 @@ use super::plan::{Base, Leg, Outset};
 use super::{Explorer, directions};
 use crate::equilibrium::{Kind, Stored};
 use crate::error::Error;
+use crate::methods::{Method, Mode};
 use crate::numerics::{Decomposition, Pool, Random, accumulate, add_scaled, multiply, scale};
-use crate::search::{Mode, Search, Start};
+use crate::search::{Search, Start};
 use crate::settings::Settings;
 use crate::system::{Manifold, System};
 use crate::trace::Route;
@@ -112,7 +113,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
     pub fn launch<S: AsRef<[f64]> + AsMut<[f64]>>(
         &self,
         leg: usize,
-        search: &mut Search<S>,
+        search: &mut Search<S, impl Method>,
         system: &System,
     ) -> Result<(), Error> {
         let leg = self.legs.get(leg).ok_or(Error::NotAsked)?;

@@ -2,8 +2,9 @@
 //! proposed.
 
 use super::BATCH;
+use crate::methods::entry_len;
 use crate::numerics::{Pool, total};
-use crate::search::{Sizes, entry_len};
+use crate::search::Sizes;
 
 /// Above this dimension, a few hundred evaluations make no useful surrogate.
 const MOST_DIMENSIONS: usize = 16;

@@ -13,12 +13,14 @@ mod plan;
 mod proposals;
 mod region;
 
+use crate::budget::Work;
 use crate::coordinates::{Arrays, Coordinates, Total, Traits};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::{Equilibrium, Finding, Kind, Stored, Verdict};
 use crate::error::{Ending, Error};
+use crate::methods::Method;
 use crate::numerics::Pool;
-use crate::search::{Digest, Event, Search, Sizes, Start, Work};
+use crate::search::{Digest, Event, Search, Sizes, Start};
 use crate::settings::{Scheme, Settings};
 use crate::system::System;
 use crate::trace::Route;
@@ -241,7 +243,7 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
 
     /// Steps a search that runs one of its legs. Unlike [`Search::step`], this ends a leg that is bound for a known
     /// equilibrium, with [`Ending::Found`] and no [`Event::Found`], and it uses the memory.
-    pub fn step<S: AsRef<[f64]> + AsMut<[f64]>>(&self, search: &mut Search<S>, system: &System) -> Event {
+    pub fn step<S: AsRef<[f64]> + AsMut<[f64]>>(&self, search: &mut Search<S, impl Method>, system: &System) -> Event {
         if search.dimensions() != self.sizes.dimensions() {
             return search.step(system);
         }
@@ -259,7 +261,11 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
     ///
     /// # Errors
     /// If there is no such leg, or the search has other sizes.
-    pub fn absorb<S: AsRef<[f64]> + AsMut<[f64]>>(&mut self, leg: usize, search: &Search<S>) -> Result<Arrival, Error> {
+    pub fn absorb<S: AsRef<[f64]> + AsMut<[f64]>>(
+        &mut self,
+        leg: usize,
+        search: &Search<S, impl Method>,
+    ) -> Result<Arrival, Error> {
         let leg = *self.legs.get(leg).ok_or(Error::NotAsked)?;
         Error::unless(search.dimensions() == self.sizes.dimensions(), "sizes", "must be those of the explorer")?;
         self.work += search.work();
@@ -321,7 +327,7 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
 
     /// Whether a leg held a total that it, or an earlier one of its batch, has found broken. Without a guessed total the
     /// exploration begins anew, since all that was found rested on it.
-    fn is_void<S: AsRef<[f64]> + AsMut<[f64]>>(&mut self, search: &Search<S>) -> bool {
+    fn is_void<S: AsRef<[f64]> + AsMut<[f64]>>(&mut self, search: &Search<S, impl Method>) -> bool {
         let is_outdated = search.totals().len() > self.totals().len();
         let breaches = search.remark().filter(|_| search.ending() == Some(Ending::BrokenTotal));
         let Some((_, breaches)) = breaches.filter(|_| !is_outdated) else { return is_outdated };

@@ -6,7 +6,8 @@
 
 use super::{BATCH, Record};
 use crate::equilibrium::Kind;
-use crate::search::{Means, Mode};
+use crate::methods::Mode;
+use crate::search::Means;
 use crate::trace::Route;
 
 /// The slowest eigen-directions that are followed: where Newton's method can start anywhere, and elsewhere.

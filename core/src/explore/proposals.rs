@@ -10,8 +10,8 @@ use super::{BATCH, Explorer};
 
 use crate::coordinates::Coordinates;
 use crate::learn::{SURROGATE_EDGE, Surrogate};
+use crate::methods::{Entry, entries};
 use crate::numerics::{NEGLIGIBLE, Pool, Random, distance, largest, multiply, norm, project, scale, scale_rows};
-use crate::search::{Entry, entries};
 
 /// The most points of a surrogate, which then takes some ten milliseconds, and the fewest for each dimension and one
 /// more.

@@ -5,10 +5,10 @@
 use super::Explorer;
 use super::plan::Base;
 use crate::coordinates::Coordinates;
+use crate::methods::entries;
 use crate::numerics::{
     NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, divide, multiply, norm, orthonormalize, project,
 };
-use crate::search::entries;
 
 /// Around one point, the box reaches this many length scales, or this many times the distance at which the field is
 /// nonlinear.

@@ -36,12 +36,9 @@ impl<'a, T: Copy + Default> Pool<'a, T> {
         taken
     }
 
-    /// The same from the far end.
-    pub fn claim_last(&mut self, len: usize) -> &'a mut [T] {
-        let numbers = core::mem::take(&mut self.0);
-        let (rest, taken) = numbers.split_at_mut(numbers.len() - len);
-        self.0 = rest;
-        taken
+    /// What lies behind arrays that another holds.
+    pub fn beyond(&mut self, held: usize) -> Pool<'_, T> {
+        Pool(&mut self.0[held..])
     }
 
     pub fn zeros(&mut self, len: usize) -> &'a mut [T] {

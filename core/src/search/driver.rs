@@ -2,9 +2,10 @@
 
 use super::{Event, Search};
 use crate::error::Ending;
+use crate::methods::Method;
 use crate::system::System;
 
-impl<S: AsRef<[f64]> + AsMut<[f64]>> Search<S> {
+impl<S: AsRef<[f64]> + AsMut<[f64]>, M: Method> Search<S, M> {
     /// Steps a started search to its end. `observe` sees each event, and answers requests through the search.
     /// A request that it leaves open is declined.
     ///

@@ -1,10 +1,12 @@
 //! Holds each answer against the totals that are only assumed, and begins anew without a guess that one refutes.
 
-use super::engine::{Engine, Phase, State};
-use super::{routes, setup};
-use crate::coordinates::{Arrays, CANCELLATION, Coordinates, write_breaches};
+use super::state::{Engine, Machine};
+use crate::coordinates::{CANCELLATION, write_breaches};
+use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
+use crate::methods::{Outcome, Step};
 use crate::numerics::{Pool, distance};
+use crate::system::System;
 use core::ops::Range;
 
 /// An answer's terms are not known, so its errors are taken to be this many times what the start's precision suggests.
@@ -13,10 +15,9 @@ const MARGIN: f64 = 100.0;
 impl Engine<'_> {
     /// Fails if the vector in one of these slots plainly changes a total. The audit looks more closely.
     pub fn test_totals(&mut self, slots: Range<usize>, mut pool: Pool) -> Attempt {
-        let (coordinates, n) = (self.path.coordinates, self.run.sizes.n);
+        let (coordinates, n) = (self.path.coordinates, self.run.plan.sizes.n);
         let traits = coordinates.traits;
-        // The modes keep their arrays at the front of the pool.
-        let (breaches, place) = (pool.claim_last(traits.totals), pool.claim_last(n));
+        let (breaches, place) = (pool.claim(traits.totals), pool.claim(n));
         let share = MARGIN * (CANCELLATION + traits.precision + traits.coefficient_error);
         for slot in slots.filter(|_| traits.assumes_totals()) {
             let (point, vector) = (self.batch.buffer.point(slot), self.batch.buffer.vector(slot));
@@ -39,21 +40,21 @@ impl Engine<'_> {
 
     /// Whether the search can go on after a broken total: it must be a guess, and its own.
     pub fn may_drop_total(&self) -> bool {
-        let given = &self.finding.remark_errors[..self.run.traits.given_totals];
-        !self.run.has_inherited && given.iter().all(|&breach| breach == 0.0)
+        let given = &self.finding.remark_errors[..self.run.map.traits.given_totals];
+        !self.run.map.is_inherited && given.iter().all(|&breach| breach == 0.0)
     }
 }
 
-/// Returns to the start, with the totals that are left.
-#[inline(never)]
-pub(super) fn restart(state: &mut State, numbers: &mut [f64], system: &crate::system::System) -> Attempt {
-    routes::restore_map(state, numbers);
-    let (map, rest) = numbers.split_at_mut(state.run.shown_offset());
-    let (mut engine, pool) = Engine::over(state, Coordinates::IDENTITY, rest);
-    engine.return_to_guess();
-    let Engine { run, path, finding, .. } = engine;
-    Arrays::new(run.sizes.n, map).refute_totals(&mut run.traits, finding.remark_errors, pool);
-    (path.state.route, run.reversed) = run.routes.forget();
-    (run.counted, run.phase) = (0, Phase::Ready);
-    setup::place(state, numbers, system, true).map_err(|_| Fault::NotFinite)
+impl Machine<'_> {
+    /// Returns to the start, with the totals that are left.
+    #[inline(never)]
+    pub fn drop_total(&mut self, system: &System) -> Step<Outcome> {
+        self.restore_map();
+        let (mut engine, mut arrays, pool) = self.unmapped();
+        engine.return_to_guess();
+        let Engine { run, path, finding, .. } = engine;
+        arrays.refute_totals(&mut run.map.traits, finding.remark_errors, pool);
+        (path.state.route, run.budget.last_step, run.report.counted) = (run.routes.forget(), u64::MAX, 0);
+        self.place(system, true).map(|()| Outcome::Working).map_err(|_| Ending::NotFinite)
+    }
 }

@@ -39,32 +39,49 @@ pub struct Request<'a> {
     pub polishing: bool,
 }
 
-/// What a search has cost.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Work {
-    /// Points at which the field was evaluated, for any purpose.
-    pub field_evaluations: u64,
-    /// New samples that went into charts.
-    pub samples: u64,
-    /// Charts that were fitted.
-    pub charts: u64,
-    /// Steps that were tried.
-    pub steps: u64,
+/// What a search has told its caller, and what it still has to.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Report {
+    pub digest: Digest,
+    /// The equilibria of the kind asked for.
+    pub counted: u32,
+    /// The largest standard deviation of noise that has been measured, in the user's units.
+    pub noise: f64,
+    /// The events that wait, in their order.
+    pub has_restarted: bool,
+    pub has_found: bool,
+    pub has_advanced: bool,
+    pub shows_finding: bool,
 }
 
-impl core::ops::AddAssign for Work {
-    fn add_assign(&mut self, other: Self) {
-        self.field_evaluations += other.field_evaluations;
-        self.samples += other.samples;
-        self.charts += other.charts;
-        self.steps += other.steps;
+impl Report {
+    pub fn has_news(&self) -> bool {
+        self.has_restarted || self.has_found || self.has_advanced
+    }
+
+    pub fn take_news(&mut self, point: &[f64]) -> Option<Event> {
+        if core::mem::take(&mut self.has_restarted) {
+            return Some(Event::Restarted);
+        }
+        if core::mem::take(&mut self.has_found) {
+            return Some(Event::Found);
+        }
+        core::mem::take(&mut self.has_advanced).then(|| {
+            self.digest.add(point);
+            Event::Advanced
+        })
     }
 }
 
 /// 64-bit FNV-1a.
 #[derive(Clone, Copy)]
 pub(crate) struct Digest(pub u64);
+
+impl Default for Digest {
+    fn default() -> Self {
+        Self::new()
+    }
+}
 
 impl Digest {
     pub const fn new() -> Self {

@@ -1,29 +1,17 @@
-//! Where a search begins, and the checks that come first.
+//! Where a search begins, and the checks of that.
 
-use super::cycle::PatchState;
-use super::engine::{Engine, Mode, Phase, Run, Signature, State};
-use super::errand::Errand;
-use super::report::{Digest, Work};
-use super::routes::Routes;
-use super::setup::{self, Setup};
 use super::storage::Sizes;
-use crate::coordinates::{Arrays, Coordinates, RANGE_SHARE, Traits, WHOLE_PERIOD, find_pivots, wrapped};
-use crate::equilibrium::{Remarks, Verdict};
+use crate::coordinates::{Arrays, Coordinates, RANGE_SHARE, WHOLE_PERIOD, find_pivots, wrapped};
 use crate::error::Error;
-use crate::geometry::settle_on;
-use crate::numerics::{Pool, norm, normalize};
-use crate::secant::Secant;
-use crate::settings::{Learner, Lifting, Sampler, Scheme, Settings, fewest_samples};
-use crate::system::{Field, Manifold, System};
-use crate::trace::{Route, SAME_PLACE, StepState};
+use crate::numerics::{Pool, norm};
+use crate::settings::{Sampler, Settings};
+use crate::system::{Manifold, System};
+use crate::trace::{Route, SAME_PLACE};
 
 /// The length scale is first guessed as the widest bounds over this, or from the start within these factors of that.
 const LENGTHS_IN_BOUNDS: f64 = 25.0;
 const LEAST_OF_BOUNDS: f64 = 0.3;
 const MOST_OF_BOUNDS: f64 = 2.5;
-/// A path has escaped this many length scales away, or the second many times farther if that scale is a blind guess.
-const HORIZON: f64 = 1e6;
-const BLIND_HORIZON: f64 = 1e3;
 /// A period or a scale that is given, and a length that is guessed: their ratios and squares must be finite.
 const SIZES: core::ops::RangeInclusive<f64> = 1e-60..=1e60;
 const LENGTHS: core::ops::Range<f64> = 1e-140..1e140;
@@ -112,7 +100,7 @@ impl<'a> Start<'a> {
         Self { route: Route::Flow, ..self }
     }
 
-    fn check_totals(&self, system: &System, n: usize, mut pool: Pool) -> Result<(), Error> {
+    pub(super) fn check_totals(&self, system: &System, n: usize, mut pool: Pool) -> Result<(), Error> {
         let count = self.totals.len().div_ceil(n);
         Error::check_numbers("totals", self.totals, count * n)?;
         Error::unless(count == 0 || system.is_flat(), "totals", "need flat space")?;
@@ -120,7 +108,7 @@ impl<'a> Start<'a> {
         Error::unless(are_independent, "totals", "must be independent, and fewer than the variables")
     }
 
-    fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
+    pub(super) fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
         for (name, numbers, len) in
             [("start", self.point, n), ("coordinates", self.coordinates, m), ("direction", self.direction, n)]
         {
@@ -160,7 +148,7 @@ impl<'a> Start<'a> {
     }
 
     /// Writes what the caller said of the variables. Angles of the start are moved into the period that is shown.
-    fn describe(&self, point: &mut [f64], arrays: Arrays<&mut [f64]>) {
+    pub(super) fn describe(&self, point: &mut [f64], arrays: &mut Arrays<&mut [f64]>) {
         for (j, (x, bounds)) in point.iter_mut().zip(arrays.bounds.as_chunks_mut().0).enumerate() {
             let [period, scale] = [self.periods, self.scales].map(|sizes| sizes.and_then(|sizes| sizes[j]));
             let (period, everything) = (period.unwrap_or(f64::INFINITY), [f64::NEG_INFINITY, f64::INFINITY]);
@@ -180,7 +168,7 @@ impl<'a> Start<'a> {
     }
 
     /// A first guess at the distance over which the field changes.
-    fn guess_length(&self, point: &[f64]) -> f64 {
+    pub(super) fn guess_length(&self, point: &[f64]) -> f64 {
         let widths =
             self.bounds.unwrap_or(&[]).iter().map(|[low, high]| high - low).filter(|width| LENGTHS.contains(width));
         let from_bounds = widths.reduce(f64::max).map(|width| width / LENGTHS_IN_BOUNDS);
@@ -193,202 +181,4 @@ impl<'a> Start<'a> {
             self.periods.unwrap_or(&[]).iter().flatten().fold(f64::INFINITY, |least, &period| least.min(period));
         self.length.unwrap_or(guess.min(RANGE_SHARE * shortest)).max(SAME_PLACE * norm(point))
     }
-}
-
-fn check_storage(sizes: Sizes, numbers: &mut [f64]) -> Result<&mut [f64], Error> {
-    Error::unless(sizes.are_valid(), "sizes", "must be 1 ≤ m ≤ n ≤ 4096 and k ≤ 16384")?;
-    let (expected, found) = (sizes.storage_len(), numbers.len());
-    numbers.get_mut(..expected).ok_or(Error::Length { name: "storage", expected, found })
-}
-
-/// Replaces the automatic choices, and checks the rest against the system.
-fn resolve(system: &System, settings: &Settings, Sizes { n, m, k }: Sizes) -> Result<(Settings, Mode), Error> {
-    settings.check()?;
-    let (mut settings, known, asked) = (*settings, !matches!(system.manifold, Manifold::Unknown), system.is_asked());
-    match system.manifold {
-        Manifold::Flat => Error::unless(m == n, "dimension", "must equal the ambient dimension in flat space")?,
-        Manifold::LevelSet(_) => {
-            Error::unless(m < n, "dimension", "must be below the ambient dimension on a level set")?
-        }
-        _ => {}
-    }
-    Error::unless(
-        settings.unstable.is_none_or(|unstable| unstable as usize <= m),
-        "unstable",
-        "cannot exceed the manifold's dimension",
-    )?;
-    Error::unless(
-        settings.max_energy.is_none() || !matches!(system.field, Field::Components(_)),
-        "max_energy",
-        "needs a potential",
-    )?;
-    let may_be_map = system.is_flat() && !matches!(system.field, Field::Potential(_));
-    Error::unless(may_be_map || !system.is_map, "map", "needs flat space, and no potential")?;
-    Error::unless(settings.max_energy.is_none() || !system.is_map, "max_energy", "needs a potential")?;
-    if settings.learner == Learner::Automatic {
-        settings.learner = if known { Learner::Exact } else { Learner::DiffusionMaps };
-    }
-    if settings.learner == Learner::Exact {
-        Error::unless(known, "learner", "cannot be exact on a manifold without formulas")?;
-        Error::unless(
-            !asked || settings.scheme == Scheme::Adaptive,
-            "scheme",
-            "must be adaptive for an outside field on exact charts",
-        )?;
-        Error::unless(
-            settings.sampler == Sampler::Automatic,
-            "sampler",
-            "has no use with exact charts; choose a learner too",
-        )?;
-        return Ok((settings, if asked { Mode::Secant } else { Mode::Exact }));
-    }
-    if settings.sampler == Sampler::Automatic && known {
-        settings.sampler = Sampler::Ball;
-    }
-    match settings.sampler {
-        Sampler::Ball | Sampler::Metropolis => Error::unless(known, "sampler", "needs the manifold's formulas")?,
-        Sampler::Relaxation => Error::unless(
-            !known && m < n,
-            "sampler",
-            "relaxation needs a manifold that is known only by a dimension below n",
-        )?,
-        _ => {
-            Error::unless(
-                !known && asked,
-                "sampler",
-                "must be relaxation for a field with formulas on an unknown manifold",
-            )?;
-            Error::unless(
-                settings.lifting == Lifting::Process,
-                "lifting",
-                "by umbrella sampling needs the field at any point, not only samples",
-            )?;
-        }
-    }
-    let (found, fewest) = (settings.samples.unwrap_or(k), fewest_samples(m));
-    if !(fewest..=k).contains(&found) {
-        return Err(Error::SampleCount { found, fewest, most: k });
-    }
-    Ok((settings, Mode::Learned))
-}
-
-pub(super) fn start(
-    slot: &mut Option<State>,
-    sizes: Sizes,
-    numbers: &mut [f64],
-    system: &System,
-    settings: &Settings,
-    start: &Start,
-) -> Result<(), Error> {
-    *slot = None;
-    let numbers = check_storage(sizes, numbers)?;
-    let (settings, mode) = resolve(system, settings, sizes)?;
-    start.check(system, &settings, sizes)?;
-    start.check_totals(system, sizes.n, Pool::new(numbers))?;
-    let given_totals = if settings.scheme == Scheme::Paper { 0 } else { start.totals.len() / sizes.n };
-    let route = if mode == Mode::Learned && start.route == Route::Newton { Route::Isocline } else { start.route };
-    Error::unless(!start.solves || settings.scheme == Scheme::Adaptive, "scheme", "must be adaptive to solve")?;
-    let run = Run {
-        declared: sizes,
-        sizes,
-        setup: Setup::Unbegun,
-        is_renewing: false,
-        traits: Traits {
-            is_map: system.is_map,
-            totals: given_totals,
-            given_totals,
-            are_totals_exact: start.are_totals_exact,
-            ..Traits::NONE
-        },
-        has_inherited: start.inherited.is_some(),
-        noise: 0.0,
-        routes: Routes::new(start.solves, start.scatters, (route, start.reversed)),
-        restarted: false,
-        settings,
-        signature: Signature::of(system),
-        is_flat: system.is_flat(),
-        mode,
-        phase: Phase::Ready,
-        work: Work::default(),
-        digest: Digest::new(),
-        streams: 0,
-        counted: 0,
-        departed: false,
-        reversed: start.reversed,
-        reports_start: start.reports_start,
-        found: false,
-        advanced: false,
-        shows_finding: false,
-        patch: PatchState::new(&settings),
-        secant: Secant::default(),
-        audit: None,
-        integration: None,
-        errand: Errand::default(),
-        len: numbers.len(),
-    };
-    let state = StepState {
-        route,
-        horizon: start.horizon.unwrap_or(HORIZON),
-        scouts: start.horizon.is_some(),
-        ..StepState::default()
-    };
-    numbers[run.shown_offset()..run.finding_offset()].fill(0.0);
-    let placed = place(
-        slot.insert(State { run, state, verdict: Verdict::default(), remarks: Remarks::default() }),
-        numbers,
-        system,
-        start,
-    );
-    if placed.is_err() {
-        *slot = None;
-    }
-    placed
-}
-
-fn place(state: &mut State, numbers: &mut [f64], system: &System, start: &Start) -> Result<(), Error> {
-    /// The start may lie outside the box by this share of its own value, as one typed with few digits does.
-    const SLACK: f64 = 1e-7;
-    let (n, (map, rest)) = (state.run.sizes.n, numbers.split_at_mut(state.run.shown_offset()));
-    let (Engine { run, path, shown, .. }, pool) = Engine::over(state, Coordinates::IDENTITY, rest);
-    start.coordinates.into_iter().for_each(|coordinates| path.u.copy_from_slice(coordinates));
-    match (start.point, system.manifold) {
-        (Some(point), _) => path.point.copy_from_slice(point),
-        (None, Manifold::Parameterized(embedding)) => embedding.value(path.u, path.point),
-        _ => {}
-    }
-    start.direction.into_iter().for_each(|direction| path.tangent.copy_from_slice(direction));
-    normalize(path.tangent);
-    let is_there = start.inherited.is_some_and(|(_, is_there)| is_there);
-    if !is_there {
-        start.describe(path.point, Arrays::new(n, map));
-    }
-    path.state.length = run.settings.radius.unwrap_or_else(|| start.guess_length(path.point));
-    if matches!(system.manifold, Manifold::Parameterized(_)) && start.coordinates.is_none() {
-        shown.copy_from_slice(path.point);
-        settle_on(system, shown, path.u, false, path.state.length, pool).map_err(|_| Error::OffManifold)?;
-    }
-    // The origin gives no hint of the units.
-    if start.horizon.is_none() && run.settings.radius.is_none() && norm(path.point) == 0.0 {
-        path.state.horizon *= BLIND_HORIZON;
-    }
-    if let Some((inherited, _)) = start.inherited {
-        map[..inherited.numbers().len()].copy_from_slice(inherited.numbers());
-        run.traits = inherited.traits;
-        setup::place(state, numbers, system, is_there)?;
-    } else {
-        let (arrays, is_free) = (Arrays::new(n, map), run.is_free());
-        arrays.subspace[..run.traits.totals * n].copy_from_slice(&start.totals[..run.traits.totals * n]);
-        for ((x, origin), &[low, high]) in path.point.iter_mut().zip(arrays.origin).zip(arrays.bounds.as_chunks().0) {
-            let inside = x.clamp(low, high);
-            let slack = if is_free { SLACK * inside.abs() } else { path.state.length };
-            Error::unless((*x - inside).abs() <= slack, "start", "lies outside the bounds")?;
-            *x = if is_free { inside } else { *x };
-            *origin = inside;
-        }
-        setup::begin(state, numbers, system)?;
-    }
-    let (Engine { path, shown, .. }, _) = Engine::new(state, numbers);
-    shown.copy_from_slice(path.point);
-    path.coordinates.show(shown);
-    Ok(())
 }

@@ -1,16 +1,12 @@
 //! How much storage a search needs, and a fixed block of it.
 
-use super::cycle;
-use super::engine::Engine;
-use crate::audit::Audit;
+use super::state::own_len;
 use crate::coordinates::Calibrator;
 use crate::dimensions::Dimensions;
-use crate::geometry::KnownSurface;
 use crate::integrate::Integration;
+use crate::methods::{Exact, Secant, learned_space};
 use crate::numerics::widest_of;
 use crate::sample::Retraction;
-use crate::secant::Secant;
-use crate::trace::step_space;
 use nalgebra::{ArrayStorage, SMatrix};
 
 /// The ambient dimension n, the manifold's dimension m, and the most samples k in a patch.
@@ -41,13 +37,11 @@ impl Sizes {
             return 0;
         }
         let dimensions = self.dimensions();
-        let exact = KnownSurface::len(dimensions) + step_space(dimensions) + Audit::space(dimensions);
-        let asked = Secant::len(dimensions) + Audit::resuming_space(dimensions);
         let flow = if self.m == self.n { Integration::space(self.n) + Retraction::space(dimensions) } else { 0 };
-        let learned = if self.k > 0 { cycle::space(dimensions, self.k) } else { 0 };
+        let learned = if self.k > 0 { learned_space(dimensions, self.k) } else { 0 };
         // A parameterized manifold is measured while the calibration holds a few numbers for each variable.
         let setup = widest_of([Calibrator::space(self.n), Calibrator::len(self.n, 0) + Retraction::space(dimensions)]);
-        Engine::len(self) + widest_of([setup, exact, Secant::space(dimensions), asked, flow, learned])
+        own_len(self) + widest_of([setup, Exact::space(dimensions), Secant::space(dimensions), flow, learned])
     }
 }
 

@@ -6,9 +6,8 @@
 use super::node::Node;
 use super::predictor::{leap, runge_kutta};
 use super::zeros::{Passage, Passed};
-use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Ruling, StepContext, optional};
+use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Refusal, Ruling, StepContext, optional};
 use crate::equilibrium::Finding;
-use crate::error::Ending;
 use crate::geometry::{Attempt, Fault, Uncertainty, locate};
 use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};
 
@@ -114,7 +113,7 @@ pub(super) fn step(
             let span = path.state.step.min(context.longest_step(path)).min(approach);
             match predict(context, path, &mut start, &mut end, span, uncertainty, pool.scope()) {
                 Ok(Ruling::Accepted(growth)) => (span, growth * span),
-                Ok(Ruling::Rejected(cut)) => return Ok(path.reject(cut * span, Ending::StepTooShort)),
+                Ok(Ruling::Rejected(cut)) => return Ok(path.reject(cut * span, Refusal::Inaccurate)),
                 Err(Fault::Budget) => return Err(Fault::Budget),
                 Err(fault) => return Ok(path.reject(BLIND_CUT * span, fault.into())),
             }
@@ -132,7 +131,7 @@ pub(super) fn step(
     let passage =
         Passage { context, ends: [&start, &end], span, uncertainty: uncertainty.field.max(end_uncertainty.field) };
     let found = match passage.look(path, finding, pool.scope())? {
-        Passed::Crowded(share) => return Ok(path.reject(share * span, Ending::StepTooShort)),
+        Passed::Crowded(share) => return Ok(path.reject(share * span, Refusal::CloseZeros)),
         passed => passed == Passed::Zero,
     };
     path.state.step = next;

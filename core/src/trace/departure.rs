@@ -98,7 +98,7 @@ pub(crate) fn depart(
     let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.gradient) + UNCERTAINTIES * uncertainty;
     let reach = if context.radius.is_some() { LEARNED_REACH } else { AT_REST } * length;
     let is_at_rest = near
-        && context.look_for_zero((u, &mut jet), None, Proposal { length, reach }, finding, pool.scope())?
+        && (context.look_for_zero)((u, &mut jet), None, Proposal { length, reach }, finding, pool.scope())?
         && distance(finding.point, path.point) <= AT_REST * length + finding.verdict.error
         && path.coordinates.contains(finding.point, finding.verdict.error);
     let verdict = is_at_rest.then_some(*finding.verdict);

@@ -5,7 +5,7 @@
 
 use super::adaptive::{SHORT_STEP, arrive};
 use super::node::Node;
-use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Ruling, StepContext, optional};
+use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Refusal, Ruling, StepContext, optional};
 use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
@@ -63,19 +63,19 @@ pub(super) fn step(
     first.copy_from_slice(jet.field);
     solver.solve(first);
     let span = time * norm(first);
-    let reject = |path: &mut PathState, share: f64, ending| {
+    let reject = |path: &mut PathState, share: f64, refusal| {
         path.scale_time_step(share);
-        path.reject(share * span.min(length), ending)
+        path.reject(share * span.min(length), refusal)
     };
     if let Ruling::Rejected(cut) =
         Controller::EMBEDDED.rule(&[Estimate { error: span / context.longest_step(path), aim: AIM, order: 1.0 }])
     {
-        return Ok(reject(path, cut, Ending::StepTooShort));
+        return Ok(reject(path, cut, Refusal::Inaccurate));
     }
     end.u.copy_from_slice(path.u);
     jet.frame.displace(end.u, time, first, pool.scope());
     if optional(chart.jet(end.u, &mut end.jet, pool.scope()))?.is_none() {
-        return Ok(reject(path, BLIND_CUT, Ending::NotFinite));
+        return Ok(reject(path, BLIND_CUT, Refusal::Undefined));
     }
     path.coordinates.to_flow(end.jet.frame.basis, end.jet.field, &mut [], pool.scope());
     end.jet.frame.to_coordinates(end.jet.field, shift);
@@ -87,11 +87,11 @@ pub(super) fn step(
     let excess = 0.5 * time * norm(second) / (TOLERANCE * span.min(LONG_STEP * length) + SHORT_STEP * length);
     let growth = match Controller::EMBEDDED.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
         Ruling::Accepted(growth) => growth,
-        Ruling::Rejected(cut) => return Ok(reject(path, cut, Ending::StepTooShort)),
+        Ruling::Rejected(cut) => return Ok(reject(path, cut, Refusal::Inaccurate)),
     };
     jet.frame.displace(end.u, 0.5 * time, second, pool.scope());
     if optional(chart.jet(end.u, &mut end.jet, pool.scope()))?.is_none() {
-        return Ok(reject(path, BLIND_CUT, Ending::NotFinite));
+        return Ok(reject(path, BLIND_CUT, Refusal::Undefined));
     }
     if chart.uncertainty(end.u, &end.jet, pool.scope()).outside {
         return Ok(context.at_edge(path, span));
@@ -121,7 +121,7 @@ fn comes_to_rest(
         return Ok(false);
     }
     let mut there = Jet::new(context.chart.dimensions(), &mut pool);
-    if !context.look_for_zero(
+    if !(context.look_for_zero)(
         (u, &mut there),
         None,
         Proposal { length, reach: REACH * length },

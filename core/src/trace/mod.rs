@@ -14,6 +14,7 @@ mod path;
 mod polisher;
 mod predictor;
 mod probe;
+mod refusal;
 mod zeros;
 
 pub(crate) use bordered::{Bordered, isocline_tangent};
@@ -21,12 +22,13 @@ pub(crate) use control::{BLIND_CUT, Controller, Estimate, Ruling};
 pub(crate) use departure::{AT_REST, aim, asked_direction, depart, measure_length};
 pub(crate) use examine::{examination_space, examine};
 pub(crate) use flow::implicit;
-pub(crate) use newton::{Iterate, NEAR_REACH};
+pub(crate) use newton::{Iterate, NEAR_REACH, step as newton_step};
 pub use path::Route;
 pub(crate) use path::{FIRST_STEP, POINT_GRAIN, PathState, SAME_PLACE, StepState};
 pub(crate) use polisher::{Landing, Polisher};
+pub use refusal::Refusal;
 
-use crate::audit::{Audit, Conclusion, Proposal, Venue};
+use crate::audit::Proposal;
 use crate::dimensions::Dimensions;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
@@ -65,35 +67,15 @@ pub(crate) struct StepContext<'a> {
     pub settings: &'a Settings,
     /// The patch's radius if the chart is learned.
     pub radius: Option<f64>,
-    /// Where a zero is audited at once, if the chart is exact.
-    pub venue: Option<Venue<'a>>,
+    pub look_for_zero: LookForZero<'a>,
 }
 
-impl StepContext<'_> {
-    /// Fills the finding with the zero near `u`, if there is one, and may use `u` and `jet` up. `arrival` is the ambient
-    /// direction of arrival. A learned chart gives its own evidence, which later patches or the audit replace.
-    fn look_for_zero(
-        &self,
-        (u, jet): (&mut [f64], &mut Jet),
-        arrival: Option<&[f64]>,
-        proposal: Proposal,
-        finding: &mut Finding,
-        mut pool: Pool,
-    ) -> Attempt<bool> {
-        let Some(venue) = self.venue else {
-            let verdict = examine(self.chart, u, jet, arrival, proposal.reach, proposal.length, pool)?;
-            return Ok(verdict.map(|verdict| finding.fill(u, jet, verdict)).is_some());
-        };
-        let mut audit = || {
-            self.chart.embed(u, &mut jet.frame, pool.scope())?;
-            Audit::new(proposal, self.settings).run(venue, jet.frame.point, u, finding, pool.scope())
-        };
-        match optional(audit())? {
-            Some(Conclusion::BrokenTotal) => Err(Fault::BrokenTotal),
-            conclusion => Ok(conclusion == Some(Conclusion::Established)),
-        }
-    }
+/// Fills the finding with the zero near some coordinates, if there is one, and may use them and the jet up. It is also
+/// given the ambient direction of arrival.
+pub(crate) type LookForZero<'a> =
+    &'a dyn Fn((&mut [f64], &mut Jet), Option<&[f64]>, Proposal, &mut Finding, Pool) -> Attempt<bool>;
 
+impl StepContext<'_> {
     /// The distance over which the chart and the field are taken to change.
     fn length(&self, path: &PathState) -> f64 {
         self.radius.unwrap_or_else(|| path.local_length())
@@ -133,7 +115,7 @@ impl From<Fault> for Ending {
 }
 
 /// Keeps only the faults that no shorter step can avoid.
-fn optional<T>(attempt: Attempt<T>) -> Attempt<Option<T>> {
+pub(crate) fn optional<T>(attempt: Attempt<T>) -> Attempt<Option<T>> {
     match attempt {
         Err(fault @ (Fault::Budget | Fault::BrokenTotal)) => Err(fault),
         other => Ok(other.ok()),
@@ -145,13 +127,16 @@ pub(crate) const fn step_space(dimensions: Dimensions) -> usize {
     3 * (node::Node::len(dimensions) + 2 * dimensions.n)
 }
 
-/// Attempts one step from `path.u`.
-pub(crate) fn advance(context: StepContext, path: &mut PathState, finding: &mut Finding, pool: Pool) -> Progress {
-    let attempt = match (path.state.route, context.settings.scheme) {
-        (Route::Newton, _) => newton::step(context, path, finding, pool),
+/// Attempts one step from `path.u`, along the isocline or the flow.
+pub(crate) fn advance(
+    context: StepContext,
+    path: &mut PathState,
+    finding: &mut Finding,
+    pool: Pool,
+) -> Attempt<Progress> {
+    match (path.state.route, context.settings.scheme) {
         (Route::Flow, _) => flow::step(context, path, finding, pool),
-        (Route::Isocline, Scheme::Adaptive) => adaptive::step(context, path, finding, pool),
-        (Route::Isocline, Scheme::Paper) => paper::step(context, path, finding, pool),
-    };
-    attempt.unwrap_or_else(|fault| Progress::Ended(fault.into()))
+        (_, Scheme::Adaptive) => adaptive::step(context, path, finding, pool),
+        (_, Scheme::Paper) => paper::step(context, path, finding, pool),
+    }
 }

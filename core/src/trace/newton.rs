@@ -3,7 +3,7 @@
 //! A step is kept if it lowers |X|, or if it clearly shortens Newton's next step, which no scaling of the equations can
 //! hide (Deuflhard's natural monotonicity test).
 
-use super::{BLIND_CUT, PathState, Progress, StepContext, measure_length, optional};
+use super::{BLIND_CUT, PathState, Progress, Refusal, StepContext, measure_length, optional};
 use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
@@ -153,7 +153,7 @@ impl Iterate<'_> {
     }
 }
 
-pub(super) fn step(
+pub(crate) fn step(
     context: StepContext,
     path: &mut PathState,
     finding: &mut Finding,
@@ -178,7 +178,7 @@ pub(super) fn step(
         if trust.is_due(norm(jet.field), norm(jet.gradient), length) {
             let arrival = (path.state.arc > 0.0).then_some(&*path.tangent);
             let proposal = Proposal { length, reach: NEAR_REACH * length };
-            if context.look_for_zero((u, &mut there), arrival, proposal, finding, pool.scope())?
+            if (context.look_for_zero)((u, &mut there), arrival, proposal, finding, pool.scope())?
                 && path.settles_at(finding)
             {
                 return Ok(Progress::Zero);
@@ -196,6 +196,7 @@ pub(super) fn step(
         } else if trust.judge(at, step, there.field, pool.scope()) {
             break;
         }
+        path.state.refusal = Some(if is_defined { Refusal::NoDescent } else { Refusal::Undefined });
     }
     path.state.trust = trust;
     path.u.copy_from_slice(u);

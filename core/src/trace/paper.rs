@@ -58,7 +58,7 @@ pub(super) fn step(
     }
 
     // The point is reported as it stands. Newton's method only confirms that a zero is near, and says how near.
-    if !context.look_for_zero(
+    if !(context.look_for_zero)(
         (node.u, &mut node.jet),
         Some(tangent),
         Proposal { length, reach: 0.5 * length },

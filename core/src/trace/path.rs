@@ -1,7 +1,7 @@
 //! Where the path stands. All but `u` is ambient, so it passes from chart to chart unchanged.
 
-use super::Progress;
 use super::newton::TrustRegion;
+use super::{Progress, Refusal};
 use crate::coordinates::Coordinates;
 use crate::dimensions::Dimensions;
 use crate::equilibrium::{Finding, Verdict};
@@ -66,6 +66,8 @@ pub(crate) struct StepState {
     pub bearing_uncertainty: f64,
     /// Whether |X| has exceeded the paper's ρ.
     pub armed: bool,
+    /// Whether the bearing and the tangent have been chosen, and whether that was at an equilibrium.
+    pub has_departed: bool,
     pub from_equilibrium: bool,
     /// Whether the path only looks for zeros, so that its curve need not be accurate.
     pub scouts: bool,
@@ -78,6 +80,8 @@ pub(crate) struct StepState {
     /// Why the path ends at the present point, once what lies before it is reported.
     pub ending: Option<Ending>,
     pub latest: Option<Latest>,
+    /// Why the latest piece of work refused a step or a patch, if it did.
+    pub refusal: Option<Refusal>,
 }
 
 /// What is remembered of the latest equilibrium.
@@ -150,10 +154,10 @@ impl<'a> PathState<'a> {
     }
 
     /// Shortens the next step, or ends the path if it cannot be shorter.
-    pub fn reject(&mut self, step: f64, ending: Ending) -> Progress {
-        self.state.step = step;
+    pub fn reject(&mut self, step: f64, refusal: Refusal) -> Progress {
+        (self.state.step, self.state.refusal) = (step, Some(refusal));
         let shortest = SHORTEST_STEP * self.state.length + POINT_GRAIN * norm(self.point);
-        if step > shortest { Progress::Retry } else { Progress::Ended(ending) }
+        if step > shortest { Progress::Retry } else { Progress::Ended(refusal.ending()) }
     }
 
     /// Whether a finding is the latest equilibrium over again, or more of the same set of zeros.

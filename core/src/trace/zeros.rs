@@ -103,7 +103,7 @@ impl Passage<'_> {
         node.tangent(tangent);
         let guess = &*pool.copy(node.jet.frame.point);
         let reach = 0.5 * self.span + if self.context.radius.is_some() { LEARNED_REACH } else { REACH } * length;
-        if !self.context.look_for_zero(
+        if !(self.context.look_for_zero)(
             (node.u, &mut node.jet),
             Some(path.tangent),
             Proposal { length, reach },

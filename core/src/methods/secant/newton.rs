@@ -2,7 +2,7 @@
 
 use super::differences::FORWARD_ERROR;
 use super::transport::{update, write_surprise};
-use super::{Outcome, Stage, Walker, newton_step};
+use super::{Stage, Turn, Walker, newton_step};
 use crate::audit::Proposal;
 use crate::equilibrium::Verdict;
 use crate::geometry::Attempt;
@@ -31,7 +31,7 @@ pub(super) struct NewtonState {
 
 impl Walker<'_, '_> {
     /// Starts from the node, or from the node before it, which is in `root`.
-    pub(super) fn begin_newton(&mut self, from_earlier: bool, reach: f64, pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn begin_newton(&mut self, from_earlier: bool, reach: f64, pool: Pool) -> Attempt<Turn> {
         if !from_earlier {
             self.root.copy_from(&self.node);
         }
@@ -41,7 +41,7 @@ impl Walker<'_, '_> {
         self.newton(pool)
     }
 
-    fn newton(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    fn newton(&mut self, mut pool: Pool) -> Attempt<Turn> {
         let is_reported = self.state.departed || self.context.reports_start;
         let size = newton_step(self.root_model, self.root.field, self.step, pool.scope());
         if !size.is_finite() || distance(self.root.point, self.node.point) > LEASH * self.state.newton.reach {
@@ -62,7 +62,7 @@ impl Walker<'_, '_> {
         self.context.finding.point.copy_from_slice(self.context.batch.buffer.point(0));
         self.context.finding.u.copy_from_slice(self.context.batch.u(0));
         self.state.stage = Stage::Audited(false);
-        Ok(Outcome::Propose(Proposal { length: self.length(), reach: LEASH * self.state.newton.reach }))
+        Ok(Turn::Propose(Proposal { length: self.length(), reach: LEASH * self.state.newton.reach }))
     }
 
     /// Nothing is claimed of a start that is not reported. If the model is far from singular, it is all that the path
@@ -79,7 +79,7 @@ impl Walker<'_, '_> {
         parts.values[parts.weak()] > FORWARD_ERROR * FORWARD_ERROR * parts.strongest
     }
 
-    pub(super) fn judge_newton(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn judge_newton(&mut self, mut pool: Pool) -> Attempt<Turn> {
         self.read_trial();
         let (span, spacing, [surprise, next]) = (norm(self.step), self.spacing(), pool.several(self.step.len()));
         let size = newton_step(self.root_model, self.trial.field, next, pool.scope());
@@ -99,7 +99,7 @@ impl Walker<'_, '_> {
     }
 
     /// An exploration also wants the curvature along the weakest direction, which points to a close twin.
-    pub(super) fn take_audit(&mut self, is_established: bool, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn take_audit(&mut self, is_established: bool, mut pool: Pool) -> Attempt<Turn> {
         let finding = &*self.context.finding;
         if !(is_established
             && finding.verdict.regular
@@ -123,7 +123,7 @@ impl Walker<'_, '_> {
         self.conclude(true, pool)
     }
 
-    pub(super) fn judge_bend(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn judge_bend(&mut self, mut pool: Pool) -> Attempt<Turn> {
         let (offset, finding, mut scope) = (self.bend_offset(), &mut *self.context.finding, pool.scope());
         let [change, back] = scope.several(self.step.len());
         crate::numerics::project(change, finding.basis, self.context.batch.buffer.vector(0));
@@ -135,7 +135,7 @@ impl Walker<'_, '_> {
         self.conclude(true, pool)
     }
 
-    fn conclude(&mut self, found: bool, mut pool: Pool) -> Attempt<Outcome> {
+    fn conclude(&mut self, found: bool, mut pool: Pool) -> Attempt<Turn> {
         let (path, finding) = (&mut *self.context.path, &mut *self.context.finding);
         if !self.state.departed && found {
             path.point.copy_from_slice(finding.point);
@@ -161,6 +161,6 @@ impl Walker<'_, '_> {
                 Route::Newton => path.settles_at(finding),
             };
         let unreported = if path.state.route == Route::Newton { Progress::Retry } else { Progress::Advanced };
-        Ok(Outcome::Progress(if reported { Progress::Zero } else { unreported }))
+        Ok(Turn::Stepped(if reported { Progress::Zero } else { unreported }))
     }
 }

@@ -3,7 +3,7 @@
 //! In flat space they run along the variables, even where totals are held, since only those directions are sure to have
 //! room in a corner of the box.
 
-use super::{Outcome, Stage, Walker};
+use super::{Stage, Turn, Walker};
 use crate::geometry::{Attempt, Fault};
 use crate::numerics::{Decomposition, Pool, add_scaled, all_finite, distance, dot, norm, project, scale, transpose};
 use crate::trace::Route;
@@ -32,7 +32,7 @@ impl Walker<'_, '_> {
     }
 
     /// Measures at the node. `Measure` asks for the node itself too.
-    pub(super) fn ask_differences(&mut self, stage: Stage, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn ask_differences(&mut self, stage: Stage, mut pool: Pool) -> Attempt<Turn> {
         let (directions, system) = (self.directions(), self.context.system);
         let count = directions + usize::from(stage == Stage::Measure && !self.state.backward);
         for slot in 0..count {
@@ -50,7 +50,7 @@ impl Walker<'_, '_> {
         self.ask(stage, count)
     }
 
-    pub(super) fn take_differences(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn take_differences(&mut self, mut pool: Pool) -> Attempt<Turn> {
         let (m, directions, stage) = (self.step.len(), self.directions(), self.state.stage);
         let backward = core::mem::take(&mut self.state.backward);
         if stage == Stage::Measure && !backward {
@@ -92,7 +92,7 @@ impl Walker<'_, '_> {
     }
 
     /// Goes on with a measured model, or asks for the backward half of central differences if it `may_refine`.
-    pub(super) fn judge_model(&mut self, may_refine: bool, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn judge_model(&mut self, may_refine: bool, mut pool: Pool) -> Attempt<Turn> {
         let (m, stage, mut scope) = (self.step.len(), self.state.stage, pool.scope());
         let model = &*self.model;
         let mirrored = scope.copy(model);

@@ -11,17 +11,16 @@ mod solve;
 mod transport;
 mod walk;
 
-use crate::audit::Proposal;
+use super::{Choice, Context, Hint, Mode, Outcome, Resume, Step};
+use crate::audit::{Audit, Proposal};
 use crate::coordinates::Traits;
 use crate::dimensions::Dimensions;
-use crate::equilibrium::Finding;
-use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
-use crate::numerics::{Decomposition, Lu, Pool, Svd, combine, multiply, norm, project, scale, total};
-use crate::sample::{Batch, Retraction};
+use crate::numerics::{Decomposition, Lu, Pool, Svd, combine, norm, project, scale, total, widest_of};
+use crate::sample::Retraction;
 use crate::settings::Settings;
-use crate::system::System;
-use crate::trace::{AT_REST, PathState, Progress, Route, SAME_PLACE, aim, asked_direction};
+use crate::trace::{AT_REST, Progress, Route, SAME_PLACE, aim, asked_direction};
+use core::ops::Range;
 use newton::NewtonState;
 use transport::TransportedPoint;
 
@@ -60,8 +59,9 @@ enum Stage {
     Bend,
 }
 
+/// For a known manifold whose field is [asked for](crate::Field::Asked). It keeps a model of ∇X by secant updates.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Secant {
+pub struct Secant {
     stage: Stage,
     /// Whether ∇X was symmetric at the start.
     symmetric: bool,
@@ -88,34 +88,20 @@ pub(crate) struct Secant {
     newton: NewtonState,
 }
 
-pub(crate) enum Outcome {
+/// What the walker did in one call.
+enum Turn {
     /// The field is needed at the first slots of the batch.
     Ask(usize),
     /// The path has set out, from an equilibrium or not.
     Departed(bool),
     /// The finding's point is to be audited.
     Propose(Proposal),
-    Progress(Progress),
-}
-
-/// What a search lends for one call.
-pub(crate) struct SecantContext<'a, 'b> {
-    pub system: &'a System<'a>,
-    pub settings: &'a Settings,
-    pub path: &'a mut PathState<'b>,
-    pub finding: &'a mut Finding<'b>,
-    pub batch: &'a mut Batch<'b>,
-    /// The point and coordinates around which the batch's coordinates are meant.
-    pub center: &'a mut [f64],
-    pub anchor: &'a mut [f64],
-    pub reversed: bool,
-    /// Whether an equilibrium at the start will be reported.
-    pub reports_start: bool,
+    Stepped(Progress),
 }
 
 struct Walker<'a, 'b> {
     state: &'a mut Secant,
-    context: SecantContext<'a, 'b>,
+    context: Context<'a, 'b>,
     /// Where the path stands, where Newton's method stands, and what is being tried.
     node: TransportedPoint<'a>,
     root: TransportedPoint<'a>,
@@ -137,61 +123,18 @@ impl Secant {
         [m * m, m * m, m, m, m, m, m, 2 * m]
     }
 
-    pub const fn len(dimensions: Dimensions) -> usize {
+    const fn len(dimensions: Dimensions) -> usize {
         3 * total(TransportedPoint::lens(dimensions)) + total(Self::lens(dimensions.m))
     }
 
-    /// With the deepest call: a step that ends in Newton's method, with a transported basis.
-    pub const fn space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
-        Self::len(dimensions)
-            + (n + 5 * m)
-            + Decomposition::space(m)
-            + Retraction::space(dimensions)
-            + m * m
-            + Svd::space(m)
+    /// With an audit, or with the deepest call: a step that ends in Newton's method, with a transported basis.
+    pub(crate) const fn space(dimensions @ Dimensions { n, m }: Dimensions) -> usize {
+        let step = (n + 5 * m) + Decomposition::space(m) + Retraction::space(dimensions) + m * m + Svd::space(m);
+        Self::len(dimensions) + widest_of([step, Audit::resuming_space(dimensions)])
     }
 
-    /// Begins from the user's field and its slopes at the start. `is_forward` says that they were measured as the
-    /// walker would have.
-    pub fn primed(
-        finding: &mut Finding,
-        values: &[f64],
-        slopes: &[f64],
-        scales: &[f64],
-        weights: &[f64],
-        is_forward: bool,
-    ) -> Self {
-        finding.field.copy_from_slice(values);
-        multiply(finding.field, weights);
-        finding.gradient.copy_from_slice(slopes);
-        for (column, &size) in finding.gradient.chunks_exact_mut(values.len()).zip(scales) {
-            multiply(column, weights);
-            scale(column, size);
-        }
-        Self { stage: Stage::Primed { is_forward }, ..Self::default() }
-    }
-
-    /// Begins from a guess of ∇X, or at an equilibrium, which the finding holds.
-    pub fn informed(is_at_rest: bool) -> Self {
-        Self { stage: if is_at_rest { Stage::Resting } else { Stage::Guessed }, ..Self::default() }
-    }
-
-    pub fn hear_audit(&mut self, is_established: bool) {
-        self.stage = Stage::Audited(is_established);
-    }
-
-    pub fn is_between_steps(&self) -> bool {
-        matches!(self.stage, Stage::Begin | Stage::Guessed | Stage::Plan)
-    }
-
-    /// Whether the open request is for a place of its own, and not for differences around one.
-    pub fn is_moving(&self) -> bool {
-        matches!(self.stage, Stage::Guessing | Stage::Step | Stage::Iterate | Stage::Newton | Stage::Measure)
-    }
-
-    /// The front of the pool keeps the walker's arrays from call to call.
-    pub fn resume<'a>(&'a mut self, context: SecantContext<'a, '_>, pool: Pool<'a>) -> Outcome {
-        let (n, m) = (context.center.len(), context.anchor.len());
+    fn walk<'a>(&'a mut self, context: Context<'a, '_>, pool: Pool<'a>) -> Attempt<Turn> {
+        let Dimensions { n, m } = context.dimensions();
         let mut pool = pool.within(Self::space(Dimensions { n, m }));
         let [node, root, trial] = core::array::from_fn(|_| TransportedPoint::new(Dimensions { n, m }, &mut pool));
         let [model, root_model, v, z, step, last_step, offset, beyond] = Self::lens(m).map(|len| pool.claim(len));
@@ -210,7 +153,7 @@ impl Secant {
             offset,
             beyond,
         };
-        let outcome = match walker.state.stage {
+        match walker.state.stage {
             Stage::Begin | Stage::Primed { .. } | Stage::Guessed | Stage::Resting => walker.begin(pool),
             Stage::Guessing => walker.begin_guessed(pool),
             Stage::Iterate => walker.judge_iterate(pool),
@@ -220,8 +163,84 @@ impl Secant {
             Stage::Newton => walker.judge_newton(pool),
             Stage::Audited(is_established) => walker.take_audit(is_established, pool),
             Stage::Bend => walker.judge_bend(pool),
+        }
+    }
+}
+
+impl Choice for Secant {
+    const MODE: Option<Mode> = Some(Mode::Secant);
+
+    fn new(_: Mode, _: &Settings) -> Self {
+        Self::default()
+    }
+
+    fn chosen(&self) -> &dyn Resume {
+        self
+    }
+
+    fn chosen_mut(&mut self) -> &mut dyn Resume {
+        self
+    }
+}
+
+impl Resume for Secant {
+    fn resume(&mut self, mut context: Context, mut pool: Pool) -> Step<Outcome> {
+        // What a flat field has outside the totals' level set shows whether they hold, so it stays whole.
+        if !context.system.is_flat() {
+            context.complete_answers(pool.beyond(Self::len(context.dimensions())))?;
+        }
+        match self.walk(context.lend(), pool.scope())? {
+            Turn::Ask(count) => Ok(Outcome::Ask(0..count)),
+            Turn::Propose(proposal) => Ok(Outcome::Propose(proposal)),
+            Turn::Departed(is_at_rest) => {
+                // It may set out again with a better length scale, which is no news.
+                let is_again = core::mem::replace(&mut context.path.state.has_departed, true);
+                let has_found = is_at_rest && context.reports_start;
+                Ok(if has_found || !is_again { Outcome::Moved { has_found } } else { Outcome::Working })
+            }
+            Turn::Stepped(progress) => {
+                let (outcome, state) = (Outcome::of(progress)?, &mut *context.path.state);
+                match (&outcome, context.budget.take_step()) {
+                    // What the last step met is still reported.
+                    (Outcome::Moved { .. }, counted) => state.ending = state.ending.or(counted.err()),
+                    (_, counted) => counted?,
+                }
+                Ok(outcome)
+            }
+        }
+    }
+
+    fn held_len(&self, dimensions: Dimensions, _: usize) -> usize {
+        Self::len(dimensions)
+    }
+
+    fn restart(&mut self, _: &Settings) {
+        *self = Self::default();
+    }
+
+    fn hear_audit(&mut self, is_established: bool, _: Context) -> Outcome {
+        self.stage = Stage::Audited(is_established);
+        Outcome::Working
+    }
+
+    fn take_hint(&mut self, hint: Hint) {
+        let stage = match hint {
+            Hint::Measured { is_forward } => Stage::Primed { is_forward },
+            Hint::Guessed => Stage::Guessed,
+            Hint::AtRest => Stage::Resting,
         };
-        outcome.unwrap_or_else(|fault| Outcome::Progress(Progress::Ended(Ending::from(fault))))
+        *self = Self { stage, ..Self::default() };
+    }
+
+    fn is_between_steps(&self) -> bool {
+        matches!(self.stage, Stage::Begin | Stage::Guessed | Stage::Plan)
+    }
+
+    /// Differences around a place tell no more than the place itself, which comes last.
+    fn fresh_slots(&self, answered: usize, _: &Settings) -> Range<usize> {
+        let has_moved =
+            matches!(self.stage, Stage::Guessing | Stage::Step | Stage::Iterate | Stage::Newton | Stage::Measure);
+        answered.saturating_sub(usize::from(has_moved))..answered
     }
 }
 
@@ -248,9 +267,9 @@ impl Walker<'_, '_> {
         (measured.max(if noisy { NOISY_SPACING } else { 0.0 }) * self.length()).max(SAME_PLACE * norm(self.node.point))
     }
 
-    fn ask(&mut self, stage: Stage, count: usize) -> Attempt<Outcome> {
+    fn ask(&mut self, stage: Stage, count: usize) -> Attempt<Turn> {
         self.state.stage = stage;
-        Ok(Outcome::Ask(count))
+        Ok(Turn::Ask(count))
     }
 
     /// Puts in a slot the point that `step` leads to from the node or the root. `trial` moves there too.
@@ -303,7 +322,7 @@ impl Walker<'_, '_> {
         may
     }
 
-    fn begin(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    fn begin(&mut self, mut pool: Pool) -> Attempt<Turn> {
         {
             let (path, mut pool) = (&*self.context.path, pool.scope());
             let retraction = Retraction::new(self.context.system, path.point, path.u, path.state.length, &mut pool)?;
@@ -329,7 +348,7 @@ impl Walker<'_, '_> {
         }
     }
 
-    fn begin_guessed(&mut self, pool: Pool) -> Attempt<Outcome> {
+    fn begin_guessed(&mut self, pool: Pool) -> Attempt<Turn> {
         if !self.read_trial() {
             return Err(Fault::NotFinite);
         }
@@ -354,13 +373,13 @@ impl Walker<'_, '_> {
         }
     }
 
-    fn begin_at_rest(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    fn begin_at_rest(&mut self, mut pool: Pool) -> Attempt<Turn> {
         self.adopt_gradient();
         self.node.assume(pool.zeros(self.step.len()), self.context.finding.verdict.energy);
         self.set_out(true, pool)
     }
 
-    fn inspect_start(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    fn inspect_start(&mut self, mut pool: Pool) -> Attempt<Turn> {
         if !norm(self.model).is_finite() {
             return Err(Fault::NotFinite);
         }
@@ -381,7 +400,7 @@ impl Walker<'_, '_> {
     }
 
     /// Chooses the bearing and the tangent.
-    fn set_out(&mut self, at_rest: bool, mut pool: Pool) -> Attempt<Outcome> {
+    fn set_out(&mut self, at_rest: bool, mut pool: Pool) -> Attempt<Turn> {
         let path = &mut *self.context.path;
         if at_rest {
             path.remember(self.context.finding);
@@ -395,6 +414,6 @@ impl Walker<'_, '_> {
         path.set_out(at_rest);
         self.state.level = crate::numerics::dot(self.v, self.node.field);
         (self.state.stage, self.state.departed) = (Stage::Plan, true);
-        Ok(Outcome::Departed(at_rest))
+        Ok(Turn::Departed(at_rest))
     }
 }

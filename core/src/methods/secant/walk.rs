@@ -4,15 +4,16 @@
 //! predicts. The model then corrects across the curve, and learns from each try until little is left to correct.
 
 use super::transport::{update, write_surprise};
-use super::{MOST_FAILURES, Outcome, RESCALE, Secant, Stage, Walker, newton_step};
-use crate::error::Ending;
+use super::{MOST_FAILURES, RESCALE, Secant, Stage, Turn, Walker, newton_step};
 use crate::geometry::Attempt;
 use crate::numerics::{
     NEGLIGIBLE, Pool, add_scaled, combine, difference, distance, dot, eigenvalues, leading_eigenvalues, norm,
     normalize, scale,
 };
 use crate::settings::Derivatives;
-use crate::trace::{BLIND_CUT, Bordered, Controller, Estimate, Progress, Route, Ruling, implicit, isocline_tangent};
+use crate::trace::{
+    BLIND_CUT, Bordered, Controller, Estimate, Progress, Refusal, Route, Ruling, implicit, isocline_tangent,
+};
 
 /// A step is done once its correction is below this share of it. A looser share loses the curve, and saves little.
 const ASTRAY: f64 = 0.02;
@@ -91,7 +92,7 @@ impl Walker<'_, '_> {
         dot(self.v, corrected)
     }
 
-    pub(super) fn plan(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn plan(&mut self, mut pool: Pool) -> Attempt<Turn> {
         if self.context.path.state.route == Route::Newton {
             return self.plan_iterate(pool);
         }
@@ -129,7 +130,7 @@ impl Walker<'_, '_> {
         self.begin_step(pool)
     }
 
-    fn begin_step(&mut self, pool: Pool) -> Attempt<Outcome> {
+    fn begin_step(&mut self, pool: Pool) -> Attempt<Turn> {
         self.root.copy_from(&self.node);
         self.root_model.copy_from_slice(self.model);
         self.last_step.fill(0.0);
@@ -137,7 +138,7 @@ impl Walker<'_, '_> {
         self.try_step(pool)
     }
 
-    fn try_step(&mut self, pool: Pool) -> Attempt<Outcome> {
+    fn try_step(&mut self, pool: Pool) -> Attempt<Turn> {
         self.state.tries += 1;
         match self.aim_at(false, 0, pool) {
             Ok(()) => self.ask(Stage::Step, 1),
@@ -188,7 +189,7 @@ impl Walker<'_, '_> {
         [velocity, rates]
     }
 
-    fn fail(&mut self, share: f64, ending: Ending) -> Outcome {
+    fn fail(&mut self, share: f64, refusal: Refusal) -> Turn {
         (self.state.stage, self.state.failures, self.state.settling) = (Stage::Plan, self.state.failures + 1, None);
         if self.state.age == 0 {
             self.model.copy_from_slice(self.root_model);
@@ -200,14 +201,11 @@ impl Walker<'_, '_> {
             && self.may_rescale(1.0 / RESCALE)
         {
             *self.state = Secant { rescaled: self.state.rescaled, ..Secant::default() };
-            return Outcome::Progress(Progress::Retry);
+            return Turn::Stepped(Progress::Retry);
         }
         // Below the spacing of the differences, a renewed model can tell no more.
-        Outcome::Progress(if step < SHORTEST_STEP * self.spacing() {
-            Progress::Ended(ending)
-        } else {
-            self.context.path.reject(step, ending)
-        })
+        let progress = self.context.path.reject(step, refusal);
+        Turn::Stepped(if step < SHORTEST_STEP * self.spacing() { Progress::Ended(refusal.ending()) } else { progress })
     }
 
     /// Updates the model by the move from the last try, which is in `root`. Writes what the model had not foreseen.
@@ -221,9 +219,9 @@ impl Walker<'_, '_> {
         norm(moved)
     }
 
-    pub(super) fn judge_step(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn judge_step(&mut self, mut pool: Pool) -> Attempt<Turn> {
         if !self.read_trial() {
-            return Ok(self.fail(BLIND_CUT, Ending::NotFinite));
+            return Ok(self.fail(BLIND_CUT, Refusal::Undefined));
         }
         let (m, reach) = (self.step.len(), self.context.path.state.step);
         let [surprise, shift, chord] = pool.several(m);
@@ -238,11 +236,11 @@ impl Walker<'_, '_> {
             let excess = if self.state.push { 0.0 } else { time * norm(shift) / (turn * norm(self.step)) };
             let growth = match Controller::SECANT.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
                 Ruling::Accepted(growth) => growth,
-                Ruling::Rejected(cut) => return Ok(self.fail(cut, Ending::StepTooShort)),
+                Ruling::Rejected(cut) => return Ok(self.fail(cut, Refusal::Inaccurate)),
             };
             if !(self.state.push || self.state.symmetric) && self.corrects_spiral(time, pool.scope()) {
                 let is_spent = self.state.tries >= TRIES;
-                return if is_spent { Ok(self.fail(BLIND_CUT, Ending::StepTooShort)) } else { self.try_step(pool) };
+                return if is_spent { Ok(self.fail(BLIND_CUT, Refusal::Inaccurate)) } else { self.try_step(pool) };
             }
             self.z.copy_from_slice(self.step);
             normalize(self.z);
@@ -254,7 +252,7 @@ impl Walker<'_, '_> {
             if norm(shift) < before - RETURN_GAIN * moved {
                 self.node.copy_from(&self.trial);
             } else if self.state.age > 0 {
-                return Ok(self.fail(1.0, Ending::StepTooShort));
+                return Ok(self.fail(1.0, Refusal::Inaccurate));
             } else {
                 // The curve is lost, but another isocline runs through the node.
                 self.model.copy_from_slice(self.root_model);
@@ -263,7 +261,7 @@ impl Walker<'_, '_> {
                 self.state.level = self.context.path.state.side * normalize(self.v);
             }
             self.state.stage = Stage::Plan;
-            return Ok(Outcome::Progress(Progress::Retry));
+            return Ok(Turn::Stepped(Progress::Retry));
         }
         // λ must be resolved too, or a step could pass two zeros.
         let level_size = norm(self.node.field)
@@ -283,14 +281,14 @@ impl Walker<'_, '_> {
         ];
         let growth = match Controller::SECANT.rule(&estimates) {
             Ruling::Accepted(growth) => growth,
-            Ruling::Rejected(cut) => return Ok(self.fail(cut, Ending::StepTooShort)),
+            Ruling::Rejected(cut) => return Ok(self.fail(cut, Refusal::Inaccurate)),
         };
         // In a stiff field even a small offset gives a force that drowns λ.
         let drowned =
             norm(self.trial.field) > DROWNED * (level.abs() + self.state.level.abs()) && astray > DROWNED_ASTRAY;
         if astray > ASTRAY || (drowned && self.state.tries < DROWNED_TRIES) {
             if self.state.tries >= TRIES {
-                return Ok(self.fail(Controller::SECANT.least, Ending::StepTooShort));
+                return Ok(self.fail(Controller::SECANT.least, Refusal::Inaccurate));
             }
             add_scaled(self.step, (0.5 / astray).min(1.0), shift);
             return self.try_step(pool);
@@ -310,7 +308,7 @@ impl Walker<'_, '_> {
     }
 
     /// Moves the node to the trial, where λ is `level`, and looks for a zero.
-    fn accept(&mut self, growth: f64, mut level: f64, mut pool: Pool) -> Attempt<Outcome> {
+    fn accept(&mut self, growth: f64, mut level: f64, mut pool: Pool) -> Attempt<Turn> {
         (self.state.stage, self.state.failures, self.state.age) = (Stage::Plan, 0, self.state.age + 1);
         self.state.peak = self.state.peak.max(norm(self.trial.field));
         let (path, span, tangent) = (&mut *self.context.path, norm(self.step), pool.zeros(self.node.point.len()));
@@ -346,7 +344,7 @@ impl Walker<'_, '_> {
                 pool,
             );
         }
-        Ok(Outcome::Progress(Progress::Advanced))
+        Ok(Turn::Stepped(Progress::Advanced))
     }
 
     fn attracts(&self, mut pool: Pool) -> bool {

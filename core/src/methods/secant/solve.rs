@@ -1,18 +1,18 @@
 //! Newton's route with a model that secant updates keep, as in Powell's hybrid method (1970).
 
 use super::transport::{update, write_surprise};
-use super::{MODEL_PIVOT, MOST_FAILURES, Outcome, Stage, Walker};
+use super::{MODEL_PIVOT, MOST_FAILURES, Stage, Turn, Walker};
 use crate::error::Ending;
 use crate::geometry::Attempt;
 use crate::numerics::{Lu, Pool, norm};
-use crate::trace::{Iterate, NEAR_REACH, Progress};
+use crate::trace::{Iterate, NEAR_REACH, Progress, Refusal};
 
 /// Once the model has had as many updates as it has columns, a step must leave less than this share of |X|, or counts
 /// as failed.
 const GAIN: f64 = 0.9;
 
 impl Walker<'_, '_> {
-    pub(super) fn plan_iterate(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    pub(super) fn plan_iterate(&mut self, mut pool: Pool) -> Attempt<Turn> {
         let (m, length, mut trust) = (self.step.len(), self.length(), self.context.path.state.trust);
         let is_stale = self.state.age > 0;
         if is_stale && (self.state.failures >= MOST_FAILURES || self.measures_each_step()) {
@@ -28,22 +28,27 @@ impl Walker<'_, '_> {
             return self.begin_newton(false, NEAR_REACH * length, pool);
         }
         if trust.has_halted(length) {
-            return Ok(Outcome::Progress(Progress::Ended(Ending::NoProgress)));
+            return Ok(Turn::Stepped(Progress::Ended(Ending::NoProgress)));
         }
         if self.aim_at(false, 0, pool.scope()).is_ok() {
             return self.ask(Stage::Iterate, 1);
         }
         self.context.path.state.trust.shrink(self.step);
-        Ok(Outcome::Progress(Progress::Retry))
+        self.retry(Refusal::Undefined)
     }
 
-    pub(super) fn judge_iterate(&mut self, mut pool: Pool) -> Attempt<Outcome> {
+    fn retry(&mut self, refusal: Refusal) -> Attempt<Turn> {
+        self.context.path.state.refusal = Some(refusal);
+        Ok(Turn::Stepped(Progress::Retry))
+    }
+
+    pub(super) fn judge_iterate(&mut self, mut pool: Pool) -> Attempt<Turn> {
         self.state.stage = Stage::Plan;
         let (m, is_defined, mut scope) = (self.step.len(), self.read_trial(), pool.scope());
         let (path, surprise) = (&mut *self.context.path, scope.zeros(m));
         if !is_defined {
             path.state.trust.shrink(self.step);
-            return Ok(Outcome::Progress(Progress::Retry));
+            return self.retry(Refusal::Undefined);
         }
         let factors = Lu::regularized(scope.copy(self.model), m, MODEL_PIVOT, &mut scope);
         let at = Iterate { basis: self.node.basis, field: self.node.field, gradient: self.model, factors: &factors };
@@ -55,13 +60,13 @@ impl Walker<'_, '_> {
         let is_poor = !(is_kept && path.state.trust.is_on_course() && gains);
         (self.state.age, self.state.failures) = (self.state.age + 1, if is_poor { self.state.failures + 1 } else { 0 });
         if !is_kept {
-            return Ok(Outcome::Progress(Progress::Retry));
+            return self.retry(Refusal::NoDescent);
         }
 
         self.node.copy_from(&self.trial);
         path.u.copy_from_slice(self.node.u);
         path.observe(self.node.energy(), self.node.basis, self.node.field, pool.scope());
         path.jump(self.node.point, pool);
-        Ok(Outcome::Progress(Progress::Advanced))
+        Ok(Turn::Stepped(Progress::Advanced))
     }
 }

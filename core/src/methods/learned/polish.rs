@@ -1,17 +1,17 @@
 //! Has a zero of a learned chart audited. Where only samples can be had, or they must average noise away, it polishes
 //! the zero on ever smaller patches around it instead, for as long as that helps.
 
-use super::cycle::{Purpose, Task};
-use super::engine::Engine;
-use crate::audit::{Audit, Proposal};
+use super::cycle::{Cycle, Purpose, Task};
+use crate::audit::Proposal;
 use crate::equilibrium::Verdict;
 use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{FitOptions, LearnedChart, Model, fit};
+use crate::methods::Outcome;
 use crate::numerics::{NEGLIGIBLE, Pool, Svd, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{Sampler, Scheme, fewest_samples};
-use crate::system::{Manifold, System};
+use crate::system::Manifold;
 use crate::trace::{POINT_GRAIN, SAME_PLACE, examine};
 
 /// The factor of errors from a cloud without noise.
@@ -49,76 +49,74 @@ pub(super) struct Polish {
     arc: f64,
 }
 
-impl Engine<'_> {
+impl Cycle<'_, '_> {
     /// Half as many again as a quadratic has terms, and a few to judge the fit by.
     pub fn polish_size(&self) -> usize {
-        (fewest_samples(self.run.sizes.m) * 3 / 2).min(self.patch_size())
+        (fewest_samples(self.context.dimensions().m) * 3 / 2).min(self.patch_size())
     }
 
     /// A slow manifold is only approximate, so a zero of the tangent part may still lie off the true equilibrium.
     fn off_sheet(&self, jet: &Jet, mut pool: Pool) -> f64 {
-        let m = self.run.sizes.m;
-        if self.run.settings.sampler != Sampler::Relaxation {
+        let m = self.context.dimensions().m;
+        if self.context.settings.sampler != Sampler::Relaxation {
             return 0.0;
         }
         (2.0 * jet.normal / Svd::new(jet.gradient, m, &mut pool).values[m - 1].max(NEGLIGIBLE))
-            .min(self.path.state.length)
+            .min(self.context.path.state.length)
     }
 
     /// A cloud's samples may come in clumps, and leaving one out then says too little about the gaps between them.
     fn margin(&self) -> f64 {
-        if self.is_cloud() && self.run.patch.noise.is_none() { CLUMP_MARGIN } else { 1.0 }
+        if self.is_cloud() && self.patch.noise.is_none() { CLUMP_MARGIN } else { 1.0 }
     }
 
-    pub fn begin_polish(&mut self, system: &System, chart: &LearnedChart, mut pool: Pool) {
-        let mut jet = Jet::new(self.dimensions(), &mut pool);
-        if chart.jet(self.finding.u, &mut jet, pool.scope()).is_ok() {
-            self.finding.verdict.error += self.off_sheet(&jet, pool.scope());
+    pub fn begin_polish(&mut self, chart: &LearnedChart, mut pool: Pool) -> Outcome {
+        let mut jet = Jet::new(self.context.dimensions(), &mut pool);
+        if chart.jet(self.context.finding.u, &mut jet, pool.scope()).is_ok() {
+            self.context.finding.verdict.error += self.off_sheet(&jet, pool.scope());
         }
-        self.finding.verdict.error *= self.margin();
-        let patch = &mut self.run.patch;
+        self.context.finding.verdict.error *= self.margin();
+        let patch = &mut *self.patch;
         let radius = patch.fit.spread.radius;
         patch.polish = Polish {
-            rate_uncertainty: self.finding.verdict.error / radius,
+            rate_uncertainty: self.context.finding.verdict.error / radius,
             ragged: patch.ragged,
-            arc: self.finding.verdict.arc,
+            arc: self.context.finding.verdict.arc,
             ..Polish::default()
         };
-        if matches!(system.manifold, Manifold::Unknown) || patch.noise.is_some() {
-            return self.order_polish(system, radius, pool);
+        if matches!(self.context.system.manifold, Manifold::Unknown) || patch.noise.is_some() {
+            return self.order_polish(radius, pool);
         }
         patch.polish.displaced = true;
         let (length, reach) = (
-            self.path.state.length,
-            (ERRORS_SPANNED * self.finding.verdict.error).max(LEAST_REACH * radius).min(radius),
+            self.context.path.state.length,
+            (ERRORS_SPANNED * self.context.finding.verdict.error).max(LEAST_REACH * radius).min(radius),
         );
-        let reach = if self.run.settings.scheme == Scheme::Paper { radius } else { reach };
-        self.center.copy_from_slice(self.finding.point);
-        let is_placed =
-            crate::geometry::settle_on(system, self.finding.point, self.anchor, true, length, pool.scope()).is_ok();
-        self.finding.u.copy_from_slice(self.anchor);
-        if is_placed {
-            self.run.audit = Some(Audit::new(Proposal { length, reach }, &self.run.settings));
-        } else {
-            self.resume_path(false, pool);
-        }
+        let reach = if self.context.settings.scheme == Scheme::Paper { radius } else { reach };
+        self.context.center.copy_from_slice(self.context.finding.point);
+        let is_placed = self.source.settle_center(self.context.lend(), pool);
+        // The center keeps the chart's own zero, at which the paper's scheme stands.
+        self.context.center.swap_with_slice(self.context.finding.point);
+        self.context.finding.u.copy_from_slice(self.context.anchor);
+        self.patch.task = Task::Audit;
+        if is_placed { Outcome::Propose(Proposal { length, reach }) } else { self.resume_path(false) }
     }
 
-    pub fn hear_audit(&mut self, is_established: bool, pool: Pool) {
-        self.finding.verdict.arc = self.run.patch.polish.arc;
-        if is_established && self.run.settings.scheme == Scheme::Paper {
-            self.finding.stand_at(self.center, self.path.coordinates);
-            (self.finding.verdict.residual, self.finding.verdict.shown_residual) =
-                (self.path.state.speed, self.path.state.speed);
+    pub fn hear_audit(&mut self, is_established: bool) -> Outcome {
+        self.context.finding.verdict.arc = self.patch.polish.arc;
+        if is_established && self.context.settings.scheme == Scheme::Paper {
+            self.context.finding.stand_at(self.context.center, self.context.path.coordinates);
+            (self.context.finding.verdict.residual, self.context.finding.verdict.shown_residual) =
+                (self.context.path.state.speed, self.context.path.state.speed);
         }
-        self.resume_path(is_established, pool);
+        self.resume_path(is_established)
     }
 
     /// Orders a patch within `radius`, or concludes.
-    fn order_polish(&mut self, system: &System, radius: f64, mut pool: Pool) {
-        let (verdict, settings, patch) = (*self.finding.verdict, &self.run.settings, &self.run.patch);
+    fn order_polish(&mut self, radius: f64, mut pool: Pool) -> Outcome {
+        let (verdict, settings, patch) = (*self.context.finding.verdict, self.context.settings, &self.patch);
         let (cloud, noisy) = (self.is_cloud(), patch.noise.is_some());
-        let floor = SAME_PLACE * self.path.state.length + POINT_GRAIN * norm(self.finding.point);
+        let floor = SAME_PLACE * self.context.path.state.length + POINT_GRAIN * norm(self.context.finding.point);
         // A cloud is always asked once more, since only its keeper knows whether there is data at the zero. And a
         // degenerate zero may be a weak field that the patch did not resolve, so it must last through smaller ones.
         let most_rounds = match verdict.regular {
@@ -138,103 +136,104 @@ impl Engine<'_> {
         };
         let thorough = cloud || noisy || !verdict.regular || patch.polish.thorough;
         let count = if thorough { self.patch_size() } else { self.polish_size() };
-        self.center.copy_from_slice(self.finding.point);
-        if done || !self.order(system, Purpose::Polish, PatchSize { radius, count }, pool.scope()) {
-            self.conclude_polish(system, true, pool);
-        }
+        self.context.center.copy_from_slice(self.context.finding.point);
+        let ordered = if done { None } else { self.order(Purpose::Polish, PatchSize { radius, count }, pool.scope()) };
+        ordered.unwrap_or_else(|| self.conclude_polish(true, pool))
     }
 
-    fn conclude_polish(&mut self, system: &System, found: bool, mut pool: Pool) {
-        if matches!(system.manifold, Manifold::Parameterized(_)) {
+    fn conclude_polish(&mut self, found: bool, pool: Pool) -> Outcome {
+        if matches!(self.context.system.manifold, Manifold::Parameterized(_)) {
             // Whoever starts from this equilibrium needs the manifold's coordinates, not the chart's.
-            let point = pool.copy(self.finding.point);
-            let _ = crate::geometry::settle_on(system, point, self.anchor, true, self.path.state.length, pool.scope());
-            self.finding.u.copy_from_slice(self.anchor);
+            self.context.center.copy_from_slice(self.context.finding.point);
+            self.source.settle_center(self.context.lend(), pool);
+            self.context.finding.u.copy_from_slice(self.context.anchor);
         }
-        self.resume_path(found, pool);
+        self.resume_path(found)
     }
 
-    fn resume_path(&mut self, found: bool, pool: Pool) {
-        let patch = &mut self.run.patch;
-        (patch.purpose, patch.ragged) = (Purpose::Cover, patch.polish.ragged);
+    fn resume_path(&mut self, has_found: bool) -> Outcome {
+        let patch = &mut *self.patch;
+        (patch.order.purpose, patch.ragged) = (Purpose::Cover, patch.polish.ragged);
         patch.task =
             if patch.polish.displaced || patch.polish.rounds > 0 { Task::Fit { fresh: 0 } } else { Task::Trace };
         patch.polish.displaced = patch.task != Task::Trace;
-        self.arrive(found, pool);
+        Outcome::Moved { has_found }
     }
 
-    pub fn fit_polish(&mut self, system: &System, fresh: usize, mut pool: Pool) {
-        let (m, best, cloud) = (self.run.sizes.m, *self.finding.verdict, self.is_cloud());
-        self.run.patch.polish.rounds += 1;
-        self.run.work.samples += fresh as u64;
+    pub fn fit_polish(&mut self, fresh: usize, mut pool: Pool) -> Outcome {
+        let (m, best, cloud) = (self.context.dimensions().m, *self.context.finding.verdict, self.is_cloud());
+        self.patch.polish.rounds += 1;
+        self.context.budget.work.samples += fresh as u64;
         let fitted = (fresh >= fewest_samples(m))
-            .then(|| fit(self.batch.buffer.first(fresh), m, FitOptions::PLAIN, pool.scope()));
+            .then(|| fit(self.context.batch.buffer.first(fresh), m, FitOptions::PLAIN, pool.scope()));
         let Some(fit) = fitted.flatten() else {
             // There is no zero where the field is undefined.
-            return self.conclude_polish(system, !self.run.patch.ragged, pool);
+            return self.conclude_polish(!self.patch.ragged, pool);
         };
-        self.run.work.charts += 1;
+        self.context.budget.work.charts += 1;
         let (radius, mut pool) = (fit.spread.radius, pool.scope());
-        let model = Model::new(self.dimensions(), &fit, &mut pool);
-        let (mut chart, mut jet, u) = (self.chart(&model, &fit), Jet::new(self.dimensions(), &mut pool), pool.zeros(m));
+        let model = Model::new(self.context.dimensions(), &fit, &mut pool);
+        let (mut chart, mut jet, u) =
+            (self.chart(&model, &fit), Jet::new(self.context.dimensions(), &mut pool), pool.zeros(m));
         chart.limit = f64::INFINITY;
-        let arrival = best.arc.gt(&0.0).then_some(&*self.path.tangent);
-        let verdict = chart.find(self.finding.point, u, &mut jet.frame, pool.scope());
+        let arrival = best.arc.gt(&0.0).then_some(&*self.context.path.tangent);
+        let verdict = chart.find(self.context.finding.point, u, &mut jet.frame, pool.scope());
         let verdict =
             verdict.and_then(|_| examine(&chart, u, &mut jet, arrival, radius, radius, pool.scope())).ok().flatten();
         // A stiff field may need a whole patch to gain, and a made-up zero needs one to be refuted.
-        let refinable = !cloud && self.run.patch.noise.is_none() && best.error > REFINED * self.path.state.length;
+        let refinable = !cloud && self.patch.noise.is_none() && best.error > REFINED * self.context.path.state.length;
         let gained = verdict.is_some_and(|verdict| verdict.regular && verdict.error < GAIN * best.error);
-        if refinable && best.regular && !gained && !core::mem::replace(&mut self.run.patch.polish.thorough, true) {
-            return self.order_polish(system, 2.0 * radius, pool);
+        if refinable && best.regular && !gained && !core::mem::replace(&mut self.patch.polish.thorough, true) {
+            return self.order_polish(2.0 * radius, pool);
         }
         let trusted = fit.roughness() * fit.relative_amplitude < TRUSTED;
         let Some(mut verdict) = verdict else {
-            return self.conclude_polish(system, best.regular && !trusted, pool);
+            return self.conclude_polish(best.regular && !trusted, pool);
         };
         if cloud && chart.uncertainty(u, &jet, pool.scope()).outside {
             // The nearest samples may all lie on the dense side of a zero that sparser ones do surround.
-            if !core::mem::replace(&mut self.run.patch.polish.thorough, true) {
+            if !core::mem::replace(&mut self.patch.polish.thorough, true) {
                 let order = PatchSize {
-                    radius: NOISY_SHRINKING * self.run.patch.fit.spread.radius.max(SURROUNDING * radius),
+                    radius: NOISY_SHRINKING * self.patch.fit.spread.radius.max(SURROUNDING * radius),
                     count: self.patch_size(),
                 };
-                if self.order(system, Purpose::Polish, order, pool.scope()) {
-                    return;
+                if let Some(ordered) = self.order(Purpose::Polish, order, pool.scope()) {
+                    return ordered;
                 }
             }
-            self.path.state.ending = Some(Ending::DataEdge);
-            return self.conclude_polish(system, false, pool);
+            self.context.path.state.ending = Some(Ending::DataEdge);
+            return self.conclude_polish(false, pool);
         }
         verdict.error += self.off_sheet(&jet, pool.scope());
-        let gap = distance(jet.frame.point, self.finding.point);
+        let gap = distance(jet.frame.point, self.context.finding.point);
         verdict.error *= self.margin();
-        if !verdict.isolated && (cloud || self.run.patch.noise.is_some()) {
+        if !verdict.isolated && (cloud || self.patch.noise.is_some()) {
             // The data cannot tell a set of zeros from a weak field, nor where along it a zero lies.
             verdict.error += radius;
         }
         if best.regular && if verdict.regular { verdict.error >= best.error } else { !refinable } {
             // Two estimates that disagree are both uncertain.
-            self.finding.verdict.error = if verdict.regular { best.error.max(gap - verdict.error) } else { best.error };
-            return self.conclude_polish(system, true, pool);
+            self.context.finding.verdict.error =
+                if verdict.regular { best.error.max(gap - verdict.error) } else { best.error };
+            return self.conclude_polish(true, pool);
         }
-        let polish = &mut self.run.patch.polish;
+        let polish = &mut self.patch.polish;
         if best.regular && !verdict.regular {
             polish.rounds = 1;
         }
         if verdict.error / radius < polish.rate_uncertainty || !(best.regular && verdict.regular) {
             polish.rate_uncertainty = verdict.error / radius;
-            self.finding.fill(u, &jet, Verdict { arc: best.arc, ..verdict });
+            self.context.finding.fill(u, &jet, Verdict { arc: best.arc, ..verdict });
         } else {
-            self.finding.point.copy_from_slice(jet.frame.point);
-            *self.finding.verdict =
+            self.context.finding.point.copy_from_slice(jet.frame.point);
+            *self.context.finding.verdict =
                 Verdict { arc: best.arc, rate_error: best.rate_error, rate_share: best.rate_share, ..verdict };
         }
-        self.finding.verdict.energy = verdict.energy.or(best.energy);
+        self.context.finding.verdict.energy = verdict.energy.or(best.energy);
         if best.regular && verdict.regular && !gained {
-            self.conclude_polish(system, true, pool)
+            self.conclude_polish(true, pool)
         } else {
-            self.order_polish(system, radius, pool)
+            self.order_polish(radius, pool)
         }
     }
 }

@@ -1,17 +1,16 @@
 //! Whether a chart's fit is good enough, what radius would suit it better, and how much of its error is noise.
 
-use super::cycle::{Purpose, Resolution, Task};
-use super::engine::Engine;
+use super::cycle::{Cycle, Purpose, Resolution, Task};
 use super::patches::{NARROWER, WIDER};
 use crate::dimensions::Dimensions;
 use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{Fit, FitOptions, LearnedChart, fit};
+use crate::methods::{Outcome, Step};
 use crate::numerics::{NEGLIGIBLE, Pool, Svd, combine, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{default_samples, fewest_samples};
-use crate::system::System;
-use crate::trace::Estimate;
+use crate::trace::{Estimate, Refusal};
 
 /// The most by which the target is eased for few samples.
 const MOST_EASING: f64 = 10.0;
@@ -88,30 +87,30 @@ const WEAK_ORDER: f64 = 5.0;
 /// The most relative error with which any chart is used.
 const USABLE: f64 = 0.25;
 
-impl Engine<'_> {
+impl Cycle<'_, '_> {
     /// Fewer samples than usual could reach the usual error only on tiny patches.
     pub fn target(&self) -> f64 {
-        let shortage = (default_samples(self.run.sizes.m) as f64 / self.patch_size() as f64).max(1.0);
+        let shortage = (default_samples(self.context.dimensions().m) as f64 / self.patch_size() as f64).max(1.0);
         TARGET * (shortage * shortage).min(MOST_EASING)
     }
 
     /// The part of a fit's relative error that the known noise does not explain.
     pub fn misfit(&self, fit: &Fit) -> f64 {
-        let [points, vectors] = self.run.patch.noise.unwrap_or([0.0; 2]);
-        let expected = norm(&[vectors * libm::sqrt(self.run.sizes.m as f64), points * fit.rate]);
+        let [points, vectors] = self.patch.noise.unwrap_or([0.0; 2]);
+        let expected = norm(&[vectors * libm::sqrt(self.context.dimensions().m as f64), points * fit.rate]);
         let explained = VECTOR_NOISES * expected / (fit.roughness() * fit.amplitude + NEGLIGIBLE);
         let field = fit.roughness() * fit.relative_amplitude * libm::sqrt((1.0 - explained * explained).max(0.0));
-        let shape =
-            (fit.point_scatter - POINT_NOISES * points * libm::sqrt(self.run.sizes.n as f64)) / fit.spread.radius;
+        let shape = (fit.point_scatter - POINT_NOISES * points * libm::sqrt(self.context.dimensions().n as f64))
+            / fit.spread.radius;
         // A patch that curls too far is no graph over any plane.
-        let curl = fit.spread.rest - points * libm::sqrt(self.run.sizes.n as f64) / fit.spread.radius;
+        let curl = fit.spread.rest - points * libm::sqrt(self.context.dimensions().n as f64) / fit.spread.radius;
         field.max(SHAPE_WEIGHT * shape).max(TARGET * libm::pow(curl.max(0.0) / MOST_CURL, FIT_ORDER))
     }
 
-    /// Sets the next radius. False if the patch must be ordered again.
-    pub fn accepts(&mut self, system: &System, fit: &Fit, pool: Pool) -> bool {
+    /// Sets the next radius. If the patch must be ordered again, returns what happens instead.
+    pub fn refuse_misfit(&mut self, fit: &Fit, pool: Pool) -> Option<Step<Outcome>> {
         let (misfit, cloud, radius) = (self.misfit(fit) * TARGET / self.target(), self.is_cloud(), fit.spread.radius);
-        let (patch, path) = (&mut self.run.patch, &mut self.path);
+        let (patch, path) = (&mut *self.patch, &mut *self.context.path);
         let blur = fit.typical * fit.relative_amplitude;
         // Near a crossing of isoclines, a small error decides which one the path takes.
         let target = if path.state.crossing.is_some_and(|ahead| ahead < CROSSING_RADII * radius) {
@@ -127,36 +126,31 @@ impl Engine<'_> {
         let gappy = cloud && fit.typical > GAPPY * libm::sqrt(fit.nugget);
         let factor = if gappy && misfit > TARGET { GAP_GROWTH } else { factor };
         if gappy && misfit > ACCEPTED && patch.failures < 3 {
-            self.retry_patch(WIDER, Ending::PoorFit);
-            return false;
+            return Some(self.retry_patch(WIDER, Refusal::PoorFit));
         }
         if misfit > if smallest { USABLE } else { ACCEPTED } {
             patch.tuning = None;
-            if smallest && !core::mem::replace(&mut patch.centered, true) {
+            return Some(if smallest && !core::mem::replace(&mut patch.centered, true) {
                 // Ahead of the path the samples may be sparse, and the patch that surrounds that place far too wide.
-                self.retry_patch(NARROWER, Ending::PoorFit);
+                self.retry_patch(NARROWER, Refusal::PoorFit)
             } else if smallest {
-                self.end(Ending::PoorFit);
+                Err(Ending::PoorFit)
             } else if !patch.noise_estimated && patch.failures >= 1 {
-                patch.noise_estimated = true;
-                self.center.copy_from_slice(path.point);
+                (patch.noise_estimated, path.state.refusal) = (true, Some(Refusal::PoorFit));
+                self.context.center.copy_from_slice(path.point);
                 let order = PatchSize {
                     radius: (NOISE_PATCH * radius).max(NOISE_PATCH_FLOOR * norm(path.point)),
                     count: self.polish_size(),
                 };
-                if !self.order(system, Purpose::Noise, order, pool) {
-                    self.end(Ending::Evaluations);
-                }
+                self.order(Purpose::Noise, order, pool).ok_or(Ending::Evaluations)
             } else {
-                self.retry_patch(factor.clamp(DEEPEST_CUT, MILDEST_CUT), Ending::PoorFit);
-            }
-            return false;
+                self.retry_patch(factor.clamp(DEEPEST_CUT, MILDEST_CUT), Refusal::PoorFit)
+            });
         }
         if blur > USABLE {
-            self.retry_patch(2.0, Ending::PoorFit);
-            return false;
+            return Some(self.retry_patch(2.0, Refusal::Noisy));
         }
-        if !self.run.departed && self.run.settings.radius.is_none() {
+        if !path.state.has_departed && self.context.settings.radius.is_none() {
             path.state.length = patch.radius;
         }
         let linear = fit.bend < LINEAR && fit.spread.rest < LINEAR;
@@ -172,30 +166,35 @@ impl Engine<'_> {
         patch.radius = (patch.radius * factor.clamp(LEAST_FACTOR, growth)).min(most.max(patch.radius));
         (patch.tuning, patch.limit) =
             (Some(fit.tuning).filter(|_| !linear), (EDGE_ERRORS * blur).max(EDGE_TARGETS * TARGET));
-        true
+        None
     }
 
     /// A stiff field can fit well as a whole while its weakest direction drowns in the error, and then zeros are
-    /// missed or made up. Shrinks the radius for that. False if the patch must be ordered again.
-    pub fn resolves(&mut self, chart: &LearnedChart, fit: &Fit, jet: &Jet, mut pool: Pool) -> bool {
-        let (m, radius, cloud, departed) = (self.run.sizes.m, fit.spread.radius, self.is_cloud(), self.run.departed);
-        let (svd, weak) = (Svd::new(jet.gradient, m, &mut pool), pool.zeros(self.run.sizes.n));
+    /// missed or made up. Shrinks the radius for that. If the patch must be ordered again, returns what happens instead.
+    pub fn refuse_unresolved(
+        &mut self,
+        chart: &LearnedChart,
+        fit: &Fit,
+        jet: &Jet,
+        mut pool: Pool,
+    ) -> Option<Step<Outcome>> {
+        let (m, radius, cloud, departed) =
+            (self.context.dimensions().m, fit.spread.radius, self.is_cloud(), self.context.path.state.has_departed);
+        let (svd, weak) = (Svd::new(jet.gradient, m, &mut pool), pool.zeros(self.context.dimensions().n));
         combine(weak, jet.frame.basis, svd.left(m - 1));
         let uncertainty = fit.typical * fit.amplitude * chart.uncertainty_share(weak, pool);
-        let (patch, speed) = (&mut self.run.patch, norm(jet.field));
+        let (patch, speed) = (&mut *self.patch, norm(jet.field));
         let blur = uncertainty / (speed + svd.values[m - 1] * radius + SINGULAR * svd.values[0] * radius + NEGLIGIBLE);
         if patch.noise.is_some() && fit.rate * radius < ABOVE_NOISE * fit.typical * fit.amplitude {
             // The path would follow the noise.
-            self.retry_patch(NOISE_WIDENING, Ending::PoorFit);
-            return false;
+            return Some(self.retry_patch(NOISE_WIDENING, Refusal::Noisy));
         }
         if patch.noise.is_some() || (cloud && radius > SMALLEST_PATCH * patch.order.radius) {
-            return true;
+            return None;
         }
-        let guessed = !departed && self.run.settings.radius.is_none();
+        let guessed = !departed && self.context.settings.radius.is_none();
         if guessed && fit.bend < LINEAR && speed > FAR_ZERO * fit.rate * radius && patch.failures < 3 && !cloud {
-            self.retry_patch(RESCALE, Ending::PoorFit);
-            return false;
+            return Some(self.retry_patch(RESCALE, Refusal::TinyPatch));
         }
         match patch.resolution {
             // A field that is far steeper over the patch than at the point has features below the patch's scale.
@@ -204,16 +203,17 @@ impl Engine<'_> {
                     radius * Estimate { error: blur, aim: WEAK_TARGET, order: WEAK_ORDER }.factor().max(WEAK_FACTOR),
                 );
                 patch.resolution = Resolution::Resolved;
-                true
+                None
             }
             // At a degenerate zero no radius resolves the field.
             Resolution::Abandoned { first } => {
                 patch.radius = first;
-                true
+                None
             }
             Resolution::Shrinking { tries, first } if tries >= if departed { 3 } else { 9 } => {
                 (patch.resolution, patch.radius, patch.task) = (Resolution::Abandoned { first }, first, Task::Order);
-                false
+                self.context.path.state.refusal = Some(Refusal::Unresolved);
+                Some(Ok(Outcome::Working))
             }
             tried => {
                 patch.resolution = match tried {
@@ -221,16 +221,17 @@ impl Engine<'_> {
                     _ => Resolution::Shrinking { tries: 1, first: radius },
                 };
                 (patch.radius, patch.task) = (radius * if departed { WEAK_CUT } else { FIRST_WEAK_CUT }, Task::Order);
-                false
+                self.context.path.state.refusal = Some(Refusal::Unresolved);
+                Some(Ok(Outcome::Working))
             }
         }
     }
 
     /// Takes what a linear fit leaves of a tiny patch as the noise, if rounding cannot explain it.
-    pub fn estimate_noise(&mut self, fresh: usize, pool: Pool) {
-        let Dimensions { n, m } = self.dimensions();
-        let (samples, patch) = (self.batch.buffer.first(fresh), &mut self.run.patch);
-        self.run.work.samples += fresh as u64;
+    pub fn estimate_noise(&mut self, fresh: usize, pool: Pool) -> Step<Outcome> {
+        let Dimensions { n, m } = self.context.dimensions();
+        let (samples, patch) = (self.context.batch.buffer.first(fresh), &mut *self.patch);
+        self.context.budget.work.samples += fresh as u64;
         if fresh >= fewest_samples(m)
             && let Some(fit) = fit(samples, m, FitOptions::PLAIN, pool)
         {
@@ -246,6 +247,6 @@ impl Engine<'_> {
             patch.noise = (scattered || fit.roughness() * fit.relative_amplitude > NOISY).then_some([points, vectors]);
         }
         let factor = if patch.noise.is_some() { WIDER } else { NARROWER };
-        self.retry_patch(factor, Ending::PoorFit);
+        self.retry_patch(factor, if self.patch.noise.is_some() { Refusal::Noisy } else { Refusal::PoorFit })
     }
 }
