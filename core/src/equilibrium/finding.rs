@@ -207,7 +207,11 @@ impl<'a> Stored<'a> {
 
     /// The point in the user's variables.
     pub fn shown(&self) -> &'a [f64] {
-        self.array(1)
+        Self::shown_in(self.numbers, self.dimensions.n)
+    }
+
+    pub fn shown_in(numbers: &[f64], n: usize) -> &[f64] {
+        &numbers[n..2 * n]
     }
 
     pub fn u(&self) -> &'a [f64] {

@@ -5,7 +5,7 @@ use crate::coordinates::wrapped;
 use crate::numerics::norm;
 
 /// A search's finds are one within this many times their errors, which on learned charts are only standard ones.
-const ERRORS_APART: f64 = 3.0;
+pub(crate) const ERRORS_APART: f64 = 3.0;
 /// Two points of one set of zeros agree in energy to this fraction of it, and of what ∇X changes over the length scale.
 const SAME_ENERGY: f64 = 1e-6;
 

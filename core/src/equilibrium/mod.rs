@@ -11,7 +11,7 @@ pub use candidate::{Candidate, Doubt};
 pub(crate) use eigenvectors::Eigenvectors;
 pub(crate) use finding::{Finding, Stored, Verdict, remark};
 #[allow(unused_imports)]
-pub(crate) use identity::Location;
+pub(crate) use identity::{ERRORS_APART, Location};
 pub use kind::Kind;
 pub(crate) use kind::{Signs, signs};
 

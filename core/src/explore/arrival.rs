@@ -21,7 +21,7 @@ const ALIGNED: f64 = 0.9;
 
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
     pub(super) fn destination(&self, here: Position, mut pool: Pool) -> Option<(usize, Stored<'_>)> {
-        let (m, [image, way]) = (self.dimension(), pool.several(self.sizes.n));
+        let (m, [image, way, center]) = (self.dimension(), pool.several(self.sizes.n));
         let mut way_to = |known: &Stored, way: &mut [f64]| {
             image.copy_from_slice(known.point());
             here.coordinates.nearest_image(image, here.point);
@@ -32,11 +32,17 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             known.coordinates.scales() == here.coordinates.scales()
                 && known.coordinates.weights() == here.coordinates.weights()
         };
-        let (place, known) = self
-            .finds()
-            .enumerate()
-            .filter(|(_, known)| has_same_map(known))
-            .min_by_key(|(_, known)| way_to(known, way).to_bits())?;
+        let mut nearest = (f64::INFINITY.to_bits(), None);
+        center.copy_from_slice(here.point);
+        here.coordinates.to_user(center);
+        self.index.around(center, here.coordinates, &|place| self.point(place), &mut |place| {
+            let known = self.stored(place);
+            if has_same_map(&known) {
+                nearest = nearest.min((way_to(&known, way).to_bits(), Some(place)));
+            }
+            f64::from_bits(nearest.0)
+        });
+        let (place, known) = nearest.1.map(|place| (place, self.stored(place)))?;
         let (gap, length) = (way_to(&known, way), self.records[place].length.min(self.bend));
         let is_approaching = match here.route {
             Route::Flow => known.verdict.kind == Kind::Sink && gap <= ORBIT_REACH * length,

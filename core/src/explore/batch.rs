@@ -75,9 +75,8 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
 
     fn next_follow_up(&mut self) -> Option<Leg> {
         self.planner.means.filter(|means| means.is_flat && means.mode == Mode::Secant)?;
-        while let Some(i) = self.records.iter().position(|record| !record.is_followed_up) {
-            let record = &mut self.records[i];
-            record.is_followed_up = true;
+        for (i, record) in self.records.iter().enumerate().skip(self.planner.followed_up) {
+            self.planner.followed_up += 1;
             if record.verdict.regular && TWIN_REACH * record.length * record.verdict.weak_curvature.abs() > 1.0 {
                 return Some(Leg::new(Base::Equilibrium(i), Outset::Twin, Route::Newton));
             }

@@ -2,7 +2,7 @@
 
 use super::{Closure, Explorer, Record};
 use crate::coordinates::Coordinates;
-use crate::equilibrium::Stored;
+use crate::equilibrium::{ERRORS_APART, Stored};
 
 /// The lowest of many like estimates of an error is too low, so a find must be clearly more accurate. Scales that do
 /// not suit a place can make a regular zero look degenerate, but not the reverse.
@@ -15,21 +15,34 @@ fn replaces(old: &Stored, new: &Stored) -> bool {
 }
 
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
+    /// The known equilibrium that a find is, if any.
+    fn identify(&self, found: &Stored, length: f64) -> Option<usize> {
+        let (map, mut best) = (self.coordinates()?, None::<(u64, usize)>);
+        // Points of one set of zeros may lie anywhere.
+        let own = if found.verdict.isolated { widest(found.errors().iter().copied(), map) } else { f64::INFINITY };
+        self.index.around(found.shown(), map, &|place| self.point(place), &mut |place| {
+            let separation = self.stored(place).separation(found, length.max(self.records[place].length));
+            best = separation.map(|separation| (separation.to_bits(), place)).into_iter().chain(best).min();
+            ERRORS_APART * (own + self.widest_error) + self.drift
+        });
+        best.map(|(_, place)| place)
+    }
+
     /// The place of a find among the equilibria, unless there is no room for it.
     pub(super) fn merge(&mut self, found: &Stored, length: f64) -> Option<usize> {
-        let (count, verdict) = (self.records.len(), *found.verdict);
-        let record =
-            Record { verdict, traits: found.coordinates.traits, length, headings: 0, orbits: 0, is_followed_up: false };
-        let same = self
-            .finds()
-            .zip(&self.records)
-            .enumerate()
-            .filter_map(|(i, (known, old))| Some((i, known.separation(found, length.max(old.length))?)));
-        let place = match same.min_by(|a, b| a.1.total_cmp(&b.1)) {
-            Some((place, _)) if !replaces(&self.stored(place), found) => return Some(place),
-            Some((place, _)) => {
-                let Record { headings, orbits, is_followed_up, .. } = self.records[place];
-                self.records[place] = Record { headings, orbits, is_followed_up, ..record };
+        let (count, map, verdict) = (self.records.len(), self.coordinates()?, *found.verdict);
+        let record = Record { verdict, traits: found.coordinates.traits, length, headings: 0, orbits: 0 };
+        let widest_error = self.widest_error.max(widest(found.errors().iter().copied(), map));
+        let place = match self.identify(found, length) {
+            Some(place) if !replaces(&self.stored(place), found) => return Some(place),
+            Some(place) => {
+                let moves = self.point(place).iter().zip(found.shown()).map(|(old, new)| (old - new).abs());
+                self.drift += widest(moves, map);
+                let Record { headings, orbits, verdict: old, .. } = self.records[place];
+                self.records[place] = Record { headings, orbits, ..record };
+                if old.kind != verdict.kind {
+                    self.planner.reconsider(place);
+                }
                 place
             }
             None if (count + 1) * self.sizes.equilibrium_len() <= self.numbers.as_ref().len()
@@ -42,10 +55,20 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                 return None;
             }
         };
-        let first = self.place_of(place);
+        self.widest_error = widest_error;
+        let first = self.sizes.offset_of(place);
         let (map, finding) = self.numbers.as_mut()[first..].split_at_mut(Coordinates::len(self.sizes.n, self.sizes.m));
         map[..found.coordinates.numbers().len()].copy_from_slice(found.coordinates.numbers());
         finding[..found.numbers.len()].copy_from_slice(found.numbers);
+        if place == count {
+            let (numbers, sizes) = (self.numbers.as_ref(), self.sizes);
+            self.index.push(&|place| sizes.point_at(place, numbers), &numbers[..sizes.n]);
+        }
         Some(place)
     }
+}
+
+/// The largest of some of the user's distances, one for each variable, in the map's scales.
+fn widest(distances: impl Iterator<Item = f64>, map: Coordinates) -> f64 {
+    distances.zip(map.scales()).fold(0.0, |most, (distance, scale)| most.max(distance / scale))
 }

@@ -6,6 +6,7 @@
 mod arrival;
 mod batch;
 mod directions;
+mod index;
 mod launch;
 mod memory;
 mod merge;
@@ -25,6 +26,7 @@ use crate::settings::{Scheme, Settings};
 use crate::system::System;
 use crate::trace::Route;
 use heapless::Vec;
+use index::Index;
 use memory::Memory;
 use plan::{Base, Leg, Outset, Planner};
 
@@ -100,9 +102,8 @@ struct Record {
     /// The length scale of the search that found it.
     length: f64,
     /// Its legs so far along eigen-directions and along the flow.
-    headings: usize,
+    headings: u8,
     orbits: u8,
-    is_followed_up: bool,
 }
 
 /// Maps the equilibria that can be reached from some starts: at most `E` of them, with `L` links of each kind.
@@ -119,6 +120,10 @@ pub struct Explorer<'a, const E: usize, const L: usize, B = &'a mut [f64]> {
     /// The rest of the map, and the length scale at the start. The first leg finds them for all.
     map: Option<(Traits, f64)>,
     records: Vec<Record, E>,
+    index: Index<E>,
+    /// In the map's scales: the largest error of any equilibrium, and how far all have moved since they were indexed.
+    widest_error: f64,
+    drift: f64,
     isoclines: Vec<Link, L>,
     connections: Vec<Link, L>,
     planner: Planner,
@@ -139,6 +144,15 @@ impl Sizes {
     /// The number of `f64` in which an [`Explorer`] stores one equilibrium.
     pub const fn equilibrium_len(self) -> usize {
         if self.are_valid() { Finding::len(self.n, self.m) + 2 * Coordinates::len(self.n, self.m) } else { 0 }
+    }
+
+    /// Where an equilibrium's map begins in that storage. Its finding follows.
+    const fn offset_of(self, place: usize) -> usize {
+        Coordinates::len(self.n, self.m) + place * (Coordinates::len(self.n, self.m) + Finding::len(self.n, self.m))
+    }
+
+    fn point_at(self, place: usize, numbers: &[f64]) -> &[f64] {
+        Stored::shown_in(&numbers[self.offset_of(place) + Coordinates::len(self.n, self.m)..], self.n)
     }
 }
 
@@ -181,6 +195,9 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
             numbers: storage,
             map: None,
             records: Vec::new(),
+            index: Index::default(),
+            widest_error: 0.0,
+            drift: 0.0,
             isoclines: Vec::new(),
             connections: Vec::new(),
             planner: Planner::default(),
@@ -340,6 +357,7 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
             _ => self.closure = Some(Closure::BrokenTotal),
         }
         self.records.clear();
+        self.index.clear();
         self.isoclines.clear();
         self.connections.clear();
         (self.quiet, self.bend) = (Default::default(), f64::INFINITY);
@@ -364,17 +382,16 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
 
     /// What the totals leave of the manifold's dimension.
     fn dimension(&self) -> usize {
-        self.sizes.m - self.totals().len()
+        self.sizes.m - self.map.as_ref().map_or(0, |(traits, _)| traits.totals)
     }
 
-    fn place_of(&self, i: usize) -> usize {
-        let Sizes { n, m, .. } = self.sizes;
-        Coordinates::len(n, m) + i * (Coordinates::len(n, m) + Finding::len(n, m))
+    fn point(&self, place: usize) -> &[f64] {
+        self.sizes.point_at(place, self.numbers.as_ref())
     }
 
     fn stored(&self, i: usize) -> Stored<'_> {
         let (Sizes { n, m, .. }, free) = (self.sizes, self.dimension());
-        let (map, finding) = self.numbers.as_ref()[self.place_of(i)..].split_at(Coordinates::len(n, m));
+        let (map, finding) = self.numbers.as_ref()[self.sizes.offset_of(i)..].split_at(Coordinates::len(n, m));
         let Record { ref verdict, traits, .. } = self.records[i];
         Stored {
             numbers: &finding[..Finding::len(n, free)],

@@ -152,6 +152,10 @@ pub(super) struct Planner {
     /// The starts that have had their first leg, and their further legs so far.
     started: usize,
     start_legs: usize,
+    /// The first equilibrium that may still need a leg: to a twin, along an eigen-direction, and along the flow.
+    pub followed_up: usize,
+    unfinished: usize,
+    unorbited: usize,
     seeded: u64,
     costliest: u64,
 }
@@ -176,6 +180,11 @@ impl Planner {
             costliest: self.costliest,
             ..Self::default()
         };
+    }
+
+    /// An equilibrium has turned out to be of another kind.
+    pub fn reconsider(&mut self, place: usize) {
+        (self.unfinished, self.unorbited) = (self.unfinished.min(place), self.unorbited.min(place));
     }
 
     pub fn begin_batch(&mut self) {
@@ -245,12 +254,10 @@ impl Planner {
             Mode::Exact | Mode::Secant if means.is_flat => FEW_DIRECTIONS,
             _ => MOST_DIRECTIONS,
         };
-        let unfinished = records
-            .iter_mut()
-            .enumerate()
-            .find(|(_, record)| record.headings < 2 * record.verdict.rates.min(directions));
-        if let Some((i, record)) = unfinished {
-            let (rank, reversed) = (record.headings / 2, record.headings % 2 == 1);
+        let is_finished = |record: &&Record| usize::from(record.headings) >= 2 * record.verdict.rates.min(directions);
+        self.unfinished += records[self.unfinished..].iter().take_while(is_finished).count();
+        if let (i, Some(record)) = (self.unfinished, records.get_mut(self.unfinished)) {
+            let (rank, reversed) = (usize::from(record.headings / 2), record.headings % 2 == 1);
             record.headings += 1;
             return Some(Leg {
                 reversed,
@@ -282,11 +289,14 @@ impl Planner {
     }
 
     /// The two orbits of each equilibrium with one unstable direction.
-    pub fn next_orbit(&self, records: &mut [Record], m: usize) -> Option<Leg> {
+    pub fn next_orbit(&mut self, records: &mut [Record], m: usize) -> Option<Leg> {
         let has_orbits = |record: &Record| {
             !self.is_map && record.verdict.unstable == 1 && (record.verdict.kind == Kind::Saddle || m == 1)
         };
-        let (i, record) = records.iter_mut().enumerate().find(|(_, record)| record.orbits < 2 && has_orbits(record))?;
+        let done =
+            records[self.unorbited..].iter().take_while(|record| record.orbits == 2 || !has_orbits(record)).count();
+        self.unorbited += done;
+        let (i, record) = (self.unorbited, records.get_mut(self.unorbited)?);
         record.orbits += 1;
         Some(Leg {
             reversed: record.orbits == 2,

@@ -109,7 +109,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
 
     /// The lowest and the highest equilibrium along a variable, or the start.
     fn extent(&self, map: Coordinates, j: usize) -> [f64; 2] {
-        let places = self.finds().map(|known| known.shown()[j]);
+        let places = (0..self.records.len()).map(|place| self.point(place)[j]);
         places
             .fold(None, |ends: Option<[f64; 2]>, x| Some(ends.map_or([x; 2], |[low, high]| [low.min(x), high.max(x)])))
             .unwrap_or([map.origin()[j]; 2])
@@ -155,13 +155,16 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         let (n, m) = (self.sizes.n, self.dimension());
         let map = if let Base::Equilibrium(i) = self.home() { self.stored(i).coordinates } else { self.coordinates()? };
         let (scales, [middle, half]) = (map.scales(), pool.several(n));
-        let reach = self.reach(map);
+        // It takes a look at every equilibrium, which a whole box does not need.
+        let reach = core::cell::LazyCell::new(|| self.reach(map));
         for (j, (&[low, high], &period)) in map.bounds().iter().zip(map.periods()).enumerate() {
-            let ([first, last], reach) = (self.extent(map, j), scales[j] * reach);
             let [low, high] = match () {
                 () if (high - low).is_finite() => [low, high],
                 () if period.is_finite() => [map.windows()[j], map.windows()[j] + period],
-                () => [low.max(first - reach), high.min(last + reach)],
+                () => {
+                    let ([first, last], reach) = (self.extent(map, j), scales[j] * *reach);
+                    [low.max(first - reach), high.min(last + reach)]
+                }
             };
             (middle[j], half[j]) = (0.5 * (low + high), (0.5 * (high - low)).max(NEGLIGIBLE));
         }
