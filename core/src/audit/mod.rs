@@ -31,7 +31,7 @@ pub(crate) use driver::{Proposal, Reply, Venue};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::Doubt;
 use crate::geometry::Frame;
-use crate::numerics::{GAUGE_POINTS, Gauge, Pool, total, widest_of};
+use crate::numerics::{GAUGE_POINTS, Gauge, Pool, generic_wave, total, widest_of};
 use linear::{Factors, Held, Split};
 use subject::Subject;
 
@@ -336,6 +336,6 @@ impl<'a> Auditor<'a> {
 
 /// Factors from ½ to 1, of either sign, that no symmetry of the equations singles out.
 fn generic(j: usize) -> f64 {
-    let wave = libm::sin(1.0 + j as f64 * j as f64);
+    let wave = generic_wave(j);
     0.5 * (wave + libm::copysign(1.0, wave))
 }

@@ -7,6 +7,7 @@
 use super::{BATCH, Record};
 use crate::equilibrium::Kind;
 use crate::methods::Mode;
+use crate::numerics::insertion_sort;
 use crate::search::Means;
 use crate::trace::Route;
 
@@ -226,14 +227,15 @@ impl Planner {
     /// leg.
     pub fn ranking(&self) -> [Tactic; 3] {
         let (mut tactics, mode) = (Tactic::ALL, self.means.map_or(Mode::Exact, |means| means.mode));
-        tactics.sort_unstable_by_key(|&tactic| {
+        let rank = |tactic: Tactic| {
             let Account { legs, cost, barren, pending, .. } = self.accounts[tactic as usize];
             (
                 (barren + (pending as u64 + 1) * cost.checked_div(legs).unwrap_or(self.costliest).max(1)) * 8
                     / tactic.share(mode),
                 tactic as usize,
             )
-        });
+        };
+        insertion_sort(&mut tactics, |&a, &b| rank(a).cmp(&rank(b)));
         tactics
     }
 

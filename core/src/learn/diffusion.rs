@@ -6,7 +6,7 @@
 use super::kernel::LowRank;
 use crate::error::Error;
 use crate::numerics::{
-    LARGEST, Pool, combine, distance, dot, norm, project, scale, squared_distances, symmetric_eigen,
+    LARGEST, Pool, combine, distance, dot, insertion_sort, norm, project, scale, squared_distances, symmetric_eigen,
 };
 
 /// The kernel is too narrow for its rank if this much of a diagonal entry is left out.
@@ -34,7 +34,8 @@ pub(super) fn median_distance(points: &[f64], n: usize, mut pool: Pool) -> f64 {
         let second = (first + 1 + (pair * 7919) % (count - 1)) % count;
         *gap = distance(&points[first * n..][..n], &points[second * n..][..n]);
     }
-    *gaps.select_nth_unstable_by(PAIRS / 2, f64::total_cmp).1
+    insertion_sort(gaps, f64::total_cmp);
+    gaps[PAIRS / 2]
 }
 
 /// Fills `out` with one column for each coordinate, at unit root mean square. False if too few are independent.

@@ -11,8 +11,8 @@ use super::samples::Samples;
 use crate::dimensions::Dimensions;
 use crate::geometry::Frame;
 use crate::numerics::{
-    LARGEST, Pool, accumulate, add_scaled, all_finite, cholesky, dot, norm, project, scale, solve_upper_transposed,
-    widest_of,
+    LARGEST, Pool, accumulate, add_scaled, all_finite, cholesky, dot, generic_wave, norm, project, scale,
+    solve_upper_transposed, widest_of,
 };
 use crate::settings::Pushforward;
 
@@ -167,7 +167,7 @@ fn regress(
         // One generic mixture stands for all n outputs of ψ.
         for a in 0..if options.fixed { 0 } else { n } {
             gather(values, samples.points, a, (frame.mean[a], radius));
-            add_scaled(sketch, libm::sin(1.0 + (a * a) as f64), values);
+            add_scaled(sketch, generic_wave(a), values);
         }
         regression.detrend(sketch, line, pool.scope());
         fit.tuning = match options.hint.filter(|_| options.fixed) {

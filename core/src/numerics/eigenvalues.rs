@@ -48,7 +48,7 @@ pub(crate) fn eigenvalues(matrix: &[f64], out: &mut [[f64; 2]], mut pool: Pool) 
 pub(crate) fn sort_by_real_part(values: &mut [[f64; 2]]) {
     // Adding zero removes the sign of a zero.
     values.as_flattened_mut().iter_mut().for_each(|part| *part += 0.0);
-    values.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+    super::insertion_sort(values, |a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
 }
 
 struct Square<'a> {

@@ -93,7 +93,7 @@ fn iterate(
             let modulus = norm(value);
             *value = value.map(|part| part / modulus / modulus);
         }
-        values.sort_unstable_by(|a, b| norm(a).total_cmp(&norm(b)).then(a[1].total_cmp(&b[1])));
+        super::insertion_sort(values, |a, b| norm(a).total_cmp(&norm(b)).then(a[1].total_cmp(&b[1])));
         let beyond = (fewest.max(1) - 1..width / SPARE).find(|&i| norm(&values[i]) > radius && values[i][1] >= 0.0);
         let settled = |value: &[f64; 2]| earlier.iter().any(|old| super::distance(old, value) <= SETTLED * norm(value));
         match beyond {

@@ -1,4 +1,6 @@
 //! Sums and updates of single vectors.
+//!
+//! The kernels must inline these, to compile them for each SIMD width. On a bare target that would cost a fifth more flash.
 
 use super::simd::LANES;
 
@@ -6,13 +8,13 @@ use super::simd::LANES;
 const SAFE_SQUARES: core::ops::Range<f64> = 1e-280..1e280;
 
 /// The one tree in which lanes are summed.
-#[inline(always)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(super) fn sum_lanes(l: [f64; LANES]) -> f64 {
     ((l[0] + l[4]) + (l[2] + l[6])) + ((l[1] + l[5]) + (l[3] + l[7]))
 }
 
 /// Whole groups of eight go through the lanes, and the rest is added in order.
-#[inline(always)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let len = a.len().min(b.len());
     let ((a_groups, a_rest), (b_groups, b_rest)) = (a[..len].as_chunks::<LANES>(), b[..len].as_chunks::<LANES>());
@@ -29,7 +31,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// The Euclidean length of `values`, given their plain sum of squares, which may have overflowed or underflowed.
-#[inline]
+#[cfg_attr(not(target_os = "none"), inline)]
 fn safe_root(squares: f64, values: impl Iterator<Item = f64> + Clone) -> f64 {
     if SAFE_SQUARES.contains(&squares) || squares.is_nan() {
         return libm::sqrt(squares);
@@ -41,19 +43,19 @@ fn safe_root(squares: f64, values: impl Iterator<Item = f64> + Clone) -> f64 {
     largest * libm::sqrt(values.fold(0.0, |sum, value| sum + (value / largest) * (value / largest)))
 }
 
-#[inline]
+#[cfg_attr(not(target_os = "none"), inline)]
 pub(crate) fn norm(a: &[f64]) -> f64 {
     safe_root(dot(a, a), a.iter().copied())
 }
 
-#[inline]
+#[cfg_attr(not(target_os = "none"), inline)]
 pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
     let gaps = a.iter().zip(b).map(|(a, b)| a - b);
     safe_root(gaps.clone().fold(0.0, |sum, gap| sum + gap * gap), gaps)
 }
 
 /// Scales to unit length and returns the former length. A zero vector stays zero.
-#[inline]
+#[cfg_attr(not(target_os = "none"), inline)]
 pub(crate) fn normalize(a: &mut [f64]) -> f64 {
     let length = norm(a);
     if length > 0.0 {
@@ -62,41 +64,41 @@ pub(crate) fn normalize(a: &mut [f64]) -> f64 {
     length
 }
 
-#[inline(always)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(crate) fn scale(a: &mut [f64], factor: f64) {
     a.iter_mut().for_each(|value| *value *= factor);
 }
 
-#[inline(always)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(crate) fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
 }
 
 /// `out = a − b`.
-#[inline]
+#[cfg_attr(not(target_os = "none"), inline)]
 pub(crate) fn difference(out: &mut [f64], a: &[f64], b: &[f64]) {
     out.iter_mut().zip(a.iter().zip(b)).for_each(|(out, (a, b))| *out = a - b);
 }
 
-#[inline]
+#[cfg_attr(not(target_os = "none"), inline)]
 pub(crate) fn all_finite(a: &[f64]) -> bool {
     a.iter().all(|value| value.is_finite())
 }
 
 /// The largest magnitude. NaN is passed over.
-#[inline(always)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(crate) fn largest(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most })
 }
 
 /// Multiplies entry by entry.
-#[inline(always)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(crate) fn multiply(a: &mut [f64], factors: &[f64]) {
     a.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
 }
 
 /// Divides entry by entry.
-#[inline(always)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 pub(crate) fn divide(a: &mut [f64], divisors: &[f64]) {
     a.iter_mut().zip(divisors).for_each(|(value, divisor)| *value /= divisor);
 }
@@ -107,10 +109,27 @@ pub(crate) fn power_of_two(value: f64) -> f64 {
     if value.is_normal() && value > 0.0 { f64::from_bits(value.to_bits() & EXPONENT) } else { 1.0 }
 }
 
+/// Sorts a short list, or one whose entries each cost far more than a pass over it. The standard sort takes several
+/// kilobytes of flash for each order.
+pub(crate) fn insertion_sort<T>(values: &mut [T], order: impl Fn(&T, &T) -> core::cmp::Ordering) {
+    for last in 1..values.len() {
+        let mut at = last;
+        while at > 0 && order(&values[at], &values[at - 1]).is_lt() {
+            values.swap(at, at - 1);
+            at -= 1;
+        }
+    }
+}
+
+/// Numbers from −1 to 1 that no symmetry of a problem singles out.
+pub(crate) fn generic_wave(i: usize) -> f64 {
+    libm::sin(1.0 + i as f64 * i as f64)
+}
+
 /// A unit vector that no symmetry of a problem singles out, with entries of like size.
 pub(crate) fn generic_direction(out: &mut [f64]) {
     for (i, entry) in out.iter_mut().enumerate() {
-        let wave = libm::sin(1.0 + i as f64 * i as f64);
+        let wave = generic_wave(i);
         *entry = wave + libm::copysign(0.5, wave);
     }
     normalize(out);

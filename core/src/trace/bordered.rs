@@ -3,7 +3,7 @@
 //! A small ∇X is projected across V and factored orthogonally. That would fill a large, sparse one, so there V takes
 //! the place of one column instead, and elimination keeps the band.
 
-use crate::numerics::{LARGEST_DENSE, Lu, Pool, Qr, add_scaled, dot, largest, norm, normalize, scale};
+use crate::numerics::{LARGEST_DENSE, Lu, Pool, Qr, add_scaled, dot, generic_wave, largest, norm, normalize, scale};
 
 /// (I − vvᵀ)A.
 fn across<'p>(gradient: &[f64], v: &[f64], pool: &mut Pool<'p>) -> &'p mut [f64] {
@@ -76,7 +76,7 @@ pub(crate) fn isocline_tangent(gradient: &[f64], v: &[f64], z: &mut [f64], mut p
 pub(super) fn separation(gradient: &[f64], v: &[f64], z: &[f64], mut pool: Pool) -> f64 {
     let probe = pool.zeros(v.len());
     // Any start will do that no symmetry makes orthogonal to the singular vector.
-    probe.iter_mut().enumerate().for_each(|(i, entry)| *entry = libm::sin(1.0 + (i * i) as f64));
+    probe.iter_mut().enumerate().for_each(|(i, entry)| *entry = generic_wave(i));
     dense(gradient, v, z, &mut pool).inverse_iteration(probe, 4)
 }
 

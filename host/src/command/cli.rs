@@ -44,17 +44,20 @@ pub enum Mode {
 }
 
 impl Mode {
-    /// The job, and whether its result is to be JSON.
-    pub fn into_job(self, arguments: &[OsString]) -> (Job, bool) {
+    /// The job, and how it is to be shown.
+    pub fn into_job(self, arguments: &[OsString]) -> (Job, Showing) {
         let (mode, options) = match self {
             Self::Solve(options) => (input::Mode::Solve, options),
             Self::Trace(options) => (input::Mode::Trace, options),
             Self::Explore(options) => (input::Mode::Explore, options),
         };
-        let Options { input, json, seed, start, direction, set, out, resume, threads, timeout, ipi, simulator } =
+        let Options { input, showing, seed, start, direction, set, out, resume, threads, timeout, ipi, simulator } =
             options;
         let (invocation, plain) = (invocation(arguments), Job::new(mode, Input::File(input)));
-        (Job { set, seed, start, direction, out, resume, threads, timeout, ipi, simulator, invocation, ..plain }, json)
+        (
+            Job { set, seed, start, direction, out, resume, threads, timeout, ipi, simulator, invocation, ..plain },
+            showing,
+        )
     }
 }
 
@@ -71,12 +74,21 @@ fn invocation(arguments: &[OsString]) -> String {
 }
 
 #[derive(Args)]
-pub struct Options {
-    /// A problem file (.toml), a table of data, or atoms (.xyz)
-    pub input: PathBuf,
+pub struct Showing {
     /// Print the result as one JSON object
     #[arg(long)]
     pub json: bool,
+    /// Say on standard error why each refused step or patch was refused
+    #[arg(long)]
+    pub verbose: bool,
+}
+
+#[derive(Args)]
+pub struct Options {
+    /// A problem file (.toml), a table of data, or atoms (.xyz)
+    pub input: PathBuf,
+    #[command(flatten)]
+    pub showing: Showing,
     /// The seed of every random choice [default: 0]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,

@@ -17,7 +17,10 @@ use std::io::{ErrorKind, Write};
 pub const STACK: usize = 32 << 20;
 
 /// Signals stop a run, and a spinner shows its progress if standard error is a terminal.
-struct Terminal(ProgressBar);
+struct Terminal {
+    spinner: ProgressBar,
+    is_verbose: bool,
+}
 
 impl Monitor for Terminal {
     fn check(&self) -> Outcome<()> {
@@ -29,13 +32,19 @@ impl Monitor for Terminal {
     }
 
     fn progress(&self, news: std::fmt::Arguments) {
-        if !self.0.is_hidden() {
-            self.0.set_message(news.to_string());
+        if !self.spinner.is_hidden() {
+            self.spinner.set_message(news.to_string());
+        }
+    }
+
+    fn explain(&self, refusal: std::fmt::Arguments) {
+        if self.is_verbose {
+            self.spinner.suspend(|| say(format_args!("refused: {refusal}")));
         }
     }
 
     fn finish(&self) {
-        self.0.finish_and_clear();
+        self.spinner.finish_and_clear();
     }
 }
 
@@ -52,8 +61,9 @@ fn print(text: &str) -> Outcome<()> {
 fn search(mode: cli::Mode, arguments: &[OsString]) -> Outcome<u8> {
     let style =
         ProgressStyle::with_template("{spinner} {elapsed} {msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let (job, json) = mode.into_job(arguments);
-    let report = crate::execute::execute(&job, &Terminal(ProgressBar::new_spinner().with_style(style)))?;
+    let (job, cli::Showing { json, verbose }) = mode.into_job(arguments);
+    let terminal = Terminal { spinner: ProgressBar::new_spinner().with_style(style), is_verbose: verbose };
+    let report = crate::execute::execute(&job, &terminal)?;
     if report.is_worth_showing {
         print(&if json { report.json() } else { report.table() })?;
     }

@@ -29,6 +29,18 @@ impl Path {
     }
 }
 
+/// A point as `--start` takes it, or the beginning of a long one.
+struct Listed<'a>(&'a [f64]);
+
+impl std::fmt::Display for Listed<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        /// So many fit on a line beside the reason.
+        const MOST: usize = 6;
+        let shown = self.0.iter().take(MOST).map(|&x| crate::numerals::rounded(x, 6));
+        f.write_str(&shown.chain((self.0.len() > MOST).then(|| "…".to_owned())).collect::<Vec<_>>().join(","))
+    }
+}
+
 #[derive(Default)]
 pub struct Leg {
     pub path: Path,
@@ -45,9 +57,17 @@ impl Leg {
         source: &mut Source,
         mut watch: impl FnMut(Event, &Search<Vec<f64>>),
     ) -> Outcome<Ending> {
+        let monitor = source.monitor;
         let step = |search: &mut Search<Vec<f64>>| {
             let event = step(search);
             self.candidates.look(search);
+            if let Some(refusal) = search.refusal() {
+                monitor.explain(format_args!(
+                    "step {} from {}: {refusal}",
+                    search.work().steps,
+                    Listed(search.point())
+                ));
+            }
             event
         };
         search.run_by(step, |event, search| {

@@ -32,6 +32,8 @@ pub trait Monitor: Sync {
     fn protect(&self);
     /// Says how far the run has come.
     fn progress(&self, news: std::fmt::Arguments);
+    /// Says why a step or a patch was refused.
+    fn explain(&self, _refusal: std::fmt::Arguments) {}
     /// The searches are over.
     fn finish(&self);
 }

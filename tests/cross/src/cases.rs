@@ -2,7 +2,7 @@
 
 #[path = "../../../core/tests/common/systems.rs"]
 #[allow(dead_code, reason = "only some systems are used")]
-mod systems;
+pub mod systems;
 
 use core::fmt::{Result, Write};
 use staycourse_core::*;

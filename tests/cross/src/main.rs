@@ -1,6 +1,9 @@
 //! Prints the digests of whole searches. Without an operating system there is no allocator either.
 #![cfg_attr(any(target_os = "none", target_os = "unknown"), no_std, no_main)]
 
+#[cfg(feature = "alone")]
+mod alone;
+#[cfg_attr(feature = "alone", allow(dead_code))]
 mod cases;
 #[cfg(feature = "hosted")]
 mod hosted;
@@ -15,7 +18,16 @@ use cases::{Buffers, Storage};
 
 static mut MEMORY: (Storage, Buffers) = (Storage::new(), Buffers::new());
 
+#[cfg(feature = "alone")]
+fn run_cases(out: &mut dyn core::fmt::Write, after: fn(&mut dyn core::fmt::Write)) {
+    let memory = &raw mut MEMORY;
+    // SAFETY: this runs once, on the only thread.
+    alone::run(unsafe { &mut (*memory).0 }, out);
+    after(out);
+}
+
 /// `between` is called after the single searches, and before the exploration.
+#[cfg(not(feature = "alone"))]
 fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Write)) {
     let memory = &raw mut MEMORY;
     // SAFETY: this runs once, on the only thread.
