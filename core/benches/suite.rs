@@ -7,8 +7,6 @@ use common::systems::*;
 use common::{Traced, distance, median, settings};
 use staycourse_core::{Derivatives, Manifold, Sizes, Start, System, default_samples};
 
-const SEEDS: u64 = 20;
-
 type Map = fn(&[f64], &mut [f64]);
 
 struct Problem {
@@ -79,6 +77,7 @@ fn problems() -> Vec<Problem> {
 }
 
 fn main() {
+    let seeds: u64 = std::env::var("COUNT").map_or(20, |count| count.parse().unwrap());
     println!(
         "| Problem | Learned: reached | Evaluations | True error | Honest | Secant | Differences |\n|---|---|---|---|---|---|---|"
     );
@@ -98,7 +97,7 @@ fn main() {
             .unwrap(),
             None => common::trace_asking(sizes, manifold, &field, &common::learned(seed), &start),
         };
-        let runs: Vec<(u64, f64, f64)> = (0..SEEDS).map(learn).filter_map(judge).collect();
+        let runs: Vec<(u64, f64, f64)> = (0..seeds).map(learn).filter_map(judge).collect();
         // Below 1e-13 the reference's own rounding shows.
         let honest = runs
             .iter()
@@ -118,10 +117,11 @@ fn main() {
         let (evaluations, error) = (median(runs.iter().map(|run| run.0)), median(runs.iter().map(|run| run.1)));
         println!("| {name} | {} | {evaluations} | {error:.0e} | {honest} | {outside}", runs.len());
     }
-    let costs = common::cluster_costs(Derivatives::Secant, 1000);
+    let costs = common::cluster_costs(Derivatives::Secant, 50 * seeds as usize);
     println!(
-        "\nSeven atoms: {} saddles in 1,000 directions, at a median of {}",
+        "\nSeven atoms: {} saddles in {} directions, at a median of {}",
         costs.len(),
+        50 * seeds,
         median(costs.iter().copied())
     );
 }

@@ -7,9 +7,10 @@
 
 use crate::coordinates::{Coordinates, Traits};
 use crate::error::Ending;
+use crate::nonlinear::BLIND_CUT;
 use crate::numerics::{Lu, Pool, add_scaled, all_finite, divide, largest, scale, total};
 use crate::sample::Batch;
-use crate::trace::{BLIND_CUT, implicit};
+use crate::trace::implicit;
 
 /// The root at which a decay stays positive over any step.
 const GAMMA: f64 = 1.0 + core::f64::consts::FRAC_1_SQRT_2;

@@ -57,6 +57,7 @@ mod learn;
 #[cfg(feature = "internals")]
 mod measured;
 pub mod methods;
+mod nonlinear;
 mod numerics;
 #[cfg(feature = "internals")]
 mod options;

@@ -4,9 +4,12 @@ use super::differences::{Differentiable, Role};
 use super::known::KnownSurface;
 use super::level_set::LevelSet;
 use super::{Attempt, Fault, Frame, Surface};
-use crate::numerics::{Pool, Random, add_scaled, difference, distance, norm, project};
+use crate::nonlinear::{Damping, damped_newton};
+use crate::numerics::{Pool, Random, all_finite, difference, distance, norm, project};
 use crate::system::{Function, Manifold, System};
 
+/// A projection costs no evaluation of the field, so it may try long, and halve a step down to a millionth.
+const DAMPING: Damping = Damping::new(f64::INFINITY, 200, 20);
 /// The nearest point is found once the offset's tangent part is this share of it. The distance is then right to
 /// rounding.
 const NORMAL: f64 = 1e-7;
@@ -32,30 +35,19 @@ pub(crate) fn locate(
     frame: &mut Frame,
     mut pool: Pool,
 ) -> Attempt<f64> {
-    let [components, step, trial] = pool.several(u.len());
-    let offset = pool.zeros(target.len());
-    surface.embed(u, frame, pool.scope())?;
-    let mut gap = distance(frame.point, target);
-    for _ in 0..50 {
+    let (components, offset, mut gap) = (pool.zeros(u.len()), pool.zeros(target.len()), Ok(0.0));
+    damped_newton(u, DAMPING, pool, &mut |u, step, pool| {
+        gap = surface.embed(u, frame, pool).map(|()| distance(frame.point, target));
         difference(offset, target, frame.point);
         project(components, frame.basis, offset);
+        let gap = gap.unwrap_or(f64::NAN);
         if norm(components) <= NORMAL * gap + f64::EPSILON * norm(target) {
-            break;
+            components.fill(0.0);
         }
         frame.to_coordinates(components, step);
-        let improved = (0..12).any(|halvings| {
-            trial.copy_from_slice(u);
-            add_scaled(trial, 1.0 / f64::from(1 << halvings), step);
-            surface.embed(trial, frame, pool.scope()).is_ok() && distance(frame.point, target) < gap
-        });
-        if !improved {
-            surface.embed(u, frame, pool.scope())?;
-            break;
-        }
-        u.copy_from_slice(trial);
-        gap = distance(frame.point, target);
-    }
-    Ok(gap)
+        gap
+    });
+    gap
 }
 
 /// Projects `point` on a known manifold. For a parameterization, `u` receives the coordinates, and holds a guess for
@@ -107,31 +99,23 @@ fn descend(
     length: f64,
     mut pool: Pool,
 ) -> Attempt {
-    let [step, trial] = pool.several(point.len());
-    let excess = pool.zeros(point.len() - m);
+    let (excess, mut fault) = (pool.zeros(point.len() - m), Fault::Singular);
     let constraints = || Differentiable::new(constraints, Role::Constraints, system.coordinates, length);
-    let mut excess_at = |point: &[f64], pool: Pool| {
-        constraints().value(point, excess, pool);
-        norm(excess)
-    };
-    for _ in 0..100 {
-        let mut scope = pool.scope();
-        LevelSet::new(constraints(), point, m, &mut scope)?.newton_step(step, scope);
+    let has_converged = damped_newton(point, DAMPING, pool, &mut |point, step, mut pool| {
+        constraints().value(point, excess, pool.scope());
+        fault = if all_finite(excess) { Fault::Singular } else { Fault::NotFinite };
+        let mut pool = pool.scope();
+        let Ok(level_set) = LevelSet::new(constraints(), point, m, &mut pool).inspect_err(|found| fault = *found)
+        else {
+            return f64::NAN;
+        };
+        level_set.newton_step(step, pool);
         if norm(step) <= CONVERGED * (norm(point) + length) {
-            return Ok(());
+            step.fill(0.0);
         }
-        let before = excess_at(point, pool.scope());
-        let improved = (0..30).any(|halvings| {
-            trial.copy_from_slice(point);
-            add_scaled(trial, 1.0 / f64::from(1 << halvings), step);
-            excess_at(trial, pool.scope()) < before
-        });
-        if !improved {
-            return Err(if before.is_finite() { Fault::Singular } else { Fault::NotFinite });
-        }
-        point.copy_from_slice(trial);
-    }
-    Err(Fault::Singular)
+        norm(excess)
+    });
+    if has_converged { Ok(()) } else { Err(fault) }
 }
 
 /// Tries guesses of many sizes. Among equally near ones the smallest coordinates win, so angles stay in one turn.

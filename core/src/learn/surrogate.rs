@@ -3,13 +3,12 @@
 use super::expansion::Terms;
 use super::rank_cap;
 use super::regression::{Regression, Tuning};
-use crate::numerics::{Lu, Pool, add_scaled, largest, norm, project};
+use crate::nonlinear::{Damping, damped_newton};
+use crate::numerics::{Lu, Pool, largest, norm, project, scale};
 
-/// Newton's method on a surrogate: its rounds, the halvings of one step, the longest step, and the step at which it has
-/// converged. The inputs are of size 1.
-const MOST_ROUNDS: usize = 25;
-const HALVINGS: i32 = 4;
-const LONGEST_STEP: f64 = 0.5;
+/// The inputs are of size 1. Many starts are tried, so one that is slow is soon given up.
+const DAMPING: Damping = Damping::new(0.6, 40, 5);
+/// A surrogate's zero is only a start, so a step of this length is as good as none.
 const CONVERGED: f64 = 1e-5;
 /// Beyond this, the surrogate has no data.
 pub(crate) const SURROGATE_EDGE: f64 = 1.3;
@@ -83,24 +82,16 @@ impl<'a> Surrogate<'a> {
     /// Moves `u` by damped Newton steps to a zero, or as low as they lead. Returns what is left of the value, if that
     /// is finite.
     pub fn descend(&self, u: &mut [f64], mut pool: Pool) -> Option<f64> {
-        let (m, [step, trial, value], jacobian) = (u.len(), pool.several(u.len()), pool.claim(u.len() * u.len()));
-        let mut residual = f64::INFINITY;
-        for _ in 0..MOST_ROUNDS {
+        let (jacobian, mut residual) = (pool.claim(u.len() * u.len()), f64::NAN);
+        let has_converged = damped_newton(u, DAMPING, pool, &mut |u, step, mut pool| {
+            if largest(u) > SURROGATE_EDGE {
+                return f64::NAN;
+            }
             residual = self.evaluate(u, step, jacobian, pool.scope());
-            Lu::new(jacobian, m, &mut pool.scope()).solve(step);
-            if norm(step) < CONVERGED {
-                return Some(0.0);
-            }
-            let improved = (0..=HALVINGS).any(|halvings| {
-                trial.copy_from_slice(u);
-                add_scaled(trial, -libm::ldexp((LONGEST_STEP / largest(step)).min(1.0), -halvings), step);
-                largest(trial) <= SURROGATE_EDGE && self.evaluate(trial, value, &mut [], pool.scope()) < residual
-            });
-            if !improved {
-                break;
-            }
-            u.copy_from_slice(trial);
-        }
-        residual.is_finite().then_some(residual)
+            Lu::new(jacobian, u.len(), &mut pool.scope()).solve(step);
+            scale(step, if norm(step) < CONVERGED { 0.0 } else { -1.0 });
+            residual
+        });
+        if has_converged { Some(0.0) } else { residual.is_finite().then_some(residual) }
     }
 }

@@ -6,9 +6,10 @@
 use super::node::Node;
 use super::predictor::{leap, runge_kutta};
 use super::zeros::{Passage, Passed};
-use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Refusal, Ruling, StepContext, optional};
+use super::{PathState, Progress, Refusal, StepContext, optional};
 use crate::equilibrium::Finding;
 use crate::geometry::{Attempt, Fault, Uncertainty, locate};
+use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};
 
 /// The most that the tangent may turn in one step, in radians, and the share of that which is aimed at.

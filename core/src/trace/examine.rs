@@ -2,12 +2,12 @@
 
 use super::linearization::Linearization;
 use super::optional;
-use super::polisher::{Landing, Polisher};
 use super::probe::{degenerate, regular};
 use crate::dimensions::Dimensions;
 use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Chart, Jet};
-use crate::numerics::{Pool, add_scaled, distance, norm};
+use crate::nonlinear::{Damping, damped_newton};
+use crate::numerics::{Pool, distance, norm};
 
 /// Newton's method is slow at a multiple root. This takes one of order ten down to rounding error.
 const MOST_ROUNDS: u32 = 400;
@@ -16,9 +16,9 @@ const IDLE: f64 = 1e-14;
 /// Nor does it where noise alone would move it by this share of its reach.
 const WANDERING: f64 = 0.3;
 /// It stays within this many times its reach.
-const LEASH: f64 = 2.0;
-/// A step below this share of the length scale is not worth shortening.
-const TINY: f64 = 1e-10;
+const FARTHEST: f64 = 2.0;
+/// A step that fails this often in a row has met rounding or noise.
+const MOST_FAILURES: u32 = 6;
 /// Near the origin, the last digits of this share of the length scale are the last that count.
 const SMALLEST_COORDINATE: f64 = 0.01;
 
@@ -78,48 +78,35 @@ impl Examiner<'_> {
 
     /// Newton's method along all singular directions but the `idle` weakest.
     pub fn newton(&self, u: &mut [f64], jet: &mut Jet, idle: usize, rounds: u32, mut pool: Pool) -> Attempt {
-        let [step, shift, trial] = pool.several(u.len());
         self.chart.jet(u, jet, pool.scope())?;
-        let (home, mut polisher) =
-            (&*pool.copy(jet.frame.point), Polisher::new(self.reach, TINY * self.length, u32::MAX));
-        for _ in 0..rounds {
-            let mut pool = pool.scope();
+        let home = &*pool.copy(jet.frame.point);
+        // The length on the manifold of a unit step in the coordinates, on average.
+        let stretch = norm(jet.frame.root) / libm::sqrt(u.len() as f64);
+        let damping = Damping::new(self.reach / stretch, rounds, MOST_FAILURES);
+        damped_newton(u, damping, pool, &mut |u, shift, mut pool| {
+            if self.chart.jet(u, jet, pool.scope()).is_err() || distance(jet.frame.point, home) > FARTHEST * self.reach
+            {
+                return f64::NAN;
+            }
             let linear = Linearization::new(self.chart, u, jet, self.length, &mut pool);
-            let gains = pool.copy(linear.parts.values);
+            let (gains, step) = (pool.copy(linear.parts.values), pool.zeros(u.len()));
             let rank = gains.len().saturating_sub(idle);
             for (i, gain) in gains.iter_mut().enumerate() {
                 let (value, floor) = (*gain, linear.floors[i]);
                 // Noise over a vanishing singular value would only wander along a set of zeros.
                 let wanders = linear.residuals[i] <= floor && floor > WANDERING * self.reach * value;
                 let is_idle = i >= rank || value <= IDLE * linear.parts.strongest || wanders;
-                *gain = if is_idle || !value.is_normal() { 0.0 } else { 1.0 / value };
+                *gain = if is_idle || !value.is_normal() { 0.0 } else { -1.0 / value };
             }
             linear.parts.solve(jet.field, gains, step);
-            let (size, speed) = (norm(step), norm(jet.field));
-            if !(size > f64::EPSILON * (norm(jet.frame.point) + SMALLEST_COORDINATE * self.length)) {
-                break;
+            let size = norm(step);
+            if size <= f64::EPSILON * (norm(jet.frame.point) + SMALLEST_COORDINATE * self.length) {
+                step.fill(0.0);
             }
             jet.frame.to_coordinates(step, shift);
-            polisher.refresh();
-            loop {
-                let Some(share) = polisher.plan(size) else {
-                    return self.chart.jet(u, jet, pool);
-                };
-                trial.copy_from_slice(u);
-                add_scaled(trial, -share, shift);
-                let mut landing = Landing { size: f64::NAN, residual_share: f64::NAN };
-                if optional(self.chart.jet(trial, jet, pool.scope()))?.is_some()
-                    && distance(jet.frame.point, home) <= LEASH * self.reach
-                {
-                    linear.parts.solve(jet.field, gains, step);
-                    landing = Landing { size: norm(step), residual_share: norm(jet.field) / speed };
-                }
-                if polisher.keeps(landing) {
-                    break;
-                }
-            }
-            u.copy_from_slice(trial);
-        }
+            // No scaling of the equations can hide whether the step has shrunk.
+            size
+        });
         Ok(())
     }
 }

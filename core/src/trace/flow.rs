@@ -5,11 +5,12 @@
 
 use super::adaptive::{SHORT_STEP, arrive};
 use super::node::Node;
-use super::{BLIND_CUT, Controller, Estimate, PathState, Progress, Refusal, Ruling, StepContext, optional};
+use super::{PathState, Progress, Refusal, StepContext, optional};
 use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
+use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{Lu, NEGLIGIBLE, Pool, add_scaled, difference, distance, norm, normalize, scale};
 
 const GAMMA: f64 = 1.0 - core::f64::consts::FRAC_1_SQRT_2;

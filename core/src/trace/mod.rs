@@ -2,7 +2,6 @@
 
 mod adaptive;
 mod bordered;
-mod control;
 mod departure;
 mod examine;
 mod flow;
@@ -11,21 +10,18 @@ mod newton;
 mod node;
 mod paper;
 mod path;
-mod polisher;
 mod predictor;
 mod probe;
 mod refusal;
 mod zeros;
 
 pub(crate) use bordered::{Bordered, isocline_tangent};
-pub(crate) use control::{BLIND_CUT, Controller, Estimate, Ruling};
 pub(crate) use departure::{AT_REST, aim, asked_direction, depart, measure_length};
 pub(crate) use examine::{examination_space, examine};
 pub(crate) use flow::implicit;
 pub(crate) use newton::{Iterate, NEAR_REACH, step as newton_step};
 pub use path::Route;
 pub(crate) use path::{FIRST_STEP, POINT_GRAIN, PathState, SAME_PLACE, StepState};
-pub(crate) use polisher::{Landing, Polisher};
 pub use refusal::Refusal;
 
 use crate::audit::Proposal;

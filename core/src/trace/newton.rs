@@ -3,11 +3,12 @@
 //! A step is kept if it lowers |X|, or if it clearly shortens Newton's next step, which no scaling of the equations can
 //! hide (Deuflhard's natural monotonicity test).
 
-use super::{BLIND_CUT, PathState, Progress, Refusal, StepContext, measure_length, optional};
+use super::{PathState, Progress, Refusal, StepContext, measure_length, optional};
 use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
+use crate::nonlinear::BLIND_CUT;
 use crate::numerics::{
     Lu, Pool, accumulate, add_scaled, combine, difference, dot, largest, norm, normalize, project, scale,
 };

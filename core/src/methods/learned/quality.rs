@@ -7,10 +7,11 @@ use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{Fit, FitOptions, LearnedChart, fit};
 use crate::methods::{Outcome, Step};
+use crate::nonlinear::Estimate;
 use crate::numerics::{NEGLIGIBLE, Pool, Svd, combine, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{default_samples, fewest_samples};
-use crate::trace::{Estimate, Refusal};
+use crate::trace::Refusal;
 
 /// The most by which the target is eased for few samples.
 const MOST_EASING: f64 = 10.0;

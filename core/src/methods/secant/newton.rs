@@ -2,12 +2,13 @@
 
 use super::differences::FORWARD_ERROR;
 use super::transport::{update, write_surprise};
-use super::{Stage, Turn, Walker, newton_step};
+use super::{MOST_FAILURES, Stage, Turn, Walker, newton_step};
 use crate::audit::Proposal;
 use crate::equilibrium::Verdict;
 use crate::geometry::Attempt;
+use crate::nonlinear::Damping;
 use crate::numerics::{Decomposition, Pool, accumulate, add_scaled, difference, distance, dot, norm, scale};
-use crate::trace::{CLOSING_GAP, Landing, Polisher, Progress, Route};
+use crate::trace::{CLOSING_GAP, Progress, Route};
 
 /// The model gets this many rounds, and one more for every four columns. After those, the audit's differences do better.
 const ROUNDS: u32 = 6;
@@ -24,7 +25,9 @@ const BEND_SPACINGS: f64 = 100.0;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct NewtonState {
-    polisher: Polisher,
+    damping: Damping,
+    /// The length of the whole step that is being tried.
+    size: f64,
     /// How far from the path the zero is expected.
     reach: f64,
 }
@@ -36,8 +39,8 @@ impl Walker<'_, '_> {
             self.root.copy_from(&self.node);
         }
         self.root_model.copy_from_slice(self.model);
-        let polisher = Polisher::new(reach, f64::INFINITY, ROUNDS + self.step.len() as u32 / 4);
-        self.state.newton = NewtonState { polisher, reach };
+        let damping = Damping::new(reach, ROUNDS + self.step.len() as u32 / 4, MOST_FAILURES);
+        self.state.newton = NewtonState { damping, size: 0.0, reach };
         self.newton(pool)
     }
 
@@ -51,7 +54,8 @@ impl Walker<'_, '_> {
         if is_near && !is_reported && self.rests_plainly(pool.scope()) {
             return self.conclude(true, pool);
         }
-        let share = self.state.newton.polisher.plan(size).filter(|_| !is_near);
+        self.state.newton.size = size;
+        let share = self.state.newton.damping.plan(size).filter(|_| !is_near);
         scale(self.step, share.unwrap_or(f64::from(is_near)));
         if self.aim_at(true, 0, pool.scope()).is_err() {
             return self.conclude(false, pool);
@@ -87,8 +91,10 @@ impl Walker<'_, '_> {
         if span > TEACHING * spacing && norm(surprise) < WALL * norm(self.root.field) {
             update(self.root_model, self.step, surprise, self.state.symmetric, pool.scope());
         }
-        let residual_share = norm(self.trial.field) / norm(self.root.field);
-        if self.state.newton.polisher.keeps(Landing { size, residual_share }) {
+        // Deuflhard's natural monotonicity test, which no scaling of the equations can mislead, or a clear fall of |X|.
+        let is_better = size < self.state.newton.size || norm(self.trial.field) < 0.5 * norm(self.root.field);
+        self.state.newton.damping.tell(span, is_better);
+        if is_better {
             self.root.copy_from(&self.trial);
         }
         self.newton(pool)

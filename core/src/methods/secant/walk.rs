@@ -6,14 +6,13 @@
 use super::transport::{update, write_surprise};
 use super::{MOST_FAILURES, RESCALE, Secant, Stage, Turn, Walker, newton_step};
 use crate::geometry::Attempt;
+use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{
     NEGLIGIBLE, Pool, add_scaled, combine, difference, distance, dot, eigenvalues, leading_eigenvalues, norm,
     normalize, scale,
 };
 use crate::settings::Derivatives;
-use crate::trace::{
-    BLIND_CUT, Bordered, Controller, Estimate, Progress, Refusal, Route, Ruling, implicit, isocline_tangent,
-};
+use crate::trace::{Bordered, Progress, Refusal, Route, implicit, isocline_tangent};
 
 /// A step is done once its correction is below this share of it. A looser share loses the curve, and saves little.
 const ASTRAY: f64 = 0.02;
