@@ -49,11 +49,27 @@ pub enum Error {
     FlatSamples,
     /// The search did not ask for this.
     NotAsked,
+    /// The points of a [fit](crate::data::Fit) fill no flat space of 1 to 8 dimensions.
+    NotFlat,
+    /// Too few rows are left for a [fit](crate::data::Fit).
+    #[non_exhaustive]
+    FewRows {
+        /// The rows that are left.
+        found: usize,
+        /// The fewest that would do.
+        fewest: usize,
+        /// The dimension of their space.
+        dimension: usize,
+    },
 }
 
 impl Error {
     pub(crate) fn unless(holds: bool, name: &'static str, rule: &'static str) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self::Setting { name, rule }) }
+    }
+
+    pub(crate) fn check_room(name: &'static str, found: usize, expected: usize) -> Result<(), Self> {
+        if found < expected { Err(Self::Length { name, expected, found }) } else { Ok(()) }
     }
 
     /// Requires `expected` numbers, small enough to be squared.
@@ -84,6 +100,13 @@ impl fmt::Display for Error {
             }
             Self::FlatSamples => f.write_str("the samples span fewer dimensions than the manifold has"),
             Self::NotAsked => f.write_str("the search did not ask for this"),
+            Self::NotFlat => f.write_str("the points fill no flat space of 1 to 8 dimensions"),
+            Self::FewRows { found, fewest, dimension } => {
+                write!(
+                    f,
+                    "{found} distinct points are too few; dimension {dimension} needs {fewest}, and usually hundreds"
+                )
+            }
         }
     }
 }

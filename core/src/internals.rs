@@ -10,10 +10,6 @@ use crate::settings::Pushforward;
 
 pub use crate::atoms::{Element, Goal, Optimizer, Primitive, Spectrum, Structure, Workspace};
 pub use crate::coordinates::WHOLE_PERIOD;
-pub use crate::measured::{
-    Axis, Basin, Grid, GridNoise, Lapse, MeasuredZero, Motion, Observations, Pass, Patch, Place, Polynomial, Quantity,
-    Regression, Relief, Screening, Series, SharedErrors, Spot, Support, Surface, Terrain, Texture, flood,
-};
 pub use crate::numerics::simd::limit_width;
 pub use crate::options::{Choice, DECLARATIONS, Declaration, Setter};
 

@@ -31,7 +31,7 @@
 //!
 //! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
-//! searches, and [`Cloud`] answers their requests from a fixed set of samples.
+//! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements.
 
 #![no_std]
 
@@ -47,6 +47,7 @@ mod audit;
 mod budget;
 mod cloud;
 mod coordinates;
+pub mod data;
 mod dimensions;
 mod equilibrium;
 mod error;
@@ -54,8 +55,6 @@ mod explore;
 mod geometry;
 mod integrate;
 mod learn;
-#[cfg(feature = "internals")]
-mod measured;
 pub mod methods;
 mod nonlinear;
 mod numerics;
@@ -75,7 +74,7 @@ pub mod typed;
 pub mod internals;
 
 pub use budget::Work;
-pub use cloud::{Cloud, CloudShape, CloudSpace, Neighbours};
+pub use cloud::{Cloud, CloudIndex, CloudShape, CloudSpace, Neighbours};
 pub use coordinates::Total;
 pub use equilibrium::{Candidate, Doubt, Equilibrium, Evidence, Kind};
 pub use error::{Ending, Error};

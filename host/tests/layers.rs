@@ -33,6 +33,6 @@ fn the_host_goes_from_input_to_output() {
 #[test]
 fn the_core_builds_on_its_numerics() {
     let order = "numerics nonlinear proof dimensions error settings options coordinates system geometry learn sample equilibrium audit trace budget methods integrate search explore \
-        cloud measured atoms typed internals lib";
+        cloud data atoms typed internals lib";
     assert_one_way("../core/src", order);
 }

@@ -48,7 +48,8 @@ impl Cloud<'_> {
         let [mut drops, mut normals] = [[[0.0; PROBES]; MOST_SPAN]; 2];
         for (probe, i) in self.probes(PROBES).enumerate() {
             let CloudSpace { mut numbers, mut indices, .. } = space.scope();
-            let patch = self.axes(self.nearest(self.point(i), count, &mut indices), span, &mut numbers);
+            let patch =
+                self.axes(self.nearest(self.point(i), count, &mut indices, numbers.scope()), span, &mut numbers);
             let rest = numbers.copy(self.vector(i));
             for d in 1..span {
                 drops[d][probe] = patch.spreads[d] / patch.spreads[d - 1].max(NEGLIGIBLE);
@@ -70,7 +71,7 @@ impl Cloud<'_> {
         let [mut explained, mut kurtosis] = [[0.0; PROBES]; 2];
         for (probe, i) in self.probes(PROBES).enumerate().filter(|_| !self.vectors.is_empty()) {
             let CloudSpace { mut numbers, mut indices, .. } = space.scope();
-            let patch = &*self.nearest(self.point(i), count.max(4 * fewest_samples(m)), &mut indices);
+            let patch = &*self.nearest(self.point(i), count.max(4 * fewest_samples(m)), &mut indices, numbers.scope());
             let [offsets, changes] =
                 [self.points, self.vectors].map(|rows| detrend(self, m, [patch; 2], rows, &mut numbers));
             let mut thin = PrincipalAxes::new(self.n, 1, &mut numbers);

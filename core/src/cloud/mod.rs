@@ -6,9 +6,12 @@ mod patch;
 mod shape;
 mod sheet;
 mod starts;
+mod tree;
 
 pub(crate) use axes::PrincipalAxes;
 pub use shape::CloudShape;
+pub use tree::CloudIndex;
+pub(crate) use tree::Tree;
 
 use crate::dimensions::Dimensions;
 use crate::error::Error;
@@ -16,7 +19,7 @@ use crate::learn::fit_space;
 use crate::numerics::{Pool, Random, distance, widest_of};
 use crate::settings::fewest_samples;
 
-/// Finds the samples near a place, by their Euclidean distance. A large cloud needs one, such as a tree.
+/// Finds the samples near a place, by their Euclidean distance. It stands in for a [`CloudIndex`].
 pub trait Neighbours: Sync {
     /// Fills `out` with the nearest samples, nearest first and ties by index. It is no longer than the cloud.
     fn nearest(&self, center: &[f64], out: &mut [usize]);
@@ -35,6 +38,7 @@ pub struct Cloud<'a> {
     points: &'a [f64],
     vectors: &'a [f64],
     index: Option<&'a dyn Neighbours>,
+    tree: Option<Tree<'a>>,
     is_trajectories: bool,
 }
 
@@ -73,7 +77,7 @@ fn median(values: impl Iterator<Item = f64>, most: usize, mut pool: Pool) -> f64
 }
 
 /// Writes as many items as there is room for, and returns their number.
-fn fill<T>(slots: &mut [T], items: impl Iterator<Item = T>) -> usize {
+pub(crate) fn fill<T>(slots: &mut [T], items: impl Iterator<Item = T>) -> usize {
     slots.iter_mut().zip(items).map(|(slot, item)| *slot = item).count()
 }
 
@@ -91,14 +95,15 @@ impl<'a> Cloud<'a> {
         if let Some(vectors) = vectors.filter(|vectors| vectors.len() != points.len()) {
             return Err(Error::Length { name: "vectors", expected: points.len(), found: vectors.len() });
         }
-        let cloud = Self { n, points, vectors: vectors.unwrap_or_default(), index: None, is_trajectories: false };
+        let cloud =
+            Self { n, points, vectors: vectors.unwrap_or_default(), index: None, tree: None, is_trajectories: false };
         cloud.check_dimension(1).map(|()| cloud)
     }
 
     /// Without an index, each query looks at every sample. The results are the same.
     #[must_use]
     pub const fn with_index(self, index: &'a dyn Neighbours) -> Self {
-        Self { index: Some(index), ..self }
+        Self { index: Some(index), tree: None, ..self }
     }
 
     /// The samples lie along trajectories, so a gap between two of those is no hole in the manifold.
@@ -109,23 +114,22 @@ impl<'a> Cloud<'a> {
 
     /// How many numbers and how many indices a [`CloudSpace`] needs for patches of up to `samples`.
     pub fn space_lens(&self, samples: usize) -> [usize; 2] {
-        let (n, m, len) = (self.n, self.n.min(Self::MOST_DIMENSIONS), self.len());
+        Self::lens(self.n, self.len(), samples, self.tree.is_some())
+    }
+
+    pub(crate) fn lens(n: usize, len: usize, samples: usize, has_tree: bool) -> [usize; 2] {
+        let (m, query) = (n.min(Self::MOST_DIMENSIONS), if has_tree { Tree::space(len) } else { 0 });
         let gathered = (patch::MOST_CANDIDATES * samples.min(len)).max(MOST_GATHERED).min(len + samples.min(len));
         let noise = shape::noise_samples(m).min(len);
         let fitting = (2 * n + 1) * noise + fit_space(Dimensions { n, m }, noise);
         let surveying = PrincipalAxes::space(n, gathered, dimension::MOST_SPAN) + sheet::space(n, m, gathered);
-        [len * m + 2 * MOST_GATHERED + widest_of([fitting, surveying]), 2 * len + 4 * gathered + MOST_GATHERED]
+        [len * m + query + 2 * MOST_GATHERED + widest_of([fitting, surveying]), 2 * len + 4 * gathered + MOST_GATHERED]
     }
 
     fn check_space(&self, space: &CloudSpace, samples: usize) -> Result<(), Error> {
-        for ((name, expected), found) in
-            ["numbers", "indices"].into_iter().zip(self.space_lens(samples)).zip(space.lens)
-        {
-            if found < expected {
-                return Err(Error::Length { name, expected, found });
-            }
-        }
-        Ok(())
+        let [numbers, indices] = self.space_lens(samples);
+        Error::check_room("numbers", space.lens[0], numbers)?;
+        Error::check_room("indices", space.lens[1], indices)
     }
 
     fn check_numbers(&self) -> Result<(), Error> {
@@ -165,9 +169,11 @@ impl<'a> Cloud<'a> {
     }
 
     /// The `count` samples nearest to `center`, nearest first.
-    fn nearest<'p>(&self, center: &[f64], count: usize, pool: &mut Pool<'p, usize>) -> &'p mut [usize] {
+    fn nearest<'p>(&self, center: &[f64], count: usize, pool: &mut Pool<'p, usize>, numbers: Pool) -> &'p mut [usize] {
         let nearest = pool.claim(count.min(self.len()));
-        if let Some(index) = self.index {
+        if let Some(tree) = self.tree {
+            tree.nearest(center, nearest, numbers.rest());
+        } else if let Some(index) = self.index {
             index.nearest(center, nearest);
             nearest.iter_mut().for_each(|i| *i = (*i).min(self.len() - 1));
         } else {
@@ -183,6 +189,9 @@ impl<'a> Cloud<'a> {
 
     /// Writes the samples within `radius` by rising index, and returns their number.
     fn within(&self, center: &[f64], radius: f64, out: &mut [usize]) -> usize {
+        if let Some(tree) = self.tree {
+            return tree.within(center, radius, out);
+        }
         let Some(index) = self.index else {
             return fill(out, (0..self.len()).filter(|&i| distance(self.point(i), center) <= radius));
         };

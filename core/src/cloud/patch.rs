@@ -67,7 +67,7 @@ impl Cloud<'_> {
         // Only the part of the gap that lies along the manifold counts, since a start may lie off it.
         let (plane, [here, nearest]) = (self.axes(patch, m, &mut numbers), numbers.several(m));
         plane.components(place, here, numbers.scope());
-        plane.components(self.point(self.nearest(place, 1, &mut indices)[0]), nearest, numbers);
+        plane.components(self.point(self.nearest(place, 1, &mut indices, numbers.scope())[0]), nearest, numbers);
         Ok(if distance(here, nearest) <= widest * spacing { patch } else { &[] })
     }
 
@@ -99,7 +99,7 @@ impl Cloud<'_> {
                 let ball = if wanted == inside {
                     space.indices.claim(inside)
                 } else {
-                    self.nearest(center, wanted, &mut space.indices)
+                    self.nearest(center, wanted, &mut space.indices, space.numbers.scope())
                 };
                 let reach = self.reach(ball, center);
                 (
@@ -118,7 +118,10 @@ impl Cloud<'_> {
             let mut taken = self.spread(&kept[..len], center, patch, space.numbers.scope());
             if m < self.n && !sheet::is_single(self, shape, &patch[..taken], space.numbers.scope()) {
                 // The nearest samples are the densest, and so the surest guide to which sheet is meant.
-                len += fill(&mut kept[len..], self.nearest(center, count, &mut space.indices.scope()).iter().copied());
+                len += fill(
+                    &mut kept[len..],
+                    self.nearest(center, count, &mut space.indices.scope(), space.numbers.scope()).iter().copied(),
+                );
                 let sheet = sheet::nearest(self, shape, &mut kept[..len], center, &mut space);
                 taken = self.spread(sheet, center, patch, space.numbers.scope());
             }

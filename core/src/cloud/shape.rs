@@ -95,10 +95,12 @@ impl Cloud<'_> {
             .samples
             .unwrap_or(wanted.min(self.len() / LEAST_PATCHES).clamp(usual, MOST_SAMPLES))
             .min(self.len());
-        let reach = |i: usize| {
-            self.reach(self.nearest(self.point(i), samples.max(2), &mut space.indices.scope()), self.point(i))
-        };
-        let radius = median(self.probes(PROBES).map(reach), PROBES, space.numbers.scope());
+        let mut radii = [0.0; PROBES];
+        for (radius, center) in radii.iter_mut().zip(self.probes(PROBES).map(|i| self.point(i))) {
+            *radius = self
+                .reach(self.nearest(center, samples.max(2), &mut space.indices.scope(), space.numbers.scope()), center);
+        }
+        let radius = quantile(&mut radii, 0.5);
         let pairs = self.probes(2 * PROBES).zip(self.probes(4 * PROBES).skip(2 * PROBES));
         let extent = median(pairs.map(|(i, j)| distance(self.point(i), self.point(j))), 2 * PROBES, space.numbers);
         let narrow_gap = extent * if self.is_trajectories { TRAJECTORY_GAP } else { NARROW_GAP };

@@ -34,7 +34,7 @@ impl Cloud<'_> {
         for mut i in seeds[..count].iter().copied().filter(|_| !self.vectors.is_empty()) {
             while core::mem::replace(&mut visited[i], 1.0) == 0.0 {
                 let mut indices = indices.scope();
-                let near = &*self.nearest(self.point(i), few.max(shape.samples / 3), &mut indices);
+                let near = &*self.nearest(self.point(i), few.max(shape.samples / 3), &mut indices, numbers.scope());
                 let admitted = near.iter().copied().filter(is_admitted);
                 let next = admitted.clone().fold(i, |best, j| if speed(j) < speed(best) { j } else { best });
                 if next == i {
@@ -54,11 +54,12 @@ impl Cloud<'_> {
             .take(MOST_LIKELY)
             .for_each(|&i| offer(i));
         let mut spread = [0; SPREAD];
-        let taken = self.spread(&seeds[..count], self.point(seeds[0]), &mut spread, numbers);
+        let taken = self.spread(&seeds[..count], self.point(seeds[0]), &mut spread, numbers.scope());
         // The farthest samples lie on edges, so each gives way to the most central of its neighbours.
         for &i in &spread[..taken] {
             let mut indices = indices.scope();
-            let near = self.nearest(self.point(i), 3 * few, &mut indices).iter().copied().filter(is_admitted);
+            let near =
+                self.nearest(self.point(i), 3 * few, &mut indices, numbers.scope()).iter().copied().filter(is_admitted);
             let remoteness = |j: usize| near.clone().map(|k| distance(self.point(j), self.point(k))).sum::<f64>();
             offer(near.clone().min_by(|&a, &b| remoteness(a).total_cmp(&remoteness(b))).unwrap_or(i));
         }

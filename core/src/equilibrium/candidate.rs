@@ -20,6 +20,14 @@ pub enum Doubt {
     Evaluations,
     /// Ever narrower differences of a bare energy give ever other slopes.
     Gradient,
+    /// The noise in the data could have made it.
+    Chance,
+    /// It lies beyond the edge of the data.
+    Outside,
+    /// An energy on a grid is level from there up to the edge.
+    Level,
+    /// The columns of some paths do not determine their motion.
+    NoState,
 }
 
 impl Doubt {
@@ -33,6 +41,10 @@ impl Doubt {
             Self::Isolation => "a zero is here, but it may lie on a whole set of zeros",
             Self::Evaluations => "the evaluations ran out before it was checked",
             Self::Gradient => "differences of the energy settle on no gradient here, as at a kink",
+            Self::Chance => "noise could have made it",
+            Self::Outside => "it lies beyond the edge of the data",
+            Self::Level => "the energy is level up to the edge",
+            Self::NoState => "the columns are no state",
         }
     }
 }

@@ -6,7 +6,6 @@ use super::{Lu, Pool, Random, largest, norm, normalize, scale};
 const OFFSET: f64 = 1e-9;
 const ROUNDS: usize = 4;
 
-#[cfg(feature = "internals")]
 pub(crate) const fn eigenvector_space(size: usize) -> usize {
     Lu::space(2 * size) + 2 * size
 }

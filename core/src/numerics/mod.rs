@@ -35,9 +35,7 @@ pub(crate) use exp::exp_of_scaled;
 pub(crate) use gauge::{FULL_PRECISION, GAUGE_POINTS, Gauge};
 pub(crate) use hermite::Cubic;
 pub(crate) use hull::surrounds;
-#[cfg(feature = "internals")]
-pub(crate) use inverse_iteration::eigenvector_space;
-pub(crate) use inverse_iteration::{eigenvector, standardize};
+pub(crate) use inverse_iteration::{eigenvector, eigenvector_space, standardize};
 pub(crate) use leading::{leading_eigenvalues, spectrum_space};
 pub(crate) use lu::Lu;
 pub(crate) use pool::{Pool, total, widest_of};

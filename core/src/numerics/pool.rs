@@ -41,6 +41,10 @@ impl<'a, T: Copy + Default> Pool<'a, T> {
         Pool(&mut self.0[held..])
     }
 
+    pub fn rest(self) -> &'a mut [T] {
+        self.0
+    }
+
     pub fn zeros(&mut self, len: usize) -> &'a mut [T] {
         let taken = self.claim(len);
         taken.fill(T::default());

@@ -1,21 +1,17 @@
 //! A problem whose field or manifold is a table: reads it, and chooses between a fitted field and learned charts.
 
-use super::cloud::{Cloud, dimension_of};
-use super::measured::{Delays, Frame, Measured, Steps, unlike_units};
-use super::method::{self, Method, Treatment};
+use super::cloud::Cloud;
+use super::measured::{self, Measured, Paths};
+use super::method::{self, Treatment};
 use super::{Problem, Progress, Shape};
-use crate::algebra::quantile;
 use crate::failure::{Failure, Outcome, say};
 use crate::input::formula::Formulas;
 use crate::input::keys::{list, whole, word};
 use crate::input::{Columns, Job, Records, slices};
-use staycourse_core::Sampler;
+use staycourse_core::data::{Delays, Method, Options};
+use staycourse_core::{Error, Sampler};
 use std::path::Path;
 
-/// The points from which it is judged whether data fills its space.
-const JUDGED: usize = 20_000;
-/// Paths in up to this many coordinates may lie on a thin attractor and still show the field around it.
-const MOST_FOR_ATTRACTORS: usize = 4;
 /// These keys speak of lengths in the file's own units.
 const UNIT_KEYS: [&str; 5] = ["charts", "step", "scales", "stop.length", "stop.tolerance"];
 
@@ -24,16 +20,6 @@ fn merge_repeats(records: &mut Records) {
     if repeats > 0 {
         say(format_args!("note: {repeats} samples repeat another's point; their vectors are averaged"));
     }
-}
-
-/// Whether the points lie on a manifold of fewer dimensions than the frame has.
-fn is_thin(records: &Records, frame: &Frame) -> bool {
-    let (rows, d) = (records.points.chunks_exact(records.names.len()), frame.dimension());
-    let mut dice = crate::algebra::Dice::new(0);
-    let share = rows.len().div_ceil(JUDGED);
-    let mut points: Vec<_> = rows.filter(|_| dice.below(share) == 0).map(|point| frame.lower(point)).collect();
-    points.dedup();
-    dimension_of(points.iter().flat_map(|point| &point[..d]).copied().collect(), d).is_some_and(|m| m < d)
 }
 
 impl Problem {
@@ -91,17 +77,6 @@ impl Problem {
         })
     }
 
-    /// The lowest value at which each angle is reported: that of its bounds, or as the file has them.
-    fn lowest_angles(&self, records: &Records) -> Vec<Option<f64>> {
-        let n = records.names.len();
-        let lowest = |a: usize| {
-            let period = records.periods[a]?;
-            let bound = self.bounds.as_ref().and_then(|bounds| Some(bounds.get(a)?[0])).filter(|low| low.is_finite());
-            bound.or((records.points[a..].iter().step_by(n).all(|&x| x >= 0.0)).then_some(0.0)).or(Some(-0.5 * period))
-        };
-        (0..n).map(lowest).collect()
-    }
-
     pub(super) fn load_data(
         &mut self,
         job: &Job,
@@ -126,60 +101,66 @@ impl Problem {
             .enumerate()
             .map(|(a, given)| given.or(stated(a)))
             .collect();
-        let (delays, mut lows) = (self.delays(&records)?, self.lowest_angles(&records));
-        let are_picked = self.keys.get("columns.points").is_some()
-            || !self.names.is_empty()
-            || records.periods.iter().any(Option::is_some);
-        let steps = (!records.times.is_empty()).then(|| Steps::take(&mut records, delays, are_picked)).transpose();
-        let mut steps = steps.map_err(|cause| Failure::at(&file, cause))?;
+        let mut options = Options::default();
+        (options.delays, options.dimension) = (self.delays(&records)?, dimension);
+        (options.overlap, options.is_terrain) = (treatment.overlap, records.is_terrain);
+        options.drops_labels = self.keys.get("columns.points").is_none()
+            && self.names.is_empty()
+            && records.periods.iter().all(Option::is_none);
+        let steps = (!records.times.is_empty()).then(|| measured::take_steps(&mut records, &options)).transpose();
+        let steps = steps.map_err(|cause| Failure::at(&file, cause))?;
         if steps.is_none() {
             merge_repeats(&mut records);
         }
-        lows = lows.into_iter().cycle().take(records.names.len()).collect();
         (self.names, self.periods) = (records.names.clone(), records.periods.clone());
         (self.dimension, self.equations.shape) = (dimension.unwrap_or(1), Shape::Unknown);
-        self.repeat_for_delays(steps.as_ref().map_or(1, |steps| steps.copies));
+        self.repeat_for_delays(steps.as_ref().map_or(1, |steps| steps.delays().0));
         self.check_sizes()?;
 
-        let (are_paths, needs_fit) = (steps.is_some(), records.vectors.is_empty() && !is_computed);
-        treatment.settle(&self.keys, is_computed, !records.vectors.is_empty())?;
-        let must_fit = matches!(treatment.method, Method::Regression | Method::Persistence);
-        let frame = (treatment.method != Method::Charts).then(|| Frame::new(&records, dimension, &lows)).flatten();
-        if let Some(frame) = frame.filter(|frame| dimension.is_none_or(|given| given == frame.dimension())) {
-            let is_flat = needs_fit
-                || must_fit
-                || frame.is_grid
-                || dimension.is_some()
-                || delays.is_some()
-                || frame.periods.iter().any(Option::is_some);
-            let (is_thin, is_small) = (!is_flat && is_thin(&records, &frame), frame.dimension() <= MOST_FOR_ATTRACTORS);
-            if !is_thin || (are_paths && is_small) {
-                let measured = Measured::new(&records, frame, steps.take(), treatment, job, progress)?;
-                if treatment.method == Method::Persistence && !measured.is_spline() {
-                    return Err(self.keys.fault(method::KEY, "persistence needs an even grid of one or two axes"));
-                }
-                if !is_thin || !measured.is_flow() || measured.zeros.iter().any(|zero| zero.is_established()) {
-                    (self.dimension, self.measured) = (measured.frame.dimension(), Some(measured));
+        let (are_paths, has_vectors) = (steps.is_some(), steps.is_some() || !records.vectors.is_empty());
+        treatment.settle(&self.keys, is_computed, has_vectors)?;
+        if let Some(method) = treatment.method {
+            options.method = method;
+            let rows = steps.as_ref().map_or_else(|| measured::rows(&records), |steps| steps.rows());
+            let rows = rows.within(self.bounds.as_deref().unwrap_or_default()).in_subspace(&records.slice);
+            match measured::fit(&rows, &options, job.threads, progress)? {
+                Ok(fit) => {
+                    self.dimension = fit.summary().dimension;
+                    self.measured = Some(Measured { fit, has_vectors, paths: steps.as_ref().map(Paths::from) });
                     return Ok(());
                 }
+                Err(Error::NotFlat) if has_vectors && method == Method::Automatic => {}
+                Err(error) => return Err(self.refusal(error, &file, has_vectors)),
             }
         }
-        if needs_fit {
-            return Err(Failure::at(file, "energies alone must fill a space of 1 to 8 coordinates; add the vectors"));
-        }
-        if must_fit {
-            return Err(self.keys.fault(method::KEY, "regression needs points that fill a space of 1 to 8 dimensions"));
-        }
-        if are_paths {
+        if let Some(steps) = steps {
+            [records.points, records.vectors, records.energies] = steps.rows().columns().map(<[f64]>::to_vec);
             merge_repeats(&mut records);
         }
         if !is_computed && self.periods.iter().all(Option::is_none) {
-            self.rescale(&mut records);
+            self.rescale(&mut records).map_err(|cause| Failure::at(&file, cause))?;
         }
         let cloud =
             Cloud::new(records, are_paths, dimension, &mut self.settings).map_err(|cause| Failure::at(file, cause))?;
         (self.dimension, self.cloud) = (cloud.dimension, Some(cloud));
         Ok(())
+    }
+
+    /// Why the rows could not be fitted, in the words of a problem file.
+    fn refusal(&self, error: Error, file: &str, has_vectors: bool) -> Failure {
+        match error {
+            Error::NotFlat if has_vectors => {
+                self.keys.fault(method::KEY, "regression needs points that fill a space of 1 to 8 dimensions")
+            }
+            Error::NotFlat => {
+                Failure::at(file, "energies alone must fill a space of 1 to 8 coordinates; add the vectors")
+            }
+            Error::Setting { name: "method", .. } => {
+                self.keys.fault(method::KEY, "persistence needs an even grid of one or two axes")
+            }
+            Error::Setting { name: "bounds", rule, .. } => self.keys.fault("stop.bounds", rule),
+            error => Failure::at(file, error),
+        }
     }
 
     /// A start or bounds for a signal also hold for its delayed copies.
@@ -193,15 +174,19 @@ impl Problem {
     }
 
     /// Charts measure distances, so columns in unlike units are each divided by their spread.
-    fn rescale(&mut self, records: &mut Records) {
-        let Some(spreads) = unlike_units(records) else { return };
-        if let Some(key) = UNIT_KEYS.into_iter().find(|key| self.keys.get(key).is_some()) {
-            return say(format_args!("note: the columns' spreads differ widely, but are kept since `{key}` is given"));
+    fn rescale(&mut self, records: &mut Records) -> Result<(), Error> {
+        let n = records.names.len();
+        let mut units = vec![0.0; n];
+        measured::rows(records).units(&mut units, &mut vec![0.0; records.points.len() / n + n])?;
+        if units.iter().all(|&unit| unit == 1.0) {
+            return Ok(());
         }
-        let largest = quantile(spreads.iter().copied(), 1.0);
+        if let Some(key) = UNIT_KEYS.into_iter().find(|key| self.keys.get(key).is_some()) {
+            say(format_args!("note: the columns' spreads differ widely, but are kept since `{key}` is given"));
+            return Ok(());
+        }
         // New units have other right angles.
-        slices::project(&mut records.vectors, &records.slice, spreads.len());
-        let units: Vec<f64> = spreads.iter().map(|spread| spread / largest).collect();
+        slices::project(&mut records.vectors, &records.slice, n);
         for values in
             [&mut records.points, &mut records.vectors].into_iter().chain(&mut self.point).chain(&mut self.direction)
         {
@@ -209,5 +194,6 @@ impl Problem {
         }
         self.bounds.iter_mut().flatten().zip(&units).for_each(|(ends, unit)| *ends = ends.map(|end| end / unit));
         self.units = Some(units);
+        Ok(())
     }
 }

@@ -6,8 +6,9 @@ use crate::problem::Problem;
 use crate::problem::cloud::Cloud;
 use crate::problem::measured::Measured;
 use serde::Serialize;
+use staycourse_core::data::Method;
 
-/// Above this share of unexplained motion, paths cross.
+/// Above this fraction of unexplained motion, paths cross.
 const CROSSING: f64 = 0.1;
 /// A remark lists this many columns.
 const MOST_LISTED: usize = 6;
@@ -49,14 +50,14 @@ impl Data {
     }
 
     fn fitted(measured: &Measured) -> Self {
-        let steps = measured.steps.as_ref();
+        let (steps, summary) = (measured.paths.as_ref(), measured.fit.summary());
         let advice = match steps {
             Some(steps) if steps.are_unrelated => Some(
                 "Successive rows are as far apart as any two, so they show no motion. Record more often.".to_owned(),
             ),
-            Some(steps) if measured.unexplained > CROSSING => Some(format!(
+            Some(steps) if summary.unexplained > CROSSING => Some(format!(
                 "The paths cross or turn back: these columns leave {:.0}% of the motion unexplained. Add the missing ones, or try --set columns.delays={}.",
-                100.0 * measured.unexplained.min(1.0),
+                100.0 * summary.unexplained.min(1.0),
                 if steps.copies > 1 { (steps.copies + 1).to_string() } else { "auto".to_owned() }
             )),
             _ => None,
@@ -65,17 +66,21 @@ impl Data {
         let kind = match steps {
             Some(_) if diffusion.is_some() => "diffusion",
             Some(_) => "paths",
-            None if measured.has_vectors() => "vectors",
+            None if measured.has_vectors => "vectors",
             None => "energies",
         };
         Self {
             kind,
-            method: measured.method(),
-            shared_rows: Some(measured.sharing()).filter(|&rows| rows > 1.0),
-            rounding: measured.rounding.iter().any(|&step| step > 0.0).then(|| measured.rounding.clone()),
-            wrong_rows: measured.wrong,
+            method: match summary.method {
+                Method::Persistence => "persistence",
+                Method::Both => "regression+persistence",
+                _ => "regression",
+            },
+            shared_rows: Some(summary.shared_rows).filter(|&rows| rows > 1.0),
+            rounding: summary.rounding.iter().any(|&step| step > 0.0).then(|| summary.rounding.to_vec()),
+            wrong_rows: summary.wrong_rows,
             diffusion,
-            reading_noise: steps.map(|steps| steps.noise.clone()),
+            reading_noise: steps.map(|steps| steps.reading_noise.clone()),
             advice,
         }
     }

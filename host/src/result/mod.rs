@@ -157,7 +157,7 @@ impl Findings {
                 .cloud
                 .as_ref()
                 .map(|cloud| cloud.len())
-                .or(problem.measured.as_ref().map(|measured| measured.count)),
+                .or(problem.measured.as_ref().map(|measured| measured.fit.summary().rows)),
             work: Work {
                 field_evaluations: work.field_evaluations,
                 samples: work.samples,

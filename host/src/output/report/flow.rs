@@ -3,7 +3,7 @@
 
 use crate::algebra::{dot, norm};
 use crate::input::formula::Evaluator;
-use crate::problem::measured::{Fitted, Frame};
+use crate::problem::measured::Fit;
 use crate::problem::{Problem, Shape};
 use staycourse_core::Function;
 
@@ -18,16 +18,16 @@ pub struct Flow<'a> {
 
 enum Source<'a> {
     Formulas(Evaluator<'a>),
-    Data(&'a Frame, Box<Fitted<'a>>),
+    Data(&'a Fit),
 }
 
 impl<'a> Flow<'a> {
     /// `None` for a potential, whose contours say more.
     pub fn new(problem: &'a Problem) -> Option<Self> {
         if let Some(measured) =
-            problem.measured.as_ref().filter(|measured| measured.frame.dimension() == problem.names.len())
+            problem.measured.as_ref().filter(|measured| measured.fit.summary().dimension == problem.names.len())
         {
-            return Some(Self { problem, field: Source::Data(&measured.frame, Box::new(measured.fitted())) });
+            return Some(Self { problem, field: Source::Data(&measured.fit) });
         }
         let is_flat = matches!(problem.equations.shape, Shape::Flat);
         let field = problem.equations.field.as_ref().filter(|field| is_flat && !field.is_potential)?;
@@ -50,10 +50,7 @@ impl<'a> Flow<'a> {
         if point.iter().enumerate().all(|(variable, &x)| self.within(variable, x) == x) {
             match &self.field {
                 Source::Formulas(evaluator) => evaluator.value(point, &mut rates),
-                Source::Data(frame, fitted) => fitted
-                    .at(&frame.lower(point)[..point.len()])
-                    .into_iter()
-                    .for_each(|estimate| rates = frame.lift_vector(&estimate.vector)),
+                Source::Data(fit) => _ = fit.field(point, &mut rates),
             }
         }
         for ((rate, x), period) in rates.iter_mut().zip(point).zip(&problem.periods).filter(|_| self.is_map()) {
@@ -66,7 +63,7 @@ impl<'a> Flow<'a> {
     pub fn is_trusted(&self, point: &[f64]) -> bool {
         match &self.field {
             Source::Formulas(_) => true,
-            Source::Data(frame, fitted) => fitted.is_trusted(&frame.lower(point)[..point.len()]),
+            Source::Data(fit) => fit.is_trusted(point),
         }
     }
 

@@ -1,17 +1,17 @@
-//! A point cloud from a file, with the index that the core's queries go through.
+//! A point cloud from a file, with the storage that the core's queries need.
 
 #[cfg(test)]
 mod tests;
-mod tree;
 
 use crate::algebra::Dice;
 use crate::failure::{Failure, Outcome};
 use crate::input::{Columns, Records};
-use staycourse_core::{CloudShape, CloudSpace, Error, Request, Settings, diffusion_map, diffusion_map_len};
-pub use tree::Tree;
+use staycourse_core::{CloudIndex, CloudShape, CloudSpace, Error, Request, Settings, diffusion_map, diffusion_map_len};
 
 struct Samples {
-    tree: Tree,
+    n: usize,
+    points: Vec<f64>,
+    index: CloudIndex<Vec<f64>>,
     /// Empty if a simulator gives them, or there are none.
     vectors: Vec<f64>,
     are_trajectories: bool,
@@ -25,20 +25,13 @@ impl Samples {
         job: impl FnOnce(staycourse_core::Cloud, CloudSpace) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let vectors = Some(&self.vectors[..]).filter(|vectors| !vectors.is_empty());
-        let cloud = staycourse_core::Cloud::new(self.tree.n, self.tree.points(), vectors)?.with_index(&self.tree);
+        let cloud = staycourse_core::Cloud::new(self.n, &self.points, vectors)?.with_built_index(&self.index)?;
         let [numbers, indices] = cloud.space_lens(patch);
         job(
             if self.are_trajectories { cloud.along_trajectories() } else { cloud },
             CloudSpace::new(&mut vec![0.0; numbers], &mut vec![0; indices]),
         )
     }
-}
-
-/// The dimension that some points show, if they show one.
-pub fn dimension_of(points: Vec<f64>, n: usize) -> Option<usize> {
-    Samples { tree: Tree::new(points, n), vectors: Vec::new(), are_trajectories: false }
-        .with(0, |cloud, space| cloud.dimension(space))
-        .ok()?
 }
 
 pub struct Cloud {
@@ -66,7 +59,6 @@ impl Cloud {
         settings: &mut Settings,
     ) -> Result<Self, String> {
         let n = records.names.len();
-        let samples = Samples { tree: Tree::new(records.points, n), vectors: records.vectors, are_trajectories };
         let explain = |error: Error, m: usize| match error {
             Error::SampleCount { found, .. } => format!(
                 "{found} distinct points are too few; dimension {m} needs {}, and usually hundreds",
@@ -75,6 +67,10 @@ impl Cloud {
             Error::FlatSamples => format!("the points span fewer than {m} dimensions"),
             error => error.to_string(),
         };
+        let index = staycourse_core::Cloud::new(n, &records.points, None)
+            .and_then(|cloud| CloudIndex::new(&cloud, vec![0.0; cloud.index_len()]))
+            .map_err(|error| explain(error, dimension.unwrap_or(1)))?;
+        let samples = Samples { n, points: records.points, index, vectors: records.vectors, are_trajectories };
         let dimension = match dimension {
             Some(given) => given,
             None => samples.with(0, |cloud, space| cloud.dimension(space)).map_err(|error| explain(error, 1))?.ok_or_else(|| {
@@ -88,15 +84,15 @@ impl Cloud {
     }
 
     pub fn len(&self) -> usize {
-        self.samples.tree.len()
+        self.samples.points.len() / self.samples.n
     }
 
     pub fn point(&self, i: usize) -> &[f64] {
-        self.samples.tree.point(i)
+        &self.samples.points[i * self.samples.n..][..self.samples.n]
     }
 
     pub fn vector(&self, i: usize) -> Option<&[f64]> {
-        let n = self.samples.tree.n;
+        let n = self.samples.n;
         self.samples.vectors.get(i * n..(i + 1) * n)
     }
 

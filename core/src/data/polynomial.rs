@@ -1,0 +1,83 @@
+//! A fitted field near one place, and its zero there.
+
+use super::basis::MOST_TERMS;
+use super::least_squares::LocalFit;
+use super::{MOST, Place, Quantity, Regression, place};
+use crate::numerics::{Lu, Pool, add_scaled, dot, norm, scale};
+
+/// Newton's method gets this many steps, none longer than the first share of the radius, and ends below the second.
+const MOST_STEPS: usize = 30;
+const LONGEST_STEP: f64 = 0.3;
+const CONVERGED: f64 = 1e-10;
+
+/// The components of the field, and then the energy if there is one, as polynomials in the offset from a center.
+#[derive(Clone, Copy)]
+pub(super) struct Polynomial<'a> {
+    /// The middle of its window.
+    pub center: Place,
+    /// That of its window.
+    pub radius: f64,
+    pub terms: usize,
+    pub coefficients: &'a [f64],
+}
+
+impl Regression<'_> {
+    pub const POLYNOMIAL_LEN: usize = (MOST + 1) * MOST_TERMS;
+
+    pub fn polynomial<'s>(
+        &self,
+        fit: &LocalFit,
+        center: Place,
+        degree: usize,
+        storage: &'s mut [f64],
+    ) -> Polynomial<'s> {
+        let (d, terms) = (self.dimension(), self.basis.terms(degree));
+        let coefficients = &mut storage[..terms * self.quantity.polynomials(d)];
+        if let Quantity::Energy(mobilities) = self.quantity {
+            let (field, energy) = coefficients.split_at_mut(d * terms);
+            fit.coefficients(0, energy);
+            for (a, component) in field.chunks_exact_mut(terms).enumerate() {
+                self.basis.differentiate(energy, a, -mobilities[a], component);
+            }
+        } else {
+            coefficients.chunks_exact_mut(terms).enumerate().for_each(|(value, out)| fit.coefficients(value, out));
+        }
+        Polynomial { center, radius: fit.radius(), terms, coefficients }
+    }
+
+    /// The field of a polynomial at a point, and its energy.
+    pub fn evaluate(&self, polynomial: &Polynomial, at: &[f64]) -> (Place, Option<f64>) {
+        let (mut monomials, mut field) = ([0.0; MOST_TERMS], [0.0; MOST]);
+        self.basis.evaluate(&self.offset(at, &polynomial.center), 1.0, &mut monomials[..polynomial.terms]);
+        let mut values = polynomial.coefficients.chunks_exact(polynomial.terms).map(|row| dot(row, &monomials));
+        field[..self.dimension()].iter_mut().zip(&mut values).for_each(|(out, value)| *out = value);
+        (field, values.next())
+    }
+
+    /// The zero within its window that Newton's method reaches from a point.
+    pub fn root(&self, polynomial: &Polynomial, from: &[f64]) -> Option<Place> {
+        let (d, terms, mut offset) = (self.dimension(), polynomial.terms, self.offset(from, &polynomial.center));
+        let components = || polynomial.coefficients.chunks_exact(terms).take(d).enumerate();
+        let ([mut monomials, mut slopes], mut space) = ([[0.0; MOST_TERMS]; 2], [0.0; Lu::space(MOST)]);
+        for _ in 0..MOST_STEPS {
+            let (mut pool, mut step) = (Pool::new(&mut space), [0.0; MOST]);
+            let jacobian = pool.claim(d * d);
+            self.basis.evaluate(&offset, 1.0, &mut monomials[..terms]);
+            components().for_each(|(a, row)| step[a] = -dot(row, &monomials));
+            for b in 0..d {
+                self.basis.slopes(&offset, &monomials, b, &mut slopes[..terms]);
+                components().for_each(|(a, row)| jacobian[b * d + a] = dot(row, &slopes));
+            }
+            Lu::new(jacobian, d, &mut pool).solve(&mut step[..d]);
+            let share = norm(&step) / polynomial.radius;
+            scale(&mut step, (LONGEST_STEP / share).min(1.0));
+            add_scaled(&mut offset, 1.0, &step);
+            (norm(&offset) <= polynomial.radius).then_some(())?;
+            if share < CONVERGED {
+                add_scaled(&mut offset, 1.0, &polynomial.center);
+                return Some(place(&offset));
+            }
+        }
+        None
+    }
+}
