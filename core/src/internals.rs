@@ -1,6 +1,5 @@
 //! Hooks for this project's own host, tests and benchmarks. Not a supported interface: it may change in any release.
 
-use crate::cloud::PrincipalAxes;
 use crate::dimensions::Dimensions;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{FitOptions, LearnedChart, Model, Samples, Tuning, fit};
@@ -9,11 +8,8 @@ use crate::search::Digest;
 use crate::settings::Pushforward;
 
 pub use crate::atoms::{Element, Goal, Optimizer, Primitive, Spectrum, Structure, Workspace};
-pub use crate::coordinates::WHOLE_PERIOD;
 pub use crate::numerics::simd::limit_width;
 pub use crate::options::{Choice, DECLARATIONS, Declaration, Setter};
-
-pub use crate::proof::{Equations, Interval, Prover, Zero};
 
 /// A fitted chart, and the space that holds it.
 pub struct Fitted<'a> {
@@ -64,35 +60,6 @@ impl Fitted<'_> {
     pub fn rank(&self) -> usize {
         self.fit.rank
     }
-}
-
-/// The space that [`principal_axes`] needs.
-pub const fn principal_space(n: usize, len: usize, count: usize) -> usize {
-    PrincipalAxes::space(n, len, count)
-}
-
-/// The mean of some points, their leading `count` axes, and the spread along each.
-pub fn principal_axes<'a>(points: &[f64], n: usize, count: usize, space: &'a mut [f64]) -> [&'a [f64]; 3] {
-    let mut pool = Pool::new(space);
-    let mut found = PrincipalAxes::new(n, count, &mut pool);
-    found.fit(pool.copy(points), pool);
-    [found.mean, found.axes, found.spreads]
-}
-
-/// Gram–Schmidt on columns of `rows` numbers. `space` needs the square of their count, and that count again.
-pub fn orthonormalize(columns: &mut [f64], rows: usize, space: &mut [f64]) -> f64 {
-    let (upper, rest) = space.split_at_mut((columns.len() / rows).pow(2));
-    crate::numerics::orthonormalize(columns, rows, upper, Pool::new(rest))
-}
-
-/// `out = matrixᵀ · vector`.
-pub fn project(out: &mut [f64], matrix: &[f64], vector: &[f64]) {
-    crate::numerics::project(out, matrix, vector);
-}
-
-/// `sum += matrix · factors`.
-pub fn accumulate(sum: &mut [f64], matrix: &[f64], factors: &[f64]) {
-    crate::numerics::accumulate(sum, matrix, sum.len(), factors);
 }
 
 /// The distance that an index of a cloud must go by, to give the bits of a full search.

@@ -31,7 +31,8 @@
 //!
 //! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
-//! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements.
+//! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements, and
+//! [`proof`] shows by interval arithmetic that a box holds no other equilibrium.
 
 #![no_std]
 
@@ -60,8 +61,7 @@ mod nonlinear;
 mod numerics;
 #[cfg(feature = "internals")]
 mod options;
-#[cfg(feature = "internals")]
-mod proof;
+pub mod proof;
 mod sample;
 mod search;
 mod settings;
@@ -79,7 +79,7 @@ pub use coordinates::Total;
 pub use equilibrium::{Candidate, Doubt, Equilibrium, Evidence, Kind};
 pub use error::{Ending, Error};
 pub use explore::{Arrival, BATCH, Closure, Explorer, Link};
-pub use learn::{diffusion_map, diffusion_map_len};
+pub use learn::{diffusion_map, diffusion_map_len, principal_components, principal_components_len};
 pub use nalgebra;
 pub use search::{Event, Fixed, Request, Search, Sizes, Start};
 pub use settings::{

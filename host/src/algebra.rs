@@ -1,9 +1,8 @@
-//! Small dense algebra for figures. The core's kernels do the sums, so their bits are the same everywhere.
+//! Small dense algebra for figures and for checks of the input. Sums run in order, so their bits are the same everywhere.
 
 use rand_chacha::ChaCha8Rng;
 use rand_core::{Rng, SeedableRng};
-use staycourse_core::internals;
-pub use staycourse_core::internals::{accumulate, distance, project};
+use staycourse_core::{principal_components, principal_components_len};
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
@@ -13,21 +12,49 @@ pub fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
+/// It holds where squares would overflow or vanish.
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    let gaps = a.iter().zip(b).map(|(a, b)| a - b);
+    let squares: f64 = gaps.clone().map(|gap| gap * gap).sum();
+    if squares.is_normal() { squares.sqrt() } else { gaps.fold(0.0, libm::hypot) }
+}
+
+/// `out = matrixᵀ · vector`.
+pub fn project(out: &mut [f64], matrix: &[f64], vector: &[f64]) {
+    out.iter_mut().zip(matrix.chunks_exact(vector.len())).for_each(|(out, column)| *out = dot(column, vector));
+}
+
+/// `sum += matrix · factors`.
+pub fn accumulate(sum: &mut [f64], matrix: &[f64], factors: &[f64]) {
+    for (column, factor) in matrix.chunks_exact(sum.len()).zip(factors) {
+        sum.iter_mut().zip(column).for_each(|(sum, entry)| *sum += factor * entry);
+    }
+}
+
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 
-/// The value at this share of the sorted values, or 0 if there is none.
-pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+/// The value at this fraction of the sorted values, or 0 if there is none.
+pub fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
-    values.get((share * values.len() as f64) as usize).or(values.last()).copied().unwrap_or(0.0)
+    values.get((fraction * values.len() as f64) as usize).or(values.last()).copied().unwrap_or(0.0)
 }
 
 /// Makes columns of `rows` numbers orthonormal, and returns how independent they were, from 0 to 1.
 pub fn orthonormalize(columns: &mut [f64], rows: usize) -> f64 {
-    let count = columns.len() / rows;
-    internals::orthonormalize(columns, rows, &mut vec![0.0; count * (count + 1)])
+    let (origin, mut independence) = (vec![0.0; rows], 1.0_f64);
+    for start in (0..columns.len()).step_by(rows) {
+        let (done, column) = columns[..start + rows].split_at_mut(start);
+        let before = distance(column, &origin);
+        // The second pass takes out what rounding left of the first.
+        (0..2).for_each(|_| reject(column, done));
+        let after = distance(column, &origin);
+        column.iter_mut().filter(|_| after > 0.0).for_each(|entry| *entry /= after);
+        independence = if after > 0.0 && after.is_finite() { independence.min(after / before) } else { 0.0 };
+    }
+    independence
 }
 
 /// Takes from `vector` its part along orthonormal columns.
@@ -64,10 +91,11 @@ pub struct Principal {
 }
 
 impl Principal {
-    /// `count` must not exceed n.
+    /// `count` must not exceed n. Where there are no points, or some are not finite, all is 0.
     pub fn new(points: &[f64], n: usize, count: usize) -> Self {
-        let mut space = vec![0.0; internals::principal_space(n, points.len() / n, count)];
-        let [mean, axes, spreads] = internals::principal_axes(points, n, count, &mut space).map(<[f64]>::to_vec);
+        let mut space = vec![0.0; principal_components_len(n, points.len() / n, count)];
+        let found = principal_components(points, n, count, &mut space).map(|parts| parts.map(<[f64]>::to_vec));
+        let [mean, axes, spreads] = found.unwrap_or_else(|_| [n, n * count, count].map(|len| vec![0.0; len]));
         Self { mean, axes, spreads }
     }
 

@@ -1,6 +1,5 @@
 //! A fixed set of samples: its dimension and noise, the patches that answer a search, and the starts of an exploration.
 
-mod axes;
 mod dimension;
 mod patch;
 mod shape;
@@ -8,14 +7,13 @@ mod sheet;
 mod starts;
 mod tree;
 
-pub(crate) use axes::PrincipalAxes;
 pub use shape::CloudShape;
 pub use tree::CloudIndex;
 pub(crate) use tree::Tree;
 
 use crate::dimensions::Dimensions;
 use crate::error::Error;
-use crate::learn::fit_space;
+use crate::learn::{PrincipalAxes, fit_space};
 use crate::numerics::{Pool, Random, distance, widest_of};
 use crate::settings::fewest_samples;
 
@@ -166,6 +164,12 @@ impl<'a> Cloud<'a> {
             to.copy_from_slice(&rows[i * self.n..][..self.n]);
         }
         gathered
+    }
+
+    fn axes<'p>(&self, samples: &[usize], count: usize, pool: &mut Pool<'p>) -> PrincipalAxes<'p> {
+        let (mut axes, mut pool) = (PrincipalAxes::new(self.n, count, pool), pool.scope());
+        axes.fit(self.gather(self.points, samples, &mut pool), pool);
+        axes
     }
 
     /// The `count` samples nearest to `center`, nearest first.

@@ -21,7 +21,7 @@ pub(crate) use totals::{CANCELLATION, find_pivots, write_breaches};
 use crate::numerics::{Pool, divide, multiply};
 
 /// Bounds that span this share of a period, as π typed with few digits does, leave the angle free.
-pub const WHOLE_PERIOD: f64 = 0.999;
+pub(crate) const WHOLE_PERIOD: f64 = 0.999;
 
 /// What is known of a map besides its arrays.
 #[derive(Clone, Copy, Debug)]

@@ -4,8 +4,9 @@
 use super::lattice::{MASKED, lines};
 use super::zero::CONFIDENCE;
 use super::{MOST, Place, Rows, SAMPLED, quantile_of, split};
-use crate::cloud::{PrincipalAxes, fill};
+use crate::cloud::fill;
 use crate::error::Error;
+use crate::learn::PrincipalAxes;
 use crate::numerics::{Pool, combine, dot, largest, norm, project, total, widest_of};
 use core::f64::consts::TAU;
 

@@ -1,14 +1,32 @@
-//! The principal subspace of a patch, by subspace iteration from a pivoted Gram–Schmidt start.
+//! Principal components by subspace iteration: the subspace of a patch, and the single axes of any points.
 
+use crate::error::Error;
 use crate::numerics::{
-    LARGEST, Pool, add_scaled, combine, difference, distance, dot, norm, normalize, orthonormalize, project,
-    remove_span, scale,
+    LARGEST, NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, difference, distance, dot, largest, norm,
+    normalize, orthonormalize, project, remove_span, scale, symmetric_eigen,
 };
 
-/// Points have no spread below this share of their size, and none along a direction below the second share of their
-/// radius.
+/// Points whose radius is below this fraction of their size differ only by rounding.
 const COINCIDENT: f64 = 1e-14;
+/// A direction with less than this fraction of the radius is too thin to carry a coordinate.
 const FLAT: f64 = 1e-6;
+/// Rounds of the iteration. The gaps that matter are wide, so few are needed.
+const ROUNDS: usize = 4;
+/// This much of the old axis keeps a basis whole where the points do not span it.
+const TRACE: f64 = 1e-12;
+
+/// One round on centered points. It keeps `trace` of each axis, and returns how independent the new ones were. `scores`
+/// holds the points' coordinates along each axis, before and after.
+fn iterate(points: &[f64], n: usize, trace: f64, [basis, scores, upper]: [&mut [f64]; 3], pool: Pool) -> f64 {
+    let count = points.len() / n;
+    for (axis, scores) in basis.chunks_exact_mut(n).zip(scores.chunks_exact(count)) {
+        axis.iter_mut().for_each(|entry| *entry = trace * *entry + 0.0);
+        accumulate(axis, points, n, scores);
+    }
+    let independence = orthonormalize(basis, n, upper, pool);
+    scores.chunks_exact_mut(count).zip(basis.chunks_exact(n)).for_each(|(out, axis)| project(out, points, axis));
+    independence
+}
 
 /// A patch's shape. All but the radius are in units of the radius.
 #[derive(Clone, Copy, Default)]
@@ -21,7 +39,7 @@ pub(crate) struct Spread {
 }
 
 /// Fills the mean, an orthonormal basis, and the points' coordinates in it, one column for each, in units of the
-/// radius. `None` if the points span fewer dimensions than the basis has.
+/// radius. `None` if the points span fewer dimensions than the basis has, which a start by pivoting shows.
 pub(crate) fn principal(
     points: &[f64],
     mean: &mut [f64],
@@ -55,20 +73,87 @@ pub(crate) fn principal(
         project(column, centered, axis);
         left.iter_mut().zip(&*column).for_each(|(left, part)| *left -= part * part);
     }
-    for _ in 0..if m < n { 4 } else { 1 } {
-        basis
-            .chunks_exact_mut(n)
-            .zip(coordinates.chunks_exact(count))
-            .for_each(|(axis, column)| combine(axis, centered, column));
-        if !(orthonormalize(basis, n, upper, pool.scope()) > 0.0) {
-            return None;
-        }
-        coordinates
-            .chunks_exact_mut(count)
-            .zip(basis.chunks_exact(n))
-            .for_each(|(column, axis)| project(column, centered, axis));
+    for _ in 0..if m < n { ROUNDS } else { 1 } {
+        (iterate(centered, n, 0.0, [basis, coordinates, upper], pool.scope()) > 0.0).then_some(())?;
     }
     let weakest = upper.iter().step_by(m + 1).fold(f64::INFINITY, |weakest, &value| weakest.min(value));
     let root_mean = |squares: f64| libm::sqrt(squares.max(0.0) / count as f64);
     Some(Spread { radius, thinnest: root_mean(weakest), rest: root_mean(total - dot(coordinates, coordinates)) })
+}
+
+/// Leading principal axes. Their start is random, so they exist even where the points do not span that many.
+pub(crate) struct PrincipalAxes<'a> {
+    pub mean: &'a mut [f64],
+    pub axes: &'a mut [f64],
+    /// The root mean square along each axis, falling.
+    pub spreads: &'a mut [f64],
+}
+
+impl<'a> PrincipalAxes<'a> {
+    /// The space for `count` axes of `len` points, with a copy of the points.
+    pub const fn space(n: usize, len: usize, count: usize) -> usize {
+        (n + n * count + count) + len * n + (n + len + count + 3) * count + n
+    }
+
+    /// `count` must not exceed n.
+    pub fn new(n: usize, count: usize, pool: &mut Pool<'a>) -> Self {
+        let [mean, axes, spreads] = [n, n * count, count].map(|len| pool.zeros(len));
+        Self { mean, axes, spreads }
+    }
+
+    /// Ends with Rayleigh and Ritz's rotation. The points are overwritten.
+    pub fn fit(&mut self, points: &mut [f64], mut pool: Pool) {
+        let (n, count, len) = (self.mean.len(), self.spreads.len(), points.len() / self.mean.len());
+        points.chunks_exact(n).for_each(|point| add_scaled(self.mean, 1.0 / len as f64, point));
+        points.chunks_exact_mut(n).for_each(|point| add_scaled(point, -1.0, self.mean));
+        let unit = largest(points).max(NEGLIGIBLE);
+        scale(points, 1.0 / unit);
+        let [basis, scores, gram] = [n * count, len * count, count * count].map(|len| pool.claim(len));
+        Random::new(0, 0).normal(basis);
+        orthonormalize(basis, n, gram, pool.scope());
+        scores.chunks_exact_mut(len).zip(basis.chunks_exact(n)).for_each(|(out, axis)| project(out, points, axis));
+        for _ in 0..if count < n { ROUNDS } else { 0 } {
+            iterate(points, n, TRACE, [basis, scores, gram], pool.scope());
+        }
+        gram.chunks_exact_mut(count)
+            .zip(scores.chunks_exact(len))
+            .for_each(|(out, column)| project(out, scores, column));
+        symmetric_eigen(gram, self.spreads, pool);
+        self.axes
+            .chunks_exact_mut(n)
+            .zip(gram.chunks_exact(count))
+            .for_each(|(axis, mixture)| combine(axis, basis, mixture));
+        self.spreads.iter_mut().for_each(|value| *value = unit * libm::sqrt(value.max(0.0) / len as f64));
+    }
+
+    pub fn components(&self, point: &[f64], out: &mut [f64], mut pool: Pool) {
+        let offset = pool.claim(point.len());
+        difference(offset, point, self.mean);
+        project(out, self.axes, offset);
+    }
+}
+
+/// The number of `f64` that [`principal_components`] needs for `count` axes of `len` points in Rⁿ.
+pub const fn principal_components_len(n: usize, len: usize, count: usize) -> usize {
+    PrincipalAxes::space(n, len, count)
+}
+
+/// The mean of a data set, its `count` leading principal axes, and the root mean square along each. All three lie in
+/// `space`. They are the linear counterpart of a [`diffusion_map`](crate::diffusion_map).
+///
+/// # Errors
+/// If a size is wrong, or a number is not finite.
+pub fn principal_components<'a>(
+    points: &[f64],
+    n: usize,
+    count: usize,
+    space: &'a mut [f64],
+) -> Result<[&'a [f64]; 3], Error> {
+    Error::unless((1..=n).contains(&count), "count", "must be from 1 to n")?;
+    Error::check_numbers("points", points, (points.len() / n).max(1) * n)?;
+    Error::check_room("space", space.len(), principal_components_len(n, points.len() / n, count))?;
+    let mut pool = Pool::new(space);
+    let mut found = PrincipalAxes::new(n, count, &mut pool);
+    found.fit(pool.copy(points), pool);
+    Ok([found.mean, found.axes, found.spreads])
 }

@@ -5,7 +5,7 @@
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
 /// The real numbers from `low` to `high`. An infinite end is no member.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Interval {
     /// The lower end.
     pub low: f64,

@@ -4,9 +4,11 @@
 use super::{Equations, Interval};
 use crate::numerics::{Lu, Pool, identity, total};
 
-/// Each inflation widens a box by this share of its width on each side, and by this share of its place.
+/// Each inflation widens a box by this fraction of its width on each side, as Rump's does.
 const INFLATION: f64 = 0.1;
+/// It also adds this fraction of the box's place, so that a box without width grows past the rounding of its image.
 const GRAIN: f64 = 8.0 * f64::EPSILON;
+/// A simple zero is enclosed after one or two inflations. More seldom help.
 const MOST_INFLATIONS: usize = 6;
 /// Narrowing is quadratic, and ends once no width halves.
 const MOST_NARROWINGS: usize = 12;
@@ -15,7 +17,7 @@ const MOST_NARROWINGS: usize = 12;
 /// some M in Y∇F and b in −YF(c).
 pub(super) struct Newton<'a> {
     /// ∇F on the box, row after row.
-    pub slopes: &'a mut [Interval],
+    pub jacobian: &'a mut [Interval],
     matrix: &'a mut [Interval],
     right: &'a mut [Interval],
     middle: &'a mut [Interval],
@@ -47,8 +49,8 @@ impl<'a> Newton<'a> {
     }
 
     pub fn new(n: usize, intervals: &mut Pool<'a, Interval>, numbers: &'a mut [f64]) -> Self {
-        let [slopes, matrix, right, middle, values, image] = Self::lens(n).map(|len| intervals.claim(len));
-        Self { slopes, matrix, right, middle, values, image, numbers, looks_beyond: false }
+        let [jacobian, matrix, right, middle, values, image] = Self::lens(n).map(|len| intervals.claim(len));
+        Self { jacobian, matrix, right, middle, values, image, numbers, looks_beyond: false }
     }
 
     pub fn survey(&mut self, equations: &mut dyn Equations, region: &[Interval]) -> Survey {
@@ -57,15 +59,15 @@ impl<'a> Newton<'a> {
             return Survey::Free;
         }
         if is_continuous {
-            equations.slopes(self.slopes);
+            equations.jacobian(self.jacobian);
         }
-        if !(is_continuous && self.slopes.iter().all(|slope| slope.is_bounded())) {
+        if !(is_continuous && self.jacobian.iter().all(|slope| slope.is_bounded())) {
             return Survey::Rough;
         }
         self.middle.iter_mut().zip(region).for_each(|(middle, side)| *middle = Interval::point(side.middle()));
         equations.values(self.middle, self.values);
         // The mean-value form is sharper than the plain one on a small box.
-        for (row, value) in self.slopes.chunks_exact(n).zip(&*self.values) {
+        for (row, value) in self.jacobian.chunks_exact(n).zip(&*self.values) {
             let terms = row.iter().zip(region.iter().zip(&*self.middle));
             let range = terms.fold(*value, |sum, (slope, (side, middle))| sum + *slope * (*side - *middle));
             if !self.looks_beyond && !range.contains(0.0) {
@@ -74,7 +76,7 @@ impl<'a> Newton<'a> {
         }
         let mut pool = Pool::new(self.numbers);
         let [inverse, transposed] = [n * n; 2].map(|len| pool.claim(len));
-        transposed.iter_mut().zip(&*self.slopes).for_each(|(entry, slope)| *entry = slope.middle());
+        transposed.iter_mut().zip(&*self.jacobian).for_each(|(entry, slope)| *entry = slope.middle());
         let factors = Lu::new(transposed, n, &mut pool);
         identity(inverse, n);
         for ((weights, row), right) in
@@ -84,7 +86,7 @@ impl<'a> Newton<'a> {
             row.fill(Interval::ZERO);
             *right = Interval::ZERO;
             // Any Y is sound, so a weight that is not finite may be left out.
-            let equations = weights.iter().zip(self.slopes.chunks_exact(n).zip(&*self.values));
+            let equations = weights.iter().zip(self.jacobian.chunks_exact(n).zip(&*self.values));
             for (&weight, (slopes, value)) in equations.filter(|(weight, _)| weight.is_normal()) {
                 let entries = row.iter_mut().zip(slopes).filter(|(_, slope)| **slope != Interval::ZERO);
                 entries.for_each(|(sum, slope)| *sum = *sum + Interval::point(weight) * *slope);

@@ -161,9 +161,7 @@ impl Exploration<'_> {
     }
 
     fn effort(&self, proof: &mut Option<Proof>) -> Option<super::Effort> {
-        proof.as_mut()?.effort(
-            &self.explorer.equilibria().map(|found| (found.point(), found.errors().collect())).collect::<Vec<_>>(),
-        )
+        proof.as_mut()?.effort(self.explorer.equilibria())
     }
 
     /// The first leg finds the totals that the proof needs. The zeros that it proves are then solved for, and if they
@@ -254,8 +252,8 @@ fn run_once(
         Closure::Exhausted if is_complete => "the box holds no other".to_owned(),
         _ => closure.to_string(),
     };
-    let mut equilibria: Vec<Found> = explorer.equilibria().map(Found::from).collect();
-    proof.iter_mut().for_each(|proof| equilibria.iter_mut().for_each(|found| proof.certify(found)));
+    let certified = |found| proof.as_mut().map_or_else(|| Found::from(found), |proof| proof.certify(found));
+    let equilibria: Vec<Found> = explorer.equilibria().map(certified).collect();
     let ends = |links: &[Link]| links.iter().map(|link| [link.from, link.to]).collect();
     let record = Record {
         candidates: if is_complete { Vec::new() } else { run.candidates.beside(&equilibria) },

@@ -5,7 +5,7 @@ use super::exact::rational::{self, Rational};
 use super::operation::{Operation, unary_name};
 use num_bigint::BigInt;
 use num_traits::{Signed, Zero};
-use staycourse_core::internals::Interval;
+use staycourse_core::proof::Interval;
 use std::collections::{BTreeMap, HashMap};
 
 /// A constant's whole power stays exact up to this exponent, which covers units and Hill coefficients.

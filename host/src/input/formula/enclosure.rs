@@ -8,7 +8,7 @@ use super::Node;
 use super::constants::Constants;
 use super::operation::Operation;
 use super::primitives::{self, Primitive};
-use staycourse_core::internals::{Equations, Interval};
+use staycourse_core::proof::{Equations, Interval};
 use std::collections::HashMap;
 
 /// Operands are earlier steps.
@@ -264,7 +264,7 @@ impl Equations for Enclosure {
         self.outputs.iter().chain(&self.domain).all(|&step| self.ranges[step].1)
     }
 
-    fn slopes(&mut self, out: &mut [Interval]) {
+    fn jacobian(&mut self, out: &mut [Interval]) {
         self.sweep(self.for_values..self.steps.len(), &[]);
         out.iter_mut().zip(&self.slopes).for_each(|(out, &step)| *out = self.ranges[step].0);
     }

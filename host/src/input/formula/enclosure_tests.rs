@@ -4,7 +4,7 @@ use super::operation::function_names;
 use super::{Formulas, Graph, Tape};
 use crate::algebra::Dice;
 use staycourse_core::Function;
-use staycourse_core::internals::{Equations, Interval};
+use staycourse_core::proof::{Equations, Interval};
 
 fn tape(text: &str) -> Tape {
     let mut formulas = Formulas::default();
@@ -21,7 +21,7 @@ fn enclose(tape: &Tape, order: usize, region: Interval) -> ([Interval; 2], bool)
     let (mut equations, [mut value, mut slope]) =
         (graph.equations(output, formula, usize::MAX).unwrap(), [[Interval::EMPTY]; 2]);
     let is_continuous = equations.values(&[region], &mut value);
-    equations.slopes(&mut slope);
+    equations.jacobian(&mut slope);
     ([value[0], slope[0]], is_continuous)
 }
 

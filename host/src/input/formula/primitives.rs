@@ -4,7 +4,7 @@
 //! Formulas here are in postfix form. `a` and `b` are the operands, and `c` is the function's own value.
 
 use super::operation::{self, Operation};
-use staycourse_core::internals::Interval;
+use staycourse_core::proof::Interval;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Primitive {

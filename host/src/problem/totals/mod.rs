@@ -17,7 +17,7 @@ use crate::input::formula::exact::Rates;
 use crate::input::formula::exact::rational::{self, Row};
 use crate::numerals::rounded;
 use modular::{Echelon, primes};
-use staycourse_core::internals::Interval;
+use staycourse_core::proof::Interval;
 
 pub const KEY: &str = "manifold.conserved";
 /// So many digits name a double exactly, which a point in a narrow gate needs.

@@ -10,7 +10,7 @@ use crate::problem::Problem;
 use crate::problem::equations::FieldFormula;
 use crate::problem::points::Points;
 use staycourse_core::Function;
-use staycourse_core::internals::{Equations, Interval};
+use staycourse_core::proof::{Equations, Interval};
 
 /// The steps of formulas that the totals of a problem may take together: about a second.
 const WORK: usize = 30_000_000;

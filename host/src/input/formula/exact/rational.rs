@@ -2,7 +2,7 @@
 
 use num_bigint::BigInt;
 use num_traits::{One, ToPrimitive, Zero};
-use staycourse_core::internals::Interval;
+use staycourse_core::proof::Interval;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
