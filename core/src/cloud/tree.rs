@@ -94,7 +94,8 @@ impl<'a> Tree<'a> {
 
     fn split(&self, entries: &mut [Entry]) {
         if entries.len() <= LEAF {
-            return;
+            // Selection leaves them in an order of its own, on which the order of a visit must not depend.
+            return entries.sort_unstable_by_key(rank);
         }
         // The farthest from the last vantage point lies in a corner, from where distances spread most.
         let corner = (0..entries.len()).max_by_key(|&i| rank(&entries[i])).unwrap_or(0);

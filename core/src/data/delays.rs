@@ -2,7 +2,7 @@
 //! (Kennel, Brown and Abarbanel, 1992).
 
 use super::steps::{Snapshots, rows_of};
-use super::{DIFFERENCES, Delays, MOST, PILOT, Place};
+use super::{Delays, MOST, PILOT, Place, SAMPLED};
 use crate::cloud::{Tree, fill};
 use crate::error::Error;
 use crate::numerics::{Pool, distance, total};
@@ -36,7 +36,7 @@ impl Snapshots<'_> {
         let longest = self.paths.iter().map(|path| rows_of(path).len()).max().unwrap_or(0) / (2 * MOST_AUTOMATIC);
         let has_faded = |&lag: &usize| {
             (0..self.n).any(|a| {
-                let [variance, step] = self.series(a).variation(lag, DIFFERENCES);
+                let [variance, step] = self.series(a).variation(lag, SAMPLED);
                 step > 2.0 * (1.0 - CORRELATION) * variance
             })
         };
@@ -75,11 +75,8 @@ impl Snapshots<'_> {
     /// The fraction of nearest neighbours in so many copies that one more copy parts.
     fn false_neighbours(&self, delay: f64, copies: usize, space: &mut [f64]) -> f64 {
         let (n, all, mut spreads) = (self.n, self.states(delay * copies as f64), Place::default());
-        fill(
-            &mut spreads,
-            (0..n).map(|a| libm::sqrt(self.series(a).variation(1, DIFFERENCES)[0]).max(f64::MIN_POSITIVE)),
-        );
-        let sampled = all.clone().step_by(all.count().div_ceil(DIFFERENCES).max(1));
+        fill(&mut spreads, (0..n).map(|a| libm::sqrt(self.series(a).variation(1, SAMPLED)[0]).max(f64::MIN_POSITIVE)));
+        let sampled = all.clone().step_by(all.count().div_ceil(SAMPLED).max(1));
         let (len, width, mut pool) = (sampled.clone().count(), n * copies, Pool::new(space));
         let [points, next, times, entries] = lens(len).map(|len| pool.claim(len));
         for (out, copies) in [(&mut *points, 0..copies), (&mut *next, copies..copies + 1)] {
@@ -90,7 +87,7 @@ impl Snapshots<'_> {
         Tree::build(width, &points[..len * width], entries);
         let (tree, near) = (Tree::new(width, &points[..len * width], entries), &mut [0; NEAR][..NEAR.min(len)]);
         let (mut tested, mut parted) = (0.0, 0.0);
-        for i in (0..len).step_by(len.div_ceil(PILOT / 2).max(1)) {
+        for i in (0..len).step_by(len.div_ceil(PILOT).max(1)) {
             tree.nearest(&points[i * width..][..width], near, &mut [0.0; Tree::space(NEAR)]);
             if let Some(&j) = near.iter().find(|&&j| (times[i] - times[j]).abs() > delay || i.abs_diff(j) > NEAR) {
                 let apart = |rows: &[f64], width: usize| distance(&rows[i * width..][..width], &rows[j * width..]);

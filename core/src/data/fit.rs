@@ -8,9 +8,9 @@ use super::results::Results;
 use super::rounding::Rounding;
 use super::stages::{Run, Spread, Stage};
 use super::steps::Motion;
-use super::storage::{Arrays, PAIRS, Sizes};
+use super::storage::{Arrays, Sizes};
 use super::table::Table;
-use super::{Method, Options, Place, Rows, split};
+use super::{Method, Options, PILOT, Place, Rows, split};
 use crate::cloud::{CloudSpace, fill};
 use crate::equilibrium::{Doubt, Equilibrium};
 use crate::error::Error;
@@ -116,6 +116,7 @@ impl State {
         Error::check_room("indices", indices, needed_indices)?;
         rows.check_numbers()?;
         Error::unless(rows.vectors.len() + rows.energies.len() > 0, "rows", "must have vectors or energies")?;
+        Error::unless(rows.stepped.is_none() || !rows.vectors.is_empty(), "steps", "must keep their vectors")?;
         let is_overlap = options.overlap.is_none_or(|overlap| (0.0..=Options::MOST_OVERLAP).contains(&overlap));
         Error::unless(is_overlap, "overlap", "must be a fraction from 0 to 0.95")?;
 
@@ -137,7 +138,7 @@ impl State {
         if let Some(stepped) = rows.stepped {
             let (given, root) = (table.regression(arrays.table), libm::sqrt(stepped.motion.averaged as f64));
             noise = frame.lower_vector(stepped.noise).map(|noise| noise.abs() / root);
-            let seconds = (1..sizes.rows).step_by(sizes.rows.div_ceil(PAIRS)).filter(|_| !stepped.motion.is_diffusive);
+            let seconds = (1..sizes.rows).step_by(sizes.rows.div_ceil(PILOT)).filter(|_| !stepped.motion.is_diffusive);
             let parts =
                 seconds.flat_map(|row| [row - 1, row]).flat_map(|row| [given.point(row), &given.values(row)[..d]]);
             tally.pairs = fill(arrays.pairs, parts.flatten().copied()) / (4 * d);

@@ -3,22 +3,24 @@
 //! Doubling the lag leaves the square of a fourth difference as it is for noise in the readings, doubles it for a
 //! diffusion, and multiplies it by up to 256 for a smooth path.
 
+use super::FEWEST;
 use super::steps::rows_of;
 use crate::cloud::quantile;
 use crate::numerics::{NEGLIGIBLE, norm};
 
-/// Growth below this is that of noise in the readings, and above the second that of a smooth path.
+/// Growth below this is that of noise in the readings. It lies halfway from 1 to 2, by their ratio.
 const NOISE_GROWTH: f64 = 1.4;
+/// Growth above this is that of a smooth path, since chance does not take a diffusion's 2 so far.
 const SMOOTH_GROWTH: f64 = 3.2;
 /// A diffusion's growth below this shows noise in the readings too.
 const PURE_GROWTH: f64 = 1.8;
-/// A median needs this many differences. Rounded readings make many of them 0, so a higher quantile stands in for it.
-const FEWEST: usize = 20;
+/// Rounded readings make many differences 0, so this quantile stands in for their median.
 const TYPICAL: f64 = 0.7;
-/// Rows are averaged until their noise is below this share of the longer steps, but not until those pass the second
-/// share of the spread.
-const NOISE_SHARE: f64 = 0.1;
+/// Rows are averaged until their noise is below this fraction of the longer steps.
+const NOISE_FRACTION: f64 = 0.1;
+/// Averaging stops before those steps pass this fraction of the spread, where they would blur the field.
 const LONGEST_STEP: f64 = 0.3;
+/// The quantile that stands for the longer steps. A path may rest for most of its rows.
 const LONGER_STEPS: f64 = 0.9;
 /// Rows are unrelated if a step's mean square is above this many variances. Independent ones give 2.
 const UNRELATED: f64 = 1.7;
@@ -129,11 +131,11 @@ impl Series<'_> {
     }
 
     /// A quantile of the squares of the differences at this lag, unless there are too few.
-    fn square<const POINTS: usize>(&self, lag: usize, share: f64, space: &mut [f64]) -> Option<f64> {
+    fn square<const POINTS: usize>(&self, lag: usize, fraction: f64, space: &mut [f64]) -> Option<f64> {
         let differences =
             self.firsts((POINTS - 1) * lag, space.len()).map(|first| self.difference::<POINTS>(first, lag).value);
         let count = space.iter_mut().zip(differences).map(|(slot, value)| *slot = value * value).count();
-        (count >= FEWEST * lag).then(|| quantile(&mut space[..count], share))
+        (count >= FEWEST * lag).then(|| quantile(&mut space[..count], fraction))
     }
 
     /// The mean square and the mean exposure of the second differences, which a drift hardly changes.
@@ -196,7 +198,7 @@ impl Series<'_> {
         while self.square::<5>(2 * rows, TYPICAL, space).is_some()
             && self.square::<2>(rows, LONGER_STEPS, space).is_some_and(|step| {
                 let moved = step - noise;
-                noise / rows as f64 > NOISE_SHARE * NOISE_SHARE * moved
+                noise / rows as f64 > NOISE_FRACTION * NOISE_FRACTION * moved
                     && 2.0 * moved < LONGEST_STEP * LONGEST_STEP * variance
             })
         {

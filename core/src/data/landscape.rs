@@ -35,7 +35,7 @@ impl Landscape {
             (Grid { axes: &lattice.axes, values }, &mut rest[..nodes], pool.claim(nodes));
         fill(coefficients, (0..nodes).map(|node| Surface::average(&given, node)));
         let surface = Surface { given, coefficients };
-        let sampled = (0..nodes).step_by(nodes.div_ceil(PILOT / 2) | 1).filter(|&node| coefficients[node].is_finite());
+        let sampled = (0..nodes).step_by(nodes.div_ceil(PILOT) | 1).filter(|&node| coefficients[node].is_finite());
         let usual_roughness =
             quantile_of(sampled.map(|node| surface.roughness(surface.spot(node), &noise)), 0.5, space);
         let median_level = quantile_of(coefficients.iter().copied().filter(|level| level.is_finite()), 0.5, space);

@@ -2,7 +2,7 @@
 
 use super::grid::{Axis, Grid};
 use super::variogram::{GridNoise, Texture};
-use super::{MOST, Options, Place, Regression, quantile_of};
+use super::{MOST, Options, Place, Regression, SAMPLED, quantile_of};
 use crate::cloud::fill;
 use crate::numerics::{Pool, norm};
 use heapless::Vec;
@@ -13,8 +13,6 @@ pub(super) const MASKED: usize = 4;
 pub(super) const SAME_VALUE: f64 = 1e-7;
 /// A file's few digits may put a row this many spacings off its node.
 const OFF_NODE: f64 = 0.25;
-/// The differences that go into one estimate of the noise, which is then good to a few per cent.
-const DIFFERENCES: usize = 10_000;
 /// Detail grows with an energy if the highest quarter has this many times that of the lowest. Counts do that over 2 kT.
 const GROWING: f64 = 2.5;
 
@@ -61,7 +59,7 @@ impl Lattice {
     }
 
     pub fn space(rows: usize) -> usize {
-        (2 * rows).max(3 * (MASKED * rows).min(DIFFERENCES))
+        (2 * rows).max(3 * (MASKED * rows).min(SAMPLED))
     }
 
     /// `None` if the rows lie on no such grid. The storage is then left as it was.
@@ -120,7 +118,7 @@ impl Lattice {
 
 /// The median of an energy whose detail grows with it, as in a free energy from samples.
 fn noisy_half(grid: &Grid, space: &mut [f64], mut pool: Pool) -> Option<f64> {
-    let nodes = (0..grid.values.len()).step_by(grid.values.len().div_ceil(DIFFERENCES) | 1);
+    let nodes = (0..grid.values.len()).step_by(grid.values.len().div_ceil(SAMPLED) | 1);
     let known = pool.claim(2 * space.len()).as_chunks_mut().0;
     let count =
         fill(known, nodes.map(|node| [grid.values[node], grid.detail(node)]).filter(|pair| pair[1].is_finite()));
@@ -135,7 +133,7 @@ fn noisy_half(grid: &Grid, space: &mut [f64], mut pool: Pool) -> Option<f64> {
 
 /// The noise of the responses on their grids, as the user states it or as it shows.
 pub(super) fn noise(grids: &[Grid], rounding: &Place, is_energy: bool, options: &Options, mut pool: Pool) -> GridNoise {
-    let space = pool.claim(grids[0].values.len().min(DIFFERENCES));
+    let space = pool.claim(grids[0].values.len().min(SAMPLED));
     if let Some(overlap) = options.overlap.filter(|&overlap| overlap > 0.0) {
         return GridNoise::of_windows(grids, 1.0 / (1.0 - overlap), is_energy, space);
     }

@@ -11,7 +11,7 @@ use core::f64::consts::PI;
 
 /// Rows whose moments are summed together.
 const BLOCK: usize = 64;
-/// This share of the moments is added to their diagonal, above their rounding errors. It acts as a prior: what the
+/// This fraction of the moments is added to their diagonal, above their rounding errors. It acts as a prior: what the
 /// points leave open gets an error as large as the field.
 const RIDGE: f64 = 1e-13;
 /// A misfit counts where its sum of squares lies this many standard deviations above that of noise.
@@ -28,8 +28,8 @@ const NOISIEST: f64 = 16.0;
 /// Rounding may shift all rows of a window by half a step. This fraction of a step stands for that as a standard error.
 const ROUNDING_SHIFT: f64 = 0.2;
 /// Rounding alone leaves residuals with a variance of 1/12 of a squared step. More than twice that shows noise.
-const ROUNDING_VARIANCE: f64 = 1.0 / 6.0;
-/// A fit's error is averaged over a ball, whose mean square radius is this share of the window's.
+pub(super) const ROUNDING_VARIANCE: f64 = 1.0 / 6.0;
+/// A fit's error is averaged over a ball, whose mean square radius is this fraction of the window's.
 const INNER_SQUARE: f64 = 0.1;
 
 /// The rows that leave a fit with this many terms enough residuals to judge it by.

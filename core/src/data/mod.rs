@@ -86,10 +86,10 @@ const MOST: usize = Cloud::MOST_DIMENSIONS;
 const BATCH: usize = 1024;
 /// The rows that stand for all where each needs a fit or a query. A median of them is good to a few per cent.
 const PILOT: usize = 2000;
-/// The rows from which spreads and principal axes are found.
-const SAMPLED: usize = 5000;
-/// The rows that stand for all where each costs next to nothing.
-const DIFFERENCES: usize = 20_000;
+/// The rows that stand for all where each costs next to nothing, as for a spread or for the noise.
+const SAMPLED: usize = 10_000;
+/// A mean or a median of differences needs this many, or it says nothing.
+const FEWEST: usize = 20;
 
 /// A point or a vector in working coordinates. Entries past the dimension are 0.
 type Place = [f64; MOST];

@@ -5,16 +5,18 @@ use super::{MOST, Regression};
 use crate::cloud::{Tree, quantile};
 use crate::numerics::{NEGLIGIBLE, add_scaled, cholesky, dot, solve_upper, solve_upper_transposed};
 
-/// The neighbours of a row: this many, and the second for each dimension.
+/// A row has this many neighbours, as in the usual test on a grid.
 const NEIGHBOURS: usize = 8;
+/// It has this many more for each slope that the plane must find.
 const PER_DIMENSION: usize = 6;
 const MOST_NEIGHBOURS: usize = NEIGHBOURS + PER_DIMENSION * MOST;
-/// Rounds of Tukey's biweight, and where it falls to 0 in median residuals.
+/// Rounds of Tukey's biweight. After these the wrong neighbours have no weight left.
 const ROUNDS: usize = 3;
+/// The biweight falls to 0 at this many median residuals, as in Cleveland's lowess.
 const CUTOFF: f64 = 6.0;
-/// A row is wrong beyond this many median residuals, which is 4.7 standard deviations, plus this share of the
-/// neighbours' variation for what a plane cannot follow.
+/// A row is wrong beyond this many median residuals, which is 4.7 standard deviations.
 const WRONG: f64 = 7.0;
+/// It may also be off by this fraction of the neighbours' variation, for what a plane cannot follow.
 const CURVATURE: f64 = 0.5;
 /// Rounded neighbours may all be equal, and then show no scatter. A row may differ from them by this many steps.
 const ROUNDING_STEPS: f64 = 2.0;
@@ -54,8 +56,8 @@ impl Regression<'_> {
             for _ in 0..ROUNDS {
                 let (mut moments, mut sums) = ([0.0; (MOST + 1) * (MOST + 1)], [0.0; MOST + 1]);
                 for i in 0..count {
-                    let share = residuals[i] / (CUTOFF * scatter + NEGLIGIBLE);
-                    let (root, line) = ((1.0 - share * share).max(0.0), &design[i][..size]);
+                    let fraction = residuals[i] / (CUTOFF * scatter + NEGLIGIBLE);
+                    let (root, line) = ((1.0 - fraction * fraction).max(0.0), &design[i][..size]);
                     moments
                         .chunks_exact_mut(size)
                         .zip(line)

@@ -5,10 +5,12 @@ use super::least_squares::LocalFit;
 use super::{MOST, Place, Quantity, Regression, place};
 use crate::numerics::{Lu, Pool, add_scaled, dot, norm, scale};
 
-/// Newton's method gets this many steps, none longer than the first share of the radius, and ends below the second.
-const MOST_STEPS: usize = 30;
+/// Newton's method gets this many steps, which is enough to cross a window and then to converge.
+pub(super) const MOST_STEPS: usize = 30;
+/// No step is longer than this fraction of the window's radius, so that the nearest root is not passed over.
 const LONGEST_STEP: f64 = 0.3;
-const CONVERGED: f64 = 1e-10;
+/// A step below this fraction of the radius, or of a grid's spacing, has converged.
+pub(super) const CONVERGED: f64 = 1e-10;
 
 /// The components of the field, and then the energy if there is one, as polynomials in the offset from a center.
 #[derive(Clone, Copy)]
@@ -69,11 +71,11 @@ impl Regression<'_> {
                 components().for_each(|(a, row)| jacobian[b * d + a] = dot(row, &slopes));
             }
             Lu::new(jacobian, d, &mut pool).solve(&mut step[..d]);
-            let share = norm(&step) / polynomial.radius;
-            scale(&mut step, (LONGEST_STEP / share).min(1.0));
+            let fraction = norm(&step) / polynomial.radius;
+            scale(&mut step, (LONGEST_STEP / fraction).min(1.0));
             add_scaled(&mut offset, 1.0, &step);
             (norm(&offset) <= polynomial.radius).then_some(())?;
-            if share < CONVERGED {
+            if fraction < CONVERGED {
                 add_scaled(&mut offset, 1.0, &polynomial.center);
                 return Some(place(&offset));
             }

@@ -81,7 +81,7 @@ impl<'a> Results<'a> {
 
     pub fn usual_speed(&self, mut pool: Pool) -> f64 {
         let rows = self.rows();
-        let sampled = (0..rows.len()).step_by(rows.len().div_ceil(PILOT / 4));
+        let sampled = (0..rows.len()).step_by(rows.len().div_ceil(PILOT));
         quantile_of(
             sampled.filter_map(|row| Some(norm(&self.at(rows.point(row))?.vector))),
             0.5,

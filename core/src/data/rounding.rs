@@ -3,7 +3,7 @@
 use super::frame::Frame;
 use super::grid::Grid;
 use super::lattice::{SAME_VALUE, gaps, lines};
-use super::{DIFFERENCES, Place, Rows};
+use super::{Place, Rows, SAMPLED};
 use crate::numerics::{Pool, largest};
 
 /// Each gap must be this near to a whole number of steps, which leaves room for a later change of unit and format.
@@ -52,7 +52,7 @@ impl<'a> Rounding<'a> {
     /// Looks at a sample of the rows. A step too fine to show between those is too fine to matter.
     pub fn measure(&mut self, rows: &Rows, mut pool: Pool) {
         let (values, space) = (if self.is_energy { rows.energies } else { rows.vectors }, pool.claim(rows.len()));
-        let stride = self.steps.len() * (rows.len().div_ceil(DIFFERENCES) | 1);
+        let stride = self.steps.len() * (rows.len().div_ceil(SAMPLED) | 1);
         for a in 0..self.steps.len() {
             [self.steps[a], self.decimals[a]] = levels(lines(values[a..].iter().step_by(stride).copied(), space));
         }

@@ -9,12 +9,10 @@ use super::rounding::Rounding;
 use super::storage::{Arrays, MOST_CANDIDATES};
 use super::variogram::Texture;
 use super::zeros::{Zeros, retain};
-use super::{BATCH, DIFFERENCES, Method, PILOT, Progress, Quantity, quantile_of};
+use super::{BATCH, Method, PILOT, Progress, Quantity, SAMPLED, quantile_of};
 use crate::cloud::{Cloud, CloudSpace, Tree, fill};
 use crate::error::Error;
-use crate::numerics::{Pool, largest, total};
-use rand_chacha::ChaCha8Rng;
-use rand_core::{Rng, SeedableRng};
+use crate::numerics::{Pool, Random, largest, total};
 
 /// Paths in up to this many coordinates may lie on a thin attractor and still show the field around it.
 const MOST_FOR_ATTRACTORS: usize = 4;
@@ -68,25 +66,27 @@ pub(super) struct Run<'a> {
 impl Run<'_> {
     pub fn step(mut self, spread: Spread, space: CloudSpace) -> Result<Option<Progress>, Error> {
         let (rows, guesses) = (self.state.table.len, self.state.tally.guesses);
-        let at = |task, done, total| Progress::new(task, done, total);
-        let (mut progress, wrong) = (at("looking at the rows", 0, 1), "looking for wrong rows");
+        let mut progress = Progress::new("looking at the rows", 0, 1);
         self.state.stage = match self.state.stage {
             Stage::Shape => self.judge_shape(space),
             Stage::Pilot => self.screen_pilot(spread, space.numbers),
             Stage::Screening(done) => {
-                progress = at(wrong, done, rows);
+                progress = Progress::new("looking for wrong rows", done, rows);
                 self.screen(done, spread, space.numbers)
             }
             Stage::SharedErrors { are_screened } => self.find_shared_errors(are_screened, space.numbers),
             Stage::Merging => self.merge(space),
             Stage::Features => self.find_features(&mut progress, space),
             Stage::Patches { next, covered } => {
-                progress = at("fitting the field", covered, rows);
+                progress = Progress::new("fitting the field", covered, rows);
                 self.fit_patch(next, covered, space)
             }
-            Stage::Holes => self.look_in_holes(space),
+            Stage::Holes => {
+                progress.task = "looking for zeros in holes";
+                self.look_in_holes(space)
+            }
             Stage::Zeros(tried) => {
-                progress = at("weighing possible zeros", tried, guesses);
+                progress = Progress::new("weighing possible zeros", tried, guesses);
                 self.weigh_guess(tried, space)
             }
             Stage::Listing => self.list(space.numbers),
@@ -112,11 +112,8 @@ impl Run<'_> {
         if !is_flat {
             let (d, rows, CloudSpace { mut numbers, indices, .. }) =
                 (sizes.d, table.regression(self.arrays.table), space);
-            let (mut random, mut last) = (ChaCha8Rng::seed_from_u64(0), &[][..]);
-            let drawn = rows
-                .points
-                .chunks_exact(d)
-                .filter(|_| random.next_u64() % rows.len().div_ceil(DIFFERENCES) as u64 == 0);
+            let (mut random, mut last) = (Random::single(0), &[][..]);
+            let drawn = rows.points.chunks_exact(d).filter(|_| random.below(rows.len().div_ceil(SAMPLED)) == 0);
             let distinct = drawn.filter(|point| core::mem::replace(&mut last, point) != *point);
             let [points, entries] = [d * sizes.judged(), Tree::len(sizes.judged())].map(|len| numbers.claim(len));
             let len = fill(points, distinct.flatten().copied());
@@ -256,9 +253,9 @@ impl Run<'_> {
         let [order, is_covered] = [rows.len(); 2].map(|len| space.indices.claim(len));
         if next == 0 {
             // In the order of the file, each patch would lie at the rim of the last.
-            let mut random = ChaCha8Rng::seed_from_u64(0);
+            let mut random = Random::single(0);
             fill(order, 0..);
-            (1..rows.len()).for_each(|i| order.swap(i, (random.next_u64() % (i as u64 + 1)) as usize));
+            (1..rows.len()).for_each(|i| order.swap(i, random.below(i + 1)));
             is_covered.fill(0);
         }
         let Some(next) = (next..rows.len()).find(|&i| is_covered[order[i]] == 0) else {

@@ -1,7 +1,7 @@
 //! From snapshots along paths to vectors.
 
 use super::increments::{Behaviour, Series, TimeStep};
-use super::{DIFFERENCES, MOST, Options, Rows, delays, quantile_of, split};
+use super::{MOST, Options, Rows, SAMPLED, delays, quantile_of, split};
 use crate::cloud::fill;
 use crate::error::Error;
 use crate::numerics::{LARGEST, Pool, total};
@@ -97,7 +97,7 @@ impl Rows<'_> {
     /// Whether each column is kept; the period, lowest value, noise and diffusion of each copy of one; the paths; the
     /// times, which become weights; the points, vectors and energies; and working space.
     fn steps_lens(&self, options: &Options) -> [usize; 11] {
-        let (n, len, sampled) = (self.n, self.len(), self.len().min(DIFFERENCES));
+        let (n, len, sampled) = (self.n, self.len(), self.len().min(SAMPLED));
         let (width, space) =
             if options.delays.is_some() { (n.max(MOST), delays::space(sampled)) } else { (n, sampled) };
         [n, width, width, width, width, 2 * len, len, len * width, len * width, self.energies.len(), space]
@@ -195,7 +195,7 @@ impl Snapshots<'_> {
 }
 
 fn usual_step(times: &[f64], paths: impl Iterator<Item = Range<usize>>, space: &mut [f64]) -> f64 {
-    let steps = paths.flat_map(|path| times[path].windows(2)).step_by(times.len().div_ceil(DIFFERENCES).max(1));
+    let steps = paths.flat_map(|path| times[path].windows(2)).step_by(times.len().div_ceil(SAMPLED).max(1));
     quantile_of(steps.map(|pair| pair[1] - pair[0]), 0.5, space)
 }
 
@@ -233,7 +233,7 @@ impl State {
         let (lens, mut pool) = (rows.steps_lens(options), Pool::new(storage));
         let [is_kept, periods, lows, noise, diffusion, pieces, own_times, points, vectors, energies, space] =
             lens.map(|len| pool.claim(len));
-        let (pieces, sampled) = (pieces.as_chunks_mut().0, rows.len().min(DIFFERENCES));
+        let (pieces, sampled) = (pieces.as_chunks_mut().0, rows.len().min(SAMPLED));
         let count = cut_at_gaps(times, paths, pieces, space);
         own_times.copy_from_slice(times);
         energies.copy_from_slice(rows.energies);

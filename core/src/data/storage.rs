@@ -11,7 +11,7 @@ use super::lattice::Lattice;
 use super::patches::Patches;
 use super::rounding::Rounding;
 use super::table::Table;
-use super::{DIFFERENCES, MOST, PILOT, Place, Quantity, Regression, Rows, zeros};
+use super::{MOST, PILOT, Place, Quantity, Regression, Rows, SAMPLED, zeros};
 use crate::cloud::{Cloud, Tree};
 use crate::error::Error;
 use crate::numerics::{total, widest_of};
@@ -24,8 +24,6 @@ const MOST_STEPS: usize = 6000;
 const MOST_DIFFUSIVE: usize = 1500;
 /// More candidates would be a line of zeros, or noise.
 pub(super) const MOST_CANDIDATES: usize = 20;
-/// The pairs of steps that show how much of the motion the state leaves unexplained.
-pub(super) const PAIRS: usize = 3000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Sizes {
@@ -121,7 +119,7 @@ impl Sizes {
 
     /// The most points from which it is judged whether they lie on a curved manifold. They are drawn at random.
     pub fn judged(&self) -> usize {
-        self.rows.min(2 * DIFFERENCES)
+        self.rows.min(2 * SAMPLED)
     }
 
     /// The point, the errors, the eigenvalues and the eigenvectors.
@@ -137,7 +135,7 @@ impl Sizes {
     fn space(&self) -> [usize; 2] {
         let Self { n, d, rows, kept, quantity, .. } = *self;
         let [fit_numbers, fit_indices] = Regression::space(kept, self.terms(), quantity.width(d));
-        let [cloud_numbers, cloud_indices] = Cloud::lens(d, self.judged(), 0, true);
+        let [cloud_numbers, cloud_indices] = if d > 1 { Cloud::lens(d, self.judged(), 0, true) } else { [0; 2] };
         let stages = [
             [Scaling::space(n, rows), 0],
             [d * self.judged() + Tree::len(self.judged()) + cloud_numbers, cloud_indices],
@@ -158,7 +156,7 @@ impl Sizes {
             Scaling::len(n),
             if self.is_stepped { 0 } else { Rounding::len(if self.is_energy() { 1 } else { n }) },
             Table::storage_len(rows, d, quantity, self.has_angles),
-            if self.is_stepped { 4 * d * rows.min(PAIRS) } else { 0 },
+            if self.is_stepped { 4 * d * rows.min(PILOT) } else { 0 },
             if self.is_stepped { 0 } else { grids * Lattice::len(rows) },
             self.patches().storage_len(),
             Guesses::storage_len(guesses, d),

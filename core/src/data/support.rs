@@ -3,17 +3,18 @@
 use super::{MOST, Place, Regression};
 use crate::numerics::{NEGLIGIBLE, Pool, add_scaled, dot, normalize, surrounds, symmetric_eigen};
 
-/// A row this near has visited the zero, as a share of the data's spread.
+/// A row this near has visited the zero, as a fraction of the data's spread.
 const TOUCHING: f64 = 0.01;
-/// There is a hole if the nearest row is farther than this share of the last one's distance, of this many for each
-/// dimension. Evenly scattered rows leave such a gap less than once in 10,000 times.
-const HOLE: f64 = 0.6;
+/// The rows, for each dimension, that tell whether the zero lies in a hole.
 const HOLE_ROWS: usize = 20;
+/// It does if the nearest is farther than this fraction of the last one's distance. Evenly scattered rows leave such a
+/// gap less than once in 10,000 times.
+const HOLE: f64 = 0.6;
 /// At most this many rows make a hull.
 const HULL_ROWS: usize = 400;
-/// A ring is closed unless three of 32 sectors in a row are empty. It is looked for among the window's rows, and
-/// among those within these multiples of the distance of the nearest.
+/// A ring is closed unless three of these sectors in a row are empty.
 const SECTORS: u32 = u32::BITS;
+/// A ring is looked for among the window's rows, and among those within these multiples of the nearest one's distance.
 const RINGS: [f64; 2] = [2.0, 4.0];
 
 /// With the storage of one polynomial.
@@ -41,22 +42,22 @@ impl Regression<'_> {
         }
         if first > HOLE * last {
             let mut is_closed = self.is_ring(zero, &window[..count], pool.scope());
-            for reach in RINGS {
-                let ring = self.index.within(&zero[..d], reach * first, near);
+            for factor in RINGS {
+                let ring = self.index.within(&zero[..d], factor * first, near);
                 is_closed = is_closed || self.is_ring(zero, &near[..ring], pool.scope());
             }
             return if is_closed { Support::Inferred } else { Support::Outside };
         }
         let rows =
             window[..count].iter().step_by(count.div_ceil(HULL_ROWS - few.min(HULL_ROWS / 2))).chain(&near[..few]);
-        let (len, reach) = (
+        let (len, radius) = (
             rows.clone().count(),
             rows.clone().fold(NEGLIGIBLE, |most, &row| most.max(self.distance(self.point(row), zero))),
         );
         let points = pool.claim(len * d);
         for (i, &row) in rows.enumerate() {
             let offset = self.offset(self.point(row), zero);
-            (0..d).for_each(|a| points[a * len + i] = offset[a] / reach);
+            (0..d).for_each(|a| points[a * len + i] = offset[a] / radius);
         }
         if surrounds(points, &[0.0; MOST][..d], pool) { Support::Visited } else { Support::Outside }
     }

@@ -5,6 +5,7 @@
 
 use super::MOST;
 use super::grid::{Grid, Node, shifted};
+use super::polynomial::{CONVERGED, MOST_STEPS};
 
 /// A place on a surface. Its second entry is 0 on a line.
 pub(super) type Spot = [f64; 2];
@@ -14,10 +15,7 @@ pub(super) const SMOOTHING: f64 = 5.0 / 6.0;
 /// Newton's method starts at these places along each axis of a cell.
 const STARTS: [f64; 2] = [0.25, 0.75];
 /// It gives up this far from its start, where another start is nearer.
-const NEWTON_REACH: f64 = 1.0;
-const NEWTON_STEPS: usize = 20;
-/// A step of this length has converged.
-const CONVERGED: f64 = 1e-9;
+const NEWTON_RADIUS: f64 = 1.0;
 /// The longest step of a way down, which is too short to pass over a ridge.
 const STRIDE: f64 = 0.3;
 /// A way down ends at a step of this length.
@@ -158,10 +156,10 @@ impl Surface<'_> {
         starts.filter_map(move |[x, y]| {
             let start = [corner[0] + x, if d == 1 { 0.0 } else { corner[1] + y }];
             let mut here = self.at(start)?;
-            for _ in 0..NEWTON_STEPS {
+            for _ in 0..MOST_STEPS {
                 let step = here.step(1.0, 0.0, d);
                 let next = moved(here.spot, 1.0, step);
-                (length(moved(next, -1.0, start)) < NEWTON_REACH).then_some(())?;
+                (length(moved(next, -1.0, start)) < NEWTON_RADIUS).then_some(())?;
                 here = self.at(next)?;
                 if length(step) < CONVERGED {
                     return Some(here);

@@ -7,7 +7,8 @@ use super::zero::MeasuredZero;
 use super::{MOST, Place, Support};
 use core::f64::consts::PI;
 
-/// The noise at a place is the larger of those on about these many nodes around it. Where they share it, the fewer must be more.
+/// The noise at a place is the larger of those on about these many nodes around it. The smaller
+/// neighbourhood is widened where nodes share their noise.
 const NEAR_NODES: [f64; 2] = [12.0, 60.0];
 /// The deepest pit among n independent values lies √(2 ln n) deviations down. Its lake spills near the mean in a plane,
 /// and as far above that on a line. These factors, for each dimension, leave a margin.
@@ -46,10 +47,10 @@ impl Surface<'_> {
     /// The same among about this many nodes, or 0 if none has it.
     fn among(&self, spot: Spot, nodes: f64, value: impl Fn(Node) -> f64) -> f64 {
         let d = self.dimension();
-        let reach = (0.5 * if d == 1 { nodes } else { libm::sqrt(nodes) }) as isize + 1;
+        let radius = (0.5 * if d == 1 { nodes } else { libm::sqrt(nodes) }) as isize + 1;
         let [x, y] = spot.map(|x| libm::round(x) as isize);
-        let rows = if d == 1 { 0..=0 } else { y - reach..=y + reach };
-        let values = rows.flat_map(|j| (x - reach..=x + reach).map(move |i| node_of([i, j]))).map(value);
+        let rows = if d == 1 { 0..=0 } else { y - radius..=y + radius };
+        let values = rows.flat_map(|j| (x - radius..=x + radius).map(move |i| node_of([i, j]))).map(value);
         let (sum, count) =
             values.filter(|v| v.is_finite()).fold((0.0, 0.0), |(sum, count), v| (sum + v * v, count + 1.0));
         libm::sqrt(sum / f64::max(count, 1.0))

@@ -4,7 +4,8 @@
 //! if that is independent, and at the width of the windows if it comes from windows that overlap.
 
 use super::grid::{FOURTH, FOURTH_SQUARE, Grid};
-use super::{MOST, Place};
+use super::least_squares::ROUNDING_VARIANCE;
+use super::{FEWEST, MOST, Place};
 use crate::cloud::quantile;
 
 /// The widest noise that is looked for in vectors: that of windows that overlap by seven eighths.
@@ -15,14 +16,10 @@ const WIDEST_IN_ENERGIES: usize = 5;
 const LAGS: usize = 2 * WIDEST_IN_VECTORS;
 /// A lag counts if this many of it fit along the axis. A difference spans four.
 const LAGS_IN_AXIS: usize = 5;
-/// A mean needs this many differences.
-const FEWEST: usize = 20;
 /// Squares above this many times their median are left out. That is three standard deviations of a normal variable.
 const TRIMMED: f64 = 20.0;
 /// The mean of what is left, as a fraction of the variance.
 const KEPT: f64 = 0.974;
-/// Rounding makes patterns, whose squares vary with the lag up to about this many squared steps. They are no shared noise.
-const ROUNDING: f64 = 0.15;
 /// Differences below this fraction of the range are the last digits of exact values, and neither noise nor detail.
 const LAST_DIGITS: f64 = 1e-6;
 /// Differences have levelled off if they grow slower than this power of the lag. A random walk has the power 1.
@@ -33,6 +30,7 @@ const SLOWED_POWER: f64 = 1.5;
 const FALL: f64 = 0.5;
 /// Noise is rough: it has made this fraction of its rise by [`EARLY_LAG`]. The widest windows have made 0.14.
 const EARLY_RISE: f64 = 0.1;
+/// By this lag the noise of any windows has begun to rise, while a smooth field has hardly done so.
 const EARLY_LAG: usize = 3;
 /// The ratio of two means of n squares has a standard error of about 3.2/√n. This is three of those.
 const CHANCE_RISE: f64 = 10.0;
@@ -111,7 +109,8 @@ impl Variogram {
             let kept = &space[..space[..count].partition_point(|&square| square <= limit)];
             (count >= FEWEST)
                 .then(|| kept.iter().sum::<f64>() / (KEPT * kept.len() as f64))
-                .map(|square| square.max(ROUNDING * step * step))
+                // Rounding makes patterns, whose squares vary with the lag. They are no shared noise.
+                .map(|square| square.max(ROUNDING_VARIANCE * step * step))
         };
         let squares = (1..=LAGS.min(grid.axes[axis].len / LAGS_IN_AXIS)).map_while(square).collect();
         Self { squares, count: early_count }
@@ -133,15 +132,18 @@ impl Variogram {
         (last < ROUGH_GROWTH * halfway).then_some(last)
     }
 
-    /// The mean square from this lag to half as much again, if it is the level of noise.
-    fn level_from(&self, lag: usize) -> Option<f64> {
+    /// The squares from this lag to half as much again, if they grow slower than this power of the lag.
+    fn slow_stretch(&self, lag: usize, power: f64) -> Option<&[f64]> {
         let end = lag + lag.div_ceil(2);
-        let (first, near, far) = (self.at(1)?, self.at(lag)?, self.at(end)?);
-        let is_level = far < near * libm::pow(end as f64 / lag as f64, LEVEL_POWER);
+        (self.at(end)? < self.at(lag)? * libm::pow(end as f64 / lag as f64, power)).then(|| &self.squares[lag - 1..end])
+    }
+
+    /// Their mean, if it is the level of noise.
+    fn level_from(&self, lag: usize) -> Option<f64> {
+        let (stretch, first, near) = (self.slow_stretch(lag, LEVEL_POWER)?, self.at(1)?, self.at(lag)?);
         let lasts = (lag..=2 * lag).filter_map(|later| self.at(later)).all(|later| later > FALL * near);
         let is_rough = lag <= EARLY_LAG || self.at(EARLY_LAG)? - first > EARLY_RISE * (near - first);
-        (first > 0.0 && is_level && lasts && is_rough)
-            .then(|| self.squares[lag - 1..end].iter().sum::<f64>() / (end - lag + 1) as f64)
+        mean(stretch.iter().copied()).filter(|_| first > 0.0 && lasts && is_rough)
     }
 
     /// The last level, since the differences of overlapping windows also pause on their way up.
@@ -157,9 +159,8 @@ impl Variogram {
     /// The first lag from which it no longer grows as a smooth field's does.
     fn first_level(&self) -> Option<Level> {
         (1..=WIDEST_IN_VECTORS).find_map(|lag| {
-            let end = lag + lag.div_ceil(2);
-            let (near, far) = (self.at(lag)?, self.at(end)?);
-            (far < near * libm::pow(end as f64 / lag as f64, SLOWED_POWER)).then(|| self.level_of(lag, near.max(far)))
+            let stretch = self.slow_stretch(lag, SLOWED_POWER)?;
+            Some(self.level_of(lag, stretch[0].max(*stretch.last()?)))
         })
     }
 

@@ -17,9 +17,9 @@ const EXPLAINED: f64 = 2.5;
 const PATIENCE: usize = 5;
 /// Above this many times the terms, the amplification of errors shows that the rows do not surround the center.
 const LOPSIDED: f64 = 30.0;
-/// A patch stands for one part in this many of its rows, and at least for one part in the second of those it tried.
-/// That keeps the work for all patches linear in the rows.
+/// A patch stands for the nearest one in this many of its rows, where its fit is best.
 const CORE: usize = 5;
+/// It stands for at least one in this many of the rows that it tried, which keeps the work linear in the rows.
 const TRIED: usize = 40;
 /// A patch reaches this many times as far as the rows that it stands for, so that patches overlap.
 const OVERLAP: f64 = 1.8;

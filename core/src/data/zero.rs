@@ -223,9 +223,9 @@ impl Regression<'_> {
             .then(|| self.in_half(point, &rows[..count], fit.top, sorted, pool.scope()))
             .flatten();
         let widest = |a: usize| {
-            let reaches =
+            let widths =
                 narrower.iter().chain([&safer]).map(|other| other.step[a].abs() + CONFIDENCE * other.deviations[a]);
-            reaches.fold(CONFIDENCE * own.deviations[a], f64::max)
+            widths.fold(CONFIDENCE * own.deviations[a], f64::max)
         };
         let mut zero = MeasuredZero {
             point,

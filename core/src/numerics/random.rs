@@ -13,6 +13,11 @@ impl Random {
         Self(ChaCha8Rng::from_seed(key))
     }
 
+    /// A generator that needs no streams.
+    pub fn single(seed: u64) -> Self {
+        Self(ChaCha8Rng::seed_from_u64(seed))
+    }
+
     pub fn bits(&mut self) -> u64 {
         self.0.next_u64()
     }

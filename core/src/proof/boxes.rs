@@ -7,13 +7,13 @@
 use super::krawczyk::{Newton, Survey};
 use super::{Equations, Interval};
 
-/// A side is not halved below this share of the whole box's, or of its own place. That leaves a few last digits.
+/// A side is not halved below this fraction of the whole box's, or of its own place. That leaves a few last digits.
 const FINEST: f64 = 1e-13;
-/// A box is contracted again while its longest side falls to this share.
+/// A box is contracted again while its longest side falls to this fraction.
 const CONTRACTED: f64 = 0.7;
 /// A side is cut a little off its middle, where symmetric problems have their zeros.
 const CUT: f64 = 0.492_187_5;
-/// A side is not chosen while another is longer by this factor, as shares of the whole box's.
+/// A side is not chosen while another is longer by this factor, as fractions of the whole box's.
 const MOST_ASPECT: f64 = 1e4;
 
 #[derive(Clone, Copy, Default)]
@@ -93,14 +93,14 @@ impl Boxes<'_> {
         self.counts.waiting += 1;
     }
 
-    /// A side of the box as a share of the whole's, or 0 if it cannot be halved.
-    fn share(&self, j: usize) -> f64 {
+    /// A side of the box as a fraction of the whole's, or 0 if it cannot be halved.
+    fn fraction(&self, j: usize) -> f64 {
         let (side, whole) = (self.region[j], self.whole[j].width());
         if side.width() > FINEST * whole.max(side.magnitude()) { side.width() / whole } else { 0.0 }
     }
 
     fn longest(&self) -> f64 {
-        (0..self.region.len()).map(|j| self.share(j)).fold(0.0, f64::max)
+        (0..self.region.len()).map(|j| self.fraction(j)).fold(0.0, f64::max)
     }
 
     /// Tries to show that the box holds no zero but one, which is then listed.
@@ -120,19 +120,19 @@ impl Boxes<'_> {
         is_listed
     }
 
-    /// The side with the largest share of the equations' change over the box (Kearfott and Novoa, 1990).
+    /// The side with the largest fraction of the equations' change over the box (Kearfott and Novoa, 1990).
     fn side_to_cut(&self, survey: Survey) -> usize {
         let (n, longest) = (self.region.len(), self.longest());
         let change = |row: &[Interval], j: usize| row[j].magnitude() * self.region[j].width();
         let weight = |j: usize| match survey {
-            _ if MOST_ASPECT * self.share(j) < longest => -1.0,
+            _ if MOST_ASPECT * self.fraction(j) < longest => -1.0,
             Survey::Linearized => self
                 .newton
                 .jacobian
                 .chunks_exact(n)
                 .map(|row| (change(row, j) / (0..n).map(|k| change(row, k)).sum::<f64>()).max(0.0))
                 .sum(),
-            _ => self.share(j),
+            _ => self.fraction(j),
         };
         (0..n)
             .map(|j| (j, weight(j)))

@@ -18,6 +18,9 @@ struct Run<'a> {
     record: Record,
 }
 
+/// The equilibria that a curve met, each with its arc length.
+type Met = Vec<(usize, f64)>;
+
 /// Where a path begins or ends at an equilibrium.
 fn at_rest(found: &Found, arc: f64) -> Station {
     Station { point: found.point.clone(), arc, speed: 0.0, energy: found.energy }
@@ -28,8 +31,8 @@ impl Run<'_> {
         self.fit.equilibrium(index).map(Found::from)
     }
 
-    /// Steps a curve to its end. Also returns the equilibria that it met, each with its arc length.
-    fn follow(&mut self, curve: &mut Curve) -> Outcome<(Path, Ending, Vec<(usize, f64)>)> {
+    /// Steps a curve to its end.
+    fn follow(&mut self, curve: &mut Curve) -> Outcome<(Path, Ending, Met)> {
         let (mut path, mut met) = (Path { route: curve.route(), ..Path::default() }, Vec::new());
         loop {
             self.monitor.check()?;

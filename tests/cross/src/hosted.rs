@@ -1,51 +1,52 @@
-//! The parts of the core that only the host uses.
+//! Fitted data, the proof and atoms, which are no part of the flash that is reported.
 
 use core::fmt::{Result, Write};
+use staycourse_core::data::{Fit, Options, Rows};
 use staycourse_core::internals::*;
-use staycourse_core::{CloudSpace, Neighbours};
+use staycourse_core::proof::{Domain, Equations, Interval, Prover};
 
 const ROWS: usize = 300;
 
 pub type Numbers = [f64; 250_000];
 
-/// Rows along a line, evenly from −1 to 1.
-struct Line;
-
-impl Line {
-    fn point(row: usize) -> f64 {
-        2.0 * row as f64 / ROWS as f64 - 1.0
-    }
-}
-
-impl Neighbours for Line {
-    fn nearest(&self, center: &[f64], out: &mut [usize]) {
-        let mut rows: [usize; ROWS] = core::array::from_fn(|row| row);
-        rows.sort_unstable_by_key(|&row| ((Self::point(row) - center[0]).abs().to_bits(), row));
-        out.copy_from_slice(&rows[..out.len()]);
-    }
-
-    fn within(&self, center: &[f64], radius: f64, out: &mut [usize]) -> usize {
-        let rows = (0..ROWS).filter(|&row| (Self::point(row) - center[0]).abs() <= radius);
-        out.iter_mut().zip(rows).map(|(out, row)| *out = row).count()
-    }
-}
-
 #[inline(never)]
 pub fn noisy_zero(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
-    let points: [f64; ROWS] = core::array::from_fn(Line::point);
-    let values = points.map(|x| libm::sin(2.0 * x - 0.5) + 0.05 * libm::sin(1e5 * x * x));
-    let data = Observations {
-        shared: SharedErrors::NONE,
-        periods: &[None],
-        points: &points,
-        quantity: Quantity::Vectors,
-        values: &values,
-        weights: &[1.0; ROWS],
-        index: &Line,
-    };
-    let zero = Regression::new(data).zero(&[0.2], Lapse::None, CloudSpace::new(numbers, &mut [0; 2 * ROWS])).unwrap();
-    assert!(zero.is_established() && (zero.point[0] - 0.25).abs() < zero.errors[0]);
-    writeln!(out, "data {:016x}", digest([zero.point[0], zero.errors[0], zero.eigenvalues[0][0]]))
+    let points: [f64; ROWS] = core::array::from_fn(|row| 2.0 * row as f64 / ROWS as f64 - 1.0);
+    let vectors = points.map(|x| libm::sin(2.0 * x - 0.5) + 0.05 * libm::sin(1e5 * x * x));
+    let (rows, mut indices) = (Rows::new(1, &points).with_vectors(&vectors), [0; 8 * ROWS]);
+    let mut fit = Fit::new(&rows, &Options::default(), numbers, &mut indices).unwrap();
+    while fit.step().unwrap().is_some() {}
+    let zero = fit.equilibrium(0).unwrap();
+    assert!(fit.equilibria().len() == 1 && (zero.point()[0] - 0.25).abs() < zero.error());
+    writeln!(out, "data {:016x} {:016x}", fit.digest(), zero.error().to_bits())
+}
+
+/// Where the unit circle meets y = sin 3x. It keeps the last box.
+struct Crossings([Interval; 2]);
+
+impl Equations for Crossings {
+    fn values(&mut self, region: &[Interval], out: &mut [Interval]) -> bool {
+        self.0.copy_from_slice(region);
+        let [x, y] = self.0;
+        out.copy_from_slice(&[x.square() + y.square() - Interval::point(1.0), (Interval::point(3.0) * x).sin() - y]);
+        true
+    }
+
+    fn jacobian(&mut self, out: &mut [Interval]) {
+        let ([x, y], three) = (self.0, Interval::point(3.0));
+        out.copy_from_slice(&[x + x, y + y, three * (three * x).cos(), Interval::point(-1.0)]);
+    }
+}
+
+/// x² + sin² 3x − 1 changes sign three times for x > 0: between 0, 0.5, 0.9 and 1.
+#[inline(never)]
+pub fn proved_zeros(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
+    let (mut intervals, equations) = ([Interval::ZERO; 160], &mut Crossings([Interval::EMPTY; 2]));
+    let mut prover = Prover::new(&Domain::new(&[[-2.0, 2.0]; 2]), 8, &mut intervals, numbers).unwrap();
+    while prover.step(equations) {}
+    assert!(prover.zeros().len() == 6 && prover.undecided().is_none());
+    let bits = prover.zeros().flatten().fold(0, |bits: u64, side| bits.rotate_left(5) ^ side.low.to_bits());
+    writeln!(out, "proof {bits:016x} {}", prover.boxes())
 }
 
 /// Four atoms with Morse's potential between each pair pass through a planar rhombus.

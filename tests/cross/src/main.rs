@@ -44,6 +44,7 @@ fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Wri
         // SAFETY: as above.
         let numbers = unsafe { &mut *numbers };
         hosted::noisy_zero(numbers, out).unwrap();
+        hosted::proved_zeros(numbers, out).unwrap();
         hosted::saddle_of_atoms(numbers, out).unwrap();
     }
 }
