@@ -7,6 +7,8 @@ use crate::numerics::distance;
 
 /// Up to this many points, a look at each is quicker than another split.
 const LEAF: usize = 12;
+/// Up to this many nearest points are kept in order, which narrows a search soonest. More are culled in batches.
+const FEW: usize = 64;
 /// Rounding may break the triangle inequality by this fraction of a distance.
 const ROUNDING: f64 = 1e-12;
 
@@ -143,17 +145,28 @@ impl<'a> Tree<'a> {
     pub fn nearest(&self, center: &[f64], out: &mut [usize], space: &mut [f64]) {
         let (count, kept) = (out.len(), space[..Self::space(out.len())].as_chunks_mut().0);
         let (Some(last), mut len, mut radius) = (count.checked_sub(1), 0, f64::INFINITY) else { return };
-        // The points are culled whenever the space is full, which is quicker than a heap.
         self.search(self.entries, center, &mut { radius }, &mut |entry| {
-            if !(entry[0] > radius) {
-                (kept[len], len) = (entry, len + 1);
+            if entry[0] > radius {
+                return radius;
             }
-            if len == kept.len() {
+            (kept[len], len) = (entry, len + 1);
+            if count <= FEW {
+                let mut place = len - 1;
+                while place > 0 && rank(&entry) < rank(&kept[place - 1]) {
+                    (kept[place], place) = (kept[place - 1], place - 1);
+                }
+                kept[place] = entry;
+                if len >= count {
+                    (radius, len) = (kept[last][0], count);
+                }
+            } else if len == kept.len() {
                 (radius, len) = (kept.select_nth_unstable_by_key(last, rank).1[0], count);
             }
             radius
         });
-        kept[..len].sort_unstable_by_key(rank);
+        if count > FEW {
+            kept[..len].select_nth_unstable_by_key(last, rank).0.sort_unstable_by_key(rank);
+        }
         out.iter_mut().zip(kept).for_each(|(out, [_, number])| *out = *number as usize);
     }
 

@@ -123,7 +123,7 @@ impl Snapshots<'_> {
         Error::unless(
             (1..=most).contains(&copies),
             "delays",
-            "must leave from one copy to the limit of 8 coordinates",
+            "must be at least one copy of the columns, and at most 8 coordinates in all",
         )?;
         let (span, mut end) = (delay * (copies - 1) as f64, 0);
         let has_steps = self.paths.iter().any(|path| self.with_past(path, span).len() > 1);

@@ -3,13 +3,15 @@
 
 use super::lattice::{MASKED, lines};
 use super::zero::CONFIDENCE;
-use super::{MOST, Place, Rows, SAMPLED, quantile_of, split};
+use super::{MOST, Place, Rows, quantile_of, split};
 use crate::cloud::fill;
 use crate::error::Error;
 use crate::learn::PrincipalAxes;
 use crate::numerics::{Pool, combine, dot, largest, norm, project, total, widest_of};
 use core::f64::consts::TAU;
 
+/// The rows from which spreads and principal axes are found. A grid has no more lines than this along an axis.
+const SPREAD_ROWS: usize = 5000;
 /// The spread is a standard deviation as the middle 80% give it, or as nearly all rows do if that is more. Paths may
 /// rest in one place for most of their rows. Each pair is a tail, and the deviations of a normal variable between both.
 const SPREADS: [(f64, f64); 2] = [(0.1, 2.56), (0.02, 4.1)];
@@ -51,7 +53,7 @@ pub(super) struct Frame<'a> {
 
 impl<'a> Rows<'a> {
     fn sampled(&self) -> impl ExactSizeIterator<Item = &'a [f64]> + Clone + use<'a> {
-        self.points.chunks_exact(self.n).step_by(self.len().div_ceil(SAMPLED) | 1)
+        self.points.chunks_exact(self.n).step_by(self.len().div_ceil(SPREAD_ROWS) | 1)
     }
 
     /// The middle and the spread of a column.
@@ -77,8 +79,8 @@ impl<'a> Rows<'a> {
         let mut nodes = 1_usize;
         for (a, spacing) in spacings.iter_mut().enumerate() {
             // The first rows of scattered points spare the sorting of all.
-            (lines(self.column(a).take(2 * SAMPLED), space).len() <= SAMPLED).then_some(())?;
-            let lines = Some(lines(self.column(a), space)).filter(|lines| lines.len() <= SAMPLED)?;
+            (lines(self.column(a).take(2 * SPREAD_ROWS), space).len() <= SPREAD_ROWS).then_some(())?;
+            let lines = Some(lines(self.column(a), space)).filter(|lines| lines.len() <= SPREAD_ROWS)?;
             nodes = nodes.saturating_mul(lines.len());
             *spacing = (lines.last()? - lines[0]) / (lines.len() - 1).max(1) as f64;
         }
@@ -128,7 +130,7 @@ impl Scaling {
     }
 
     pub fn space(n: usize, rows: usize) -> usize {
-        2 * n + widest_of([n + rows, PrincipalAxes::space(n, rows.min(SAMPLED), n.min(MOST + FLOOR))])
+        2 * n + widest_of([n + rows, PrincipalAxes::space(n, rows.min(SPREAD_ROWS), n.min(MOST + FLOOR))])
     }
 
     /// `None` if the points span more directions than a fit can take, or none. `dimension` is the user's.

@@ -86,8 +86,8 @@ const MOST: usize = Cloud::MOST_DIMENSIONS;
 const BATCH: usize = 1024;
 /// The rows that stand for all where each needs a fit or a query. A median of them is good to a few per cent.
 const PILOT: usize = 2000;
-/// The rows that stand for all where each costs next to nothing, as for a spread or for the noise.
-const SAMPLED: usize = 10_000;
+/// The rows that stand for all where each costs next to nothing, as for the noise or the rounding.
+const SAMPLED: usize = 20_000;
 /// A mean or a median of differences needs this many, or it says nothing.
 const FEWEST: usize = 20;
 
