@@ -3,12 +3,15 @@
 use super::basis::MOST_TERMS;
 use super::least_squares::LocalFit;
 use super::{MOST, Place, Quantity, Regression, place};
-use crate::numerics::{Lu, Pool, add_scaled, dot, norm, scale};
+use crate::nonlinear::{Damping, damped_newton};
+use crate::numerics::{Lu, Pool, dot, norm};
 
 /// Newton's method gets this many steps, which is enough to cross a window and then to converge.
-pub(super) const MOST_STEPS: usize = 30;
+pub(super) const MOST_STEPS: u32 = 30;
 /// No step is longer than this fraction of the window's radius, so that the nearest root is not passed over.
 const LONGEST_STEP: f64 = 0.3;
+/// After this many steps in a row that do not lower the field, there is only a dip or the root lies outside.
+const MOST_FAILURES: u32 = 3;
 /// A step below this fraction of the radius, or of a grid's spacing, has converged.
 pub(super) const CONVERGED: f64 = 1e-10;
 
@@ -60,26 +63,26 @@ impl Regression<'_> {
     pub fn root(&self, polynomial: &Polynomial, from: &[f64]) -> Option<Place> {
         let (d, terms, mut offset) = (self.dimension(), polynomial.terms, self.offset(from, &polynomial.center));
         let components = || polynomial.coefficients.chunks_exact(terms).take(d).enumerate();
-        let ([mut monomials, mut slopes], mut space) = ([[0.0; MOST_TERMS]; 2], [0.0; Lu::space(MOST)]);
-        for _ in 0..MOST_STEPS {
-            let (mut pool, mut step) = (Pool::new(&mut space), [0.0; MOST]);
-            let jacobian = pool.claim(d * d);
-            self.basis.evaluate(&offset, 1.0, &mut monomials[..terms]);
-            components().for_each(|(a, row)| step[a] = -dot(row, &monomials));
-            for b in 0..d {
-                self.basis.slopes(&offset, &monomials, b, &mut slopes[..terms]);
-                components().for_each(|(a, row)| jacobian[b * d + a] = dot(row, &slopes));
-            }
-            Lu::new(jacobian, d, &mut pool).solve(&mut step[..d]);
-            let fraction = norm(&step) / polynomial.radius;
-            scale(&mut step, (LONGEST_STEP / fraction).min(1.0));
-            add_scaled(&mut offset, 1.0, &step);
-            (norm(&offset) <= polynomial.radius).then_some(())?;
-            if fraction < CONVERGED {
-                add_scaled(&mut offset, 1.0, &polynomial.center);
-                return Some(place(&offset));
-            }
-        }
-        None
+        let ([mut monomials, mut slopes], mut space) = ([[0.0; MOST_TERMS]; 2], [0.0; 3 * MOST + Lu::space(MOST)]);
+        let (damping, mut last) =
+            (Damping::new(LONGEST_STEP * polynomial.radius, MOST_STEPS, MOST_FAILURES), [0.0; MOST]);
+        let has_converged =
+            damped_newton(&mut offset[..d], damping, Pool::new(&mut space), &mut |at, step, mut pool| {
+                let (at, jacobian) = (place(at), pool.claim(d * d));
+                self.basis.evaluate(&at, 1.0, &mut monomials[..terms]);
+                components().for_each(|(a, row)| step[a] = -dot(row, &monomials));
+                for b in 0..d {
+                    self.basis.slopes(&at, &monomials, b, &mut slopes[..terms]);
+                    components().for_each(|(a, row)| jacobian[b * d + a] = dot(row, &slopes));
+                }
+                let speed = if norm(&at) <= polynomial.radius { norm(step) } else { f64::NAN };
+                Lu::new(jacobian, d, &mut pool).solve(step);
+                if norm(step) < CONVERGED * polynomial.radius {
+                    last = place(step);
+                    step.fill(0.0);
+                }
+                speed
+            });
+        has_converged.then(|| core::array::from_fn(|a| offset[a] + last[a] + polynomial.center[a]))
     }
 }
