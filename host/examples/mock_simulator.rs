@@ -1,10 +1,10 @@
-//! The simulator of the tests: Müller–Brown on the unit sphere, with faults to order.
+//! The simulator of the tests: Müller–Brown on the unit sphere, or Lennard-Jones atoms, with faults to order.
 //!
 //! Usage: mock_simulator LOG [FAULT AFTER]. Each answered request is appended to LOG, and LOG.pid holds the process's
 //! number. After AFTER answers, the next request meets the FAULT.
 
 #[path = "../../core/tests/common/systems.rs"]
-#[allow(dead_code, reason = "only one system is used")]
+#[allow(dead_code, reason = "only two systems are used")]
 mod systems;
 
 use serde_json::{Value, json};
@@ -21,6 +21,10 @@ fn answer(request: &Value) -> Value {
         points
     };
     let mut vectors = points.clone();
+    if request["points"][0].as_array().is_some_and(|point| point.len() > 3) {
+        let energy = systems::lennard_jones(&points, &mut vectors);
+        return json!({"vectors": [vectors], "energies": [energy]});
+    }
     points
         .chunks(3)
         .zip(vectors.chunks_mut(3))

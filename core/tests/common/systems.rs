@@ -104,3 +104,20 @@ pub fn cluster_force(q: &[f64], out: &mut [f64]) {
 /// Near the pentagonal bipyramid, the global minimum of seven atoms.
 pub const BIPYRAMID: [f64; 15] =
     [1.124, 1.471, 1.069, 0.562, 1.730, 0.0, -0.347, 1.069, 0.0, 0.562, 0.774, 0.574, 0.562, 0.774, -0.574];
+
+/// Writes the forces on atoms with the energy 4 (r⁻¹² − r⁻⁶) for each pair, and returns the energy.
+pub fn lennard_jones(positions: &[f64], forces: &mut [f64]) -> f64 {
+    let mut energy = 0.0;
+    forces.fill(0.0);
+    for (a, b) in (0..positions.len()).step_by(3).flat_map(|a| (0..a).step_by(3).map(move |b| (a, b))) {
+        let offset = [0, 1, 2].map(|axis| positions[a + axis] - positions[b + axis]);
+        let square = dot(&offset, &offset);
+        let sixth = 1.0 / (square * square * square);
+        energy += 4.0 * sixth * (sixth - 1.0);
+        for (axis, part) in offset.into_iter().enumerate() {
+            let push = 24.0 * sixth * (2.0 * sixth - 1.0) * part / square;
+            (forces[a + axis], forces[b + axis]) = (forces[a + axis] + push, forces[b + axis] - push);
+        }
+    }
+    energy
+}
