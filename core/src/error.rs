@@ -49,6 +49,22 @@ pub enum Error {
     FlatSamples,
     /// The search did not ask for this.
     NotAsked,
+    /// An atomic number is not that of an element from hydrogen to curium.
+    #[non_exhaustive]
+    Element {
+        /// Whose, counted from 0.
+        atom: usize,
+    },
+    /// Two atoms overlap, or cannot have the distance that is asked for.
+    #[non_exhaustive]
+    AtomPair {
+        /// Which, counted from 0.
+        atoms: [usize; 2],
+        /// What is wrong with them.
+        fault: &'static str,
+    },
+    /// The constraints leave the atoms no way to change their shape.
+    Rigid,
 }
 
 impl Error {
@@ -84,6 +100,11 @@ impl fmt::Display for Error {
             }
             Self::FlatSamples => f.write_str("the samples span fewer dimensions than the manifold has"),
             Self::NotAsked => f.write_str("the search did not ask for this"),
+            Self::Element { atom } => write!(f, "atom {} is no element from H to Cm", atom + 1),
+            Self::AtomPair { atoms: [a, b], fault } => {
+                write!(f, "atoms {} and {}, counted from 1, {fault}", a + 1, b + 1)
+            }
+            Self::Rigid => f.write_str("no atom can move against another"),
         }
     }
 }
@@ -134,6 +155,8 @@ pub enum Ending {
     Unsolved,
     /// The field changes a total that was held. See [`Search::broken_total`](crate::Search::broken_total).
     BrokenTotal,
+    /// The storage has no room for another equilibrium.
+    Capacity,
 }
 
 impl Ending {
@@ -143,7 +166,7 @@ impl Ending {
             Self::Found => "found",
             Self::Closed => "closed",
             Self::Bounds | Self::DataEdge => "boundary",
-            Self::Evaluations | Self::Steps | Self::Length | Self::Escaped => "budget",
+            Self::Evaluations | Self::Steps | Self::Length | Self::Escaped | Self::Capacity => "budget",
             _ => "stalled",
         }
     }
@@ -170,6 +193,7 @@ impl fmt::Display for Ending {
             Self::NoProgress => "Newton's method came to a halt away from any zero",
             Self::Unsolved => "no route from the guess led to an equilibrium of the kind asked for",
             Self::BrokenTotal => "the field changes a total that was taken to be conserved",
+            Self::Capacity => "the capacity for equilibria is reached",
             Self::Declined => "a request for field values went unanswered",
             Self::NotStarted => "no search is running on this system",
         })

@@ -8,14 +8,12 @@ use crate::numerics::{Pool, combine};
 use crate::search::Digest;
 use crate::settings::Pushforward;
 
-pub use crate::atoms::{Element, Goal, Optimizer, Primitive, Spectrum, Structure, Workspace};
 pub use crate::coordinates::WHOLE_PERIOD;
 pub use crate::measured::{
     Axis, Basin, Grid, GridNoise, Lapse, MeasuredZero, Motion, Observations, Pass, Patch, Place, Polynomial, Quantity,
     Regression, Relief, Screening, Series, SharedErrors, Spot, Support, Surface, Terrain, Texture, flood,
 };
 pub use crate::numerics::simd::limit_width;
-pub use crate::options::{Choice, DECLARATIONS, Declaration, Setter};
 
 pub use crate::proof::{Equations, Interval, Prover, Zero};
 

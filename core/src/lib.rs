@@ -31,7 +31,8 @@
 //!
 //! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
-//! searches, and [`Cloud`] answers their requests from a fixed set of samples.
+//! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`atoms`] has the search for
+//! molecules and solids, and [`options`] sets any setting by its key in a problem file.
 
 #![no_std]
 
@@ -41,8 +42,7 @@ compile_error!("x87 arithmetic rounds twice, so its bits differ from other targe
 #[cfg(test)]
 extern crate std;
 
-#[cfg(feature = "internals")]
-mod atoms;
+pub mod atoms;
 mod audit;
 mod budget;
 mod cloud;
@@ -59,8 +59,7 @@ mod measured;
 pub mod methods;
 mod nonlinear;
 mod numerics;
-#[cfg(feature = "internals")]
-mod options;
+pub mod options;
 #[cfg(feature = "internals")]
 mod proof;
 mod sample;

@@ -1,39 +1,107 @@
 //! Each setting's key, type, default and meaning, declared once for every front end.
 //!
-//! Ranges are those of [`Settings::check`], whose errors name a setting by its `field`.
+//! ```
+//! use staycourse_core::options::{Declaration, Value};
+//! use staycourse_core::{Error, Learner, Settings};
+//!
+//! let mut settings = Settings::new();
+//! Declaration::find("charts.learner").expect("it is a key").set(&mut settings, Value::Word("pca"))?;
+//! assert_eq!(settings.learner, Learner::Pca);
+//! # Ok::<(), Error>(())
+//! ```
 
+use crate::error::Error;
 use crate::settings::{Derivatives, Learner, Lifting, Pushforward, Sampler, Scheme, Settings};
 
-/// The type of a setting, and how a value of it is stored.
-#[derive(Clone, Copy)]
-pub enum Setter {
-    /// A finite number.
-    Real(fn(&mut Settings, f64)),
-    /// Two finite numbers, and the name of each.
-    Pair([&'static str; 2], fn(&mut Settings) -> &mut [f64; 2]),
-    /// A whole number from 0 up to the first.
-    Whole(u64, fn(&mut Settings, u64)),
-    /// True or false.
-    Truth(fn(&mut Settings, bool)),
-    /// One of some words.
-    Choice(&'static [Choice]),
+/// The values that a setting takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Type {
+    /// A [`Value::Real`].
+    Real,
+    /// Two numbers with these names, each set by a [`Value::Part`].
+    Pair([&'static str; 2]),
+    /// A [`Value::Whole`].
+    Whole,
+    /// A [`Value::Truth`].
+    Truth,
+    /// A [`Value::Word`] among these.
+    Choice(&'static [&'static str]),
 }
 
-/// A word, and what it sets.
-pub type Choice = (&'static str, fn(&mut Settings));
+/// A value for a setting.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value<'a> {
+    /// A number.
+    Real(f64),
+    /// One number of a pair, by its name. The other is 0 until it is set.
+    Part(&'a str, f64),
+    /// A whole number.
+    Whole(u64),
+    /// True or false.
+    Truth(bool),
+    /// One of the words of a choice.
+    Word(&'a str),
+}
 
 /// One setting.
+#[derive(Clone, Copy, Debug)]
 pub struct Declaration {
-    /// Its key in a problem file.
-    pub key: &'static str,
-    /// Its field of [`Settings`].
-    pub field: &'static str,
-    /// Its type.
-    pub setter: Setter,
-    /// What holds without it.
-    pub default: &'static str,
+    key: &'static str,
+    field: &'static str,
+    value_type: Type,
+    /// `None` if the value does not suit it.
+    store: fn(&mut Settings, Value) -> Option<()>,
+    default: &'static str,
+    meaning: &'static str,
+}
+
+impl Declaration {
+    /// All of them, in the manual's order.
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        DECLARATIONS.iter()
+    }
+
+    /// By its key.
+    pub fn find(key: &str) -> Option<&'static Self> {
+        Self::all().find(|declaration| declaration.key == key)
+    }
+
+    /// Its key in a problem file, such as `stop.tolerance`.
+    pub fn key(&self) -> &'static str {
+        self.key
+    }
+
+    /// Its field of [`Settings`], by which an [`Error`] names it.
+    pub fn field(&self) -> &'static str {
+        self.field
+    }
+
+    /// The values that it takes.
+    pub fn value_type(&self) -> Type {
+        self.value_type
+    }
+
+    /// What holds without it, in Markdown.
+    pub fn default(&self) -> &'static str {
+        self.default
+    }
+
     /// What it does, in Markdown.
-    pub meaning: &'static str,
+    pub fn meaning(&self) -> &'static str {
+        self.meaning
+    }
+
+    /// Stores a value. Its range is checked when a search starts.
+    ///
+    /// # Errors
+    /// If the value is not of the setting's type, or does not fit in its field.
+    pub fn set(&self, settings: &mut Settings, value: Value) -> Result<(), Error> {
+        let is_too_large = matches!((self.value_type, value), (Type::Whole, Value::Whole(_)));
+        let rule = if is_too_large { "is too large" } else { "does not take this value" };
+        Error::unless((self.store)(settings, value).is_some(), self.field, rule)
+    }
 }
 
 macro_rules! declare {
@@ -41,24 +109,38 @@ macro_rules! declare {
         &[$(Declaration {
             key: $key,
             field: stringify!($field),
-            setter: declare!(@$kind $field $($($detail)*)?),
+            value_type: declare!(@type $kind $($($detail)*)?),
+            store: |settings, value| {
+                settings.$field = declare!(@$kind value, settings.$field, $($($detail)*)?);
+                Some(())
+            },
             default: $default,
             meaning: $meaning,
         }),*]
     };
-    (@Real $field:ident) => { Setter::Real(|settings, value| settings.$field = value.into()) };
-    (@Pair $field:ident $names:expr) => { Setter::Pair($names, |settings| settings.$field.get_or_insert_default()) };
-    (@Whole $field:ident $type:ty) => {
-        Setter::Whole(<$type>::MAX as u64, |settings, value| settings.$field = (value as $type).into())
+    (@type Pair $first:literal, $second:literal) => { Type::Pair([$first, $second]) };
+    (@type Choice $($word:literal = $choice:expr),*) => { Type::Choice(&[$($word),*]) };
+    (@type $kind:ident $($type:ty)?) => { Type::$kind };
+    (@Real $value:ident, $old:expr,) => { if let Value::Real(real) = $value { real.into() } else { return None } };
+    (@Truth $value:ident, $old:expr,) => { if let Value::Truth(truth) = $value { truth } else { return None } };
+    (@Whole $value:ident, $old:expr, $type:ty) => {
+        if let Value::Whole(whole) = $value { <$type>::try_from(whole).ok()?.into() } else { return None }
     };
-    (@Truth $field:ident) => { Setter::Truth(|settings, value| settings.$field = value) };
-    (@Choice $field:ident $($word:literal = $value:expr),*) => {
-        Setter::Choice(&[$(($word, |settings| settings.$field = $value)),*])
+    (@Pair $value:ident, $old:expr, $first:literal, $second:literal) => {
+        match ($value, $old.unwrap_or_default()) {
+            (Value::Part($first, first), [_, second]) | (Value::Part($second, second), [first, _]) => Some([first, second]),
+            _ => return None,
+        }
+    };
+    (@Choice $value:ident, $old:expr, $($word:literal = $choice:expr),*) => {
+        match $value {
+            $(Value::Word($word) => $choice,)*
+            _ => return None,
+        }
     };
 }
 
-/// All of them, in the manual's order.
-pub const DECLARATIONS: &[Declaration] = declare! {
+const DECLARATIONS: &[Declaration] = declare! {
     "seed" => seed: Whole(u64), "0", "Decides every random choice.";
     "manifold.conserved" => conserved: Truth, "true",
         "Look for [conserved totals](models.md#conserved-totals) in flat space, and hold them at the start's values. \
@@ -78,7 +160,7 @@ pub const DECLARATIONS: &[Declaration] = declare! {
          and four times that once noise is found.";
     "charts.radius" => radius: Real, "measured",
         "The first patch's radius, and the problem's length scale, in the unit of the variable with the largest scale.";
-    "charts.noise" => noise: Pair(["points", "vectors"]), "measured",
+    "charts.noise" => noise: Pair("points", "vectors"), "measured",
         "Standard deviations: on each coordinate of the points, and of the vectors.";
     "charts.temperature" => temperature: Real, "matched to the patch", "For `metropolis` and `umbrella`.";
     "charts.pushforward" => pushforward: Choice(

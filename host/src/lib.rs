@@ -18,6 +18,4 @@ pub use execute::{Report, execute};
 pub use failure::{Failure, Outcome, collecting_notes};
 pub use input::protocol::{Answer, Question};
 pub use input::{Archive, Atoms, FieldFunction, Input, Job, Mode, Responder, partners};
-pub use problem::Molecule;
 pub use run::Monitor;
-pub use run::atoms::{Curvatures, MOST_FAILURES, PUSH, RETRIES, Sample, Survey, Walker, along_constraints};

@@ -3,18 +3,19 @@
 //! With B the gradients of the coordinates, the metric is BᵀB = RᵀR. A displacement d is *whitened* as Rd, and a
 //! gradient g as R⁻ᵀg.
 
-use super::primitive::{Gradient, Primitive};
-use super::structure::Span;
+use super::primitive::{Gradient, Primitive, Primitives};
+use super::structure::{Counts, Span};
 use super::{Structure, Vector, add_to_atom, longest};
 use crate::numerics::{Pool, add_scaled, cholesky, difference, dot, solve_upper, solve_upper_transposed};
 
-/// Rounds of the chord method that bend a step.
+/// Rounds of the chord method that bend a step. Within the trust radius each leaves a small part of the error.
 const CORRECTIONS: usize = 4;
+/// A coordinate depends on up to four atoms.
 const GRADIENT_LEN: usize = 12;
 
 /// The values and gradients of all coordinates at one geometry.
 pub(super) struct Values<'a> {
-    primitives: &'a [Primitive],
+    primitives: Primitives<'a>,
     pub values: &'a mut [f64],
     gradients: &'a mut [[f64; GRADIENT_LEN]],
 }
@@ -24,7 +25,7 @@ impl<'a> Values<'a> {
         (1 + GRADIENT_LEN) * primitives
     }
 
-    pub fn new<'p: 'a>(structure: &Structure, primitives: &'a [Primitive], x: &[f64], pool: &mut Pool<'p>) -> Self {
+    pub fn new<'p: 'a>(structure: &Structure, primitives: Primitives<'a>, x: &[f64], pool: &mut Pool<'p>) -> Self {
         let (values, gradients) =
             (pool.claim(primitives.len()), pool.claim(GRADIENT_LEN * primitives.len()).as_chunks_mut().0);
         for (primitive, (value, stored)) in primitives.iter().zip(values.iter_mut().zip(&mut *gradients)) {
@@ -35,7 +36,7 @@ impl<'a> Values<'a> {
         Self { primitives, values, gradients }
     }
 
-    pub fn each(&self) -> impl Iterator<Item = (&Primitive, Gradient)> {
+    pub fn each(&self) -> impl Iterator<Item = (Primitive, Gradient)> {
         let gradients = self
             .gradients
             .iter()
@@ -59,7 +60,7 @@ impl<'a> Values<'a> {
 
 pub(super) struct Chart<'a> {
     pub structure: &'a Structure<'a>,
-    pub primitives: &'a [Primitive],
+    pub primitives: Primitives<'a>,
     pub center: &'a [f64],
     pub origin: Values<'a>,
     /// The unit of length.
@@ -72,14 +73,14 @@ pub(super) struct Chart<'a> {
 
 impl<'a> Chart<'a> {
     /// With room for `more` directions in the span.
-    pub fn space(structure: &Structure, primitives: usize, more: usize) -> usize {
-        Values::space(primitives) + structure.size() * (structure.size() + structure.most_held() + more + 1)
+    pub fn space(counts: Counts, primitives: usize, more: usize) -> usize {
+        Values::space(primitives) + counts.size() * (counts.size() + more) + counts.span_space()
     }
 
     /// `None` if the geometry is degenerate, as where two atoms coincide.
     pub fn new<'p: 'a>(
         structure: &'a Structure,
-        primitives: &'a [Primitive],
+        primitives: Primitives<'a>,
         center: &'a [f64],
         size: f64,
         more: usize,
@@ -99,7 +100,7 @@ impl<'a> Chart<'a> {
             }
         }
         cholesky(root, len).then_some(())?;
-        let (mut span, vector) = (Span::new(len, structure.most_held() + more, pool), pool.claim(len));
+        let (mut span, vector) = (Span::new(len, structure.counts.most_held() + more, pool), pool.claim(len));
         let mut hold = |normal: &mut [f64]| {
             solve_upper_transposed(root, normal);
             span.add(normal);
@@ -126,20 +127,20 @@ impl<'a> Chart<'a> {
         self.whiten_gradient(out);
     }
 
-    /// How far a step goes, as the largest share of a coordinate's range, or of the unit of length for an atom.
-    pub fn reach(&self, changes: &[f64], displacement: &[f64]) -> f64 {
-        let shares = self.primitives.iter().zip(changes).filter(|(primitive, _)| primitive.range > 0.0);
-        shares
+    /// How far a step goes, as the largest fraction of a coordinate's range, or of the unit of length for an atom.
+    pub fn step_length(&self, changes: &[f64], displacement: &[f64]) -> f64 {
+        let fractions = self.primitives.iter().zip(changes).filter(|(primitive, _)| primitive.range > 0.0);
+        fractions
             .map(|(primitive, change)| change.abs() / primitive.range)
             .fold(longest(displacement) / self.size, f64::max)
     }
 
     /// The same from the center to a geometry.
-    pub fn reach_of(&self, x: &[f64], mut pool: Pool) -> f64 {
+    pub fn step_length_to(&self, x: &[f64], mut pool: Pool) -> f64 {
         let (there, displacement) = (Values::new(self.structure, self.primitives, x, &mut pool), pool.claim(x.len()));
         add_scaled(there.values, -1.0, self.origin.values);
         difference(displacement, x, self.center);
-        self.reach(there.values, displacement)
+        self.step_length(there.values, displacement)
     }
 
     /// Moves `x` so that the coordinates change as they begin to along `step`.

@@ -1,19 +1,22 @@
 //! The directions and the number of geometries that a fit takes. Its cost is the cube of their product.
 
-use super::Structure;
 use super::chart::{Chart, Values};
+use super::structure::Counts;
 use crate::numerics::{Pool, add_scaled};
 
-/// Up to this many coordinates a fit is told of every direction, with at most this many slopes and geometries.
+/// Up to this many coordinates a fit is told of every direction. Beyond that, too few geometries would fit in it.
 const FEW: usize = 54;
+/// Such a fit takes at most this many slopes, whose factorization then costs less than a cheap force call.
 const MOST_SLOPES: usize = 800;
+/// And at most this many geometries, which is more than most legs have.
 const MOST_GEOMETRIES: usize = 24;
-/// Beyond that it takes this many geometries. Each gives two directions, and two more are soft modes.
+/// A fit of more coordinates takes this many geometries, the length of a typical leg. Each gives two directions.
 const GEOMETRIES: usize = 13;
+/// It takes this many soft modes of the force field too, which no gradient or step may have shown.
 const SOFT: usize = 2;
-/// From this many free covalent atoms there may be torsions, whose soft modes those directions miss. Then steps take
-/// every direction, up to this many coordinates, where one costs several seconds.
+/// From this many free covalent atoms there may be torsions, whose soft modes those directions miss.
 const TORSION: usize = 4;
+/// Steps of such atoms take every direction up to this many coordinates, where one costs several seconds.
 const MANY: usize = 600;
 
 /// The most that a fit takes.
@@ -27,15 +30,14 @@ pub(super) struct FitSizes {
 }
 
 impl FitSizes {
-    pub fn new(structure: &Structure) -> Self {
-        let size = structure.size();
+    pub fn new(counts: Counts) -> Self {
+        let size = counts.size();
         if size <= FEW {
             return Self { directions: size, shared: size, geometries: (MOST_SLOPES / size).min(MOST_GEOMETRIES) };
         }
-        let covalent = structure.elements[..size / 3].iter().filter(|element| element.is_covalent()).count();
         let shared = 2 * GEOMETRIES + SOFT;
         Self {
-            directions: if covalent >= TORSION && size <= MANY { size } else { shared },
+            directions: if counts.covalent >= TORSION && size <= MANY { size } else { shared },
             shared,
             geometries: GEOMETRIES,
         }
@@ -49,7 +51,7 @@ pub(super) fn choose_directions<'s>(
     samples: impl Iterator<Item = [&'s [f64]; 2]>,
     mut pool: Pool,
 ) -> usize {
-    let (size, sizes) = (chart.center.len(), FitSizes::new(chart.structure));
+    let (size, sizes) = (chart.center.len(), FitSizes::new(chart.structure.counts));
     let visited = (sizes.shared < size).then(|| {
         add_visited(chart, guide, samples, sizes.shared, pool.scope());
         chart.span.count

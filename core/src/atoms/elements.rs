@@ -23,8 +23,8 @@ const MASSES: [f64; 96] = [
 ];
 
 /// A chemical element.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Element(u8);
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Element(pub(super) u8);
 
 impl Element {
     /// By its atomic number.
@@ -43,7 +43,7 @@ impl Element {
     }
 
     /// In daltons.
-    pub fn mass(self) -> f64 {
+    pub(super) fn mass(self) -> f64 {
         MASSES[usize::from(self.0) - 1]
     }
 

@@ -4,41 +4,52 @@
 //! A coordinate's weight in the metric is how far its constant may be off. That of a stretched bond is far above the
 //! constant itself, so bonds that break or form are the softest modes of the guess.
 
-use super::primitive::{Form, Primitive};
+use super::primitive::{Form, PACKED_LEN, Packed, Primitive};
 use super::{Structure, Vector, length};
+use crate::numerics::Pool;
 use heapless::Vec;
 
-/// A bond's order falls by e within this share of the sum of the covalent radii, and is at most the second.
+/// A bond's order falls by e within this fraction of the sum of the covalent radii, as in Pauling's rule.
 const BOND_DECAY: f64 = 0.2;
+/// No order is higher, so that atoms which are pressed together do not outweigh all others.
 const HIGHEST_ORDER: f64 = 4.0;
-/// A single bond's constant times its length, in eV/Å, and the share of it between two metal atoms.
+/// A single bond's constant times its length, in eV/Å. It gives 27 eV/Å² for two carbon atoms.
 const STRETCH: f64 = 41.0;
+/// A bond between two metal atoms is this fraction as stiff, since each atom has many.
 const METALLIC: f64 = 0.25;
-/// Atoms up to this far apart push on each other, with a constant that falls as r⁻⁴ beyond the second distance.
+/// Atoms up to this many ångström apart push on each other, which takes in a van der Waals contact.
 const FARTHEST: f64 = 4.2;
+/// Beyond this distance, that of two touching hydrogen atoms, the constant of that push falls as r⁻⁴.
 const CONTACT_DISTANCE: f64 = 2.2;
-/// Atoms are bonded, for the sake of angles, from this order on. One with more bonds has no directions.
+/// Atoms are bonded, for the sake of angles, from this order on. That takes in bonds that are forming.
 const BONDED: f64 = 0.05;
+/// An atom with more bonds than an octahedron has no directions.
 const MOST_BONDS: usize = 6;
-/// Angles with a cosine below this are linear, and those with a squared sine below the second carry no torsion.
+/// Angles with a cosine below this, from 140° on, are linear: a step could cutoff 180°, where an angle is not smooth.
 const LINEAR: f64 = -0.77;
+/// Angles with a squared sine below this carry no torsion, whose gradient has a pole where the sine vanishes.
 const NO_TORSION: f64 = 0.15;
-/// In eV per Å² or per rad², for single bonds. Positions keep the metric regular. A double bond's torsion is the fourth
-/// power of its order times as stiff.
+/// In eV/Å², of each Cartesian coordinate. They keep the metric regular.
 const POSITION: Spring = Spring { constant: 0.04, weight: 0.2 };
+/// In eV/Å², of two atoms that touch without a bond.
 const CONTACT: Spring = Spring { constant: 0.09, weight: 0.3 };
+/// In eV, of an atom with three bonds, whose bends do not resist its leaving their plane.
 const OUT_OF_PLANE: Spring = Spring { constant: 0.7, weight: 1.0 };
+/// In eV/rad², of a single bond. That of a double bond is the fourth power of its order times as stiff.
 const TORSION: Spring = Spring { constant: 0.06, weight: 0.11 };
-/// An atom without angles has curvatures across its bonds that no coordinate weighs, of up to this share of theirs.
+/// An atom without angles has curvatures across its bonds that no coordinate weighs, of up to this fraction of theirs.
 const ACROSS: f64 = 0.1;
-/// A bend's constant and weight, and the share of that constant which a linear one has.
+/// In eV/rad², both the constant and the weight of a bend between single bonds.
 const BEND: f64 = 3.0;
-const LINEAR_SHARE: f64 = 0.5;
-/// Force constants change within this share of a distance, and within these angles.
+/// A linear bend has this fraction of that constant, since it is often on its way to bending.
+const LINEAR_FRACTION: f64 = 0.5;
+/// The force constant of a distance changes within this fraction of it, as the bond's order does.
 const STRETCH_RANGE: f64 = 0.25;
+/// That of a bend changes within this angle, which would take a tetrahedral atom to a plane and beyond.
 const BEND_RANGE: f64 = 0.6;
+/// That of a torsion changes within this angle, a third of the period of a single bond's.
 const TORSION_RANGE: f64 = 0.7;
-/// Lighter coordinates are left out.
+/// Lighter coordinates are left out. They weigh about a hundredth of a position, and would only cost time.
 const LEAST_WEIGHT: f64 = 0.003;
 /// Nearest neighbours within these multiples of their radii are ordinary. Others, as in a noble gas or in reduced
 /// units, set the scale of all lengths.
@@ -89,12 +100,12 @@ impl<'a> ForceField<'a> {
     }
 
     fn radii(&self, a: usize, b: usize) -> f64 {
-        self.size * (self.structure.elements[a].radius() + self.structure.elements[b].radius())
+        self.size * (self.structure.element(a).radius() + self.structure.element(b).radius())
     }
 
     /// The force constant of a single bond.
     fn single(&self, a: usize, b: usize) -> f64 {
-        let are_metals = [a, b].iter().all(|&atom| self.structure.elements[atom].is_metal());
+        let are_metals = [a, b].iter().all(|&atom| self.structure.element(atom).is_metal());
         STRETCH / self.radii(a, b) * if are_metals { METALLIC } else { 1.0 }
     }
 
@@ -102,26 +113,26 @@ impl<'a> ForceField<'a> {
         libm::exp((1.0 - distance / self.radii(a, b)) / BOND_DECAY).min(HIGHEST_ORDER)
     }
 
-    /// Shows each image of each other atom within `reach`, with its shift and its distance.
-    fn neighbours(&self, atom: usize, reach: f64, mut visit: impl FnMut(usize, Vector, f64)) {
+    /// Shows each image of each other atom within `cutoff`, with its shift and its distance.
+    fn neighbours(&self, atom: usize, cutoff: f64, mut visit: impl FnMut(usize, Vector, f64)) {
         /// More images would be those of a cell that is smaller than an atom.
         const MOST_IMAGES: f64 = 4.0;
         let (structure, here) = (self.structure, self.structure.position(self.x, atom));
         let vectors = structure.cell();
         let counts: [i32; 3] = core::array::from_fn(|i| {
             if i < structure.lattice.len() {
-                (reach * length(&self.reciprocal[i]) + 0.5).min(MOST_IMAGES) as i32
+                (cutoff * length(&self.reciprocal[i]) + 0.5).min(MOST_IMAGES) as i32
             } else {
                 0
             }
         });
-        for other in (0..structure.elements.len()).filter(|&other| other != atom) {
+        for other in (0..structure.atoms.len()).filter(|&other| other != atom) {
             let offset = structure.position(self.x, other) - here;
             let nearest = structure.shift(&self.reciprocal, &offset);
             let steps = |i: usize| (-counts[i]..=counts[i]).map(move |count| vectors[i] * f64::from(count));
             for shift in steps(0).flat_map(|a| steps(1).flat_map(move |b| steps(2).map(move |c| nearest + a + b + c))) {
                 let distance = length(&(offset + shift));
-                if distance < reach {
+                if distance < cutoff {
                     visit(other, shift, distance);
                 }
             }
@@ -129,7 +140,7 @@ impl<'a> ForceField<'a> {
     }
 
     fn bonds(&self, atom: usize) -> Vec<Bond, MOST_BONDS> {
-        let (mut bonds, mut fits) = (Vec::new(), self.structure.elements[atom].is_covalent());
+        let (mut bonds, mut fits) = (Vec::new(), self.structure.element(atom).is_covalent());
         if fits {
             self.neighbours(atom, self.size * FARTHEST, |other, shift, distance| {
                 let order = self.order(atom, other, distance);
@@ -145,8 +156,9 @@ impl<'a> ForceField<'a> {
         u.dot(&v) / (length(&u) * length(&v))
     }
 
-    /// Writes the coordinates, and returns their number.
-    pub fn write(&self, out: &mut [Primitive]) -> usize {
+    /// Chooses the coordinates.
+    pub fn primitives<'p>(&self, pool: &mut Pool<'p>) -> &'p mut [Packed] {
+        let out = pool.claim(PACKED_LEN * capacity(self.structure.counts.atoms)).as_chunks_mut().0;
         let (mut count, free, size) = (0, self.x.len() / 3, self.size);
         let mut add = |form, members: &[Bond], constant: f64, weight: f64, range: f64| {
             if count < out.len() && weight > LEAST_WEIGHT && members.iter().any(|member| member.atom < free) {
@@ -162,14 +174,15 @@ impl<'a> ForceField<'a> {
                     _ => primitive.evaluate(self.structure, self.x).0,
                 };
                 let scale = libm::sqrt(weight);
-                primitive.is_loose = members.iter().all(|member| self.structure.elements[member.atom].is_covalent())
+                primitive.is_loose = members.iter().all(|member| self.structure.element(member.atom).is_covalent())
                     && match form {
                         Form::Position(_) => true,
                         Form::Stretch => members[1].order < BONDED,
                         _ => false,
                     };
                 out[count] =
-                    Primitive { reference, scale, stiffness: constant / weight, range: range * scale, ..primitive };
+                    Primitive { reference, scale, stiffness: constant / weight, range: range * scale, ..primitive }
+                        .pack();
                 count += 1;
             }
         };
@@ -177,7 +190,7 @@ impl<'a> ForceField<'a> {
         let doubt = |order: f64| order.max(libm::sqrt(order));
         for (atom, axis) in (0..free).flat_map(|atom| (0..3).map(move |axis| (atom, axis))) {
             let across =
-                if self.structure.elements[atom].is_covalent() { 0.0 } else { ACROSS * self.single(atom, atom) };
+                if self.structure.element(atom).is_covalent() { 0.0 } else { ACROSS * self.single(atom, atom) };
             add(Form::Position(axis), &[own(atom)], POSITION.constant, POSITION.weight.max(across), 0.0);
         }
         for atom in 0..free {
@@ -199,7 +212,7 @@ impl<'a> ForceField<'a> {
                 }
             });
         }
-        for center in (0..self.structure.elements.len()).map(own) {
+        for center in (0..self.structure.atoms.len()).map(own) {
             let bonds = self.bonds(center.atom);
             let strength = |bonds: &[Bond]| bonds.iter().map(|bond| bond.order.min(1.0)).product::<f64>();
             for (a, b) in bonds.iter().enumerate().flat_map(|(i, a)| bonds[..i].iter().map(move |b| (*a, *b))) {
@@ -208,7 +221,9 @@ impl<'a> ForceField<'a> {
                 if self.cosine(members) > LINEAR {
                     add(Form::Bend, &members, constant, weight, BEND_RANGE);
                 } else {
-                    (0..3).for_each(|axis| add(Form::LinearBend(axis), &members, LINEAR_SHARE * constant, weight, 0.0));
+                    (0..3).for_each(|axis| {
+                        add(Form::LinearBend(axis), &members, LINEAR_FRACTION * constant, weight, 0.0)
+                    });
                 }
             }
             if let [a, b, c] = bonds[..] {
@@ -244,6 +259,6 @@ impl<'a> ForceField<'a> {
                 }
             }
         }
-        count
+        &mut out[..count]
     }
 }

@@ -1,81 +1,80 @@
-//! The search: it is told the forces at a geometry, and says which geometry to try next.
+//! The steps of one leg: it is told the forces at a geometry, and says which geometry to try next.
 
-use super::Structure;
 use super::chart::{Chart, Values};
 use super::directions::{FitSizes, choose_directions};
 use super::force_field::{ForceField, capacity};
-use super::primitive::{Form, Primitive};
-use super::step::{Modes, Quadratic};
+use super::primitive::{Form, PACKED_LEN, Primitive, Primitives};
+use super::step::{Eigenbasis, Quadratic};
+use super::storage::carve;
+use super::structure::{Counts, Structure};
 use super::surrogate::Surrogate;
+use super::survey::Sample;
 use crate::numerics::{Pool, add_scaled, all_finite, combine, difference, dot, norm, project};
 use heapless::Vec;
 
-/// The geometries that are remembered. A fit takes none beyond this many ranges.
+/// The geometries that are remembered: enough that a leg which turns back still finds a full fit among them.
 const REMEMBERED: usize = 40;
-const FARTHEST: f64 = 2.5;
-/// As shares of the coordinates' ranges: the first step from a guess of a saddle, whose mode is not yet known; any
-/// other first step; and the limits of later ones.
+/// A fit takes no geometry beyond this many ranges of a coordinate, where the force constants are others.
+const FIT_RADIUS: f64 = 2.5;
+/// The first trust radius at a guess of a saddle, whose mode is not yet known. All lengths of steps are fractions of the
+/// coordinates' ranges.
 const GUESS_TRUST: f64 = 0.2;
+/// The first trust radius of a descent or a climb, which know their way.
 const FIRST_TRUST: f64 = 0.3;
+/// The trust radius shrinks no further, so that noisy forces cannot bring a leg to a halt.
 const LEAST_TRUST: f64 = 0.08;
+/// Nor does it grow beyond this, over which a bond's force constant changes by about half.
 const MOST_TRUST: f64 = 0.45;
-/// The trust shrinks after a step whose curvatures were off by more than the first share of the force field's. It
-/// grows after one that was off by less than the second, and used the third share of it.
-const POOR: f64 = 1.0;
+/// A step was well predicted if its curvatures were off by less than this fraction of the force field's, and poorly if
+/// by more than their whole size.
 const GOOD: f64 = 0.5;
+/// A step has used the trust radius if it went this fraction of it. Curving changes its length a little.
 const FULL: f64 = 0.85;
+/// The trust radius shrinks to this after a poor step: mildly, since the fit has learned from that step.
 const SHRINK: f64 = 0.7;
+/// And grows by this after a good one that used it, which undoes one poor step.
 const GROWTH: f64 = 1.5;
-/// A step may be this many times softer than the force field without speaking against it.
+/// A step may be this many times softer than the force field without speaking against it, since steps seek soft modes.
 const SOFTER: f64 = 2.0;
-/// Energies are not compared over a shorter reach.
+/// Energies are not compared over a shorter step, where noise may decide between them.
 const TINY: f64 = 0.02;
-/// The steps that a descent may fail to go down, and that a climb takes before its slope counts.
+/// The steps that a descent may fail to go down, and that a climb takes before its slope counts. The fit needs a few.
 const PATIENCE: usize = 3;
-/// A climb ends once its slope falls, at a negative curvature whose mode has this cosine with it.
+/// A climb ends once its slope falls, at a negative curvature whose mode has this cosine with it. Any other belongs to
+/// another reaction.
 const ALIGNED: f64 = 0.5;
-/// The share with which a climb drives loose coordinates, and a turn holds them. They count only if no others change.
+/// The weight with which a climb drives loose coordinates, and a turn holds them. They count only if no others change.
 const LOOSE: f64 = 1e-3;
-/// Newton's steps on the surrogate for each force call, where that knows all directions.
+/// Newton's steps on the surrogate for each force call, where that knows all directions. They cost no forces.
 const ROUNDS: usize = 3;
-/// A failed force call shortens the step to this share.
+/// A failed force call shortens the step to this fraction, so that a few failures come close to the last good geometry.
 const STEP_BACK: f64 = 0.4;
 
 /// What to look for.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Goal {
+pub(super) enum Goal {
     /// No unstable direction.
     Minimum,
     /// One.
     Saddle,
 }
 
-/// What an [`Optimizer`] borrows. [`Workspace::lens`] gives the lengths.
-pub struct Workspace<'a> {
-    /// Lasts from call to call.
-    pub memory: &'a mut [f64],
-    /// These two need not.
-    pub numbers: &'a mut [f64],
-    /// See `numbers`.
-    pub primitives: &'a mut [Primitive],
-}
-
-impl Workspace<'_> {
-    /// Those of its three slices.
-    pub fn lens(structure: &Structure) -> [usize; 3] {
-        let (size, primitives) = (structure.size(), capacity(structure.elements.len()));
-        let sizes @ FitSizes { directions, .. } = FitSizes::new(structure);
-        let fitting = Surrogate::space(size, structure.most_held(), primitives, sizes);
-        let stepping = (primitives + size + 4 * directions + 16) * (directions + 8) + Values::space(primitives);
-        [
-            Memory::lens(structure).iter().sum(),
-            Chart::space(structure, primitives, directions) + fitting + stepping,
-            primitives,
-        ]
+impl Goal {
+    pub fn index(self) -> usize {
+        usize::from(self == Self::Saddle)
     }
 }
 
-struct Memory<'a> {
+pub(super) fn space(counts: Counts) -> usize {
+    let (size, primitives) = (counts.size(), capacity(counts.atoms));
+    let sizes @ FitSizes { directions, .. } = FitSizes::new(counts);
+    let fitting = Surrogate::space(size, counts.most_held(), primitives, sizes);
+    let stepping = (primitives + size + 4 * directions + 16) * (directions + 8) + Values::space(primitives);
+    PACKED_LEN * primitives + Chart::space(counts, primitives, directions) + fitting + stepping
+}
+
+/// What lasts from step to step.
+pub(super) struct Memory<'a> {
     /// Geometries with their gradients, in a ring.
     samples: &'a mut [f64],
     /// The gradient that the last fit expected at the next geometry.
@@ -89,14 +88,13 @@ struct Memory<'a> {
 }
 
 impl<'a> Memory<'a> {
-    fn lens(structure: &Structure) -> [usize; 6] {
-        let (size, directions) = (structure.size(), FitSizes::new(structure).directions);
+    pub fn lens(counts: Counts) -> [usize; 6] {
+        let (size, directions) = (counts.size(), FitSizes::new(counts).directions);
         [2 * REMEMBERED * size, size, size, size, directions * size, directions * directions]
     }
 
     fn new(structure: &Structure, numbers: &'a mut [f64]) -> Self {
-        let mut pool = Pool::new(numbers);
-        let [samples, expected, guide, start, basis, hessian] = Self::lens(structure).map(|len| pool.claim(len));
+        let [samples, expected, guide, start, basis, hessian] = carve(numbers, Self::lens(structure.counts));
         Self { samples, expected, guide, start, basis, hessian }
     }
 }
@@ -106,10 +104,9 @@ fn sample(samples: &[f64], number: usize) -> [&[f64]; 2] {
     samples[2 * size * (number % REMEMBERED)..][..2 * size].split_at(size).into()
 }
 
-/// The state of one search.
 #[derive(Clone, Copy)]
-pub struct Optimizer {
-    goal: Goal,
+pub(super) struct Optimizer {
+    pub goal: Goal,
     /// The geometries so far, the one from which the last step went, and its energy.
     count: usize,
     center: usize,
@@ -117,13 +114,11 @@ pub struct Optimizer {
     /// The unit of length, and the factor on the guessed force constants once a step has shown it.
     size: f64,
     stiffness: Option<f64>,
-    /// How far a step may go, as a share of the coordinates' ranges, and how far the last one went.
+    /// How far a step may go, as a fraction of the coordinates' ranges, and how far the last one went.
     trust: f64,
-    reach: f64,
-    /// The user's limit on the step of an atom.
-    longest_step: f64,
+    last_step: f64,
     /// Whether it follows the isocline of its guide.
-    is_climbing: bool,
+    pub is_climbing: bool,
     /// The slope along the guide at the last geometry.
     slope: f64,
     /// The directions of the last fit, and how many of its curvatures are negative.
@@ -146,8 +141,7 @@ impl Optimizer {
             size: 1.0,
             stiffness: None,
             trust,
-            reach: 0.0,
-            longest_step: f64::INFINITY,
+            last_step: 0.0,
             is_climbing: direction.is_some(),
             slope: 0.0,
             directions: 0,
@@ -155,54 +149,56 @@ impl Optimizer {
         }
     }
 
-    /// From now on no atom moves farther than this from one geometry to the next.
-    pub fn limit_steps(&mut self, longest: f64) {
-        self.longest_step = longest;
-    }
-
-    /// Whether it still climbs along its direction.
-    pub fn is_climbing(&self) -> bool {
-        self.is_climbing
+    pub fn has_begun(&self) -> bool {
+        self.count > 0
     }
 
     /// Whether the last step went from the last geometry, and the fit there has the curvatures of the goal.
     pub fn has_index(&self) -> bool {
-        self.center + 1 == self.count && !self.is_climbing && self.negative == usize::from(self.goal == Goal::Saddle)
+        self.center + 1 == self.count && !self.is_climbing && self.negative == self.goal.index()
     }
 
     /// The last fit's displacements, and its Hessian in them.
-    pub fn model<'a>(&self, structure: &Structure, memory: &'a mut [f64]) -> [&'a [f64]; 2] {
+    pub fn fitted_hessian<'a>(&self, structure: &Structure, memory: &'a mut [f64]) -> [&'a [f64]; 2] {
         let Memory { basis, hessian, .. } = Memory::new(structure, memory);
         [&basis[..self.directions * structure.size()], &hessian[..self.directions * self.directions]]
     }
 
-    /// Moves `next` back towards the last good geometry, since there were no forces there. False if there is none.
-    pub fn step_back(&mut self, structure: &Structure, memory: &mut [f64], next: &mut [f64]) -> bool {
+    /// Moves `next` back, since there were no forces there: towards the last good geometry, or before the first towards
+    /// `origin`. False if there is neither.
+    pub fn step_back(
+        &mut self,
+        structure: &Structure,
+        origin: Option<&[f64]>,
+        memory: &mut [f64],
+        next: &mut [f64],
+    ) -> bool {
         let [center, _] = sample(Memory::new(structure, memory).samples, self.center);
-        if self.count > 0 {
-            next.iter_mut().zip(center).for_each(|(next, center)| *next = center + STEP_BACK * (*next - center));
-            structure.restore_bonds(next);
-            (self.reach, self.trust) = (0.0, (STEP_BACK * self.trust).max(LEAST_TRUST));
-        }
-        self.count > 0
+        let Some(center) = self.has_begun().then_some(center).or(origin) else { return false };
+        next.iter_mut().zip(center).for_each(|(next, center)| *next = center + STEP_BACK * (*next - center));
+        structure.restore_bonds(next);
+        (self.last_step, self.trust) = (0.0, (STEP_BACK * self.trust).max(LEAST_TRUST));
+        true
     }
 
     /// Shows, for each bond that has torsions, the displacement that turns about it.
-    pub fn turns(structure: &Structure, x: &[f64], space: Workspace, mut visit: impl FnMut(&[f64])) -> Option<()> {
-        let mut pool = Pool::new(space.numbers);
-        let size = ForceField::size_of(structure, x, pool.claim(x.len() / 3));
-        let count = ForceField::new(structure, x, size).write(space.primitives);
+    pub fn turns(structure: &Structure, x: &[f64], mut pool: Pool, mut visit: impl FnMut(&[f64])) -> Option<()> {
+        let size = ForceField::size_of(structure, x, pool.scope().claim(x.len() / 3));
+        let primitives = ForceField::new(structure, x, size).primitives(&mut pool);
         // A turn that kept the distances across its bond would bend the angles instead.
-        for primitive in space.primitives[..count].iter_mut().filter(|primitive| primitive.is_loose) {
-            primitive.scale *= libm::sqrt(LOOSE);
+        for packed in primitives.iter_mut().filter(|packed| Primitive::unpack(packed).is_loose) {
+            let primitive = Primitive::unpack(packed);
+            *packed = Primitive { scale: primitive.scale * libm::sqrt(LOOSE), ..primitive }.pack();
         }
-        let chart = Chart::new(structure, &space.primitives[..count], x, size, 0, &mut pool)?;
-        let (changes, turn, mut first) = (pool.claim(count), pool.claim(x.len()), 0);
-        let hinge = |primitive: &Primitive| (primitive.form, primitive.atoms[1], primitive.atoms[2]);
-        for group in chart.primitives.chunk_by(|a, b| hinge(a) == hinge(b)) {
-            if group[0].form == Form::Torsion {
+        let chart = Chart::new(structure, Primitives(primitives), x, size, 0, &mut pool)?;
+        let (changes, turn, mut first) = (pool.claim(primitives.len()), pool.claim(x.len()), 0);
+        let hinge = |primitive: Primitive| (primitive.form, primitive.atoms[1], primitive.atoms[2]);
+        for group in
+            primitives.chunk_by(|a, b| hinge(Primitive::unpack(a)) == hinge(Primitive::unpack(b))).map(Primitives)
+        {
+            if group.iter().all(|primitive| primitive.form == Form::Torsion) {
                 changes.fill(0.0);
-                changes[first..].iter_mut().zip(group).for_each(|(change, primitive)| *change = primitive.scale);
+                changes[first..].iter_mut().zip(group.iter()).for_each(|(change, primitive)| *change = primitive.scale);
                 chart.whiten_changes(changes, turn);
                 chart.unwhiten(turn);
                 visit(turn);
@@ -212,18 +208,18 @@ impl Optimizer {
         Some(())
     }
 
-    /// Takes the energy and the forces along the constraints at `x`, and writes the next geometry. `None` if there is
-    /// no way on, as where two atoms coincide.
+    /// Takes a sample, and writes the next geometry, in which no atom has moved more than `longest_step`. `None` if there
+    /// is no way on, as where two atoms coincide.
     pub fn tell(
         &mut self,
         structure: &Structure,
-        x: &[f64],
-        energy: f64,
-        forces: &[f64],
-        space: Workspace,
+        Sample { x, energy, forces }: Sample,
+        longest_step: f64,
+        memory: &mut [f64],
         next: &mut [f64],
+        mut pool: Pool,
     ) -> Option<()> {
-        let (size, mut pool, memory) = (x.len(), Pool::new(space.numbers), Memory::new(structure, space.memory));
+        let (size, memory) = (x.len(), Memory::new(structure, memory));
         let (place, gradient) = memory.samples[2 * size * (self.count % REMEMBERED)..][..2 * size].split_at_mut(size);
         place.copy_from_slice(x);
         gradient.iter_mut().zip(forces).for_each(|(entry, force)| *entry = -force);
@@ -236,7 +232,7 @@ impl Optimizer {
         if self.goal == Goal::Saddle
             || self.count == 0
             || energy < self.energy
-            || self.reach < TINY
+            || self.last_step < TINY
             || self.count - self.center > PATIENCE
         {
             (self.center, self.energy) = (self.count, energy);
@@ -244,23 +240,17 @@ impl Optimizer {
         self.count += 1;
 
         let [center, _] = sample(memory.samples, self.center);
-        let count = ForceField::new(structure, center, self.size).write(space.primitives);
-        let mut chart = Chart::new(
-            structure,
-            &space.primitives[..count],
-            center,
-            self.size,
-            FitSizes::new(structure).directions,
-            &mut pool,
-        )?;
-        let guide = pool.claim(count);
+        let primitives = Primitives(ForceField::new(structure, center, self.size).primitives(&mut pool));
+        let most = FitSizes::new(structure.counts).directions;
+        let mut chart = Chart::new(structure, primitives, center, self.size, most, &mut pool)?;
+        let guide = pool.claim(primitives.len());
         let anchor = if self.is_climbing { memory.start } else { sample(memory.samples, before)[0] };
         Values::new(structure, chart.primitives, anchor, &mut pool.scope()).slopes(memory.guide, guide);
         // Driving loose coordinates would crush a molecule that is meant to turn.
         if self.is_climbing {
             guide
                 .iter_mut()
-                .zip(chart.primitives)
+                .zip(primitives.iter())
                 .filter(|(_, primitive)| primitive.is_loose)
                 .for_each(|(change, _)| *change *= LOOSE);
         }
@@ -285,24 +275,24 @@ impl Optimizer {
         let surrogate = Surrogate::fit(&chart, fitted(), basis, shared, self.stiffness.unwrap_or(1.0), &mut pool)?;
         let hessian = &mut memory.hessian[..self.directions * self.directions];
         self.walk(&chart, &surrogate, basis, [guide, hessian, memory.guide, next], pool.scope());
-        self.shorten(structure, x, next, pool.scope());
+        Self::shorten(structure, x, longest_step, next, pool.scope());
         surrogate.gradient(next, memory.expected, pool.scope());
-        self.reach = chart.reach_of(next, pool);
+        self.last_step = chart.step_length_to(next, pool);
         all_finite(next).then_some(())
     }
 
     /// Keeps the step from `x` within the user's limit.
-    fn shorten(&self, structure: &Structure, x: &[f64], next: &mut [f64], mut pool: Pool) {
+    fn shorten(structure: &Structure, x: &[f64], longest_step: f64, next: &mut [f64], mut pool: Pool) {
         /// Restoring the bonds lengthens a step a little, and each round leaves far less of that.
         const MOST_ROUNDS: usize = 8;
         let step = pool.claim(x.len());
         for _ in 0..MOST_ROUNDS {
             difference(step, next, x);
-            if !(super::longest(step) > self.longest_step) {
+            if !(super::longest(step) > longest_step) {
                 break;
             }
             next.copy_from_slice(x);
-            add_scaled(next, self.longest_step / super::longest(step), step);
+            add_scaled(next, longest_step / super::longest(step), step);
             structure.restore_bonds(next);
         }
     }
@@ -331,9 +321,9 @@ impl Optimizer {
         // The first step is mostly one of stiff modes. Later ones are soft, and only ever restore the guess.
         let guess = seen.max((SOFTER * seen).min(1.0));
         let stiffness = *self.stiffness.insert(self.stiffness.map_or(guess, |known| known.max(guess.min(1.0))));
-        if self.reach > 0.0 && (missed > POOR * stiffness || self.center + 1 < self.count) {
+        if self.last_step > 0.0 && (missed > stiffness || self.center + 1 < self.count) {
             self.trust = (SHRINK * self.trust).max(LEAST_TRUST.min(self.trust));
-        } else if missed < GOOD * stiffness && self.reach > FULL * self.trust {
+        } else if missed < GOOD * stiffness && self.last_step > FULL * self.trust {
             self.trust = (GROWTH * self.trust).min(MOST_TRUST);
         }
     }
@@ -342,11 +332,11 @@ impl Optimizer {
     fn nearest(&self, chart: &Chart, samples: &[f64], mut pool: Pool) -> Vec<(u64, usize), REMEMBERED> {
         let numbers = self.count.saturating_sub(REMEMBERED)..self.count;
         let mut nearest: Vec<_, REMEMBERED> = numbers
-            .map(|number| (chart.reach_of(sample(samples, number)[0], pool.scope()).to_bits(), number))
+            .map(|number| (chart.step_length_to(sample(samples, number)[0], pool.scope()).to_bits(), number))
             .collect();
         nearest.sort_unstable();
-        nearest.retain(|&(reach, _)| f64::from_bits(reach) < FARTHEST);
-        nearest.truncate(FitSizes::new(chart.structure).geometries);
+        nearest.retain(|&(length, _)| f64::from_bits(length) < FIT_RADIUS);
+        nearest.truncate(FitSizes::new(chart.structure.counts).geometries);
         nearest
     }
 
@@ -373,7 +363,7 @@ impl Optimizer {
             surrogate.gradient(x, gradient, pool.scope());
             surrogate.hessian(x, gradient, basis, hessian, pool.scope());
             project(slopes, basis, gradient);
-            let modes = Modes::new(hessian, count, &mut pool);
+            let modes = Eigenbasis::new(hessian, count, &mut pool);
             let model = Quadratic {
                 chart,
                 basis,
@@ -394,16 +384,16 @@ impl Optimizer {
                 self.slope = slope;
                 self.is_climbing &= is_guided && !has_turned;
             }
-            let left = self.trust - chart.reach_of(x, pool.scope());
+            let left = self.trust - chart.step_length_to(x, pool.scope());
             if self.trust - left > FULL * self.trust {
                 break;
             }
-            let reach = if round + 1 < rounds { left.min(FIRST_TRUST) } else { left };
+            let radius = if round + 1 < rounds { left.min(FIRST_TRUST) } else { left };
             if self.is_climbing {
-                model.climb(direction, reach, step, pool.scope());
+                model.climb(direction, radius, step, pool.scope());
             } else {
                 let uphill = (self.goal == Goal::Saddle).then_some(lowest);
-                model.follow(&modes, uphill, reach, step, pool.scope());
+                model.follow(&modes, uphill, radius, step, pool.scope());
                 direction.copy_from_slice(modes.vector(lowest));
             }
             if round == 0 && !self.is_climbing {

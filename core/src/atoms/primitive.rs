@@ -21,23 +21,39 @@ pub(super) enum Form {
     Position(usize),
 }
 
-/// An internal coordinate. The caller lends room for them.
 #[derive(Clone, Copy, Default)]
-pub struct Primitive {
-    pub(super) form: Form,
-    pub(super) atoms: [usize; 4],
+pub(super) struct Primitive {
+    pub form: Form,
+    pub atoms: [usize; 4],
     /// The lattice vector that each atom is moved by.
-    pub(super) shifts: [Vector; 4],
+    pub shifts: [Vector; 4],
     /// Its distance or angle where it was made.
-    pub(super) reference: f64,
+    pub reference: f64,
     /// The root of its weight in the metric. Values and gradients are multiplied by it.
-    pub(super) scale: f64,
-    /// Its expected force constant, as a share of that weight.
-    pub(super) stiffness: f64,
+    pub scale: f64,
+    /// Its expected force constant, as a fraction of that weight.
+    pub stiffness: f64,
     /// The change in its value within which that constant changes, or 0 if it is one component of a vector.
-    pub(super) range: f64,
+    pub range: f64,
     /// Whether it is a position or a distance without a bond, among atoms whose shape angles describe.
-    pub(super) is_loose: bool,
+    pub is_loose: bool,
+}
+
+/// A [`Primitive`] in the caller's storage. Its whole numbers are the bits of an `f64`, which cost nothing to read.
+pub(super) type Packed = [f64; PACKED_LEN];
+pub(super) const PACKED_LEN: usize = 23;
+
+#[derive(Clone, Copy)]
+pub(super) struct Primitives<'a>(pub &'a [Packed]);
+
+impl Primitives<'_> {
+    pub fn len(self) -> usize {
+        self.0.len()
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Primitive> {
+        self.0.iter().map(Primitive::unpack)
+    }
 }
 
 pub(super) type Gradient = [Vector; 4];
@@ -54,7 +70,47 @@ fn turning((u, inverse): (Vector, f64), along: Vector) -> Vector {
 }
 
 impl Primitive {
-    pub(super) fn members(&self) -> &[usize] {
+    pub fn pack(&self) -> Packed {
+        let (form, axis) = match self.form {
+            Form::Stretch => (0, 0),
+            Form::Bend => (1, 0),
+            Form::LinearBend(axis) => (2, axis),
+            Form::Torsion => (3, 0),
+            Form::OutOfPlane => (4, 0),
+            Form::Position(axis) => (5, axis),
+        };
+        let (mut packed, [a, b, c, d]) = ([0.0; PACKED_LEN], self.atoms);
+        let wholes = [a, b, c, d, form, axis, self.is_loose.into()];
+        packed[..7].copy_from_slice(&wholes.map(|whole| f64::from_bits(whole as u64)));
+        packed[7..11].copy_from_slice(&[self.reference, self.scale, self.stiffness, self.range]);
+        packed[11..].copy_from_slice(self.shifts.map(<[f64; 3]>::from).as_flattened());
+        packed
+    }
+
+    #[inline(always)]
+    pub fn unpack(packed: &Packed) -> Self {
+        let whole = |i: usize| packed[i].to_bits() as usize;
+        let shift = |i: usize| Vector::new(packed[i], packed[i + 1], packed[i + 2]);
+        Self {
+            form: match whole(4) {
+                0 => Form::Stretch,
+                1 => Form::Bend,
+                2 => Form::LinearBend(whole(5)),
+                3 => Form::Torsion,
+                4 => Form::OutOfPlane,
+                _ => Form::Position(whole(5)),
+            },
+            atoms: [whole(0), whole(1), whole(2), whole(3)],
+            is_loose: whole(6) != 0,
+            reference: packed[7],
+            scale: packed[8],
+            stiffness: packed[9],
+            range: packed[10],
+            shifts: [shift(11), shift(14), shift(17), shift(20)],
+        }
+    }
+
+    pub fn members(&self) -> &[usize] {
         &self.atoms[..match self.form {
             Form::Position(_) => 1,
             Form::Stretch => 2,
@@ -63,15 +119,15 @@ impl Primitive {
         }]
     }
 
-    pub(super) fn evaluate(&self, structure: &Structure, x: &[f64]) -> (f64, Gradient) {
+    pub fn evaluate(&self, structure: &Structure, x: &[f64]) -> (f64, Gradient) {
         let at = |i: usize| structure.position(x, self.atoms[i]) + self.shifts[i];
         let (none, axis) = (Vector::zeros(), |a: usize| Vector::ith(a, 1.0));
         let (value, gradient) = match self.form {
             Form::Position(a) => (at(0)[a], [axis(a), none, none, none]),
             Form::Stretch => {
                 let (u, inverse) = unit(at(1) - at(0));
-                let share = self.reference * inverse;
-                (self.reference * (1.0 - share), [u * -(share * share), u * (share * share), none, none])
+                let ratio = self.reference * inverse;
+                (self.reference * (1.0 - ratio), [u * -(ratio * ratio), u * (ratio * ratio), none, none])
             }
             Form::Bend => {
                 let [a, b] = [0, 2].map(|i| unit(at(i) - at(1)));
@@ -106,13 +162,13 @@ impl Primitive {
     }
 
     /// Its rate of change along a displacement.
-    pub(super) fn slope(&self, gradient: &Gradient, along: &[f64]) -> f64 {
+    pub fn slope(&self, gradient: &Gradient, along: &[f64]) -> f64 {
         let free = self.members().iter().zip(gradient).filter(|&(&atom, _)| 3 * atom < along.len());
         free.map(|(&atom, part)| part.dot(&of_atom(along, atom))).sum()
     }
 
     /// Adds a multiple of its gradient.
-    pub(super) fn pull(&self, gradient: &Gradient, factor: f64, sum: &mut [f64]) {
+    pub fn pull(&self, gradient: &Gradient, factor: f64, sum: &mut [f64]) {
         self.members().iter().zip(gradient).for_each(|(&atom, part)| add_to_atom(sum, atom, &(part * factor)));
     }
 }
@@ -129,6 +185,7 @@ mod tests {
         for form in [Form::Stretch, Form::Bend, Form::LinearBend(1), Form::Torsion, Form::OutOfPlane, Form::Position(2)]
         {
             let primitive = Primitive { form, atoms: [2, 0, 3, 1], reference: 1.3, scale: 2.0, ..Primitive::default() };
+            let primitive = Primitive::unpack(&primitive.pack());
             random.normal(&mut x);
             random.normal(&mut along);
             let value = |step: f64| {

@@ -52,13 +52,10 @@ impl Structure<'_> {
             breaches.chunks_exact_mut(6).zip(row).for_each(|(column, part)| add_scaled(column, part, &row));
         };
         for axis in [Vector::x(), Vector::y(), Vector::z()] {
-            (x.len() / 3..self.elements.len())
-                .for_each(|atom| hold(axis, (self.position(x, atom) - center).cross(&axis)));
+            (x.len() / 3..self.atoms.len()).for_each(|atom| hold(axis, (self.position(x, atom) - center).cross(&axis)));
             self.lattice.iter().for_each(|&vector| hold(Vector::zeros(), Vector::from(vector).cross(&axis)));
         }
-        self.planes
-            .iter()
-            .for_each(|&(atom, normal)| hold(normal.into(), (of_atom(x, atom) - center).cross(&Vector::from(normal))));
+        self.planes().for_each(|(atom, normal)| hold(normal, (of_atom(x, atom) - center).cross(&normal)));
         for [along, about] in self.modes.chunks_exact(x.len()).map(|mode| resultant(x, mode, center)) {
             hold(along, about);
         }
@@ -68,7 +65,7 @@ impl Structure<'_> {
         line_through(x).into_iter().for_each(|axis| hold(Vector::zeros(), axis));
         symmetric_eigen(&mut breaches, &mut sizes, Pool::new(&mut [0.0; 18]));
         for (twist, _) in
-            breaches.chunks_exact(6).zip(sizes).filter(|&(_, size)| size < UNHELD * self.elements.len() as f64)
+            breaches.chunks_exact(6).zip(sizes).filter(|&(_, size)| size < UNHELD * self.atoms.len() as f64)
         {
             velocities(x, twist, vector);
             if norm(vector) > NO_MOTION {
@@ -78,12 +75,12 @@ impl Structure<'_> {
     }
 
     /// Shows each free rigid motion.
-    pub(super) fn rigid_motions(&self, x: &[f64], vector: &mut [f64], mut visit: impl FnMut(&mut [f64])) {
+    pub fn rigid_motions(&self, x: &[f64], vector: &mut [f64], mut visit: impl FnMut(&mut [f64])) {
         self.twists(x, vector, |_, motion| visit(motion));
     }
 
     /// The rigid motions, each coordinate times its weight, as a span.
-    pub(super) fn rigid<'p>(&self, x: &[f64], weights: &[f64], pool: &mut Pool<'p>) -> Span<'p> {
+    pub fn rigid<'p>(&self, x: &[f64], weights: &[f64], pool: &mut Pool<'p>) -> Span<'p> {
         let mut span = Span::new(x.len(), 6, pool);
         self.rigid_motions(x, pool.scope().claim(x.len()), |motion| {
             multiply(motion, weights);
@@ -92,9 +89,8 @@ impl Structure<'_> {
         span
     }
 
-    /// Takes from forces their part along the free rigid motions. `space` is as for [`Self::along_constraints`].
-    pub fn remove_rigid(&self, x: &[f64], forces: &mut [f64], space: &mut [f64]) {
-        let mut pool = Pool::new(space);
+    /// Takes from forces their part along the free rigid motions.
+    pub fn remove_rigid(&self, x: &[f64], forces: &mut [f64], mut pool: Pool) {
         let mut span = Span::new(x.len(), 6, &mut pool);
         self.rigid_motions(x, pool.claim(x.len()), |motion| span.add(motion));
         span.reject(forces);
@@ -107,13 +103,13 @@ impl Structure<'_> {
         core::array::from_fn(|i| halves[i / 3][i % 3] / libm::hypot(length(&force), length(&torque)))
     }
 
-    /// Writes the geometry after the free rigid motion that these forces would begin. No atom travels farther than
-    /// `distance`, nor turns by more than `angle`. False if they begin none.
-    pub fn move_rigidly(&self, x: &[f64], forces: &[f64], [distance, angle]: [f64; 2], out: &mut [f64]) -> bool {
+    /// Writes the geometry after the free rigid motion that these forces would begin. No atom travels more than
+    /// `most` ångström, nor turns by more radians. False if they begin none.
+    pub fn move_rigidly(&self, x: &[f64], forces: &[f64], most: f64, out: &mut [f64]) -> bool {
         let mut twist: Twist = [0.0; 6];
         self.twists(x, out, |free, motion| add_scaled(&mut twist, dot(motion, forces) / dot(motion, motion), free));
         velocities(x, &twist, out);
-        let rate = (longest(out) / distance).max(length(&of_atom(&twist, 1)) / angle);
+        let rate = longest(out).max(length(&of_atom(&twist, 1))) / most;
         if rate <= NEGLIGIBLE {
             return false;
         }

@@ -1,16 +1,18 @@
-//! One step on a quadratic model, within a reach: up along one mode and down along the others (Cerjan and Miller,
+//! One step on a quadratic model, within a trust radius: up along one mode and down along the others (Cerjan and Miller,
 //! 1981), or along an isocline.
 
 use super::chart::Chart;
 
 use crate::numerics::{Pool, add_scaled, combine, dot, normalize, project, scale, symmetric_eigen};
 
-/// The shift of the curvatures is sought between these shares of the force field's, by this many bisections.
+/// The shift of the curvatures is sought between these multiples of the force field's: from Newton's own step to one
+/// that is too short to matter.
 const SHIFTS: [f64; 2] = [1e-6, 1e4];
+/// So many bisections of that range fix the shift within a thousandth.
 const BISECTIONS: usize = 16;
 /// The slope that is taken along a mode of the wrong curvature if it has none, as on a plane of symmetry.
 const LEAST_SLOPE: f64 = 1e-4;
-/// An isocline's step spends this share of the reach on its own direction.
+/// An isocline's step spends this fraction of the trust radius on its own direction, and the rest on relaxing.
 const CLIMB: f64 = 0.8;
 
 /// The model in some orthonormal whitened directions.
@@ -25,12 +27,12 @@ pub(super) struct Quadratic<'a> {
 }
 
 /// Eigenvectors by falling curvature.
-pub(super) struct Modes<'a> {
+pub(super) struct Eigenbasis<'a> {
     vectors: &'a mut [f64],
     pub curvatures: &'a mut [f64],
 }
 
-impl<'a> Modes<'a> {
+impl<'a> Eigenbasis<'a> {
     pub fn new(hessian: &[f64], count: usize, pool: &mut Pool<'a>) -> Self {
         let (vectors, curvatures) = (pool.copy(hessian), pool.claim(count));
         symmetric_eigen(vectors, curvatures, pool.scope());
@@ -51,20 +53,20 @@ impl<'a> Modes<'a> {
 }
 
 impl Quadratic<'_> {
-    fn reach(&self, step: &[f64], mut pool: Pool) -> f64 {
+    fn step_length(&self, step: &[f64], mut pool: Pool) -> f64 {
         let (changes, displacement) = (pool.claim(self.chart.primitives.len()), pool.claim(self.chart.center.len()));
         combine(changes, self.changes, step);
         combine(displacement, self.basis, step);
-        self.chart.reach(changes, displacement)
+        self.chart.step_length(changes, displacement)
     }
 
-    /// Adds to `step` the least shifted Newton step that keeps it within reach.
+    /// Adds to `step` the least shifted Newton step that keeps it within the trust radius.
     fn restricted(
         &self,
-        modes: &Modes,
+        modes: &Eigenbasis,
         gradient: &[f64],
         uphill: Option<usize>,
-        reach: f64,
+        radius: f64,
         step: &mut [f64],
         mut pool: Pool,
     ) {
@@ -83,7 +85,7 @@ impl Quadratic<'_> {
             }
             combine(step, modes.vectors, parts);
             add_scaled(step, 1.0, first);
-            self.reach(step, pool.scope()) <= reach
+            self.step_length(step, pool.scope()) <= radius
         };
         let [mut low, mut high] = SHIFTS;
         if fits(low) {
@@ -94,20 +96,20 @@ impl Quadratic<'_> {
             *if fits(middle) { &mut high } else { &mut low } = middle;
         }
         fits(high);
-        scale(step, (reach / self.reach(step, pool)).min(1.0));
+        scale(step, (radius / self.step_length(step, pool)).min(1.0));
     }
 
     /// Writes the step towards a minimum, or towards a maximum along one mode.
-    pub fn follow(&self, modes: &Modes, uphill: Option<usize>, reach: f64, step: &mut [f64], pool: Pool) {
+    pub fn follow(&self, modes: &Eigenbasis, uphill: Option<usize>, radius: f64, step: &mut [f64], pool: Pool) {
         step.fill(0.0);
-        self.restricted(modes, self.gradient, uphill, reach, step, pool);
+        self.restricted(modes, self.gradient, uphill, radius, step, pool);
     }
 
     /// Writes a step along a unit direction, after which the gradient is parallel to that.
-    pub fn climb(&self, direction: &[f64], reach: f64, step: &mut [f64], mut pool: Pool) {
+    pub fn climb(&self, direction: &[f64], radius: f64, step: &mut [f64], mut pool: Pool) {
         let count = step.len();
         step.copy_from_slice(direction);
-        scale(step, CLIMB * reach / self.reach(direction, pool.scope()));
+        scale(step, CLIMB * radius / self.step_length(direction, pool.scope()));
         let (across, [gradient, pushed]) = (pool.copy(self.hessian), pool.several(count));
         combine(gradient, self.hessian, step);
         add_scaled(gradient, 1.0, self.gradient);
@@ -119,7 +121,7 @@ impl Quadratic<'_> {
             add_scaled(column, own * direction[j] - pushed[j], direction);
             add_scaled(column, -direction[j], pushed);
         }
-        self.restricted(&Modes::new(across, count, &mut pool), gradient, None, reach, step, pool);
+        self.restricted(&Eigenbasis::new(across, count, &mut pool), gradient, None, radius, step, pool);
     }
 
     /// Writes the unit direction whose coordinates change most like these.

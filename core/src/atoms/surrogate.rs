@@ -10,17 +10,19 @@ use crate::numerics::{
     Pool, add_scaled, cholesky, combine, difference, dot, project, solve_upper, solve_upper_transposed,
 };
 
-/// The coordinates are scaled so that their force constants are about 1. A constant is off by about the first of these,
-/// which holds over the second many ranges.
+/// How far a coordinate's own force constant is off the guess. The coordinates are scaled so that these are about 1.
 const OWN: f64 = 0.5;
+/// That error holds over this many ranges of the coordinate.
 const OWN_LENGTH: f64 = 2.0;
-/// The same for the coupling of two coordinates, which holds over this distance in √eV.
+/// The size of the coupling of two coordinates, which the guess leaves out.
 const COUPLING: f64 = 0.1;
+/// A coupling holds over this distance in √eV, about that over which a bond breaks.
 const LENGTH: f64 = 4.0;
-/// The variance of a constant force on each coordinate.
+/// The variance of a constant force on each coordinate, since the guess has none.
 const LEVEL: f64 = 0.1;
-/// A slope's error keeps the fit regular. It grows with the squared distance, so that far geometries count less.
+/// The error of a slope, which keeps the fit regular where geometries nearly coincide.
 const NOISE: f64 = 1e-5;
+/// That error grows by this times the squared distance, so that far geometries count less.
 const FORGETTING: f64 = 0.01;
 
 pub(super) struct Surrogate<'a> {
@@ -51,7 +53,7 @@ impl<'a> Surrogate<'a> {
         let decay = COUPLING * COUPLING * libm::exp(-distance);
         let shared = LEVEL + decay * (1.0 + distance) * LENGTH * LENGTH / 5.0;
 
-        for ((out, gap), primitive) in diagonal.iter_mut().zip(offset).zip(self.chart.primitives) {
+        for ((out, gap), primitive) in diagonal.iter_mut().zip(offset).zip(self.chart.primitives.iter()) {
             let square = OWN_LENGTH * OWN_LENGTH * primitive.range * primitive.range;
             *out = shared + 0.5 * OWN * OWN * square * square / (square + gap * gap + f64::MIN_POSITIVE);
         }
@@ -129,7 +131,7 @@ impl<'a> Surrogate<'a> {
     fn mean(&self, values: &[f64], out: &mut [f64]) {
         difference(out, values, self.chart.origin.values);
         out.iter_mut()
-            .zip(self.chart.primitives)
+            .zip(self.chart.primitives.iter())
             .for_each(|(out, primitive)| *out *= self.stiffness * primitive.stiffness);
     }
 
@@ -175,6 +177,6 @@ impl<'a> Surrogate<'a> {
             change.iter_mut().zip(&*rest).for_each(|(change, before)| *change = (*change - before) / STEP);
             project(column, basis, change);
         }
-        super::spectrum::symmetrize(out, count);
+        super::symmetrize(out, count);
     }
 }

@@ -10,7 +10,6 @@ pub(crate) use candidate::Remarks;
 pub use candidate::{Candidate, Doubt};
 pub(crate) use eigenvectors::Eigenvectors;
 pub(crate) use finding::{Finding, Stored, Verdict, remark};
-#[allow(unused_imports)]
 pub(crate) use identity::{ERRORS_APART, Location};
 pub use kind::Kind;
 pub(crate) use kind::{Signs, signs};

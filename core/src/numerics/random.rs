@@ -13,6 +13,19 @@ impl Random {
         Self(ChaCha8Rng::from_seed(key))
     }
 
+    /// Goes on after `drawn` numbers of [`signed`](Self::signed). Journals of force calls hold geometries that came from
+    /// this sequence, so it must not change.
+    pub fn resumed(seed: u64, drawn: u64) -> Self {
+        let mut generator = ChaCha8Rng::seed_from_u64(seed);
+        generator.set_word_pos(drawn.into());
+        Self(generator)
+    }
+
+    /// Uniform in (−1, 1).
+    pub fn signed(&mut self) -> f64 {
+        (f64::from(self.0.next_u32()) + 0.5) / f64::from(1u32 << 31) - 1.0
+    }
+
     pub fn bits(&mut self) -> u64 {
         self.0.next_u64()
     }

@@ -120,6 +120,63 @@ module staycourse
       type(c_ptr), value :: search
     end function
 
+    function staycourse_new_atoms( &
+        numbers, numbers_len, search) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_new_atoms
+      integer(c_int32_t), intent(in) :: numbers(*)
+      integer(c_size_t), value :: numbers_len
+      type(c_ptr), intent(out) :: search
+    end function
+
+    function staycourse_set_masses( &
+        search, masses, masses_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_set_masses
+      type(c_ptr), value :: search
+      real(c_double), intent(in), optional :: masses(*)
+      integer(c_size_t), value :: masses_len
+    end function
+
+    function staycourse_set_lattice( &
+        search, lattice, lattice_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_set_lattice
+      type(c_ptr), value :: search
+      real(c_double), intent(in), optional :: lattice(*)
+      integer(c_size_t), value :: lattice_len
+    end function
+
+    function staycourse_set_fixed_atoms( &
+        search, fixed, fixed_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_set_fixed_atoms
+      type(c_ptr), value :: search
+      integer(c_size_t), intent(in), optional :: fixed(*)
+      integer(c_size_t), value :: fixed_len
+    end function
+
+    function staycourse_set_fixed_bonds( &
+        search, bonds, bonds_len, lengths, lengths_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_set_fixed_bonds
+      type(c_ptr), value :: search
+      integer(c_size_t), intent(in), optional :: bonds(*)
+      integer(c_size_t), value :: bonds_len
+      real(c_double), intent(in), optional :: lengths(*)
+      integer(c_size_t), value :: lengths_len
+    end function
+
+    function staycourse_frequencies( &
+        search, frequencies, frequencies_len, is_measured) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_frequencies
+      type(c_ptr), value :: search
+      real(c_double), intent(out) :: frequencies(*)
+      integer(c_size_t), value :: frequencies_len
+      integer(c_int32_t), intent(out) :: is_measured
+    end function
+
     function staycourse_new( &
         n, m, k, search) bind(c)
       import
@@ -170,6 +227,16 @@ module staycourse
       integer(c_int32_t) :: staycourse_use_constraints
       type(c_ptr), value :: search
       type(c_funptr), value :: constraints
+      type(c_ptr), value :: context
+    end function
+
+    function staycourse_use_field( &
+        search, field, jacobian, context) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_use_field
+      type(c_ptr), value :: search
+      type(c_funptr), value :: field
+      type(c_funptr), value :: jacobian
       type(c_ptr), value :: context
     end function
 

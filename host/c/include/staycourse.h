@@ -73,6 +73,10 @@ typedef struct StaycourseSearch StaycourseSearch;
 // Writes the n - m constraints at a point of n numbers. It must not throw or call back into the same search.
 typedef void (*StaycourseConstraints)(void *context, const double *point, double *constraints);
 
+// Writes a field or its Jacobian at a point of n numbers, and NaN where that is undefined. It must not throw or call
+// back into the same search.
+typedef void (*StaycourseFunction)(void *context, const double *point, double *out);
+
 // The single numbers of an equilibrium.
 typedef struct {
   // An estimate, from above, of the distance to the true equilibrium.
@@ -123,7 +127,7 @@ int32_t staycourse_field_count(StaycourseSearch *search, size_t *count);
 // Writes those points, n numbers each, one after another.
 int32_t staycourse_field_points(StaycourseSearch *search, double *points, size_t points_len);
 
-// Gives one vector for each of those points. `energies` may be null.
+// Gives one vector for each of those points. `energies` may be null, except for atoms.
 int32_t staycourse_tell_field(StaycourseSearch *search,
                               const double *vectors,
                               size_t vectors_len,
@@ -139,6 +143,37 @@ int32_t staycourse_tell_field_where_defined(StaycourseSearch *search,
 
 // Says that the open request cannot be answered, which ends the search, or one leg of an exploration.
 int32_t staycourse_decline(StaycourseSearch *search);
+
+// Makes a search for minima and saddles of up to 2000 atoms with these atomic numbers. Both n and m are three times
+// their count, points are positions in angstrom, and vectors are forces in eV per angstrom, told with their energy.
+// `staycourse_solve` seeks a saddle, or with "stop.unstable" at 0 a minimum. `staycourse_start` first climbs along its
+// direction. `staycourse_explore` maps minima and saddles: read each at its `STAYCOURSE_FOUND`, and count them in that
+// order for `staycourse_connections`. `STAYCOURSE_RESTARTED` begins a new path, and voids nothing.
+int32_t staycourse_new_atoms(const int32_t *numbers, size_t numbers_len, StaycourseSearch **search);
+
+// Sets the mass of each atom for the next start, in daltons. A null pointer restores the standard atomic weights.
+int32_t staycourse_set_masses(StaycourseSearch *search, const double *masses, size_t masses_len);
+
+// Sets one, two or three vectors along which the atoms repeat, for the next start. A null pointer removes them.
+int32_t staycourse_set_lattice(StaycourseSearch *search, const double *lattice, size_t lattice_len);
+
+// Sets the atoms that do not move, counted from 0, for the next start. A null pointer frees them.
+int32_t staycourse_set_fixed_atoms(StaycourseSearch *search, const size_t *fixed, size_t fixed_len);
+
+// Sets the bonds that keep their length, for the next start: two atoms for each, counted from 0, and one length. With
+// null `lengths` they keep those of the start. Null `bonds` frees them.
+int32_t staycourse_set_fixed_bonds(StaycourseSearch *search,
+                                   const size_t *bonds,
+                                   size_t bonds_len,
+                                   const double *lengths,
+                                   size_t lengths_len);
+
+// Writes the wavenumbers of an equilibrium of atoms in 1/cm, lowest first, with imaginary ones negative: as many as
+// `staycourse_eigenvalue_count` gives. `is_measured` is 1 if the Hessian was measured, and 0 if it is an estimate.
+int32_t staycourse_frequencies(StaycourseSearch *search,
+                               double *frequencies,
+                               size_t frequencies_len,
+                               int32_t *is_measured);
 
 // Makes a search in n coordinates on a manifold of dimension m, with patches of up to k samples. If k is 0, it is
 // chosen to suit m. The manifold is unknown until `staycourse_use_flat_space` or `staycourse_use_constraints`.
@@ -163,6 +198,14 @@ int32_t staycourse_use_flat_space(StaycourseSearch *search);
 // The manifold is where n - m constraints vanish. `context` is passed to each call.
 int32_t staycourse_use_constraints(StaycourseSearch *search, StaycourseConstraints constraints, void *context);
 
+// From the next start on, the library calls `field` itself, and asks for no values. `field` writes n numbers.
+// `jacobian` writes the derivative of component i by coordinate j to `out[i * n + j]`, where `out` arrives zeroed. If
+// it is null, differences stand in. `context` is passed to each call. A null `field` goes back to ask and tell.
+int32_t staycourse_use_field(StaycourseSearch *search,
+                             StaycourseFunction field,
+                             StaycourseFunction jacobian,
+                             void *context);
+
 // Sets the seed of the next start.
 int32_t staycourse_set_seed(StaycourseSearch *search, uint64_t seed);
 
@@ -172,6 +215,7 @@ int32_t staycourse_set_number(StaycourseSearch *search, const char *key, double 
 
 // Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca", or
 // "manifold.conserved" and "false". With "field.map" and "true", the vectors that are told are next states.
+// Atoms also take "atoms.verify" and "atoms.descend".
 int32_t staycourse_set_choice(StaycourseSearch *search, const char *key, const char *word);
 
 // Sets 2n numbers for the next start: low and high for each coordinate. A null pointer removes the bounds.
@@ -206,7 +250,8 @@ int32_t staycourse_errors(StaycourseSearch *search, double *errors, size_t error
 // Writes how many eigenvalues the equilibrium has: m less the conserved totals, or fewer with "result.eigenvalues".
 int32_t staycourse_eigenvalue_count(StaycourseSearch *search, size_t *count);
 
-// Writes an estimate of each eigenvalue's error: as many numbers as `staycourse_eigenvalue_count` gives.
+// Writes an estimate of each eigenvalue's error: as many numbers as `staycourse_eigenvalue_count` gives. Atoms have
+// none.
 int32_t staycourse_eigenvalue_errors(StaycourseSearch *search, double *errors, size_t errors_len);
 
 // Writes the unit eigenvector of the eigenvalue at `index`, from 0, as 2n numbers: real, imaginary.
@@ -222,7 +267,8 @@ int32_t staycourse_total(StaycourseSearch *search,
                          size_t coefficients_len,
                          double *value);
 
-// Writes how many equilibria an exploration has found. Any other search keeps only its last.
+// Writes how many equilibria an exploration has found. Any other search keeps only its last, and so does an
+// exploration of atoms.
 int32_t staycourse_equilibrium_count(StaycourseSearch *search, size_t *count);
 
 // Makes the one at `index`, from 0, the equilibrium that the other calls describe.

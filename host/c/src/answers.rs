@@ -2,12 +2,16 @@
 
 use crate::codes::*;
 use crate::handle::{Refusal, StaycourseSearch, array, guard, needed, write};
-use staycourse_core::{Ending, Error, Event, Search, System};
+use staycourse_core::{Ending, Error, Event, System};
 use std::ffi::CStr;
 
 const STATUSES: [&CStr; 6] = [c"found", c"closed", c"boundary", c"budget", c"stalled", c"exhausted"];
 
 impl StaycourseSearch {
+    fn field_points(&self) -> &[f64] {
+        self.atoms.as_ref().map_or(self.search.field_points(), |atoms| atoms.request())
+    }
+
     fn end(&mut self, status: &str, reason: &str) -> i32 {
         self.status = STATUSES.into_iter().find(|known| known.to_bytes() == status.as_bytes()).unwrap_or_default();
         self.message.set(reason);
@@ -19,9 +23,15 @@ impl StaycourseSearch {
         if let Some((status, reason)) = self.exploration.as_ref().and_then(|exploration| exploration.ending()) {
             return Ok(Some(self.end(status, &reason)));
         }
-        let event = match &mut self.exploration {
-            Some(exploration) => exploration.step(&mut self.search, system)?,
-            None => self.search.step(system),
+        let event = match (&mut self.atoms, &mut self.exploration) {
+            (Some(atoms), _) => match atoms.step(&mut self.message) {
+                Event::Ended(Ending::Found) if atoms.explores => {
+                    return Ok(Some(self.end("exhausted", "every way out of every minimum was tried")));
+                }
+                event => event,
+            },
+            (_, Some(exploration)) => exploration.step(&mut self.search, system)?,
+            _ => self.search.step(system),
         };
         Ok(match event {
             Event::Advanced => Some(STAYCOURSE_ADVANCED),
@@ -100,7 +110,7 @@ pub unsafe extern "C" fn staycourse_tell_samples(
 /// Writes the number of points at which the field is wanted.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_field_count(search: Option<&mut StaycourseSearch>, count: Option<&mut usize>) -> i32 {
-    guard(search, |handle| needed("count", count).map(|count| *count = handle.search.field_points().len() / handle.n))
+    guard(search, |handle| needed("count", count).map(|count| *count = handle.field_points().len() / handle.n))
 }
 
 /// Writes those points, n numbers each, one after another.
@@ -111,13 +121,13 @@ pub unsafe extern "C" fn staycourse_field_points(
     points_len: usize,
 ) -> i32 {
     guard(search, |handle| {
-        let wanted = Some(handle.search.field_points()).filter(|points| !points.is_empty()).ok_or(Error::NotAsked)?;
+        let wanted = Some(handle.field_points()).filter(|points| !points.is_empty()).ok_or(Error::NotAsked)?;
         // SAFETY: the caller's promise is passed on.
         unsafe { write("points", points, points_len, wanted) }
     })
 }
 
-/// Gives one vector for each of those points. `energies` may be null.
+/// Gives one vector for each of those points. `energies` may be null, except for atoms.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn staycourse_tell_field(
     search: Option<&mut StaycourseSearch>,
@@ -127,7 +137,7 @@ pub unsafe extern "C" fn staycourse_tell_field(
     energies_len: usize,
 ) -> i32 {
     // SAFETY: the caller's promises are passed on.
-    guard(search, |handle| unsafe { tell(handle, Search::tell_field, vectors, vectors_len, energies, energies_len) })
+    guard(search, |handle| unsafe { tell(handle, false, vectors, vectors_len, energies, energies_len) })
 }
 
 /// The same, where a vector with a NaN says that the field cannot be computed at its point. The search steps back.
@@ -140,31 +150,34 @@ pub unsafe extern "C" fn staycourse_tell_field_where_defined(
     energies_len: usize,
 ) -> i32 {
     // SAFETY: the caller's promises are passed on.
-    guard(search, |handle| unsafe {
-        tell(handle, Search::tell_field_where_defined, vectors, vectors_len, energies, energies_len)
-    })
+    guard(search, |handle| unsafe { tell(handle, true, vectors, vectors_len, energies, energies_len) })
 }
-
-type Tell = fn(&mut Search<Vec<f64>>, &[f64], Option<&[f64]>) -> Result<(), Error>;
 
 unsafe fn tell(
     handle: &mut StaycourseSearch,
-    tell: Tell,
+    may_be_undefined: bool,
     vectors: *const f64,
     vectors_len: usize,
     energies: *const f64,
     energies_len: usize,
 ) -> Result<(), Refusal> {
-    let len = Some(handle.search.field_points().len()).filter(|&len| len > 0).ok_or(Error::NotAsked)?;
+    let len = Some(handle.field_points().len()).filter(|&len| len > 0).ok_or(Error::NotAsked)?;
     // SAFETY: the caller's promises are passed on.
     let (vectors, energies) = unsafe {
         (array("vectors", vectors, vectors_len, len)?, array("energies", energies, energies_len, len / handle.n)?)
     };
-    Ok(tell(&mut handle.search, needed("vectors", vectors)?, energies)?)
+    let vectors = needed("vectors", vectors)?;
+    match &mut handle.atoms {
+        Some(atoms) => atoms.tell(needed("energies", energies)?[0], vectors, may_be_undefined),
+        None if may_be_undefined => Ok(handle.search.tell_field_where_defined(vectors, energies)?),
+        None => Ok(handle.search.tell_field(vectors, energies)?),
+    }
 }
 
 /// Says that the open request cannot be answered, which ends the search, or one leg of an exploration.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_decline(search: Option<&mut StaycourseSearch>) -> i32 {
-    guard(search, |handle| Ok(handle.search.decline()?))
+    guard(search, |handle| {
+        Ok(handle.atoms.as_mut().map_or_else(|| handle.search.decline(), |atoms| atoms.decline())?)
+    })
 }

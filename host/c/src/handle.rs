@@ -1,9 +1,10 @@
 //! The handle's life, and the guard around every call.
 
+use crate::atoms::Atoms;
 use crate::codes::*;
 use crate::exploration::Exploration;
 use crate::starts::Variables;
-use staycourse_core::{Error, Field, Manifold, Search, Settings, Sizes, System};
+use staycourse_core::{Error, Field, Function, Manifold, Search, Settings, Sizes, System};
 use std::ffi::{CStr, c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -11,17 +12,43 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 pub type StaycourseConstraints =
     Option<unsafe extern "C" fn(context: *mut c_void, point: *const f64, constraints: *mut f64)>;
 
+/// Writes a field or its Jacobian at a point of n numbers, and NaN where that is undefined. It must not throw or call
+/// back into the same search.
+pub type StaycourseFunction = Option<unsafe extern "C" fn(context: *mut c_void, point: *const f64, out: *mut f64)>;
+
+/// A function of the caller's.
+#[derive(Clone, Copy)]
+pub(crate) struct Callbacks {
+    pub value: unsafe extern "C" fn(*mut c_void, *const f64, *mut f64),
+    pub jacobian: StaycourseFunction,
+    pub context: *mut c_void,
+}
+
+impl Function for Callbacks {
+    fn value(&self, at: &[f64], out: &mut [f64]) {
+        // SAFETY: the caller promised a function that reads n numbers, and writes as many as the core has room for.
+        unsafe { (self.value)(self.context, at.as_ptr(), out.as_mut_ptr()) }
+    }
+
+    fn jacobian(&self, at: &[f64], out: &mut [f64]) -> bool {
+        // SAFETY: as above.
+        self.jacobian.map(|jacobian| unsafe { jacobian(self.context, at.as_ptr(), out.as_mut_ptr()) }).is_some()
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Shape {
     Unknown,
     Flat,
-    LevelSet(unsafe extern "C" fn(*mut c_void, *const f64, *mut f64), *mut c_void),
+    LevelSet(Callbacks),
 }
 
 /// What is known of the system in closed form.
 #[derive(Clone, Copy)]
 pub(crate) struct Model {
     pub shape: Shape,
+    /// Without it the field is asked for.
+    pub field: Option<Callbacks>,
     pub is_map: bool,
 }
 
@@ -43,6 +70,8 @@ pub struct StaycourseSearch {
     pub(crate) search: Search<Vec<f64>>,
     /// While it is there, `search` runs its legs.
     pub(crate) exploration: Option<Box<Exploration>>,
+    /// While they are there, `search` is idle.
+    pub(crate) atoms: Option<Box<Atoms>>,
     pub(crate) n: usize,
     pub(crate) m: usize,
     pub(crate) sizes: Sizes,
@@ -53,6 +82,26 @@ pub struct StaycourseSearch {
     pub(crate) running_model: Model,
     pub(crate) message: Message,
     pub(crate) status: &'static CStr,
+}
+
+impl StaycourseSearch {
+    pub(crate) fn new(n: usize, m: usize, sizes: Sizes, storage: Vec<f64>) -> Self {
+        let model = Model { shape: Shape::Unknown, field: None, is_map: false };
+        Self {
+            search: Search::new(storage, sizes),
+            exploration: None,
+            atoms: None,
+            n,
+            m,
+            sizes,
+            settings: Settings::new(),
+            variables: Variables::default(),
+            model,
+            running_model: model,
+            message: Message([0; _]),
+            status: c"",
+        }
+    }
 }
 
 pub(crate) struct Refusal(pub i32, pub String);
@@ -72,19 +121,12 @@ impl From<Error> for Refusal {
 
 impl Model {
     pub(crate) fn with_system<T>(self, job: impl FnOnce(&System) -> T) -> T {
-        let constraints;
-        let manifold = match self.shape {
+        let manifold = match &self.shape {
             Shape::Unknown => Manifold::Unknown,
             Shape::Flat => Manifold::Flat,
-            Shape::LevelSet(function, context) => {
-                // SAFETY: the caller promised a function that reads n numbers and writes n − m.
-                constraints = move |point: &[f64], out: &mut [f64]| unsafe {
-                    function(context, point.as_ptr(), out.as_mut_ptr())
-                };
-                Manifold::LevelSet(&constraints)
-            }
+            Shape::LevelSet(constraints) => Manifold::LevelSet(constraints),
         };
-        let system = System::new(manifold, Field::Asked);
+        let system = System::new(manifold, self.field.as_ref().map_or(Field::Asked, |field| Field::Components(field)));
         job(&if self.is_map { system.as_map() } else { system })
     }
 }
@@ -126,12 +168,12 @@ pub(crate) fn check_length(name: &str, len: usize, expected: usize) -> Result<()
 }
 
 /// The caller's array, or `None` for a null pointer. The length is checked before anything is read.
-pub(crate) unsafe fn array<'a>(
+pub(crate) unsafe fn array<'a, T>(
     name: &str,
-    pointer: *const f64,
+    pointer: *const T,
     len: usize,
     expected: usize,
-) -> Result<Option<&'a [f64]>, Refusal> {
+) -> Result<Option<&'a [T]>, Refusal> {
     if pointer.is_null() {
         return Ok(None);
     }
@@ -162,20 +204,7 @@ pub extern "C" fn staycourse_new(n: usize, m: usize, k: usize, search: Option<&m
         return STAYCOURSE_BAD_SETTING;
     }
     let Ok(storage) = allocate(sizes.leg_len()) else { return STAYCOURSE_NO_MEMORY };
-    let model = Model { shape: Shape::Unknown, is_map: false };
-    *search = Box::into_raw(Box::new(StaycourseSearch {
-        search: Search::new(storage, sizes),
-        exploration: None,
-        n,
-        m,
-        sizes,
-        settings: Settings::new(),
-        variables: Variables::default(),
-        model,
-        running_model: model,
-        message: Message([0; _]),
-        status: c"",
-    }));
+    *search = Box::into_raw(Box::new(StaycourseSearch::new(n, m, sizes, storage)));
     STAYCOURSE_OK
 }
 

@@ -5,6 +5,7 @@
 #![allow(clippy::missing_safety_doc, reason = "the one rule is stated above, and in the header")]
 
 mod answers;
+mod atoms;
 mod codes;
 mod exploration;
 mod handle;
@@ -13,6 +14,7 @@ mod results;
 mod starts;
 
 pub use answers::*;
+pub use atoms::*;
 pub use codes::*;
 pub use handle::*;
 pub use options::*;

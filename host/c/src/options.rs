@@ -1,8 +1,10 @@
 //! What comes before the start.
 
 use crate::codes::STAYCOURSE_BAD_SETTING;
-use crate::handle::{Refusal, Shape, StaycourseConstraints, StaycourseSearch, array, guard, needed};
-use staycourse_core::internals::{DECLARATIONS, Setter};
+use crate::handle::{
+    Callbacks, Refusal, Shape, StaycourseConstraints, StaycourseFunction, StaycourseSearch, array, guard, needed,
+};
+use staycourse_core::options::{Declaration, Type, Value};
 use std::ffi::{CStr, c_char, c_void};
 
 unsafe fn text(name: &str, pointer: *const c_char) -> Result<String, Refusal> {
@@ -27,7 +29,27 @@ pub unsafe extern "C" fn staycourse_use_constraints(
     context: *mut c_void,
 ) -> i32 {
     guard(search, |handle| {
-        needed("constraints", constraints).map(|function| handle.model.shape = Shape::LevelSet(function, context))
+        needed("constraints", constraints)
+            .map(|value| handle.model.shape = Shape::LevelSet(Callbacks { value, jacobian: None, context }))
+    })
+}
+
+/// From the next start on, the library calls `field` itself, and asks for no values. `field` writes n numbers.
+/// `jacobian` writes the derivative of component i by coordinate j to `out[i * n + j]`, where `out` arrives zeroed. If
+/// it is null, differences stand in. `context` is passed to each call. A null `field` goes back to ask and tell.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn staycourse_use_field(
+    search: Option<&mut StaycourseSearch>,
+    field: StaycourseFunction,
+    jacobian: StaycourseFunction,
+    context: *mut c_void,
+) -> i32 {
+    guard(search, |handle| {
+        if jacobian.is_some() {
+            needed("field", field)?;
+        }
+        handle.model.field = field.map(|value| Callbacks { value, jacobian, context });
+        Ok(())
     })
 }
 
@@ -38,10 +60,6 @@ pub extern "C" fn staycourse_set_seed(search: Option<&mut StaycourseSearch>, see
         handle.settings.seed = seed;
         Ok(())
     })
-}
-
-fn setter(key: &str) -> Option<Setter> {
-    DECLARATIONS.iter().find(|declaration| declaration.key == key).map(|declaration| declaration.setter)
 }
 
 /// Sets a number for the next start by its key in a problem file, such as "stop.equilibria" or "charts.radius".
@@ -57,38 +75,38 @@ pub unsafe extern "C" fn staycourse_set_number(
         let key = unsafe { text("key", key) }?;
         let refusal = |cause: &str| Refusal(STAYCOURSE_BAD_SETTING, format!("{key} {cause}"));
         let (whole_key, part) = key.rsplit_once('.').unwrap_or_default();
-        match (setter(&key), setter(whole_key)) {
-            (Some(Setter::Real(set)), _) => set(settings, value),
-            (Some(Setter::Whole(most, set)), _) if value.fract() == 0.0 && (0.0..=most as f64).contains(&value) => {
-                set(settings, value as u64)
+        let (declaration, value) = match (Declaration::find(&key), Declaration::find(whole_key)) {
+            (Some(declaration), _) if declaration.value_type() == Type::Whole => {
+                let is_whole = value.fract() == 0.0 && (0.0..=u64::MAX as f64).contains(&value);
+                let stored = is_whole.then(|| declaration.set(settings, Value::Whole(value as u64)).ok());
+                return stored.flatten().ok_or_else(|| refusal("must be a whole number in range"));
             }
-            (Some(Setter::Whole(..)), _) => return Err(refusal("must be a whole number in range")),
-            (_, Some(Setter::Pair(parts, pair))) if parts.contains(&part) => {
-                pair(settings)[usize::from(part == parts[1])] = value
-            }
-            _ => return Err(refusal("is not the key of a number")),
-        }
-        Ok(())
+            (Some(declaration), _) => (Some(declaration), Value::Real(value)),
+            (None, pair) => (pair, Value::Part(part, value)),
+        };
+        let stored = declaration.and_then(|declaration| declaration.set(settings, value).ok());
+        stored.ok_or_else(|| refusal("is not the key of a number"))
     })
 }
 
 /// Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca", or
 /// "manifold.conserved" and "false". With "field.map" and "true", the vectors that are told are next states.
+/// Atoms also take "atoms.verify" and "atoms.descend".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn staycourse_set_choice(
     search: Option<&mut StaycourseSearch>,
     key: *const c_char,
     word: *const c_char,
 ) -> i32 {
-    guard(search, |StaycourseSearch { settings, model, .. }| {
+    guard(search, |StaycourseSearch { settings, model, atoms, .. }| {
         // SAFETY: the caller's promises are passed on.
         let (key, word) = unsafe { (text("key", key)?, text("word", word)?) };
-        let set = match setter(&key) {
-            Some(Setter::Choice(choices)) => {
-                choices.iter().find(|(known, _)| *known == word).map(|(_, set)| set(settings))
-            }
-            Some(Setter::Truth(set)) => word.parse().ok().map(|truth| set(settings, truth)),
-            _ => word.parse().ok().filter(|_| key == "field.map").map(|truth| model.is_map = truth),
+        let set = match (key.as_str(), word.parse().ok(), atoms) {
+            ("field.map", truth, _) => truth.map(|truth| model.is_map = truth),
+            ("atoms.verify", truth, Some(atoms)) => truth.map(|truth| atoms.verifies = Some(truth)),
+            ("atoms.descend", truth, Some(atoms)) => truth.map(|truth| atoms.descends = truth),
+            (_, truth, _) => Declaration::find(&key)
+                .and_then(|declaration| declaration.set(settings, truth.map_or(Value::Word(&word), Value::Truth)).ok()),
         };
         set.ok_or_else(|| Refusal(STAYCOURSE_BAD_SETTING, format!("{key} = {word} is not a choice")))
     })

@@ -2,6 +2,7 @@
 
 use crate::codes::*;
 use crate::handle::{Refusal, StaycourseSearch, allocate, guard, needed, write};
+use staycourse_core::atoms::AtomSearch;
 use staycourse_core::{Equilibrium, Error, Kind, Link, Total};
 use std::ffi::c_char;
 
@@ -27,17 +28,21 @@ pub struct StaycourseEquilibrium {
 }
 
 impl StaycourseSearch {
-    fn equilibrium(&self) -> Result<Equilibrium<'_>, Error> {
+    fn atom_search(&self) -> Option<&AtomSearch<Vec<f64>>> {
+        self.atoms.as_ref()?.search.as_ref()
+    }
+
+    pub(crate) fn equilibrium(&self) -> Result<Equilibrium<'_>, Error> {
         let found = match &self.exploration {
             Some(exploration) => exploration.selected.and_then(|place| exploration.explorer.equilibria().nth(place)),
-            None => self.search.equilibrium(),
+            None => self.atom_search().map_or(self.search.equilibrium(), AtomSearch::equilibrium),
         };
         found.ok_or(Error::NotAsked)
     }
 
     fn equilibrium_count(&self) -> usize {
         let explored = self.exploration.as_ref().map(|exploration| exploration.explorer.equilibria().len());
-        explored.unwrap_or(self.search.equilibrium().is_some().into())
+        explored.unwrap_or(self.equilibrium().is_ok().into())
     }
 
     fn totals(&self) -> Vec<Total<'_>> {
@@ -45,8 +50,9 @@ impl StaycourseSearch {
         explored.unwrap_or_else(|| self.search.totals().collect())
     }
 
-    fn connections(&self) -> &[Link] {
-        self.exploration.as_ref().map_or(&[], |exploration| exploration.explorer.connections())
+    fn connections(&self) -> Vec<Link> {
+        let explored = self.exploration.iter().flat_map(|exploration| exploration.explorer.connections());
+        explored.copied().chain(self.atom_search().into_iter().flat_map(AtomSearch::connections)).collect()
     }
 }
 
@@ -62,7 +68,9 @@ pub unsafe extern "C" fn staycourse_point(
     point_len: usize,
 ) -> i32 {
     guard(search, |handle| {
-        let latest = Some(handle.search.point()).filter(|point| !point.is_empty()).ok_or(Error::NotAsked)?;
+        let of_atoms = handle.atom_search().and_then(AtomSearch::latest).map(|at| at.positions);
+        let latest =
+            Some(of_atoms.unwrap_or(handle.search.point())).filter(|point| !point.is_empty()).ok_or(Error::NotAsked)?;
         // SAFETY: the caller's promise is passed on.
         unsafe { write("point", point, point_len, latest) }
     })
@@ -129,7 +137,8 @@ pub extern "C" fn staycourse_eigenvalue_count(search: Option<&mut StaycourseSear
     })
 }
 
-/// Writes an estimate of each eigenvalue's error: as many numbers as `staycourse_eigenvalue_count` gives.
+/// Writes an estimate of each eigenvalue's error: as many numbers as `staycourse_eigenvalue_count` gives. Atoms have
+/// none.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn staycourse_eigenvalue_errors(
     search: Option<&mut StaycourseSearch>,
@@ -180,7 +189,8 @@ pub unsafe extern "C" fn staycourse_total(
     })
 }
 
-/// Writes how many equilibria an exploration has found. Any other search keeps only its last.
+/// Writes how many equilibria an exploration has found. Any other search keeps only its last, and so does an
+/// exploration of atoms.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_equilibrium_count(
     search: Option<&mut StaycourseSearch>,
@@ -226,6 +236,7 @@ pub unsafe extern "C" fn staycourse_connections(
 pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, digest: Option<&mut u64>) -> i32 {
     guard(search, |handle| {
         let explored = handle.exploration.as_ref().map(|exploration| exploration.explorer.digest());
+        let explored = explored.or(handle.atom_search().map(AtomSearch::digest));
         needed("digest", digest).map(|digest| *digest = explored.unwrap_or(handle.search.digest()))
     })
 }
@@ -234,7 +245,7 @@ pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, diges
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_evaluations(search: Option<&mut StaycourseSearch>, count: Option<&mut u64>) -> i32 {
     guard(search, |handle| {
-        let latest = handle.search.work().field_evaluations;
+        let latest = handle.atom_search().map_or(handle.search.work(), AtomSearch::work).field_evaluations;
         *needed("count", count)? = handle.exploration.as_ref().map_or(latest, |exploration| {
             exploration.explorer.work().field_evaluations + if exploration.is_running { latest } else { 0 }
         });

@@ -2,6 +2,7 @@
 
 use crate::exploration::Exploration;
 use crate::handle::{Refusal, StaycourseSearch, array, guard, needed};
+use staycourse_core::atoms::Task;
 use staycourse_core::{Error, Search, Settings, Start, System};
 
 /// What the caller has said of the variables.
@@ -14,6 +15,10 @@ pub(crate) struct Variables {
 }
 
 impl Variables {
+    pub fn are_plain(&self) -> bool {
+        self.bounds.is_none() && self.periods.is_none() && self.scales.is_none() && self.totals.is_empty()
+    }
+
     pub fn start_at<'a>(&'a self, point: &'a [f64]) -> Start<'a> {
         let start = Start::at(point).conserving(&self.totals);
         let start = self.bounds.as_deref().map_or(start, |bounds| start.within(bounds));
@@ -26,6 +31,9 @@ type Begin = fn(&mut Search<Vec<f64>>, &System, &Settings, &Start) -> Result<(),
 
 impl StaycourseSearch {
     fn begin(&mut self, begin: Begin, point: &[f64], direction: Option<&[f64]>) -> Result<(), Refusal> {
+        if self.atoms.is_some() {
+            return self.begin_atoms(point, direction.map_or(Task::solve(), |way| Task::solve().heading(way)), false);
+        }
         let start = self.variables.start_at(point);
         let start = direction.map_or(start, |direction| start.heading(direction));
         (self.running_model, self.status, self.exploration) = (self.model, c"", None);
@@ -79,6 +87,9 @@ pub unsafe extern "C" fn staycourse_explore(
     guard(search, |handle| {
         // SAFETY: the caller's promise is passed on.
         let point = needed("point", unsafe { array("point", point, point_len, handle.n) }?)?;
+        if handle.atoms.is_some() {
+            return handle.begin_atoms(point, Task::explore(capacity), true);
+        }
         let exploration = Exploration::new(handle, point, capacity)?;
         // A plain start shows the mistakes that would otherwise only lose the first leg.
         handle.begin(Search::start, point, None)?;

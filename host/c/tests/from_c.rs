@@ -70,14 +70,36 @@ fn models_in_their_own_units_are_solved_and_explored() {
 }
 
 #[test]
+fn atoms_reach_their_saddle_their_minima_and_their_landscape() {
+    assert_eq!(run(&["cc", "-std=c99"], "tests/atoms.c", "libstaycourse.a"), "");
+}
+
+#[test]
+fn a_jacobian_takes_the_place_of_differences() {
+    assert_eq!(run(&["cc", "-std=c99"], "tests/jacobian.c", "libstaycourse.a"), "");
+}
+
+fn run_fortran(source: &str) -> String {
+    let module = here("include/staycourse.f90");
+    run(&["gfortran", "-std=f2018", "-fcheck=all", module.to_str().unwrap()], source, "libstaycourse.a")
+}
+
+/// The length is 2^(1/6), the spring 72 / 2^(1/3), and the reduced mass half that of argon.
+#[test]
+#[ignore = "needs gfortran"]
+fn fortran_has_atoms_and_jacobians() {
+    let printed = run_fortran("examples/dimer.f90");
+    let (atoms, field) = printed.split_once('\n').unwrap();
+    assert_eq!(field, "length 1.1225, eigenvalue -57.1464\n");
+    // Central differences of so anharmonic a bond give a frequency that is 0.1% too high.
+    let wavenumber: f64 = atoms.strip_prefix("length 1.1225, wavenumber ").unwrap().parse().unwrap();
+    assert!((wavenumber / (521.47 * (57.1464_f64 / 19.974).sqrt()) - 1.0).abs() < 2e-3, "{wavenumber}");
+}
+
+#[test]
 #[ignore = "needs gfortran"]
 fn the_fortran_example_finds_both_equilibria() {
-    let module = here("include/staycourse.f90");
-    let printed = run(
-        &["gfortran", "-std=f2018", "-fcheck=all", module.to_str().unwrap()],
-        "examples/pendulum.f90",
-        "libstaycourse.a",
-    );
+    let printed = run_fortran("examples/pendulum.f90");
     let mut lines: Vec<&str> = printed.lines().collect();
     lines.sort_unstable();
     assert_eq!(lines, ["degrees  30.0000, unstable 0", "degrees 150.0000, unstable 1", "exhausted"]);

@@ -35,7 +35,19 @@ contains
 end module
 ";
 
-const NULLABLE: [&str; 6] = ["energies", "direction", "bounds", "periods", "scales", "totals"];
+const NULLABLE: [&str; 11] = [
+    "energies",
+    "direction",
+    "bounds",
+    "periods",
+    "scales",
+    "totals",
+    "masses",
+    "lattice",
+    "fixed",
+    "bonds",
+    "lengths",
+];
 
 fn kind(c_type: &str) -> &'static str {
     match c_type.trim_start_matches("const ").trim_end_matches(['*', ' ']) {
@@ -45,7 +57,7 @@ fn kind(c_type: &str) -> &'static str {
         "uint64_t" => "integer(c_int64_t)",
         "char" => "character(kind=c_char)",
         "StaycourseSearch" | "void" => "type(c_ptr)",
-        "StaycourseConstraints" => "type(c_funptr)",
+        "StaycourseConstraints" | "StaycourseFunction" => "type(c_funptr)",
         "StaycourseEquilibrium" => "type(staycourse_details)",
         other => panic!("no Fortran type for {other}"),
     }

@@ -3,7 +3,9 @@
 use crate::job::guarded;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-use staycourse_host::{Atoms, Curvatures, Molecule, Sample, Survey, Walker, along_constraints};
+use staycourse_core::atoms::{AtomSearch, Drift, Measurement, Surroundings, Task};
+use staycourse_core::{Ending, Error, Event, Evidence, Kind, Settings};
+use staycourse_host::Atoms;
 
 /// The attributes of `staycourse._atoms.Given`.
 #[derive(FromPyObject)]
@@ -42,149 +44,125 @@ impl From<GivenAtoms> for Atoms {
     }
 }
 
-/// The unstable directions, the frequencies, the two softest displacements, and whether the sign of a curvature is in
-/// doubt.
-type Described = (usize, Vec<f64>, Vec<Vec<f64>>, bool);
+/// The unstable directions, the lowest frequency, the softest displacement, whether these were measured, and whether
+/// the sign of a curvature is in doubt.
+type Described = (u32, f64, Vec<f64>, bool, bool);
+
+/// The names of a restart file.
+const DRIFTS: [(&str, Drift); 3] =
+    [("None", Drift::None), ("Force", Drift::Force), ("ForceAndTorque", Drift::ForceAndTorque)];
+
+fn refusal(error: Error) -> PyErr {
+    PyValueError::new_err(error.to_string().replacen("direction ", "direction: ", 1))
+}
 
 #[pyclass(module = "staycourse._native")]
-pub struct Search {
-    molecule: Molecule,
-    walker: Walker,
-    /// The last geometry that it was told of.
-    last: Option<Sample>,
-}
-
-impl Search {
-    fn gather(&self, all: &[f64]) -> PyResult<Vec<f64>> {
-        let is_whole = all.len() == self.molecule.coordinates();
-        is_whole
-            .then(|| self.molecule.gather(all))
-            .ok_or_else(|| PyValueError::new_err("the number of atoms has changed"))
-    }
-
-    /// The energy and the forces from a function of all positions, which gives `None` where it fails.
-    fn call(&self, evaluate: &Bound<PyAny>, x: &[f64]) -> PyResult<Option<(f64, Vec<f64>)>> {
-        let answer: Option<(f64, Vec<f64>)> = evaluate.call1((self.molecule.positions(x),))?.extract()?;
-        answer.map(|(energy, forces)| Ok((energy, self.gather(&forces)?))).transpose()
-    }
-
-    fn sample(&self, positions: &[f64], energy: f64, forces: &[f64]) -> PyResult<Sample> {
-        let (x, mut forces) = (self.gather(positions)?, self.gather(forces)?);
-        along_constraints(&self.molecule, &x, &mut forces)
-            .filter(|_| energy.is_finite())
-            .ok_or_else(|| PyValueError::new_err("the forces are not finite"))?;
-        Ok(Sample { x, energy, forces })
-    }
-
-    fn describe(&self, curvatures: Curvatures) -> Described {
-        (
-            curvatures.unstable,
-            curvatures.frequencies,
-            curvatures.modes.iter().take(2).map(|mode| self.molecule.displacement(mode)).collect(),
-            curvatures.is_degenerate,
-        )
-    }
-}
+pub struct Search(AtomSearch<Vec<f64>>);
 
 #[pymethods]
 impl Search {
     #[new]
-    fn new(atoms: GivenAtoms, seeks_saddle: bool, direction: Option<Vec<f64>>) -> PyResult<Self> {
-        let molecule = Molecule::new(atoms.into()).map_err(PyValueError::new_err)?;
-        let direction = direction.map(|direction| molecule.direction(&direction)).transpose();
-        let direction = direction.map_err(|cause| PyValueError::new_err(format!("direction: {cause}")))?;
-        let walker = Walker::new(&molecule, molecule.start(), seeks_saddle, direction.as_deref());
-        Ok(Self { molecule, walker, last: None })
+    fn new(atoms: GivenAtoms, order: u32, direction: Option<Vec<f64>>, verifies: bool) -> PyResult<Self> {
+        let (task, mut settings) = (Task::solve().verifying(verifies), Settings::new());
+        settings.unstable = Some(order);
+        let task = direction.as_deref().map_or(task, |direction| task.heading(direction));
+        Atoms::from(atoms).search(&task, &settings).map(Self).map_err(refusal)
     }
 
-    /// Returns whether the fit there has the curvatures that are sought.
-    fn tell(
-        &mut self,
-        py: Python,
-        positions: Vec<f64>,
-        energy: f64,
-        forces: Vec<f64>,
-        longest_step: f64,
-    ) -> PyResult<bool> {
-        let at = self.sample(&positions, energy, &forces)?;
-        self.walker.limit_steps(longest_step);
-        if !guarded(py, || self.walker.tell(&self.molecule, &at.x, energy, &at.forces))? {
-            return Err(PyRuntimeError::new_err(
-                "there is no way on: no atom can move against another, or two coincide",
-            ));
+    fn revise(&mut self, tolerance: f64, longest_step: Option<f64>, steps: Option<u64>) -> PyResult<()> {
+        // ASE's users ask for 0 or for infinity to turn a limit off.
+        let (mut settings, in_range) = (Settings::new(), |limit: f64| limit.clamp(1e-150, 1e150));
+        (settings.tolerance, settings.step_length) = (Some(in_range(tolerance)), longest_step.map(in_range));
+        settings.max_steps = steps.or(Some(u64::MAX));
+        self.0.revise(&settings).map_err(refusal)
+    }
+
+    /// Steps until it needs the path's next point or has something to report, and says which. Each force call beside
+    /// the path goes to `probe`, with whether it is for the Hessian. Those for a net force wait unless it `is_moving`.
+    fn advance(&mut self, py: Python, probe: &Bound<PyAny>, is_moving: bool) -> PyResult<&'static str> {
+        loop {
+            return Ok(match (guarded(py, || self.0.step())?, self.0.measurement()) {
+                (Event::NeedField, Some(measurement)) if is_moving || measurement != Measurement::NetForce => {
+                    let answer: Option<(f64, Vec<f64>)> =
+                        probe.call1((self.positions(), measurement == Measurement::Hessian))?.extract()?;
+                    let (energy, forces) = answer.unwrap_or_else(|| (f64::NAN, self.positions()));
+                    self.0.tell(energy, &forces).map_err(refusal)?;
+                    continue;
+                }
+                (Event::NeedField, _) => "step",
+                (Event::Found, _) => "found",
+                (Event::Restarted, _) => "restarted",
+                (Event::Ended(Ending::NotFinite), _) => "failed",
+                (Event::Ended(Ending::Singular), _) => {
+                    let cause = "there is no way on: no atom can move against another, or two coincide";
+                    return Err(PyRuntimeError::new_err(cause));
+                }
+                (Event::Ended(ending), _) => ending.status(),
+                _ => continue,
+            });
         }
-        self.last = Some(at);
-        Ok(self.walker.has_index())
+    }
+
+    fn positions(&self) -> Vec<f64> {
+        self.0.positions().to_vec()
+    }
+
+    fn tell(&mut self, py: Python, positions: Vec<f64>, energy: f64, forces: Vec<f64>) -> PyResult<()> {
+        guarded(py, || self.0.tell_at(&positions, energy, &forces))?.map_err(refusal)
+    }
+
+    fn step_back(&mut self, py: Python) -> PyResult<()> {
+        self.tell(py, self.positions(), f64::NAN, self.positions())
+    }
+
+    fn verify(&mut self) -> PyResult<()> {
+        self.0.verify().map_err(|_| PyRuntimeError::new_err("the curvatures are not known at this geometry"))
+    }
+
+    /// A copy that goes on to the two minima beside the latest point.
+    fn descents(&self) -> PyResult<Self> {
+        let mut copy = self.0.clone();
+        copy.descend().map(|()| Self(copy)).map_err(refusal)
     }
 
     /// The forces without what the constraints bear, and without any drift.
-    fn unbalanced(&self, positions: Vec<f64>, forces: Vec<f64>) -> PyResult<Vec<f64>> {
-        Ok(self.molecule.displacement(&self.sample(&positions, 0.0, &forces)?.forces))
+    fn unbalanced(&mut self, positions: Vec<f64>, mut forces: Vec<f64>) -> PyResult<Vec<f64>> {
+        self.0.constrain(&positions, &mut forces).map(|()| forces).map_err(refusal)
     }
 
-    fn admits(&self, positions: Vec<f64>) -> bool {
-        self.molecule.admits(&positions)
+    fn admits(&mut self, positions: Vec<f64>) -> bool {
+        self.0.admits(&positions)
     }
 
-    /// Positions nearby that meet the constraints.
-    fn restored(&self, positions: Vec<f64>) -> PyResult<Vec<f64>> {
-        let mut x = self.gather(&positions)?;
-        self.molecule.restore(&mut x);
-        Ok(self.molecule.positions(&x))
+    fn direction(&self) -> Option<Vec<f64>> {
+        self.0.direction().map(<[f64]>::to_vec)
     }
 
-    fn is_climbing(&self) -> bool {
-        self.walker.is_climbing()
+    fn take_warning(&mut self) -> Option<String> {
+        self.0.take_warning().map(|warning| warning.to_string())
     }
 
-    fn tolerance(&self, asked: f64) -> f64 {
-        self.molecule.tolerance(asked)
+    fn surroundings(&self) -> (Vec<[f64; 6]>, &'static str, Option<f64>) {
+        let known = self.0.surroundings();
+        let (drift, _) = DRIFTS.into_iter().find(|&(_, drift)| drift == known.drift()).unwrap_or(DRIFTS[0]);
+        (known.wrenches().to_vec(), drift, known.tolerance())
     }
 
-    fn surroundings(&self) -> String {
-        self.molecule.surroundings()
+    #[pyo3(signature = (wrenches, drift, tolerance=None))]
+    fn set_surroundings(&mut self, wrenches: Vec<[f64; 6]>, drift: &str, tolerance: Option<f64>) -> PyResult<()> {
+        let known = DRIFTS.into_iter().find(|&(name, _)| name == drift);
+        let (_, drift) = known.ok_or_else(|| PyValueError::new_err(format!("`{drift}` is no kind of drift")))?;
+        Surroundings::new(&wrenches, drift, tolerance).and_then(|known| self.0.set_surroundings(known)).map_err(refusal)
     }
 
-    fn set_surroundings(&mut self, text: &str) -> PyResult<()> {
-        self.molecule.set_surroundings(text).map_err(PyValueError::new_err)
-    }
-
-    /// Looks into a net force or torque once that is in the way, and may return a warning.
-    fn survey(&mut self, evaluate: &Bound<PyAny>, tolerance: f64) -> PyResult<Option<String>> {
-        let Some(at) = self.last.as_ref().filter(|at| self.walker.is_hindered(&self.molecule, at, tolerance)) else {
-            return Ok(None);
-        };
-        let mut molecule = self.molecule.clone();
-        let warning = Survey::new(at, tolerance, |x: &[f64]| self.call(evaluate, x)).explain(&mut molecule)?;
-        self.molecule = molecule;
-        Ok(warning)
-    }
-
-    /// Looks for a field that symmetry or the tolerance hides at the last geometry.
-    fn look_around(&mut self, evaluate: &Bound<PyAny>, tolerance: f64) -> PyResult<()> {
-        let Some(at) = &self.last else { return Ok(()) };
-        let mut molecule = self.molecule.clone();
-        Survey::new(at, tolerance, |x: &[f64]| self.call(evaluate, x)).look_around(&mut molecule)?;
-        self.molecule = molecule;
-        Ok(())
-    }
-
-    fn next(&self) -> Vec<f64> {
-        self.molecule.positions(&self.walker.next)
-    }
-
-    fn step_back(&mut self) -> bool {
-        self.walker.step_back(&self.molecule)
-    }
-
-    fn estimate(&mut self) -> Option<Described> {
-        let at = self.last.as_ref()?;
-        self.walker.estimate(&self.molecule, &at.x, &at.forces).map(|curvatures| self.describe(curvatures))
-    }
-
-    fn measure(&self, evaluate: &Bound<PyAny>) -> PyResult<Option<Described>> {
-        let Some(at) = &self.last else { return Ok(None) };
-        let ask = |x: &[f64]| self.call(evaluate, x).map(|answer| answer.map(|(_, forces)| forces));
-        Ok(Curvatures::measure(&self.molecule, &at.x, &at.forces, ask)?.map(|curvatures| self.describe(curvatures)))
+    fn estimate(&mut self, py: Python) -> PyResult<Option<Described>> {
+        guarded(py, || {
+            let found = self.0.estimate()?;
+            let Evidence::Vibrational { is_measured, frequencies, .. } = found.evidence() else { return None };
+            let mut mode = vec![[0.0; 2]; found.point().len()];
+            found.eigenvector(frequencies.len() - 1, &mut mode, &mut []).ok()?;
+            let mode = mode.into_iter().map(|[real, _]| real).collect();
+            Some((found.unstable(), frequencies[0], mode, is_measured, found.kind() == Kind::Degenerate))
+        })
     }
 }

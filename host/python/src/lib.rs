@@ -27,9 +27,6 @@ fn partners(py: Python, points: Vec<String>, vectors: Vec<String>) -> PyResult<O
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
-    module.add("MOST_FAILURES", staycourse_host::MOST_FAILURES)?;
-    module.add("PUSH", staycourse_host::PUSH)?;
-    module.add("RETRIES", staycourse_host::RETRIES)?;
     module.add_class::<job::Report>()?;
     module.add_class::<atoms::Search>()?;
     module.add_function(wrap_pyfunction!(job::run, module)?)?;

@@ -119,10 +119,10 @@ def largest(forces: ArrayLike) -> float:
     return float(np.linalg.norm(np.reshape(forces, (-1, 3)), axis=1).max())
 
 
-def largest_left(atoms: Atoms, unbalanced: ArrayLike) -> float:
-    """The largest of these forces, as they are and as ASE shows them, which shares them out by mass along a bond."""
+def tightened(tolerance: float, atoms: Atoms, unbalanced: ArrayLike) -> float:
+    """The tolerance for these forces that also holds those which ASE shows, and shares out by mass along a bond."""
     shown = np.array(unbalanced).reshape(-1, 3)
     for constraint in atoms.constraints:
         if not isinstance(constraint, SPRINGS):
             constraint.adjust_forces(atoms, shown)
-    return max(largest(unbalanced), largest(shown))
+    return tolerance * largest(unbalanced) / largest(shown) if largest(shown) > largest(unbalanced) else tolerance

@@ -1,13 +1,12 @@
 """Transition states and landscapes of ASE's atoms."""
 
 import json
-import math
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ase import Atoms
@@ -16,7 +15,7 @@ from ase.optimize.optimize import Optimizer, RestartError
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._atoms import SPRINGS, Given, evaluate, given, labelled, largest, largest_left, moved
+from ._atoms import SPRINGS, Given, evaluate, given, labelled, largest, moved, tightened
 from ._field import Array, Callbacks, Values, real
 from ._keywords import for_ase
 from ._result import Result
@@ -29,12 +28,17 @@ RESTART_FORMAT = 1
 HOPELESS = 50
 # ASE's default, in eV/Å, for what is asked before a run.
 FMAX = 0.05
-# Forces at one geometry are those of another surface once they differ by this share of `fmax`, or the energy by its
+# Forces at one geometry are those of another surface once they differ by this fraction of `fmax`, or the energy by its
 # work over an ångström. Less than that cannot mislead the search.
 CHANGED = 0.5
 
-# The index, the frequencies, the softest modes, and whether the sign of a curvature is in doubt.
-Described = tuple[int, list[float], list[list[float]], bool]
+
+class Curvatures(NamedTuple):
+    unstable: int
+    lowest_frequency: float
+    softest_mode: list[float]
+    is_measured: bool
+    is_degenerate: bool
 
 
 class Saddle(Optimizer):  # type: ignore[misc]
@@ -62,92 +66,119 @@ class Saddle(Optimizer):  # type: ignore[misc]
         if maxstep is not None and not maxstep > 0:
             raise ValueError("maxstep must be a positive length in ångström")
         passed = for_ase(kwargs)
-        self._order, self._verifies, self._retries, self.maxstep = order, verify, 0, maxstep
+        self._order, self._verifies, self.maxstep = int(order), bool(verify), maxstep
         self._begin(given(atoms), None if direction is None else real(direction, "direction").ravel().tolist())
         self._calculator = atoms.calc
         super().__init__(atoms, restart=restart, logfile=logfile, trajectory=trajectory, **passed)
 
-    def _begin(self, atoms: Given, direction: list[float] | None, surroundings: str | None = None) -> None:
-        self._search = _native.Search(atoms, self._order == 1, direction)
-        self._given, self._direction = atoms, direction
+    def _begin(self, atoms: Given, direction: list[float] | None) -> None:
+        self._search, self._given = _native.Search(atoms, self._order, direction, self._verifies), atoms
+        self._search.revise(FMAX, self.maxstep, None)
+        self._begin_leg()
+
+    def _begin_leg(self) -> None:
+        """A restart file holds one leg: a search that goes on from a point of the wrong index begins another."""
+        self._direction, self._has_restarted, self._is_measured = self._search.direction(), False, False
         # Each is positions, energy and forces, or None for a failed call.
         self._history: list[Any] = []
         # What has been learned of a field, by the length of the history at that time.
         self._surroundings: dict[str, str] = {}
-        self._has_index = self._is_sure = False
-        self._measured: Described | None = None
-        self._jump: Array | None = None
-        if surroundings is not None:
-            self._search.set_surroundings(surroundings)
-            self._surroundings["0"] = surroundings
+        self._note_surroundings()
 
     def _begin_afresh(self, atoms: Given) -> None:
-        self._retries = 0
-        self._begin(atoms, self._direction if self._search.is_climbing() else None)
+        self._begin(atoms, self._search.direction())
+
+    def _note_surroundings(self) -> None:
+        wrenches, drift, tolerance = self._search.surroundings()
+        if wrenches or drift != "None" or tolerance:
+            parts = [wrenches, drift, tolerance] if tolerance else [wrenches, drift]
+            self._surroundings[str(len(self._history))] = json.dumps(parts)
 
     @property
     def _asked(self) -> float:
         return FMAX if self.fmax is None else float(self.fmax)
 
     @property
-    def _tolerance(self) -> float:
-        return self._search.tolerance(self._asked)
-
-    @property
     def _last(self) -> Any:
         return next((entry for entry in reversed(self._history) if entry), None)
 
     def _record(self, entry: Any) -> None:
+        if self._has_restarted:
+            self._begin_leg()
         if entry is None:
             self._search.step_back()
         else:
-            positions, energy, forces = entry
-            self._has_index = self._search.tell(positions, energy, forces, self.maxstep or math.inf)
-            self._measured = self._jump = None
+            self._search.tell(*entry)
+            self._is_measured = False
         self._history.append(entry)
 
-    def _absorb(self) -> list[float] | None:
-        """Tells the search of the atoms as they are. Returns their forces, unless a bond is not yet at its length."""
+    def _absorb(self) -> bool:
+        """Tells the search of the atoms as they are. False if a bond is not yet at its length."""
         # ASE gives a fixed bond its length when it is first used.
         self.atoms.get_forces()
         now = given(self.atoms)
         if replace(self._given, positions=now.positions) != now or not self._search.admits(now.positions):
             self._begin_afresh(now)
             if not self._search.admits(now.positions):
-                return None
+                return False
         (energy, forces), last = evaluate(self.atoms), self._last
         is_replaced, self._calculator = self._calculator not in (None, self.atoms.calc), self.atoms.calc
         if last and last[0] == now.positions:
             unbalanced = [np.array(self._search.unbalanced(last[0], each)) for each in (last[2], forces.tolist())]
             change = max(abs(energy - last[1]), largest(unbalanced[0] - unbalanced[1]))
-            self._measured = None if is_replaced else self._measured
             # A noisy calculator without a cache differs each time that it is asked.
             if change > CHANGED * self._asked and (is_replaced or (evaluate(self.atoms)[1] == forces).all()):
                 self._begin_afresh(now)
         elif last and is_replaced:
             self._begin_afresh(now)
-        if not self._last or self._last[0] != now.positions:
+        tolerance = tightened(self._asked, self.atoms, self._search.unbalanced(now.positions, forces.tolist()))
+        self._search.revise(tolerance, self.maxstep, None)
+        # What another calculator measured does not count, even where the forces agree.
+        if not self._last or self._last[0] != now.positions or (is_replaced and self._is_measured):
             self._record([now.positions, energy, forces.tolist()])
             self._save()
-        return self._search.unbalanced(now.positions, forces.tolist())
+        return True
 
-    def _evaluate_at(self, positions: list[float]) -> tuple[float, list[float]]:
-        energy, forces = evaluate(moved(self.atoms, positions))
+    def _probe(self, positions: list[float], is_needed: bool) -> tuple[float, list[float]] | None:
+        try:
+            energy, forces = evaluate(moved(self.atoms, positions))
+        except Exception:
+            if is_needed:
+                raise
+            return None
         return energy, forces.tolist()
 
-    def _probe(self, positions: list[float]) -> tuple[float, list[float]] | None:
-        try:
-            return self._evaluate_at(positions)
-        except Exception:
-            return None
+    def _advance(self, is_moving: bool = False) -> str:
+        """Lets the search judge the latest point, with the force calls beside the path that this takes."""
+        known, probes = self._search.surroundings(), []
 
-    def _survey(self, survey: Callable[[Any, float], str | None]) -> None:
-        known = self._search.surroundings()
-        if warning := survey(self._probe, self._tolerance):
+        def probe(positions: list[float], is_for_hessian: bool) -> tuple[float, list[float]] | None:
+            probes.append(is_for_hessian)
+            return self._probe(positions, is_for_hessian)
+
+        state = self._search.advance(probe, is_moving)
+        self._has_restarted |= state == "restarted"
+        if warning := self._search.take_warning():
             warnings.warn(warning, stacklevel=2)
         if self._search.surroundings() != known:
-            self._surroundings[str(len(self._history))] = self._search.surroundings()
+            self._note_surroundings()
             self._save()
+        if probes and not is_moving:
+            # The calculator has been elsewhere, and noise in its return must not pass for a change.
+            self._last[1:] = self._probe(self._last[0], True)
+        if any(probes):
+            self._is_measured = self._is_index_sure()
+        return state
+
+    def _is_index_sure(self) -> bool:
+        """A weak field's curvatures are so soft that noise, or the force that is left, can change their sign."""
+        known, needed = self._estimate(), self._search.surroundings()[2]
+        left = largest(self._search.unbalanced(self._last[0], self._last[2]))
+        if needed is not None and (left > needed or known.is_degenerate):
+            cause = f"the forces exceed {needed:.1e} eV/Å; run again" if left > needed else "a curvature is too soft"
+            warnings.warn(f"a weak field acts on the atoms, and the index stays an estimate: {cause}", stacklevel=4)
+            return False
+        return known.is_measured
 
     def _save(self) -> None:
         if self.restart is not None and self.comm.rank == 0:
@@ -172,7 +203,7 @@ class Saddle(Optimizer):  # type: ignore[misc]
                 raise ValueError("it is of other atoms, or of a later version")
             self._begin(self._given, saved["direction"])
             visited = [entry[0] for entry in saved["history"] if entry]
-            here = [self._given.positions, self._search.next()]
+            here = [self._given.positions, self._search.positions()]
             is_here = any(np.allclose(a, b, rtol=0, atol=1e-7) for a in here for b in visited)
             if visited and not self._search.admits(visited[-1]):
                 warnings.warn(f"{self.restart} is of other constraints, so the search begins afresh", stacklevel=4)
@@ -180,8 +211,8 @@ class Saddle(Optimizer):  # type: ignore[misc]
             learned = dict(saved.get("surroundings", {}))
             for count, entry in enumerate([*saved["history"], ...]):
                 if str(count) in learned:
-                    self._search.set_surroundings(learned[str(count)])
-                    self._surroundings[str(len(self._history))] = learned[str(count)]
+                    self._search.set_surroundings(*json.loads(learned[str(count)]))
+                    self._note_surroundings()
                 if entry is None or (entry is not ... and self._search.admits(entry[0])):
                     self._record(entry)
         except (KeyError, IndexError, TypeError, ValueError) as error:
@@ -192,114 +223,99 @@ class Saddle(Optimizer):  # type: ignore[misc]
 
     def step(self, forces: Any = None) -> None:
         self._absorb()
-        last, jump = self.atoms.get_positions(), self._jump
-        if jump is None:
-            self._survey(self._search.survey)
-        else:
-            self._begin(given(self.atoms), self._direction, self._search.surroundings())
-        for failures in range(1, _native.MOST_FAILURES + 1):
-            goal = (
-                self._search.next()
-                if jump is None
-                else self._search.restored((last + jump / failures).ravel().tolist())
-            )
-            self.atoms.positions = np.reshape(goal, (-1, 3))
+        self._advance(is_moving=True)
+        if self._has_restarted:
+            self._begin_leg()
+        last = self.atoms.get_positions()
+        while True:
+            self.atoms.positions = np.reshape(self._search.positions(), (-1, 3))
             try:
                 evaluate(self.atoms)
                 break
             except Exception:
                 self.atoms.positions = last
-                if failures == _native.MOST_FAILURES:
-                    raise
                 self._record(None)
+                if self._advance() == "failed":
+                    raise
         # An observer may change the calculator, which shows only beside forces at the same geometry.
         self._absorb()
 
     def converged(self, *args: Any, **kwargs: Any) -> bool:
         """Whether the forces are below `fmax`, at a point whose index is the one sought."""
-        forces = self._absorb()
-        if forces is None or not (self._has_index and largest_left(self.atoms, forces) <= self._tolerance):
-            return False
-        if self._verifies and self._measured is None:
-            self._survey(self._search.look_around)
-            if largest_left(self.atoms, forces) > self._tolerance:
-                return False
-            self._measure()
-        if self._measured is None or self._measured[0] == self._order:
-            return True
-        if self._jump is None:
-            self._retries += 1
-            if self._retries > _native.RETRIES:
-                raise RuntimeError(f"the search keeps ending at points with {self._measured[0]} unstable directions")
-            mode = self._measured[2][min(self._order, self._measured[0])]
-            self._jump = min(_native.PUSH, self.maxstep or math.inf) * np.reshape(mode, (-1, 3))
-            self._direction = None if self._measured[0] else mode
-        return False
+        state = self._advance() if self._absorb() else "step"
+        if state == "stalled":
+            raise RuntimeError(f"the search keeps ending at points with {self.unstable} unstable directions")
+        return state == "found"
 
     gradient_converged = converged
 
     def verify(self) -> int:
         """Measures the index by two force calls for each degree of freedom, and returns it."""
         self._absorb()
-        self._survey(self._search.look_around)
-        self._measure()
+        self._search.verify()
+        self._advance()
         return self.unstable
 
-    def _measure(self) -> None:
-        self._measured = self._search.measure(self._evaluate_at)
-        if self._measured is not None:
-            # A weak field's curvatures are so soft that noise, or the force that is left, can change their sign.
-            needed = self._search.tolerance(math.inf)
-            left = largest_left(self.atoms, self._search.unbalanced(self._last[0], self._last[2]))
-            self._is_sure = needed == math.inf or (left <= needed and not self._measured[3])
-            # The calculator has been elsewhere, and noise in its return must not pass for a change.
-            self._last[1:] = self._evaluate_at(self._last[0])
-            if not self._is_sure:
-                cause = (
-                    f"the forces exceed {needed:.1e} eV/Å; run again" if left > needed else "a curvature is too soft"
-                )
-                warnings.warn(f"a weak field acts on the atoms, and the index stays an estimate: {cause}", stacklevel=3)
-
-    def _curvatures(self) -> Described:
-        self._absorb()
-        known = self._measured or self._search.estimate()
+    def _estimate(self) -> Curvatures:
+        known = self._search.estimate()
         if known is None:
             raise RuntimeError("the curvatures are not known at this geometry")
-        return known
+        return Curvatures(*known)
+
+    def _curvatures(self) -> Curvatures:
+        self._absorb()
+        return self._estimate()
 
     @property
     def unstable(self) -> int:
         """The number of negative curvatures. `index` says how that is known."""
-        return self._curvatures()[0]
+        return self._curvatures().unstable
 
     @property
     def index(self) -> str:
         """`measured` after `verify`, unless that warns, and else `estimated`."""
         self._absorb()
-        return "measured" if self._measured is not None and self._is_sure else "estimated"
+        return "measured" if self._is_measured else "estimated"
 
     @property
     def imaginary_frequency(self) -> float | None:
         """Its size in cm⁻¹."""
-        return -frequency if (frequency := self._curvatures()[1][0]) < 0 else None
+        return -frequency if (frequency := self._curvatures().lowest_frequency) < 0 else None
 
     @property
     def mode(self) -> Array:
         """The unit displacement of the lowest curvature."""
-        return np.reshape(self._curvatures()[2][0], (-1, 3))
+        return np.reshape(self._curvatures().softest_mode, (-1, 3))
 
     def minima(self, fmax: float = 0.01, steps: int = 600) -> list[Atoms]:
         """The two minima that the saddle joins, by a descent to each side."""
-        ends, mode = [], self.mode
-        for way in (_native.PUSH, -_native.PUSH):
-            end = moved(self.atoms, self._search.restored((self.atoms.positions + way * mode).ravel().tolist()))
-            descent = Saddle(end, logfile=None, order=0, verify=self._verifies, maxstep=self.maxstep)
-            descent._begin(given(end), None, self._search.surroundings())
-            if not descent.run(fmax, steps):
+        self._curvatures()
+        self._search.revise(fmax, self.maxstep, steps + 1)
+        search, ends = self._search.descents(), list[Atoms]()
+        while len(ends) < 2:
+            state = search.advance(self._probe, True)
+            if warning := search.take_warning():
+                warnings.warn(warning, stacklevel=2)
+            if state == "step":
+                end = moved(self.atoms, search.positions())
+                try:
+                    energy, forces = evaluate(end)
+                except Exception:
+                    search.step_back()
+                    if search.advance(self._probe, True) == "failed":
+                        raise
+                    continue
+                unbalanced = search.unbalanced(search.positions(), forces.tolist())
+                search.revise(tightened(fmax, end, unbalanced), self.maxstep, steps + 1)
+                search.tell(end.positions.ravel().tolist(), energy, forces.tolist())
+            elif state == "found":
+                energy, forces = end.get_potential_energy(apply_constraint=False), end.get_forces(False)
+                end.calc = SinglePointCalculator(end, energy=energy, forces=forces)
+                ends.append(end)
+            elif state == "budget":
                 raise RuntimeError(f"a descent has not converged in {steps} steps")
-            energy, forces = end.get_potential_energy(apply_constraint=False), end.get_forces(apply_constraint=False)
-            end.calc = SinglePointCalculator(end, energy=energy, forces=forces)
-            ends.append(end)
+            elif state != "restarted":
+                raise RuntimeError("a descent keeps ending at points with unstable directions")
         return ends
 
 

@@ -301,4 +301,4 @@ def test_noise_is_no_field(is_grid):
         atoms.calc = Rough(seed, is_grid)
         search = Saddle(atoms, logfile=None, order=0, verify=True)
         assert search.run(0.05, 60) and (search.unstable, search.index) == (0, "measured")
-        assert json.loads(search._search.surroundings()) == [[], "None"]
+        assert search._search.surroundings() == ([], "None", None)

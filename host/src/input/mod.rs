@@ -26,7 +26,7 @@ pub use partners::partners;
 pub use records::Records;
 pub use table::npz::Archive;
 pub use table::{Columns, bare};
-pub use xyz::{Atoms, MOST_ATOMS};
+pub use xyz::Atoms;
 
 /// The largest number that is read, since its square must be finite.
 pub const LARGEST: f64 = 1e150;

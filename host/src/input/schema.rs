@@ -1,6 +1,6 @@
 //! Every key of a problem file: those that describe the problem, and the core's settings.
 
-use staycourse_core::internals::DECLARATIONS;
+use staycourse_core::options::Declaration;
 
 /// Stands for any name that the user chooses.
 pub const ANY: &str = "NAME";
@@ -84,7 +84,7 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
 
 /// Each key as its table, which is empty at the top level, and its name.
 pub fn keys() -> impl Iterator<Item = (&'static str, &'static str)> {
-    let keys = DESCRIPTIVE.iter().map(|(key, _)| *key).chain(DECLARATIONS.iter().map(|declaration| declaration.key));
+    let keys = DESCRIPTIVE.iter().map(|(key, _)| *key).chain(Declaration::all().map(Declaration::key));
     keys.map(|key| key.split_once('.').unwrap_or(("", key)))
 }
 
@@ -94,20 +94,18 @@ pub fn names_in(table: &str) -> impl Iterator<Item = &'static str> {
 
 #[cfg(test)]
 mod tests {
-    use super::{DECLARATIONS, DESCRIPTIVE};
-    use staycourse_core::internals::{Declaration, Setter};
+    use super::DESCRIPTIVE;
+    use staycourse_core::options::{Declaration, Type};
 
     fn row(declaration: &Declaration) -> String {
-        let values = match declaration.setter {
-            Setter::Real(_) => "a number".into(),
-            Setter::Pair(..) => "two numbers".into(),
-            Setter::Whole(..) => "a whole number".into(),
-            Setter::Truth(_) => "true or false".into(),
-            Setter::Choice(choices) => {
-                choices.iter().map(|(word, _)| format!("`{word}`")).collect::<Vec<_>>().join(", ")
-            }
+        let values = match declaration.value_type() {
+            Type::Pair(_) => "two numbers".into(),
+            Type::Whole => "a whole number".into(),
+            Type::Truth => "true or false".into(),
+            Type::Choice(words) => words.iter().map(|word| format!("`{word}`")).collect::<Vec<_>>().join(", "),
+            _ => "a number".into(),
         };
-        format!("| `{}` | {values} | {} | {} |\n", declaration.key, declaration.default, declaration.meaning)
+        format!("| `{}` | {values} | {} | {} |\n", declaration.key(), declaration.default(), declaration.meaning())
     }
 
     /// `RENEW=1` rewrites them.
@@ -117,7 +115,7 @@ mod tests {
         let described: String = DESCRIPTIVE.iter().map(|(key, meaning)| format!("| `{key}` | {meaning} |\n")).collect();
         let tables = [
             ("| Key | Meaning |\n|---|---|\n", described),
-            ("| Key | Values | Default | Meaning |\n|---|---|---|---|\n", DECLARATIONS.iter().map(row).collect()),
+            ("| Key | Values | Default | Meaning |\n|---|---|---|---|\n", Declaration::all().map(row).collect()),
         ];
         let manual = std::fs::read_to_string(path).unwrap();
         let current = tables.iter().fold(manual.clone(), |manual, (head, rows)| {

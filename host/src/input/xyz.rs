@@ -3,11 +3,8 @@
 use super::text::{self, Lines};
 use super::{LARGEST, pairs};
 use crate::failure::{Failure, Outcome, excerpt, say};
-use staycourse_core::internals::Element;
+use staycourse_core::atoms::{Element, MOST_ATOMS};
 use std::path::Path;
-
-/// Each step factors a dense metric of three times this size.
-pub const MOST_ATOMS: usize = 2000;
 
 /// Columns of real numbers that say what an atom is. Others, such as forces, belong to one geometry.
 const KEPT: [&str; 7] = ["initial_magmoms", "magmoms", "magmom", "initial_charges", "charges", "charge", "q"];
@@ -62,6 +59,10 @@ fn all<T>(value: &str, read: fn(&str) -> Result<T, String>) -> Result<Vec<T>, St
 type Properties = Vec<(String, usize, Option<usize>)>;
 
 impl Atoms {
+    pub(crate) fn symbols(&self) -> impl Iterator<Item = &'static str> {
+        self.numbers.iter().map(|&number| Element::new(number).map_or("", Element::symbol))
+    }
+
     fn read_properties(&mut self, value: &str) -> Option<Properties> {
         let (words, mut groups): (Vec<&str>, Properties) = (value.split(':').map(str::trim).collect(), Vec::new());
         self.columns.clear();

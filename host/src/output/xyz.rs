@@ -28,7 +28,7 @@ fn frame(molecule: &Molecule, positions: &[f64], facts: &str) -> String {
         let rest = rest.chain(atoms.columns.iter().filter_map(|(_, column)| column.get(atom).cloned()));
         rest.fold(format!("{symbol:2} {}", words(position)), |line, word| line + " " + &word) + "\n"
     };
-    let lines: String = molecule.symbols().zip(positions.chunks_exact(3)).enumerate().map(line).collect();
+    let lines: String = atoms.symbols().zip(positions.chunks_exact(3)).enumerate().map(line).collect();
     format!("{}\n{}\n{lines}", atoms.numbers.len(), comment.join(" "))
 }
 

@@ -14,7 +14,7 @@ mod start;
 mod totals;
 
 pub use equations::{Equations, Shape};
-pub use molecule::{Drift, Molecule};
+pub use molecule::Molecule;
 pub use totals::Totals;
 
 use crate::failure::{Failure, Outcome, suggestion};

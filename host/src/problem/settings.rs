@@ -3,29 +3,31 @@
 use crate::failure::{Failure, Outcome};
 use crate::input::formula::Formulas;
 use crate::input::keys::{Keys, choice, finite, list, truth, whole};
-use staycourse_core::internals::{DECLARATIONS, Setter};
+use staycourse_core::options::{Declaration, Type, Value};
 use staycourse_core::{Error, Settings};
 
 pub fn read(keys: &Keys, formulas: &mut Formulas) -> Outcome<Settings> {
     let mut settings = Settings::new();
     // A list of totals is read with the problem.
     let is_setting = |key: &str| key != super::totals::KEY || !super::totals::are_stated(keys);
-    for declaration in DECLARATIONS.iter().filter(|declaration| is_setting(declaration.key)) {
-        keys.read(declaration.key, |value| {
-            match declaration.setter {
-                Setter::Real(set) => set(&mut settings, finite(value, formulas)?),
-                Setter::Pair([first, second], pair) => {
-                    let numbers = list(value, |item| finite(item, formulas))?.try_into();
-                    *pair(&mut settings) =
-                        numbers.map_err(|_| format!("needs two numbers: for {first}, and for {second}"))?;
+    for declaration in Declaration::all().filter(|declaration| is_setting(declaration.key())) {
+        keys.read(declaration.key(), |value| {
+            let mut set = |value: Value| match declaration.set(&mut settings, value) {
+                Err(Error::Setting { rule, .. }) => Err(rule.to_owned()),
+                other => other.map_err(|error| error.to_string()),
+            };
+            match declaration.value_type() {
+                Type::Pair([first, second]) => match list(value, |item| finite(item, formulas))?[..] {
+                    [a, b] => set(Value::Part(first, a)).and(set(Value::Part(second, b))),
+                    _ => Err(format!("needs two numbers: for {first}, and for {second}")),
+                },
+                Type::Whole => set(Value::Whole(whole(value)?)),
+                Type::Truth => set(Value::Truth(truth(value)?)),
+                Type::Choice(words) => {
+                    set(choice(value, &words.iter().map(|&word| (word, Value::Word(word))).collect::<Vec<_>>())?)
                 }
-                Setter::Whole(most, set) => {
-                    set(&mut settings, Some(whole(value)?).filter(|&number| number <= most).ok_or("is too large")?)
-                }
-                Setter::Truth(set) => set(&mut settings, truth(value)?),
-                Setter::Choice(choices) => choice(value, choices)?(&mut settings),
+                _ => set(Value::Real(finite(value, formulas)?)),
             }
-            Ok(())
         })?;
     }
     Ok(settings)
@@ -42,11 +44,7 @@ pub fn explain(keys: &Keys, error: Error) -> Failure {
 
         "dimension" => "manifold.dimension".to_owned(),
         "bounds" => "stop.bounds".to_owned(),
-        _ => DECLARATIONS
-            .iter()
-            .find(|declaration| declaration.field == name)
-            .map_or(name, |declaration| declaration.key)
-            .to_owned(),
+        _ => Declaration::all().find(|known| known.field() == name).map_or(name, |known| known.key()).to_owned(),
     };
     match error {
         Error::Setting { name, rule, .. } => keys.fault(&key(name), rule),

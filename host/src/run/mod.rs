@@ -1,6 +1,6 @@
 //! Runs the searches of `solve`, `trace` and `explore`, and answers their requests.
 
-pub mod atoms;
+mod atoms;
 mod candidates;
 mod explore;
 mod leg;
@@ -14,7 +14,7 @@ mod trace;
 
 pub use leg::{Path, Station};
 pub use proof::Effort;
-pub use record::{Candidate, Evidence, Extent, Found, HeldTotal, Record, Vibrations};
+pub use record::{Candidate, Evidence, Extent, Found, HeldTotal, Record};
 pub use source::PlotSample;
 
 use crate::failure::{Failure, Outcome};

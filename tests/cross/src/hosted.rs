@@ -1,12 +1,13 @@
 //! The parts of the core that only the host uses.
 
 use core::fmt::{Result, Write};
+use staycourse_core::atoms::{AtomSearch, AtomSet, Task};
 use staycourse_core::internals::*;
-use staycourse_core::{CloudSpace, Neighbours};
+use staycourse_core::{CloudSpace, Ending, Event, Neighbours, Settings};
 
 const ROWS: usize = 300;
 
-pub type Numbers = [f64; 250_000];
+pub type Numbers = [f64; 320_000];
 
 /// Rows along a line, evenly from −1 to 1.
 struct Line;
@@ -48,38 +49,42 @@ pub fn noisy_zero(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
     writeln!(out, "data {:016x}", digest([zero.point[0], zero.errors[0], zero.eigenvalues[0][0]]))
 }
 
-/// Four atoms with Morse's potential between each pair pass through a planar rhombus.
-#[inline(never)]
-pub fn saddle_of_atoms(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
-    let structure = Structure { elements: &[Element::new(6).unwrap(); 4], ..Structure::default() };
-    let (memory, numbers) = numbers.split_at_mut(Workspace::lens(&structure)[0]);
-    let (mut optimizer, mut primitives) =
-        (Optimizer::new(&structure, Goal::Saddle, None, memory), [Primitive::default(); 80]);
-    let mut next = [0.0, 0.77, 0.0, 0.03, -0.74, 0.0, 1.3, 0.02, 0.2, -1.27, 0.0, 0.25];
-    for calls in 1..=60 {
-        let (x, mut energy, mut forces) = (next, 0.0, [0.0; 12]);
-        for (a, b) in (0..4).flat_map(|a| (0..a).map(move |b| (3 * a, 3 * b))) {
-            let length = distance(&x[a..a + 3], &x[b..b + 3]);
-            let decay = libm::exp(3.0 * (1.5 - length));
-            energy += decay * (decay - 2.0);
-            for axis in 0..3 {
-                let push = 6.0 * decay * (decay - 1.0) * (x[a + axis] - x[b + axis]) / length;
-                (forces[a + axis], forces[b + axis]) = (forces[a + axis] + push, forces[b + axis] - push);
-            }
-        }
-        optimizer
-            .tell(
-                &structure,
-                &x,
-                energy,
-                &forces,
-                Workspace { memory, numbers, primitives: &mut primitives },
-                &mut next,
-            )
-            .unwrap();
-        if optimizer.has_index() && distance(&forces, &[0.0; 12]) < 1e-4 {
-            return writeln!(out, "atoms {:016x} {calls}", digest(x));
+/// Writes the forces of Morse's potential between each pair of four atoms, and returns the energy.
+fn morse(x: &[f64], forces: &mut [f64; 12]) -> f64 {
+    let mut energy = 0.0;
+    for (a, b) in (0..4).flat_map(|a| (0..a).map(move |b| (3 * a, 3 * b))) {
+        let offset = [0, 1, 2].map(|axis| x[a + axis] - x[b + axis]);
+        let length = libm::sqrt(offset.iter().map(|part| part * part).sum());
+        let decay = libm::exp(3.0 * (1.5 - length));
+        energy += decay * (decay - 2.0);
+        for (axis, part) in offset.into_iter().enumerate() {
+            let push = 6.0 * decay * (decay - 1.0) * part / length;
+            (forces[a + axis], forces[b + axis]) = (forces[a + axis] + push, forces[b + axis] - push);
         }
     }
-    panic!("the search has not converged")
+    energy
+}
+
+/// The atoms pass through a planar rhombus, between two tetrahedra of six bonds at rest. Each index is measured.
+#[inline(never)]
+pub fn saddle_of_atoms(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
+    let atoms = AtomSet::new(&[6; 4], &[0.0, 0.77, 0.0, 0.03, -0.74, 0.0, 1.3, 0.02, 0.2, -1.27, 0.0, 0.25]);
+    let (mut settings, mut minima) = (Settings::new(), 0);
+    settings.tolerance = Some(1e-4);
+    let mut search = AtomSearch::new(&mut numbers[..], &atoms, &Task::solve().verifying(true), &settings).unwrap();
+    let ending = loop {
+        match (search.step(), search.equilibrium().map(|found| (found.unstable(), found.energy().unwrap()))) {
+            (Event::NeedField, _) => {
+                let mut forces = [0.0; 12];
+                let energy = morse(search.positions(), &mut forces);
+                search.tell(energy, &forces).unwrap();
+            }
+            (Event::Found, Some((1, _))) => search.descend().unwrap(),
+            (Event::Found, Some((_, energy))) => minima += usize::from((energy + 6.0).abs() < 1e-6),
+            (Event::Ended(ending), _) => break ending,
+            _ => {}
+        }
+    };
+    assert!(ending == Ending::Found && minima == 2);
+    writeln!(out, "atoms {:016x} {}", search.digest(), search.work().field_evaluations)
 }

@@ -5,7 +5,8 @@ use crate::failure::Outcome;
 use crate::input::journal::Entry;
 use crate::input::protocol::{Answer, Question, Sample};
 use crate::problem::Molecule;
-use crate::run::atoms::along_constraints;
+use staycourse_core::Settings;
+use staycourse_core::atoms::Task;
 
 /// Relative to the usual size of a number, up to the first it differs by rounding alone, and up to the second as much
 /// as single precision or an inner solver's tolerance may make it.
@@ -78,12 +79,13 @@ pub fn recheck(
     let sizes: Vec<f64> = (0..=n).map(|j| quantile(samples().filter_map(|sample| part(sample, j)), 0.75)).collect();
     let Some(Entry { request, answer }) = witness(entries, &sizes) else { return Ok(Verdict::Same) };
     // A journal may hold forces with or without the part that constraints bear.
-    let unbalanced = |mut answer: Answer| {
-        if let (Some(molecule), Question::Field { points }, [Some(all)]) = (molecule, &request, &mut answer.vectors[..])
+    let mut search = molecule.and_then(|molecule| molecule.atoms.search(&Task::solve(), &Settings::new()).ok());
+    let mut unbalanced = |mut answer: Answer| {
+        if let (Some(search), Question::Field { points }, [Some(all)]) =
+            (&mut search, &request, &mut answer.vectors[..])
         {
-            let mut forces = molecule.gather(all);
-            along_constraints(molecule, &molecule.gather(&points[0]), &mut forces);
-            *all = molecule.displacement(&forces);
+            // Forces that are faulty are compared as they are.
+            let _ = search.constrain(&points[0], all);
         }
         answer
     };
