@@ -7,9 +7,7 @@ use crate::numerics::{Pool, combine};
 use crate::search::Digest;
 use crate::settings::Pushforward;
 
-pub use crate::atoms::{Element, Goal, Optimizer, Primitive, Spectrum, Structure, Workspace};
 pub use crate::numerics::simd::limit_width;
-pub use crate::options::{Choice, DECLARATIONS, Declaration, Setter};
 
 /// A fitted chart, and the space that holds it.
 pub struct Fitted<'a> {

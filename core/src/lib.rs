@@ -31,8 +31,9 @@
 //!
 //! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
-//! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements, and
-//! [`proof`] shows by interval arithmetic that a box holds no other equilibrium.
+//! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements,
+//! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, [`atoms`] has the search for molecules
+//! and solids, and [`options`] sets any setting by its key in a problem file.
 
 #![no_std]
 
@@ -42,8 +43,7 @@ compile_error!("x87 arithmetic rounds twice, so its bits differ from other targe
 #[cfg(test)]
 extern crate std;
 
-#[cfg(feature = "internals")]
-mod atoms;
+pub mod atoms;
 mod audit;
 mod budget;
 mod cloud;
@@ -59,8 +59,7 @@ mod learn;
 pub mod methods;
 mod nonlinear;
 mod numerics;
-#[cfg(feature = "internals")]
-mod options;
+pub mod options;
 pub mod proof;
 mod sample;
 mod search;

@@ -112,7 +112,7 @@ impl Run<'_> {
         if !is_flat {
             let (d, rows, CloudSpace { mut numbers, indices, .. }) =
                 (sizes.d, table.regression(self.arrays.table), space);
-            let (mut random, mut last) = (Random::single(0), &[][..]);
+            let (mut random, mut last) = (Random::resumed(0, 0), &[][..]);
             let drawn = rows.points.chunks_exact(d).filter(|_| random.below(rows.len().div_ceil(SAMPLED)) == 0);
             let distinct = drawn.filter(|point| core::mem::replace(&mut last, point) != *point);
             let [points, entries] = [d * sizes.judged(), Tree::len(sizes.judged())].map(|len| numbers.claim(len));
@@ -253,7 +253,7 @@ impl Run<'_> {
         let [order, is_covered] = [rows.len(); 2].map(|len| space.indices.claim(len));
         if next == 0 {
             // In the order of the file, each patch would lie at the rim of the last.
-            let mut random = Random::single(0);
+            let mut random = Random::resumed(0, 0);
             fill(order, 0..);
             (1..rows.len()).for_each(|i| order.swap(i, random.below(i + 1)));
             is_covered.fill(0);
