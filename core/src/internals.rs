@@ -1,10 +1,9 @@
-//! Hooks for this project's own host, tests and benchmarks. Not a supported interface: it may change in any release.
+//! Hooks for this project's own tests and benchmarks. Not a supported interface: it may change in any release.
 
 use crate::dimensions::Dimensions;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{FitOptions, LearnedChart, Model, Samples, Tuning, fit};
 use crate::numerics::{Pool, combine};
-use crate::search::Digest;
 use crate::settings::Pushforward;
 
 pub use crate::numerics::simd::limit_width;
@@ -58,22 +57,4 @@ impl Fitted<'_> {
     pub fn rank(&self) -> usize {
         self.fit.rank
     }
-}
-
-/// The distance that an index of a cloud must go by, to give the bits of a full search.
-#[inline]
-pub fn distance(a: &[f64], b: &[f64]) -> f64 {
-    crate::numerics::distance(a, b)
-}
-
-/// Gives a complex vector length 1, and makes its largest entry real and positive.
-pub fn standardize(vector: &mut [[f64; 2]]) {
-    crate::numerics::standardize(vector);
-}
-
-/// The hash that a search keeps of its numbers.
-pub fn digest(numbers: impl IntoIterator<Item = f64>) -> u64 {
-    let mut digest = Digest::new();
-    numbers.into_iter().for_each(|number| digest.add(&[number]));
-    digest.0
 }

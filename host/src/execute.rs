@@ -55,7 +55,7 @@ pub fn execute(job: &Job, monitor: &dyn Monitor) -> Outcome<Report> {
     // A mistake must show before a folder is made or a journal is touched.
     run::check_start(&problem, job.mode)?;
     if let Some(folder) = &job.out {
-        output::prepare(folder, &problem.inputs(job), job.is_simulated(), problem.molecule.is_some())?;
+        output::prepare(folder, &problem.inputs(job), job.is_simulated(), problem.molecule().is_some())?;
     }
     let (record, failure) = run::run(&problem, job, monitor)?;
     let findings = Findings::new(&problem, record, failure.as_ref());

@@ -60,13 +60,7 @@ fn copies_equal_their_originals() {
     let licenses = ["core", "host", "host/python"].into_iter().flat_map(|folder| {
         ["MIT", "APACHE"].map(|name| (format!("../LICENSE-{name}"), format!("../{folder}/LICENSE-{name}")))
     });
-    let names = std::fs::read_dir(fixture("../host/problems"))
-        .unwrap()
-        .map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    let problems = names
-        .filter(|name| std::path::Path::new(&fixture(name)).exists())
-        .map(|name| (format!("../host/problems/{name}"), name));
-    for (original, copy) in licenses.chain(problems) {
+    for (original, copy) in licenses {
         if std::env::var_os("RENEW").is_some() {
             std::fs::copy(fixture(&original), fixture(&copy)).unwrap();
         }

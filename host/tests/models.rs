@@ -39,7 +39,7 @@ fn rates(result: &Value, place: usize) -> Vec<f64> {
 
 #[test]
 fn the_bundled_models_have_their_closed_forms() {
-    let explore = |name: &str| Desk::new().solve(&format!("explore @../host/problems/{name}.toml"));
+    let explore = |name: &str| Desk::new().solve(&format!("explore @{name}.toml"));
     let [low, high] =
         [-1.0, 1.0].map(|sign| -0.01 + sign * 6e-4_f64.sqrt()).map(|volts| [volts, (volts + 0.07) / 2.5e8]);
     assert_lists(

@@ -133,7 +133,7 @@ pub fn write_all(folder: &Path, findings: &Findings, problem: &Problem, invocati
     write(result, Ok(super::json(findings).into()))?;
     write(equilibria_name, equilibria(findings))?;
     write(paths_name, paths(findings))?;
-    if let Some(molecule) = &problem.molecule {
+    if let Some(molecule) = problem.molecule() {
         write(ATOMS_NAMES[0], Ok(super::xyz::equilibria(findings, molecule).into()))?;
         write(ATOMS_NAMES[1], Ok(super::xyz::path(findings, molecule).into()))?;
     }

@@ -5,9 +5,7 @@ use crate::failure::excerpt;
 use crate::input::{Archive, Input, Job, Mode};
 use crate::problem::Problem;
 use crate::result::Findings;
-use crate::run::{
-    Candidate, Effort, Evidence, Extent, Found, HeldTotal, Path, PlotSample, Record, Station, Vibrations,
-};
+use crate::run::{Candidate, Effort, Extent, Found, HeldTotal, Network, Path, PlotSample, Record, Station, Vibrations};
 use staycourse_core::Route;
 
 /// Zeros, neighbours that only the last bit parts, and both ends of the range that inputs may have.
@@ -80,18 +78,16 @@ impl Maker {
 
     fn exploration(&mut self, count: usize) -> Extent {
         let mut links = || self.some(count, |maker| [(); 2].map(|()| maker.dice.below(count)));
-        Extent::Exploration {
+        Extent::Exploration(Network {
             isoclines: links(),
             connections: links(),
-            index_sum: 0,
-            legs: Default::default(),
             proof: self.maybe(|maker| Effort {
                 boxes: 0,
                 budget: 0,
                 undecided: maker.maybe(|maker| maker.point().into_iter().map(|end| [end; 2]).collect()),
             }),
-            evidence: Evidence { legs: 0, field_evaluations: 0 },
-        }
+            ..Network::default()
+        })
     }
 
     fn record(&mut self) -> Record {

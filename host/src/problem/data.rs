@@ -3,7 +3,7 @@
 use super::cloud::Cloud;
 use super::measured::{self, Measured, Paths};
 use super::method::{self, Treatment};
-use super::{Problem, Progress, Shape};
+use super::{Origin, Problem, Progress, Shape};
 use crate::failure::{Failure, Outcome, say};
 use crate::input::formula::Formulas;
 use crate::input::keys::{list, whole, word};
@@ -126,7 +126,8 @@ impl Problem {
             match measured::fit(&rows, &options, job.threads, progress)? {
                 Ok(fit) => {
                     self.dimension = fit.summary().dimension;
-                    self.measured = Some(Measured { fit, has_vectors, paths: steps.as_ref().map(Paths::from) });
+                    let paths = steps.as_ref().map(Paths::from);
+                    self.origin = Origin::Measured(Box::new(Measured { fit, has_vectors, paths }));
                     return Ok(());
                 }
                 Err(Error::NotFlat) if has_vectors && method == Method::Automatic => {}
@@ -142,7 +143,7 @@ impl Problem {
         }
         let cloud =
             Cloud::new(records, are_paths, dimension, &mut self.settings).map_err(|cause| Failure::at(file, cause))?;
-        (self.dimension, self.cloud) = (cloud.dimension, Some(cloud));
+        (self.dimension, self.origin) = (cloud.dimension, Origin::Cloud(Box::new(cloud)));
         Ok(())
     }
 

@@ -22,9 +22,9 @@ impl Problem {
     /// Whether each group of keys or tables is idle, and why. The first reason that holds is given.
     fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 14] {
         let (has_table, is_fitted, is_atoms) =
-            (self.cloud_file.is_some(), self.measured.is_some(), self.molecule.is_some());
+            (self.cloud_file.is_some(), self.measured().is_some(), self.molecule().is_some());
         let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
-        let has_windows = self.measured.as_ref().is_some_and(|measured| measured.paths.is_none());
+        let has_windows = self.measured().is_some_and(|measured| measured.paths.is_none());
         let is_thermal = settings.sampler == Sampler::Metropolis || settings.lifting == Lifting::Umbrella;
         let has_flat_formulas = self.is_flat() && self.equations.field.is_some() && !self.is_learned();
         [

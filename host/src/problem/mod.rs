@@ -41,15 +41,23 @@ fn too_many_variables(n: usize) -> String {
 /// Is told how far long work has come. An error ends it.
 pub type Progress<'a> = &'a dyn Fn(std::fmt::Arguments) -> Outcome<()>;
 
+/// What a problem is known by.
+pub enum Origin {
+    /// Formulas, a function or a simulator.
+    Field,
+    /// Samples of a curved manifold, on which charts are learned.
+    Cloud(Box<Cloud>),
+    /// Data that fills a flat space, to which a field was fitted.
+    Measured(Box<Measured>),
+    Atoms(Box<Molecule>),
+}
+
 pub struct Problem {
     pub keys: Keys,
     pub equations: Equations,
-    pub cloud: Option<Cloud>,
+    pub origin: Origin,
     /// What each column of the cloud was divided by, and the start and the bounds with it.
     pub units: Option<Vec<f64>>,
-    /// Instead of the cloud, where the data fills a flat space.
-    pub measured: Option<Measured>,
-    pub molecule: Option<Molecule>,
     cloud_file: Option<PathBuf>,
     pub settings: Settings,
     pub names: Vec<String>,
@@ -89,10 +97,8 @@ impl Problem {
             names: equations.variables.clone(),
             periods: Vec::new(),
             scales: Vec::new(),
-            cloud: None,
+            origin: Origin::Field,
             units: None,
-            measured: None,
-            molecule: None,
             cloud_file: None,
             dimension: 0,
             is_start_chosen: false,
@@ -123,6 +129,18 @@ impl Problem {
         }
         problem.note_idle_keys(job, &formulas);
         Ok(problem)
+    }
+
+    pub fn cloud(&self) -> Option<&Cloud> {
+        if let Origin::Cloud(cloud) = &self.origin { Some(cloud) } else { None }
+    }
+
+    pub fn measured(&self) -> Option<&Measured> {
+        if let Origin::Measured(measured) = &self.origin { Some(measured) } else { None }
+    }
+
+    pub fn molecule(&self) -> Option<&Molecule> {
+        if let Origin::Atoms(molecule) = &self.origin { Some(molecule) } else { None }
     }
 
     /// A table of positive numbers under the variables' names.
@@ -218,7 +236,7 @@ impl Problem {
 
     /// Whether the states are all of a flat space, and neither data nor atoms.
     pub fn is_flat(&self) -> bool {
-        matches!(self.equations.shape, Shape::Flat) && self.cloud_file.is_none() && self.molecule.is_none()
+        matches!(self.equations.shape, Shape::Flat) && matches!(self.origin, Origin::Field)
     }
 
     pub fn is_learned(&self) -> bool {
@@ -240,7 +258,7 @@ impl Problem {
             let limit = format!("learned charts are limited to dimension {most_m} in {most_n} coordinates");
             return Err(Failure::at(&keys.file, format_args!("{limit}; this problem has dimension {m} in {n}")));
         }
-        if !self.is_learned() && self.molecule.is_none() && n > MOST_EXACT {
+        if !self.is_learned() && self.molecule().is_none() && n > MOST_EXACT {
             return Err(Failure::at(&keys.file, too_many_variables(n)));
         }
         if self.coordinates.is_some()
@@ -295,7 +313,7 @@ impl Problem {
     pub fn identity(&self, job: &Job) -> serde_json::Value {
         let mut table = self.keys.table.clone();
         table.retain(|key, _| !matches!(key, "stop" | "explore" | "result" | "start" | "seed" | "atoms"));
-        if let Some(Molecule { atoms, .. }) = &self.molecule {
+        if let Some(Molecule { atoms, .. }) = self.molecule() {
             // The calculator of atoms in memory is checked by a call instead.
             let info = if job.input.is_xyz() { &atoms.info[..] } else { &[] };
             table.insert(
@@ -307,7 +325,7 @@ impl Problem {
             "keys": table,
             "seed": self.settings.seed,
             "start": [&self.point, &self.coordinates, &self.direction],
-            "cloud": self.cloud.as_ref().map(Cloud::len),
+            "cloud": self.cloud().map(Cloud::len),
         })
     }
 }

@@ -1,6 +1,6 @@
 //! Atoms as the core takes them, and the keys that only atoms have.
 
-use super::{Problem, Shape};
+use super::{Origin, Problem, Shape};
 use crate::failure::{Failure, Outcome};
 use crate::input::keys::{list, truth, whole};
 use crate::input::{Atoms, Job, Mode};
@@ -103,7 +103,7 @@ impl Problem {
         let symbols = molecule.atoms.symbols().enumerate();
         let named = symbols.flat_map(|(i, symbol)| ["x", "y", "z"].map(|axis| format!("{symbol}{}.{axis}", i + 1)));
         (self.names, self.point) = (named.collect(), Some(molecule.atoms.positions.clone()));
-        (self.equations.shape, self.molecule) = (Shape::Flat, Some(molecule));
+        (self.equations.shape, self.origin) = (Shape::Flat, Origin::Atoms(Box::new(molecule)));
         Ok(())
     }
 }

@@ -42,7 +42,7 @@ impl Data {
     /// `None` without a table.
     pub fn new(problem: &Problem) -> Option<Self> {
         let charted = |cloud: &Cloud| Self { kind: cloud.kind(), method: CHARTS, ..Self::default() };
-        problem.measured.as_ref().map(Self::fitted).or(problem.cloud.as_ref().map(charted))
+        problem.measured().map(Self::fitted).or(problem.cloud().map(charted))
     }
 
     pub fn is_fitted(&self) -> bool {

@@ -7,9 +7,10 @@ mod evidence;
 use crate::failure::Failure;
 use crate::numerals::rounded;
 use crate::problem::Problem;
-use crate::run::{Candidate, Effort, Evidence, Extent, Found, Path, PlotSample, Record};
+use crate::run::{Candidate, Effort, Extent, Found, Network, Path, PlotSample, Record, SinceLastFind};
 use conserved::Conserved;
 use serde::Serialize;
+use staycourse_core::Kind;
 
 use std::collections::BTreeMap;
 
@@ -70,7 +71,7 @@ pub struct Landscape {
     pub complete: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub proof: Option<Effort>,
-    pub since_last_find: Evidence,
+    pub since_last_find: SinceLastFind,
 }
 
 #[derive(Serialize)]
@@ -114,10 +115,12 @@ impl Findings {
                 let switched_to_descent = record.paths.iter().any(|path| path.switched_at.is_some());
                 (Some(Trace { path, arc_length, switched_to_descent }), None)
             }
-            Extent::Exploration { isoclines, connections, index_sum, legs, proof, evidence } => {
+            Extent::Exploration(Network { isoclines, connections, legs, proof, since_last_find }) => {
+                let regular = equilibria.iter().filter(|found| found.kind != Kind::Degenerate.name());
+                let index_sum = regular.clone().map(|found| 1 - 2 * i64::from(found.unstable % 2)).sum();
                 let barrier = |from: usize, to: usize| Some(equilibria[from].energy? - equilibria[to].energy?);
                 let (euler_characteristic, are_regular) =
-                    (problem.euler_characteristic, equilibria.iter().all(|found| found.kind != "degenerate"));
+                    (problem.euler_characteristic, regular.count() == equilibria.len());
                 let landscape = Landscape {
                     isoclines: isoclines.iter().map(|&[from, to]| Edge { from, to, barrier: None }).collect(),
                     connections: connections
@@ -130,7 +133,7 @@ impl Findings {
                     legs,
                     complete: proof.as_ref().is_some_and(|proof| proof.undecided.is_none()),
                     proof,
-                    since_last_find: evidence,
+                    since_last_find,
                 };
                 (None, Some(landscape))
             }
@@ -154,10 +157,9 @@ impl Findings {
             landscape,
             noise: record.noise.map(Into::into),
             cloud_points: problem
-                .cloud
-                .as_ref()
+                .cloud()
                 .map(|cloud| cloud.len())
-                .or(problem.measured.as_ref().map(|measured| measured.fit.summary().rows)),
+                .or(problem.measured().map(|measured| measured.fit.summary().rows)),
             work: Work {
                 field_evaluations: work.field_evaluations,
                 samples: work.samples,

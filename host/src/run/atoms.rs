@@ -2,7 +2,7 @@
 
 use super::leg::{Path, Station};
 use super::source::Source;
-use super::{Evidence, Extent, Found, Record};
+use super::{Extent, Found, Network, Record, SinceLastFind};
 use crate::algebra::norm;
 use crate::failure::{Failure, Outcome, say};
 use crate::input::Mode;
@@ -57,19 +57,16 @@ impl Log {
         let mut connections: Vec<_> = search.connections().map(|link| [ranks[link.from], ranks[link.to]]).collect();
         connections.sort_unstable();
         let found: Vec<Found> = found.into_iter().map(|(_, found)| found).collect();
-        let regular = found.iter().filter(|found| found.kind != staycourse_core::Kind::Degenerate.name());
-        let extent = Extent::Exploration {
-            isoclines: Vec::new(),
+        let network = Network {
             connections,
-            index_sum: regular.map(|found| 1 - 2 * i64::from(found.unstable % 2)).sum(),
-            evidence: Evidence {
+            since_last_find: SinceLastFind {
                 legs: (self.legs.values().sum::<usize>() - self.last_find.0) as u64,
                 field_evaluations: search.work().field_evaluations - self.last_find.1,
             },
             legs: self.legs,
-            proof: None,
+            ..Network::default()
         };
-        (found, extent)
+        (found, Extent::Exploration(network))
     }
 }
 

@@ -6,7 +6,7 @@ use super::leg::{Leg, Path};
 use super::proof::Proof;
 use super::source::{Source, with_system};
 use super::start::{self, Attempt};
-use super::{Evidence, Extent, Found, HeldTotal, Record};
+use super::{Extent, Found, HeldTotal, Network, Record, SinceLastFind};
 use crate::failure::{Failure, Outcome};
 use crate::problem::Problem;
 use staycourse_core::{BATCH, Closure, Ending, Link, Search, Start};
@@ -23,7 +23,7 @@ type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQ
 
 fn starts<'a>(problem: &'a Problem, other: Option<&'a [f64]>) -> Outcome<Vec<Start<'a>>> {
     let first = || other.map_or_else(|| problem.start(), |point| Ok(problem.start_at(Start::at(point))));
-    let Some(cloud) = &problem.cloud else { return Ok(vec![first()?]) };
+    let Some(cloud) = problem.cloud() else { return Ok(vec![first()?]) };
     let bounds = problem.bounds.as_deref().unwrap_or_default();
     let chosen = cloud.starts(|point| point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x)));
     let chosen = chosen.map_err(|error| problem.explain(error))?;
@@ -61,10 +61,10 @@ fn workers(problem: &Problem, source: &Source, threads: Option<u32>) -> Outcome<
         Some(copies) if !(1..=BATCH).contains(&copies) => {
             Err(problem.keys.fault("explore.copies", format_args!("must be from 1 to {BATCH}")))
         }
-        Some(2..) if problem.cloud.is_some() && source.is_serial() => {
+        Some(2..) if problem.cloud().is_some() && source.is_serial() => {
             Err(problem.keys.fault("explore.copies", "must be 1 with a cloud, whose samples are each asked for once"))
         }
-        _ if problem.cloud.is_some() && source.is_serial() => Ok(1),
+        _ if problem.cloud().is_some() && source.is_serial() => Ok(1),
         copies if source.is_serial() => Ok(copies.or(source.concurrency()).unwrap_or(1).min(threads.unwrap_or(BATCH))),
         _ if problem.equations.function.is_some() => Ok(1),
         _ => Ok(threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).min(BATCH)),
@@ -112,7 +112,7 @@ impl Exploration<'_> {
             None => work(sources[0]),
         }
         for (number, (leg, outcome)) in done.into_inner().unwrap_or_else(PoisonError::into_inner) {
-            let is_given_start = self.endings.is_empty() && (problem.cloud.is_none() || problem.point.is_some());
+            let is_given_start = self.endings.is_empty() && (problem.cloud().is_none() || problem.point.is_some());
             match outcome {
                 Ok(ending) => {
                     if is_given_start && leg.path.stations.is_empty() && start::is_replaceable(problem, ending) {
@@ -260,14 +260,13 @@ fn run_once(
         ending: run.failure.is_none().then(|| (closure.status(), reason)),
         equilibria,
         totals,
-        extent: Extent::Exploration {
+        extent: Extent::Exploration(Network {
             isoclines: ends(explorer.isoclines()),
             connections: ends(explorer.connections()),
-            index_sum: explorer.index_sum(),
             legs: run.endings,
             proof: effort,
-            evidence: Evidence { legs, field_evaluations: quiet.field_evaluations },
-        },
+            since_last_find: SinceLastFind { legs, field_evaluations: quiet.field_evaluations },
+        }),
         paths: run.paths,
         noise: run.noise,
         plot_samples: Vec::new(),

@@ -2,7 +2,7 @@
 
 use super::leg::{Path, Station};
 use super::source::{MOST_PLOT_SAMPLES, Source};
-use super::{Candidate, Evidence, Extent, Found, PlotSample, Record};
+use super::{Candidate, Extent, Found, Network, PlotSample, Record};
 use crate::algebra::norm;
 use crate::failure::{Failure, Outcome};
 use crate::input::Mode;
@@ -79,14 +79,7 @@ impl Run<'_> {
         self.record.equilibria = self.fit.equilibria().map(Found::from).collect();
         let mut connections = Vec::new();
         let outcome = self.connect(&mut connections);
-        self.record.extent = Extent::Exploration {
-            isoclines: Vec::new(),
-            connections,
-            index_sum: self.record.equilibria.iter().map(|found| 1 - 2 * i64::from(found.unstable % 2)).sum(),
-            legs: Default::default(),
-            proof: None,
-            evidence: Evidence { legs: 0, field_evaluations: 0 },
-        };
+        self.record.extent = Extent::Exploration(Network { connections, ..Network::default() });
         outcome.map(|()| self.record.ending = Some(("exhausted", "the field was fitted wherever there is data".into())))
     }
 

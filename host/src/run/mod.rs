@@ -14,12 +14,14 @@ mod trace;
 
 pub use leg::{Path, Station};
 pub use proof::Effort;
-pub use record::{Candidate, Evidence, Extent, Found, HeldTotal, Record};
+#[cfg(test)]
+pub use record::Vibrations;
+pub use record::{Candidate, Extent, Found, HeldTotal, Network, Record, SinceLastFind};
 pub use source::PlotSample;
 
 use crate::failure::{Failure, Outcome};
 use crate::input::{Job, Mode};
-use crate::problem::Problem;
+use crate::problem::{Origin, Problem};
 use simulator::Simulator;
 use source::Source;
 use staycourse_core::{Ending, Search};
@@ -40,23 +42,21 @@ pub trait Monitor: Sync {
 
 /// Shows the mistakes in a start without evaluating the field. A cloud that is explored needs none.
 pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
-    if problem.measured.is_some()
-        || problem.molecule.is_some()
-        || (mode == Mode::Explore && problem.cloud.is_some() && problem.point.is_none())
-    {
-        return Ok(());
+    match problem.origin {
+        Origin::Measured(_) | Origin::Atoms(_) => Ok(()),
+        Origin::Cloud(_) if mode == Mode::Explore && problem.point.is_none() => Ok(()),
+        _ => source::with_system(problem, |system| trace::begin(problem, &mut new_search(problem), system, mode)),
     }
-    source::with_system(problem, |system| trace::begin(problem, &mut new_search(problem), system, mode))
 }
 
 /// Returns what was found, and the failure that cut the run short, if one did.
 pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Record, Option<Failure>)> {
     let mut source = Source::new(problem, Simulator::new(job, problem)?, monitor);
-    let outcome = match (&problem.molecule, &problem.measured, job.mode) {
-        (Some(molecule), _, mode) => atoms::run(problem, molecule, &mut source, mode),
-        (_, Some(data), mode) => measured::run(problem, data, &mut source, mode),
-        (.., Mode::Explore) => explore::run(problem, &mut source, job.threads),
-        (.., mode) => trace::run(problem, &mut source, mode),
+    let outcome = match (&problem.origin, job.mode) {
+        (Origin::Atoms(molecule), mode) => atoms::run(problem, molecule, &mut source, mode),
+        (Origin::Measured(data), mode) => measured::run(problem, data, &mut source, mode),
+        (_, Mode::Explore) => explore::run(problem, &mut source, job.threads),
+        (_, mode) => trace::run(problem, &mut source, mode),
     };
     monitor.finish();
     monitor.protect();

@@ -1,9 +1,9 @@
 //! What a run leaves behind, once its searches are gone.
 
 use super::{Path, PlotSample};
-use crate::algebra::norm;
+use crate::algebra::{distance, norm};
 use serde::Serialize;
-use staycourse_core::{Equilibrium, Evidence as Grounds, Total, Work};
+use staycourse_core::{Equilibrium, Evidence, Total, Work};
 use std::collections::BTreeMap;
 
 /// Above this many variables the eigenvectors would be most of the work and of the result, and are left out.
@@ -26,24 +26,35 @@ pub struct Record {
 
 /// What only one search, or only an exploration, has.
 pub enum Extent {
-    Search {
-        arc_length: f64,
-    },
-    Exploration {
-        /// Each link is its two ends.
-        isoclines: Vec<[usize; 2]>,
-        connections: Vec<[usize; 2]>,
-        index_sum: i64,
-        legs: BTreeMap<&'static str, usize>,
-        proof: Option<super::Effort>,
-        evidence: Evidence,
-    },
+    Search { arc_length: f64 },
+    Exploration(Network),
+}
+
+/// How the equilibria of an exploration are linked, and what was tried. Each link is the places of its two ends.
+#[derive(Default)]
+pub struct Network {
+    pub isoclines: Vec<[usize; 2]>,
+    pub connections: Vec<[usize; 2]>,
+    /// How many legs ended with each status.
+    pub legs: BTreeMap<&'static str, usize>,
+    pub proof: Option<super::Effort>,
+    pub since_last_find: SinceLastFind,
 }
 
 impl Default for Extent {
     fn default() -> Self {
         Self::Search { arc_length: 0.0 }
     }
+}
+
+/// Gives a complex vector length 1, and makes its largest entry real and positive, as the core's eigenvectors are.
+fn standardize(vector: &mut [[f64; 2]]) {
+    let length = distance(vector.as_flattened(), &vec![0.0; 2 * vector.len()]).max(f64::MIN_POSITIVE);
+    vector.as_flattened_mut().iter_mut().for_each(|part| *part /= length);
+    let largest = vector.iter().fold([0.0; 2], |most, entry| if norm(entry) > norm(&most) { *entry } else { most });
+    let [a, b] = largest.map(|part| part / norm(&largest).max(f64::MIN_POSITIVE));
+    // Adding 0 turns −0 into 0.
+    vector.iter_mut().for_each(|[x, y]| [*x, *y] = [*x * a + *y * b + 0.0, *y * a - *x * b + 0.0]);
 }
 
 impl Record {
@@ -55,7 +66,7 @@ impl Record {
             stretch(&mut found.errors);
             for vector in found.eigenvectors.iter_mut().flatten() {
                 vector.iter_mut().zip(units).for_each(|(entry, unit)| *entry = entry.map(|part| part * unit));
-                staycourse_core::internals::standardize(vector);
+                standardize(vector);
             }
         }
         self.paths.iter_mut().flat_map(|path| &mut path.stations).for_each(|station| stretch(&mut station.point));
@@ -89,8 +100,8 @@ impl From<staycourse_core::Candidate<'_>> for Candidate {
 }
 
 /// How long an exploration went on after its last new equilibrium.
-#[derive(Serialize)]
-pub struct Evidence {
+#[derive(Default, Serialize)]
+pub struct SinceLastFind {
     pub legs: u64,
     pub field_evaluations: u64,
 }
@@ -154,8 +165,8 @@ impl From<Equilibrium<'_>> for Found {
             (0..found.eigenvalues().len()).map(eigenvector).collect()
         };
         let (inferred, persistence, vibrations) = match found.evidence() {
-            Grounds::Statistical { is_inferred, persistence, .. } => (is_inferred, persistence, None),
-            Grounds::Vibrational { is_measured, frequencies, .. } => {
+            Evidence::Statistical { is_inferred, persistence, .. } => (is_inferred, persistence, None),
+            Evidence::Vibrational { is_measured, frequencies, .. } => {
                 let index = if is_measured { "measured" } else { "estimated" };
                 (false, None, Some(Vibrations { index, frequencies: frequencies.to_vec() }))
             }
@@ -172,7 +183,7 @@ impl From<Equilibrium<'_>> for Found {
             residual: found.residual(),
             error: found.error(),
             isolated: found.is_isolated(),
-            certified: found.evidence() == Grounds::Certified,
+            certified: found.evidence() == Evidence::Certified,
             inferred,
             vibrations,
             persistence,

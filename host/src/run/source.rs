@@ -38,7 +38,7 @@ pub struct Source<'a> {
 
 /// A cloud's vectors come from the cloud, even where formulas computed them.
 pub fn with_system<T>(problem: &Problem, job: impl FnOnce(&System) -> T) -> T {
-    problem.equations.with_system(problem.cloud.is_none(), job)
+    problem.equations.with_system(problem.cloud().is_none(), job)
 }
 
 fn tell_samples<'a>(search: &mut Search<Vec<f64>>, samples: impl Iterator<Item = Sample<'a>>) -> Result<(), Error> {
@@ -53,7 +53,7 @@ fn tell_samples<'a>(search: &mut Search<Vec<f64>>, samples: impl Iterator<Item =
 
 impl<'a> Source<'a> {
     pub fn new(problem: &'a Problem, simulator: Option<Simulator<'a>>, monitor: &'a dyn Monitor) -> Self {
-        Self { monitor, cloud: problem.cloud.as_ref(), simulator, known: HashMap::new(), plot_samples: Vec::new() }
+        Self { monitor, cloud: problem.cloud(), simulator, known: HashMap::new(), plot_samples: Vec::new() }
     }
 
     /// A source for another thread, with its own copy of the simulator.

@@ -10,8 +10,11 @@ use std::process::{Command, Output};
 
 pub struct Desk(tempfile::TempDir);
 
+/// A bundled problem, or else a file in `fixtures`.
 pub fn fixture(name: &str) -> String {
-    format!("{}/../fixtures/{name}", env!("CARGO_MANIFEST_DIR"))
+    let [bundled, other] =
+        ["problems", "../fixtures"].map(|folder| format!("{}/{folder}/{name}", env!("CARGO_MANIFEST_DIR")));
+    if name.ends_with(".toml") && std::path::Path::new(&bundled).exists() { bundled } else { other }
 }
 
 pub fn reference(name: &str) -> Value {

@@ -25,7 +25,7 @@ impl<'a> Flow<'a> {
     /// `None` for a potential, whose contours say more.
     pub fn new(problem: &'a Problem) -> Option<Self> {
         if let Some(measured) =
-            problem.measured.as_ref().filter(|measured| measured.fit.summary().dimension == problem.names.len())
+            problem.measured().filter(|measured| measured.fit.summary().dimension == problem.names.len())
         {
             return Some(Self { problem, field: Source::Data(&measured.fit) });
         }

@@ -179,7 +179,7 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     let mut sides = SIDES;
     if let Some(flow) = &flow {
         let frame = |variable, scale: Scale| {
-            if problem.measured.is_some() { scale.values } else { framed(problem, findings, variable, scale) }
+            if problem.measured().is_some() { scale.values } else { framed(problem, findings, variable, scale) }
         };
         x.values = frame(0, x);
         y.values = if n == 2 {
@@ -225,7 +225,7 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     let (portrait, mut key) =
         flow.as_ref().map(|flow| phase_portrait(flow, &findings.variables, [x, y])).unwrap_or_default();
     inside += &portrait;
-    if let Some(flow) = flow.as_ref().filter(|_| problem.measured.is_some()) {
+    if let Some(flow) = flow.as_ref().filter(|_| problem.measured().is_some()) {
         inside += &portrait::veil(flow, [x, y], n);
         key.push((format!(r#"<path d="M-12-6h20v12h-20Z" {}/>"#, portrait::VEIL), "not trusted".into()));
         let hints =

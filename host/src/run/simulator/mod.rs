@@ -57,7 +57,7 @@ fn compare_functions(
             return refusal(format!("args[{i}] was {}, and is {}", excerpt(old), excerpt(new)));
         }
     }
-    match recheck(entries, problem.names.len(), problem.molecule.as_ref(), |question| responder.answer(question))? {
+    match recheck(entries, problem.names.len(), problem.molecule(), |question| responder.answer(question))? {
         Verdict::Same => {}
         Verdict::Slight => {
             say("warning: a fresh call differs from the journal in its last digits; the journal's answers are used")
@@ -79,13 +79,13 @@ impl<'a> Simulator<'a> {
                 .ok_or_else(|| Failure::at("--timeout", "must be a positive number of seconds"))
         });
         let timeout = timeout.transpose()?;
-        if job.ipi.is_some() && problem.molecule.is_none() {
+        if job.ipi.is_some() && problem.molecule().is_none() {
             return Err(Failure::at("--ipi", "needs atoms: an input that ends in .xyz or .extxyz"));
         }
         if !job.is_simulated() {
             return if job.resume { Err(Failure::at("--resume", "needs the simulator after `--`")) } else { Ok(None) };
         }
-        let atoms = problem.molecule.as_ref().map(|molecule| &molecule.atoms);
+        let atoms = problem.molecule().map(|molecule| &molecule.atoms);
         let mut header = Header::new(job.mode.name(), &problem.names, problem.identity(job));
         let is_turned = job.ipi.is_some() && atoms.is_some_and(|atoms| cell::Frame::new(atoms).is_turned());
         if is_turned {
