@@ -16,16 +16,16 @@ use crate::trace::implicit;
 const GAMMA: f64 = 1.0 + core::f64::consts::FRAC_1_SQRT_2;
 /// The orbit only has to stay in its basin, and the estimate is that of Euler's step.
 const TOLERANCE: f64 = 0.1;
-/// No variable is resolved below this share of how far it has moved, or of its size if it has not.
+/// No variable is resolved below this fraction of how far it has moved, or of its size if it has not.
 const FLOOR: f64 = 1e-6;
-/// The first step takes this share of the fastest time scale.
+/// The first step takes this fraction of the fastest time scale.
 const FIRST_TIME: f64 = 0.01;
-/// The factor of the time step lies within these, and aims at this share of the tolerance.
+/// The factor of the time step lies within these, and aims at this fraction of the tolerance.
 const GROWTH: [f64; 2] = [0.2, 5.0];
 const AIM: f64 = 0.7;
 /// A Jacobian serves for this many steps, unless one fails.
 const OLDEST: u32 = 8;
-/// The flow rests once this many steps in a row have shrunk below this share of each variable's measure, while the time
+/// The flow rests once this many steps in a row have shrunk below this fraction of each variable's measure, while the time
 /// step grew freely.
 const RESTING_STEPS: u32 = 2;
 const RESTING: f64 = 1e-3;
@@ -176,11 +176,11 @@ impl Integrator<'_, '_> {
     }
 
     fn ask_columns(&mut self) -> Stride {
-        let share = Traits::spacing(self.coordinates.traits.precision);
+        let fraction = Traits::spacing(self.coordinates.traits.precision);
         for j in 0..self.point.len() {
             let ([low, high], x) = (self.walls(j), self.point[j]);
-            let size = self.measure(j).max(share * x.abs());
-            let spacing = share * if size > 0.0 { size } else { FLOOR * self.length };
+            let size = self.measure(j).max(fraction * x.abs());
+            let spacing = fraction * if size > 0.0 { size } else { FLOOR * self.length };
             let probe = self.batch.buffer.point_mut(j);
             probe.copy_from_slice(self.point);
             probe[j] += if high - x >= spacing.min(x - low) { spacing } else { -spacing };

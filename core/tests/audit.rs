@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::systems::Dice;
+use common::systems::Generator;
 use common::{Heap, search};
 use staycourse_core::{Doubt, Ending, Event, Field, Kind, Manifold, Settings, Sizes, Start, System};
 
@@ -33,13 +33,16 @@ fn solve<const N: usize>(start: &Start, mut field: impl FnMut([f64; N]) -> [f64;
 }
 
 impl Solved {
-    /// Requires this zero within the errors, and the errors within this share of each coordinate.
+    /// Requires this zero within the errors, and the errors within this fraction of each coordinate.
     #[track_caller]
-    fn assert_at(&self, expected: &[f64], share: f64, kind: Kind) {
+    fn assert_at(&self, expected: &[f64], fraction: f64, kind: Kind) {
         assert_eq!(self.ending, Ending::Found, "{:?}", self.doubts);
         let found = self.search.equilibrium().unwrap();
         for ((x, error), true_x) in found.point().iter().zip(found.errors()).zip(expected) {
-            assert!((x - true_x).abs() <= error && error <= share * true_x.abs(), "{x:e} ± {error:e} for {true_x:e}");
+            assert!(
+                (x - true_x).abs() <= error && error <= fraction * true_x.abs(),
+                "{x:e} ± {error:e} for {true_x:e}"
+            );
         }
         assert_eq!(found.kind(), kind);
     }
@@ -53,17 +56,17 @@ fn cascade([x, y]: [f64; 2]) -> [f64; 2] {
 #[test]
 fn errors_follow_from_the_measured_precision() {
     for seed in 0..10 {
-        let mut dice = Dice(seed);
+        let mut generator = Generator(seed);
         let start = [2.5 + 0.1 * seed as f64, 3.0];
         let start = Start::at(&start);
         let runs = [
             (solve(&start, cascade), 0.0..=0.0, 1e-9),
             (solve(&start, |x| cascade(x).map(|rate| (rate * 1e6).round() / 1e6)), 1e-7..=1e-6, 1e-5),
             (solve(&start, |x| cascade(x.map(|x| f64::from(x as f32)))), 3e-8..=3e-6, 1e-5),
-            (solve(&start, |x| cascade(x).map(|rate| rate + 1e-6 * dice.normal())), 3e-7..=3e-6, 1e-4),
+            (solve(&start, |x| cascade(x).map(|rate| rate + 1e-6 * generator.normal())), 3e-7..=3e-6, 1e-4),
         ];
-        for (solved, noise, share) in runs {
-            solved.assert_at(&[2.0, 4.0], share, Kind::Sink);
+        for (solved, noise, fraction) in runs {
+            solved.assert_at(&[2.0, 4.0], fraction, Kind::Sink);
             let measured = solved.search.noise().map_or(0.0, |[_, vectors]| vectors);
             assert!(noise.contains(&measured), "{measured:e} {noise:?}");
             let found = solved.search.equilibrium().unwrap();

@@ -4,7 +4,7 @@
 
 mod common;
 
-use common::systems::Dice;
+use common::systems::Generator;
 use common::{distance, settings};
 use staycourse_core::{
     Cloud, CloudSpace, Event, Explorer, Field, Learner, Manifold, Search, Settings, Sizes, Start, System,
@@ -26,12 +26,12 @@ fn lifted(place: [f64; 2]) -> [f64; 3] {
 }
 
 impl Polynomial {
-    fn new(dice: &mut Dice) -> Self {
-        let (count, mut roots) = (2 + (4.0 * dice.uniform()) as usize, Vec::<([f64; 2], f64)>::new());
+    fn new(generator: &mut Generator) -> Self {
+        let (count, mut roots) = (2 + (4.0 * generator.uniform()) as usize, Vec::<([f64; 2], f64)>::new());
         while roots.len() < count {
-            let root = [(); 2].map(|()| 4.6 * dice.uniform() - 2.3);
+            let root = [(); 2].map(|()| 4.6 * generator.uniform() - 2.3);
             if roots.iter().all(|(other, _)| distance(other, &root) > 0.5) {
-                roots.push((root, if dice.uniform() < 0.75 { 1.0 } else { -1.0 }));
+                roots.push((root, if generator.uniform() < 0.75 { 1.0 } else { -1.0 }));
             }
         }
         Self(roots)
@@ -86,18 +86,21 @@ fn explore(
     )
 }
 
-fn run(family: &str, polynomial: &Polynomial, dice: &mut Dice) -> Explored {
+fn run(family: &str, polynomial: &Polynomial, generator: &mut Generator) -> Explored {
     let n = if family.contains("plane") { 2 } else { 3 };
     let point =
-        lifted([(); 2].map(|()| (2.0 * dice.uniform() - 1.0) * if family.contains("far") { 500.0 } else { 2.5 }));
+        lifted([(); 2].map(|()| (2.0 * generator.uniform() - 1.0) * if family.contains("far") { 500.0 } else { 2.5 }));
     let start = if family.contains("far") { Start::at(&point[..n]) } else { Start::at(&point[..n]).within(&BOX[..n]) };
     let (field, level) = (
         |p: &[f64], out: &mut [f64]| polynomial.field(p, out),
         |p: &[f64], out: &mut [f64]| out[0] = p[2] - height([p[0], p[1]])[0],
     );
     let manifold = if n == 2 { Manifold::Flat } else { Manifold::LevelSet(&level) };
-    let (exact, learned, mut settings) =
-        (Sizes::new(n, 2, 0), Sizes::new(n, 2, 176), settings(|settings| settings.seed = dice.uniform().to_bits()));
+    let (exact, learned, mut settings) = (
+        Sizes::new(n, 2, 0),
+        Sizes::new(n, 2, 176),
+        settings(|settings| settings.seed = generator.uniform().to_bits()),
+    );
     if family.contains("formulas") {
         explore(exact, &System::new(manifold, Field::Components(&field)), &settings, &[start], |_, _| {})
     } else if family.contains("simulator") {
@@ -113,9 +116,10 @@ fn run(family: &str, polynomial: &Polynomial, dice: &mut Dice) -> Explored {
     } else if family.contains("sampler") {
         explore(learned, &System::SAMPLED, &settings, &[start], |_, search| {
             let Some(request) = search.request() else { return };
-            let (center, mut dice) = (lifted([request.center[0], request.center[1]]), Dice(request.seed.into()));
+            let (center, mut generator) =
+                (lifted([request.center[0], request.center[1]]), Generator(request.seed.into()));
             let near = std::iter::repeat_with(|| {
-                lifted([0, 1].map(|j| center[j] + request.radius * (2.0 * dice.uniform() - 1.0)))
+                lifted([0, 1].map(|j| center[j] + request.radius * (2.0 * generator.uniform() - 1.0)))
             });
             let points: Vec<f64> =
                 near.filter(|point| distance(point, &center) <= request.radius).take(request.count).flatten().collect();
@@ -123,7 +127,7 @@ fn run(family: &str, polynomial: &Polynomial, dice: &mut Dice) -> Explored {
         })
     } else {
         let points: Vec<f64> =
-            (0..2000).flat_map(|_| lifted([(); 2].map(|()| HALF_SIDE * (2.0 * dice.uniform() - 1.0)))).collect();
+            (0..2000).flat_map(|_| lifted([(); 2].map(|()| HALF_SIDE * (2.0 * generator.uniform() - 1.0)))).collect();
         explore_cloud(&points, &polynomial.vectors(&points, 3), settings)
     }
 }
@@ -154,9 +158,9 @@ fn campaign(family: &str) {
     let (mut found, mut honest, mut total, mut costs) = (0, 0, 0, Vec::new());
     let count = std::env::var("COUNT").ok().map(|count| count.parse().unwrap());
     for seed in 0..count.unwrap_or(8) {
-        let mut dice = Dice(seed);
-        let (polynomial, mut met) = (Polynomial::new(&mut dice), Vec::new());
-        let (finds, cost) = run(family, &polynomial, &mut dice);
+        let mut generator = Generator(seed);
+        let (polynomial, mut met) = (Polynomial::new(&mut generator), Vec::new());
+        let (finds, cost) = run(family, &polynomial, &mut generator);
         for (point, error, unstable) in finds {
             let gap = |(root, _): &([f64; 2], f64)| distance(&lifted(*root)[..point.len()], &point);
             let root = polynomial
@@ -209,10 +213,10 @@ fn in_a_cloud() {
 
 #[test]
 fn extinct_states_are_found_to_many_digits_through_a_simulator() {
-    let mut dice = Dice(9);
+    let mut generator = Generator(9);
     for _ in 0..60 {
-        let [r, s, a, b, c, d] = [(); 6].map(|()| 0.5 + 1.5 * dice.uniform());
-        let point = [(); 2].map(|()| 5.0 * dice.uniform());
+        let [r, s, a, b, c, d] = [(); 6].map(|()| 0.5 + 1.5 * generator.uniform());
+        let point = [(); 2].map(|()| 5.0 * generator.uniform());
         let (start, settings) =
             (Start::at(&point).within(&[[0.0, 5.0]; 2]), settings(|settings| settings.max_evaluations = Some(200)));
         let (finds, _) = explore(

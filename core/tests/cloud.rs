@@ -2,14 +2,14 @@
 
 mod common;
 
-use common::systems::{Dice, dot};
+use common::systems::{Generator, dot};
 use staycourse_core::{Cloud, CloudSpace, Ending, Error, Kind, Settings, Sizes, Start, System};
 
 /// Points of the unit sphere, and the force of the potential xyz at them.
 fn sphere(count: usize) -> [Vec<f64>; 2] {
-    let (mut dice, mut points, mut vectors) = (Dice(3), Vec::new(), Vec::new());
+    let (mut generator, mut points, mut vectors) = (Generator(3), Vec::new(), Vec::new());
     for _ in 0..count {
-        let p = [(); 3].map(|()| dice.normal());
+        let p = [(); 3].map(|()| generator.normal());
         let p @ [x, y, z] = p.map(|entry| entry / dot(&p, &p).sqrt());
         points.extend(p);
         vectors.extend([y * z, x * z, x * y].iter().zip(p).map(|(slope, entry)| 3.0 * x * y * z * entry - slope));
@@ -54,9 +54,9 @@ fn a_cloud_answers_a_search_up_to_a_saddle() {
 
 #[test]
 fn the_stated_space_is_enough_for_a_cloud_of_any_size() {
-    let mut dice = Dice(1);
+    let mut generator = Generator(1);
     for (n, count) in [(1, 5), (1, 5000), (2, 8), (3, 30), (9, 60), (40, 47), (4, 700)] {
-        let points: Vec<f64> = (0..n * count).map(|_| dice.normal()).collect();
+        let points: Vec<f64> = (0..n * count).map(|_| generator.normal()).collect();
         let cloud = Cloud::new(n, &points, Some(&points)).unwrap();
         let [numbers, indices] = cloud.space_lens(0);
         let (mut numbers, mut indices) = (vec![f64::NAN; numbers], vec![usize::MAX; indices]);

@@ -136,8 +136,8 @@ proptest! {
 
     #[test]
     fn wild_answers_end_the_search_with_finite_results(values in prop::collection::vec(nasty(), 1..4), rarity in 1_u32..400, count in 0_usize..200, mode in 0..3, seed in 0_u64..1000) {
-        let (mut dice, mut requests) = (Dice(seed), 0);
-        let mut spoil = |numbers: &mut [f64]| numbers.iter_mut().zip(values.iter().cycle()).filter(|_| dice.uniform() * f64::from(rarity) < 1.0).for_each(|(x, value)| *x = *value);
+        let (mut generator, mut requests) = (Generator(seed), 0);
+        let mut spoil = |numbers: &mut [f64]| numbers.iter_mut().zip(values.iter().cycle()).filter(|_| generator.uniform() * f64::from(rarity) < 1.0).for_each(|(x, value)| *x = *value);
         let system = if mode == 0 { System::SAMPLED } else { System::new(Manifold::LevelSet(&unit_sphere), Field::Asked) };
         let settings = settings(|settings| (settings.learner, settings.max_evaluations) = (if mode == 2 { Learner::Exact } else { Learner::DiffusionMaps }, Some(1500)));
         let traced = common::trace_with(Sizes::new(3, 2, 64), &system, &settings, &Start::at(&SPHERE_SINK), |search| {

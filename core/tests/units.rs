@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::systems::Dice;
+use common::systems::Generator;
 use common::{Heap, search};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -132,10 +132,10 @@ fn a_far_start_leaves_no_trace_in_what_is_reported() {
         let (a, b) = (p[0] * p[0] - 1.0, p[1] * p[1] - 1.0);
         [0.6 * a - 0.8 * b, 0.8 * a + 0.6 * b, p[2]]
     };
-    let (system, mut dice, mut reports) = (System::new(Manifold::Flat, Field::Asked), Dice(3), 0);
+    let (system, mut generator, mut reports) = (System::new(Manifold::Flat, Field::Asked), Generator(3), 0);
     for _ in 0..40 {
-        let far = libm::exp10(2.0 + 3.0 * dice.uniform());
-        let point: [f64; N] = std::array::from_fn(|_| far * (2.0 * dice.uniform() - 1.0));
+        let far = libm::exp10(2.0 + 3.0 * generator.uniform());
+        let point: [f64; N] = std::array::from_fn(|_| far * (2.0 * generator.uniform() - 1.0));
         let (sizes, starts) = (Sizes::new(N, N, 0), [Start::at(&point)]);
         let (mut storage, mut search) = (vec![0.0; 8 * sizes.equilibrium_len()], search(sizes));
         let mut explorer = Explorer::<8, 64>::new(&mut storage, sizes, &Settings::new(), &starts).unwrap();

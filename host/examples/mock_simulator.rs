@@ -17,7 +17,12 @@ fn answer(request: &Value) -> Value {
         let center: Vec<f64> = serde_json::from_value(request["center"].clone()).unwrap();
         let (mut points, seed) =
             (vec![0.0; 3 * request["count"].as_u64().unwrap() as usize], request["seed"].as_u64().unwrap());
-        systems::sample_sphere(&center, request["radius"].as_f64().unwrap(), &mut systems::Dice(seed), &mut points);
+        systems::sample_sphere(
+            &center,
+            request["radius"].as_f64().unwrap(),
+            &mut systems::Generator(seed),
+            &mut points,
+        );
         points
     };
     let mut vectors = points.clone();

@@ -65,9 +65,9 @@ pub fn reject(vector: &mut [f64], basis: &[f64]) {
     accumulate(vector, basis, &along);
 }
 
-pub struct Dice(ChaCha8Rng);
+pub struct Generator(ChaCha8Rng);
 
-impl Dice {
+impl Generator {
     pub fn new(seed: u64) -> Self {
         Self(ChaCha8Rng::seed_from_u64(seed))
     }

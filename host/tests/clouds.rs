@@ -3,7 +3,7 @@
 mod common;
 
 use approx::assert_relative_eq;
-use common::systems::{Dice, dot, xyz_force};
+use common::systems::{Generator, dot, xyz_force};
 use common::*;
 use libm::{cos, sin};
 use serde_json::Value;
@@ -19,8 +19,8 @@ fn xyz_row(point: [f64; 3]) -> Vec<f64> {
 }
 
 fn sphere(count: usize) -> Vec<Vec<f64>> {
-    let mut dice = Dice(1);
-    (0..count).map(|_| xyz_row([(); 3].map(|()| dice.normal()))).collect()
+    let mut generator = Generator(1);
+    (0..count).map(|_| xyz_row([(); 3].map(|()| generator.normal()))).collect()
 }
 
 fn solve(command: &str, rows: impl IntoIterator<Item = Vec<f64>>, options: &str) -> Value {
@@ -32,8 +32,8 @@ fn double_well([x, y]: [f64; 2]) -> Vec<f64> {
 }
 
 fn rectangle(count: usize, height: f64) -> Vec<Vec<f64>> {
-    let mut dice = Dice(2);
-    (0..count).map(|_| double_well([4.0 * dice.uniform() - 2.0, height * (dice.uniform() - 0.5)])).collect()
+    let mut generator = Generator(2);
+    (0..count).map(|_| double_well([4.0 * generator.uniform() - 2.0, height * (generator.uniform() - 0.5)])).collect()
 }
 
 #[test]
@@ -54,10 +54,10 @@ fn a_zero_on_the_rim_of_a_dense_spot_is_found() {
 #[test]
 fn noise_is_measured_and_the_error_grows_to_match() {
     let errors = [1e-4, 1e-2].map(|noise| {
-        let mut dice = Dice(3);
+        let mut generator = Generator(3);
         let result = solve(
             "trace",
-            sphere(10_000).into_iter().map(|row| row.iter().map(|x| x + noise * dice.normal()).collect()),
+            sphere(10_000).into_iter().map(|row| row.iter().map(|x| x + noise * generator.normal()).collect()),
             TO_SADDLE,
         );
         assert_finds(&result, &[[1.0, 0.0, 0.0]], 2.0 * noise);
@@ -69,8 +69,8 @@ fn noise_is_measured_and_the_error_grows_to_match() {
 
 #[test]
 fn pure_noise_gives_no_equilibrium() {
-    let mut dice = Dice(4);
-    let rows = rectangle(2000, 2.0).into_iter().map(|row| vec![row[0], row[1], dice.normal(), dice.normal()]);
+    let mut generator = Generator(4);
+    let rows = rectangle(2000, 2.0).into_iter().map(|row| vec![row[0], row[1], generator.normal(), generator.normal()]);
     assert_finds(&solve("trace", rows, "--start 0,0"), &[[0.0; 2]; 0], 0.0);
 }
 
@@ -108,11 +108,11 @@ fn hundreds_of_coordinates_hold_a_surface() {
 
 #[test]
 fn the_path_keeps_to_its_sheet_of_a_tight_swiss_roll() {
-    let (pitch, mut dice) = (0.15 / (2.0 * PI), Dice(5));
+    let (pitch, mut generator) = (0.15 / (2.0 * PI), Generator(5));
     let point = |t: f64, y: f64| vec![(1.0 + pitch * t) * cos(t), y, (1.0 + pitch * t) * sin(t)];
     let along =
         |t: f64| [pitch * cos(t) - (1.0 + pitch * t) * sin(t), 0.0, pitch * sin(t) + (1.0 + pitch * t) * cos(t)];
-    let rows = (0..20_000).map(|_| (6.0 * PI * dice.uniform(), 2.0 * dice.uniform() - 1.0));
+    let rows = (0..20_000).map(|_| (6.0 * PI * generator.uniform(), 2.0 * generator.uniform() - 1.0));
     let rows =
         rows.map(|(t, y)| [point(t, y), vec![along(t)[0] * sin(0.8 * t), -y, along(t)[2] * sin(0.8 * t)]].concat());
     let options = format!(
@@ -154,9 +154,9 @@ fn explore_needs_no_start_and_visits_each_piece() {
 
 #[test]
 fn long_trajectories_give_vectors() {
-    let (mut dice, mut rows) = (Dice(6), Vec::new());
+    let (mut generator, mut rows) = (Generator(6), Vec::new());
     for _ in 0..150 {
-        let (x, y) = (4.0 * dice.uniform() - 2.0, 2.0 * dice.uniform() - 1.0);
+        let (x, y) = (4.0 * generator.uniform() - 2.0, 2.0 * generator.uniform() - 1.0);
         // The exact flow of the double well.
         let at = |t: f64| vec![t, x / (x * x + (1.0 - x * x) * libm::exp(-2.0 * t)).sqrt(), y * libm::exp(-t)];
         rows.extend((0..100).map(|step| at(0.02 * f64::from(step))));
@@ -177,9 +177,9 @@ fn formulas_may_give_the_field_on_a_cloud_of_points() {
 
 #[test]
 fn diffusion_coordinates_unroll_the_swiss_roll() {
-    let mut dice = Dice(7);
+    let mut generator = Generator(7);
     let own: Vec<[f64; 2]> =
-        (0..1200).map(|_| [PI * (2.25 + 18.0 * dice.uniform()).sqrt(), 21.0 * dice.uniform()]).collect();
+        (0..1200).map(|_| [PI * (2.25 + 18.0 * generator.uniform()).sqrt(), 21.0 * generator.uniform()]).collect();
     let rows = own.iter().map(|&[t, y]| vec![t * cos(t), y, t * sin(t)]);
     let text = String::from_utf8(
         Desk::new().write("roll.csv", csv("x,y,z", rows)).run("coordinates roll.csv --bandwidth 1.4").stdout,

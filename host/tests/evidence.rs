@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::systems::Dice;
+use common::systems::Generator;
 use common::*;
 use libm::{cos, exp, log, sin};
 use serde_json::Value;
@@ -25,9 +25,9 @@ fn grid<const N: usize>(header: &str, mut values: impl FnMut([f64; 2], usize) ->
 }
 
 /// Noise of variance 1 at each node, from square windows that are `width` spacings wide.
-fn windowed(dice: &mut Dice, width: usize) -> Vec<f64> {
+fn windowed(generator: &mut Generator, width: usize) -> Vec<f64> {
     let side = SIDE + width;
-    let white: Vec<f64> = (0..side * side).map(|_| dice.normal()).collect();
+    let white: Vec<f64> = (0..side * side).map(|_| generator.normal()).collect();
     let window =
         |node: usize| (0..width * width).map(move |i| (node / SIDE + i / width) * side + node % SIDE + i % width);
     (0..SIDE * SIDE).map(|node| window(node).map(|i| white[i]).sum::<f64>() / width as f64).collect()
@@ -47,9 +47,9 @@ fn kinds(result: &Value, places: &[usize]) -> Vec<String> {
 
 #[test]
 fn overlapping_windows_make_no_zero_in_still_water() {
-    let mut dice = Dice(1);
+    let mut generator = Generator(1);
     for width in [2, 3, 4] {
-        let [u, v] = [(); 2].map(|()| windowed(&mut dice, width));
+        let [u, v] = [(); 2].map(|()| windowed(&mut generator, width));
         let jet = grid("x,y,u,v", |[_, y], node| [exp(-5.0 * y * y) + 0.02 * u[node], 0.02 * v[node]]);
         let (result, _) = explore(&jet, "");
         let sharing = result["data"]["shared_rows"].as_f64().unwrap() / (width * width) as f64;
@@ -59,8 +59,8 @@ fn overlapping_windows_make_no_zero_in_still_water() {
 
 #[test]
 fn errors_cover_shared_noise_whether_it_is_measured_or_declared() {
-    let mut dice = Dice(2);
-    let noise = [(); 2].map(|()| windowed(&mut dice, 4));
+    let mut generator = Generator(2);
+    let noise = [(); 2].map(|()| windowed(&mut generator, 4));
     let text = grid("x,y,u,v", |point, node| [0, 1].map(|a| beam(point)[a] + 0.04 * noise[a][node]));
     assert_finds(&explore(&text, "").0, &WELLS, 0.1);
     let (declared, _) = explore(&text, "--set data.overlap=0.75");
@@ -88,10 +88,10 @@ fn three_lines_of_a_grid_do_not_pass_for_a_parabola() {
 
 #[test]
 fn the_ripples_of_a_histogram_are_not_basins() {
-    let mut dice = Dice(3);
+    let mut generator = Generator(3);
     let text = grid("x,y,energy", |[x, y], _| {
         let expected = 300.0 * exp(-3.0 * (x * x - 1.0) * (x * x - 1.0) - 4.0 * y * y);
-        let count = libm::round(expected + expected.sqrt() * dice.normal());
+        let count = libm::round(expected + expected.sqrt() * generator.normal());
         [if count > 0.0 { -log(count) } else { f64::NAN }]
     });
     let (result, _) = explore(&text, "");
@@ -105,10 +105,10 @@ fn the_ripples_of_a_histogram_are_not_basins() {
 
 #[test]
 fn the_ripples_of_a_kernel_estimate_are_not_basins() {
-    let (mut dice, place) = (Dice(8), |bin: usize| 0.02 * bin as f64 - 1.49);
+    let (mut generator, place) = (Generator(8), |bin: usize| 0.02 * bin as f64 - 1.49);
     for _ in 0..6 {
         let expected = (0..150).map(place).map(|x| 400.0 * exp(-3.0 * (x * x - 1.0) * (x * x - 1.0)));
-        let counts: Vec<f64> = expected.map(|mean| (mean + mean.sqrt() * dice.normal()).max(0.1)).collect();
+        let counts: Vec<f64> = expected.map(|mean| (mean + mean.sqrt() * generator.normal()).max(0.1)).collect();
         let smoothed = counts.windows(5).map(|near| near[0] + 4.0 * (near[1] + near[3]) + 6.0 * near[2] + near[4]);
         let rows = smoothed.enumerate().map(|(bin, count)| vec![place(bin + 2), -log(count)]);
         assert_finds(&explore(&csv("x,free_energy", rows), "").0, &[[-1.0], [0.0], [1.0]], 0.25);
@@ -117,8 +117,8 @@ fn the_ripples_of_a_kernel_estimate_are_not_basins() {
 
 #[test]
 fn shared_noise_is_found_on_a_turned_grid() {
-    let mut dice = Dice(9);
-    let noise = [(); 2].map(|()| windowed(&mut dice, 3));
+    let mut generator = Generator(9);
+    let noise = [(); 2].map(|()| windowed(&mut generator, 3));
     let row = |node: usize| {
         let [i, j] = [node % SIDE, node / SIDE].map(|line| 0.08 * line as f64 - 1.7);
         let point = [0.96 * i - 0.28 * j, 0.28 * i + 0.96 * j];
@@ -155,9 +155,9 @@ fn the_persistence_of_a_well_is_its_barrier() {
 
 #[test]
 fn independent_noise_is_not_taken_for_shared() {
-    let mut dice = Dice(7);
+    let mut generator = Generator(7);
     for wave in [1.0, 2.0, 3.0, 4.0] {
-        let cells = |[x, y]: [f64; 2], _| [sin(wave * x), sin(wave * y)].map(|part| part + 0.02 * dice.normal());
+        let cells = |[x, y]: [f64; 2], _| [sin(wave * x), sin(wave * y)].map(|part| part + 0.02 * generator.normal());
         assert_eq!(explore(&grid("x,y,u,v", cells), "").0["data"]["shared_rows"], Value::Null, "{wave}");
     }
 }
@@ -165,11 +165,11 @@ fn independent_noise_is_not_taken_for_shared() {
 #[test]
 fn a_terrain_with_creases_gives_its_pits_and_passes() {
     // Waves of every length down to the spacing, too faint to move a point of the longest by much.
-    let mut dice = Dice(4);
+    let mut generator = Generator(4);
     let waves: Vec<[f64; 4]> = (0..1000)
         .map(|_| {
-            let (number, angle) = (5.0 * exp(2.0 * dice.uniform()), 2.0 * PI * dice.uniform());
-            [0.002 / number, number * cos(angle), number * sin(angle), 2.0 * PI * dice.uniform()]
+            let (number, angle) = (5.0 * exp(2.0 * generator.uniform()), 2.0 * PI * generator.uniform());
+            [0.002 / number, number * cos(angle), number * sin(angle), 2.0 * PI * generator.uniform()]
         })
         .collect();
     let text = grid("x,y,elevation", |[x, y], _| {
@@ -184,28 +184,29 @@ fn a_terrain_with_creases_gives_its_pits_and_passes() {
 
 #[test]
 fn noise_and_spikes_on_a_slope_make_no_peak() {
-    let mut dice = Dice(5);
-    let spiked = grid("x,y,energy", |[x, _], _| [x + 0.02 * dice.normal() + 3.0 * f64::from(dice.uniform() < 0.01)]);
-    let noise = windowed(&mut dice, 3);
+    let mut generator = Generator(5);
+    let spiked =
+        grid("x,y,energy", |[x, _], _| [x + 0.02 * generator.normal() + 3.0 * f64::from(generator.uniform() < 0.01)]);
+    let noise = windowed(&mut generator, 3);
     for text in [spiked, grid("x,y,energy", |_, node| [noise[node]])] {
         assert_eq!(items(&explore(&text, "").0["equilibria"]).len(), 0);
     }
 }
 
-fn scattered(mut values: impl FnMut([f64; 2], &mut Dice) -> [f64; 3]) -> String {
-    let mut dice = Dice(6);
+fn scattered(mut values: impl FnMut([f64; 2], &mut Generator) -> [f64; 3]) -> String {
+    let mut generator = Generator(6);
     let row = |_| {
-        let point = [(); 2].map(|()| 3.2 * dice.uniform() - 1.6);
-        [&point[..], &values(point, &mut dice)].concat()
+        let point = [(); 2].map(|()| 3.2 * generator.uniform() - 1.6);
+        [&point[..], &values(point, &mut generator)].concat()
     };
     csv("x,y,u,v,energy", (0..2500).map(row))
 }
 
 #[test]
 fn a_ring_of_zeros_holds_no_isolated_one() {
-    let ring = scattered(|[x, y], dice| {
+    let ring = scattered(|[x, y], generator| {
         let gap = 1.0 - x * x - y * y;
-        [x * gap + 0.02 * dice.normal(), y * gap + 0.02 * dice.normal(), 0.25 * gap * gap]
+        [x * gap + 0.02 * generator.normal(), y * gap + 0.02 * generator.normal(), 0.25 * gap * gap]
     });
     assert_finds(&explore(&ring, "").0, &[[0.0, 0.0]], 0.02);
 }

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::systems::Dice;
+use common::systems::Generator;
 use common::*;
 use serde_json::Value;
 
@@ -64,9 +64,9 @@ fn blocks(places: &[[f64; 2]], letters: &str) -> String {
 
 /// The steps of beads in a trap: the track, the frame and the place.
 fn trapped(tracks: usize, frames: usize) -> Vec<(usize, usize, [f64; 2])> {
-    let (mut dice, mut offsets) = (Dice(7), vec![[0.0; 2]; tracks]);
+    let (mut generator, mut offsets) = (Generator(7), vec![[0.0; 2]; tracks]);
     let step = |k: usize| {
-        offsets[k % tracks] = offsets[k % tracks].map(|offset| 0.9 * offset + dice.normal());
+        offsets[k % tracks] = offsets[k % tracks].map(|offset| 0.9 * offset + generator.normal());
         (k % tracks, k / tracks, [0, 1].map(|a| TRAP[a] + offsets[k % tracks][a]))
     };
     (0..tracks * frames).map(step).collect()
@@ -259,8 +259,8 @@ fn the_zones_of_the_last_state_are_read_together() {
 
 #[test]
 fn a_damaged_tecplot_file_is_refused_with_its_place() {
-    let mut dice = Dice(1);
-    let scattered: Vec<[f64; 2]> = (0..200).map(|_| [dice.normal(), dice.normal()]).collect();
+    let mut generator = Generator(1);
+    let scattered: Vec<[f64; 2]> = (0..200).map(|_| [generator.normal(), generator.normal()]).collect();
     for (zone, words) in [
         (format!("I=200\n{}", blocks(&scattered, "xyuv")), "DATAPACKING"),
         ("I=2 J=2 F=BLOCK\n1 2 3".into(), "need 16 values, but it has 3"),

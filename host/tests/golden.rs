@@ -2,26 +2,26 @@
 
 mod common;
 
-use common::systems::Dice;
+use common::systems::Generator;
 use common::*;
 
 /// Noisy measurements of two wells with a saddle between them, and a terrain that is rough down to its spacing.
 fn write_measurements(desk: &Desk) {
-    let mut dice = Dice(1);
+    let mut generator = Generator(1);
     let vectors = (0..600).map(|_| {
-        let [x, y] = [(); 2].map(|()| 3.4 * dice.uniform() - 1.7);
-        vec![x, y, x - x * x * x + 0.05 * dice.normal(), -1.5 * y + 0.05 * dice.normal()]
+        let [x, y] = [(); 2].map(|()| 3.4 * generator.uniform() - 1.7);
+        vec![x, y, x - x * x * x + 0.05 * generator.normal(), -1.5 * y + 0.05 * generator.normal()]
     });
     desk.write("vectors.csv", csv("x,y,u,v", vectors));
     let mut x = 1.0;
     let path = (0..20_000).map(|row| {
-        x += 0.02 * (x - x * x * x) + 0.1 * dice.normal();
+        x += 0.02 * (x - x * x * x) + 0.1 * generator.normal();
         vec![0.02 * f64::from(row), x]
     });
     desk.write("path.csv", csv("t,x", path));
     let nodes = || (0..40 * 40).map(|node| [node % 40, node / 40].map(|line| 0.08 * f64::from(line) - 1.56));
     let wells = |x: f64, y: f64| 0.25 * x * x * x * x - 0.5 * x * x + 0.75 * y * y;
-    let energies = nodes().map(|[x, y]| vec![x, y, wells(x, y) + 0.005 * dice.normal()]);
+    let energies = nodes().map(|[x, y]| vec![x, y, wells(x, y) + 0.005 * generator.normal()]);
     desk.write("energies.csv", csv("x,y,energy", energies));
     let terrain = nodes().map(|[x, y]| vec![x, y, libm::sin(4.0 * x).abs() + libm::sin(3.0 * y + x).abs()]);
     desk.write("terrain.csv", csv("x,y,height", terrain));

@@ -3,7 +3,7 @@
 mod common;
 
 use approx::assert_relative_eq;
-use common::systems::Dice;
+use common::systems::Generator;
 use common::*;
 use libm::{cos, sin};
 use serde_json::Value;
@@ -19,16 +19,16 @@ fn beam([x, y]: [f64; 2]) -> [f64; 2] {
     [y, x - x * x * x - 0.4 * y]
 }
 
-fn square(dice: &mut Dice) -> [f64; 2] {
-    [(); 2].map(|()| 3.4 * dice.uniform() - 1.7)
+fn square(generator: &mut Generator) -> [f64; 2] {
+    [(); 2].map(|()| 3.4 * generator.uniform() - 1.7)
 }
 
 fn scattered<const WIDTH: usize>(
     count: usize,
-    mut row: impl FnMut([f64; 2], &mut Dice) -> [f64; WIDTH],
+    mut row: impl FnMut([f64; 2], &mut Generator) -> [f64; WIDTH],
 ) -> Vec<Vec<f64>> {
-    let mut dice = Dice(1);
-    (0..count).map(|_| row(square(&mut dice), &mut dice).to_vec()).collect()
+    let mut generator = Generator(1);
+    (0..count).map(|_| row(square(&mut generator), &mut generator).to_vec()).collect()
 }
 
 /// Rows of time, track and state, frame by frame, by Heun's method.
@@ -39,12 +39,12 @@ fn paths<const N: usize>(
     frames: usize,
     noise: f64,
 ) -> Vec<Vec<f64>> {
-    let (mut dice, mut rows, h) = (Dice(2), Vec::new(), step / 4.0);
+    let (mut generator, mut rows, h) = (Generator(2), Vec::new(), step / 4.0);
     for frame in 0..frames {
         for (track, x) in states.iter_mut().enumerate() {
             rows.push([&[frame as f64 * step, track as f64][..], x].concat());
             for _ in 0..4 {
-                let (kick, first) = (x.map(|_| noise * h.sqrt() * dice.normal()), field(*x));
+                let (kick, first) = (x.map(|_| noise * h.sqrt() * generator.normal()), field(*x));
                 let second = field(std::array::from_fn(|a| x[a] + h * first[a] + kick[a]));
                 *x = std::array::from_fn(|a| x[a] + 0.5 * h * (first[a] + second[a]) + kick[a]);
             }
@@ -54,13 +54,13 @@ fn paths<const N: usize>(
 }
 
 fn starts(count: usize) -> Vec<[f64; 2]> {
-    let mut dice = Dice(3);
-    (0..count).map(|_| square(&mut dice)).collect()
+    let mut generator = Generator(3);
+    (0..count).map(|_| square(&mut generator)).collect()
 }
 
 fn blurred(mut rows: Vec<Vec<f64>>, noise: f64) -> Vec<Vec<f64>> {
-    let mut dice = Dice(4);
-    rows.iter_mut().flat_map(|row| &mut row[2..]).for_each(|x| *x += noise * dice.normal());
+    let mut generator = Generator(4);
+    rows.iter_mut().flat_map(|row| &mut row[2..]).for_each(|x| *x += noise * generator.normal());
     rows
 }
 
@@ -104,9 +104,9 @@ fn noise_in_the_readings_is_no_diffusion() {
 
 #[test]
 fn tracks_are_read_as_trackers_save_them() {
-    let mut dice = Dice(5);
+    let mut generator = Generator(5);
     let rows: Vec<Vec<f64>> =
-        paths(beam, starts(80), 0.05, 100, 0.0).into_iter().filter(|_| dice.uniform() > 0.15).collect();
+        paths(beam, starts(80), 0.05, 100, 0.0).into_iter().filter(|_| generator.uniform() > 0.15).collect();
     type Form = (&'static str, fn(&[f64]) -> String);
     let forms: [Form; 5] = [
         ("x,y,mass,t,particle", |row| commas(&[row[2], row[3], 900.0 + row[0], row[0], row[1]])),
@@ -124,8 +124,9 @@ fn tracks_are_read_as_trackers_save_them() {
 
 #[test]
 fn units_change_nothing() {
-    let plain =
-        scattered(1500, |p, dice| [p[0], p[1], beam(p)[0] + 0.01 * dice.normal(), beam(p)[1] + 0.01 * dice.normal()]);
+    let plain = scattered(1500, |p, generator| {
+        [p[0], p[1], beam(p)[0] + 0.01 * generator.normal(), beam(p)[1] + 0.01 * generator.normal()]
+    });
     let scaled = plain.iter().map(|row| vec![1e-9 * row[0], 300.0 + 4e3 * row[1], 1e-6 * row[2], 4e6 * row[3]]);
     let [plain, scaled] = [csv("x,y,u,v", plain.clone()), csv("x,y,u,v", scaled)].map(|text| explore(text, ""));
     let saddle = numbers(&assert_wells(&plain, 0.01)["point"]);
@@ -140,9 +141,9 @@ fn units_change_nothing() {
 
 #[test]
 fn a_curved_manifold_may_have_unlike_units() {
-    let (mut dice, units) = (Dice(6), [1e-6, 1.0, 1e3]);
+    let (mut generator, units) = (Generator(6), [1e-6, 1.0, 1e3]);
     let row = |_| {
-        let p = [(); 3].map(|()| dice.normal());
+        let p = [(); 3].map(|()| generator.normal());
         let p = p.map(|x| x / distance(&p, &[0.0; 3]));
         (0..6).map(|i| units[i % 3] * if i < 3 { p[i] } else { f64::from(i == 5) - p[2] * p[i - 3] }).collect()
     };
@@ -161,14 +162,16 @@ fn an_angle_wraps() {
 
 #[test]
 fn velocity_fields_are_read_as_their_programs_save_them() {
-    let mut dice = Dice(7);
+    let mut generator = Generator(7);
     // Each row has its vector, and whether the program knows it to be bad. One in twenty is wrong without a flag.
     let rows: Vec<([f64; 4], bool)> = (0..48 * 30)
         .map(|i| {
-            let (p, fate) = ([0.15 * f64::from(i % 48) - 0.7, 0.15 * f64::from(i / 48) - 2.2], dice.uniform());
+            let (p, fate) = ([0.15 * f64::from(i % 48) - 0.7, 0.15 * f64::from(i / 48) - 2.2], generator.uniform());
             let exact = [sin(p[0]) * cos(0.5 * p[1]), -2.0 * cos(p[0]) * sin(0.5 * p[1])];
             let [u, v] =
-                exact.map(|part| if fate < 0.15 { 6.0 * dice.uniform() - 2.0 } else { part + 0.02 * dice.normal() });
+                exact.map(
+                    |part| if fate < 0.15 { 6.0 * generator.uniform() - 2.0 } else { part + 0.02 * generator.normal() },
+                );
             ([p[0], p[1], u, v], fate < 0.1 || p[0] > 4.0)
         })
         .collect();
@@ -264,9 +267,9 @@ fn one_signal_needs_delays() {
 fn a_plane_is_found_among_many_noisy_columns() {
     let lift =
         |p: [f64; 2], i: usize| (p[0] * cos(TAU * i as f64 / 40.0) + p[1] * sin(TAU * i as f64 / 40.0)) / 20_f64.sqrt();
-    let rows = scattered::<80>(3000, |p, dice| {
+    let rows = scattered::<80>(3000, |p, generator| {
         std::array::from_fn(|i| {
-            if i < 40 { lift(p, i) + 0.03 * dice.normal() } else { lift(wells(p), i) + 0.2 * dice.normal() }
+            if i < 40 { lift(p, i) + 0.03 * generator.normal() } else { lift(wells(p), i) + 0.2 * generator.normal() }
         })
     });
     let result = explore(csv("", rows), "");
@@ -282,7 +285,10 @@ fn noise_and_random_walks_have_no_equilibrium() {
         .into_iter()
         .map(|row| vec![row[0], libm::remainder(row[2], 2.0).abs()]);
     let cases = [
-        (csv("x,y,u,v", scattered(2000, |[x, y], dice| [x, y, dice.normal(), dice.normal()])), "less noise"),
+        (
+            csv("x,y,u,v", scattered(2000, |[x, y], generator| [x, y, generator.normal(), generator.normal()])),
+            "less noise",
+        ),
         (csv("t,run,x,y", walk.clone()), "longer"),
         (csv("t,x", boxed), "longer"),
         (csv("x,y,energy", scattered(300, |[x, y], _| [x, y, 0.0])), "wider range"),

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::systems::Dice;
+use common::systems::Generator;
 use common::*;
 use serde_json::Value;
 
@@ -18,13 +18,13 @@ const SQUARE: &str = "stop.bounds = [[-2, 2], [-2, 2]]";
 
 #[test]
 fn random_lattices_in_any_units_are_proved_complete() {
-    let mut dice = Dice(5);
+    let mut generator = Generator(5);
     for _ in 0..12 {
         let ([p, q], units) = (
-            [(); 2].map(|()| 0.8 * dice.uniform() - 0.4),
-            [(); 2].map(|()| libm::exp10(libm::round(18.0 * dice.uniform() - 9.0))),
+            [(); 2].map(|()| 0.8 * generator.uniform() - 0.4),
+            [(); 2].map(|()| libm::exp10(libm::round(18.0 * generator.uniform() - 9.0))),
         );
-        let (first, gap) = (dice.uniform() - 0.5, libm::exp10(-6.0 * dice.uniform()) / 3.0);
+        let (first, gap) = (generator.uniform() - 0.5, libm::exp10(-6.0 * generator.uniform()) / 3.0);
         let define = format!("define.u = 'x/{0} + {p}*y/{1}'\ndefine.v = 'y/{1} + {q}*x/{0}'", units[0], units[1]);
         let [f, g] = [format!("(u - {first})*(u - {})", first + gap), "(v^3 - v/4)".to_owned()];
         let bounds = format!("stop.bounds = {:?}", units.map(|unit| [-2.0 * unit, 2.0 * unit]));

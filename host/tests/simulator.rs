@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::systems::{Dice, SPHERE_DIRECTION, SPHERE_SADDLE, SPHERE_SINK, sample_sphere};
+use common::systems::{Generator, SPHERE_DIRECTION, SPHERE_SADDLE, SPHERE_SINK, sample_sphere};
 use common::*;
 
 const KNOWN: &str = "--set variables=x,y,z --set manifold.constraints=x^2+y^2+z^2-1";
@@ -23,7 +23,7 @@ fn logged_evaluations(desk: &Desk, log: &str) -> u64 {
 #[test]
 fn every_evaluation_is_counted() {
     let mut points = vec![0.0; 3 * 3000];
-    sample_sphere(&SPHERE_SADDLE, 0.6, &mut Dice(1), &mut points);
+    sample_sphere(&SPHERE_SADDLE, 0.6, &mut Generator(1), &mut points);
     let (differences, learned) =
         (format!("{KNOWN} --set charts.derivatives=differences"), format!("{KNOWN} --set charts.learner=pca"));
     // A batch of 2,048 points is far more than a pipe holds.
@@ -111,7 +111,7 @@ fn a_resumed_run_asks_for_nothing_twice_even_after_a_torn_record() {
 }
 
 #[test]
-fn copies_of_a_simulator_give_the_same_bits_and_share_the_journal() {
+fn copies_of_a_simulator_give_the_same_bits_and_fraction_the_journal() {
     let (desk, run) = (desk(), format!("explore p.toml {KNOWN} --set stop.bounds=[[0.1,1],[0.1,1],[-0.7,0.7]]"));
     let alone = desk.solve(&format!("{run} -- MOCK alone"));
     assert_eq!(items(&alone["equilibria"]).len(), 5);

@@ -8,12 +8,12 @@ use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::geometry::EvaluationBudget;
 use crate::numerics::{FULL_PRECISION, LARGEST_DENSE, Pool, all_finite, difference, largest};
 
-/// The step of a forward difference on an exact function, as a share of the range. Its truncation error is about as
+/// The step of a forward difference on an exact function, as a fraction of the range. Its truncation error is about as
 /// large, and its rounding error far smaller.
 pub(super) const EXACT_SPACING: f64 = 1e-6;
-/// No step is longer than this share of the range.
-const WIDEST_SHARE: f64 = 0.3;
-/// The second point lies at this share of the step on the other side. Were the two even, an odd function would seem
+/// No step is longer than this fraction of the range.
+const WIDEST_FRACTION: f64 = 0.3;
+/// The second point lies at this fraction of the step on the other side. Were the two even, an odd function would seem
 /// straight over any step.
 pub(super) const BACK: f64 = 0.6;
 /// The second difference should be within these multiples of the noise.
@@ -27,7 +27,7 @@ impl Auditor<'_> {
     /// The first guess at a step, from the search's range and the precision found at the start.
     pub(super) fn first_spacing(&self, j: usize) -> f64 {
         let (range, precision) = (self.subject.range(j), self.subject.system.coordinates.traits.precision);
-        let spacing = libm::sqrt(precision).clamp(EXACT_SPACING, WIDEST_SHARE) * range;
+        let spacing = libm::sqrt(precision).clamp(EXACT_SPACING, WIDEST_FRACTION) * range;
         spacing.max(
             libm::sqrt(self.subject.grain(j, self.point[j]))
                 * libm::sqrt(range.max(self.subject.grain(j, self.point[j]))),
@@ -54,7 +54,7 @@ impl Auditor<'_> {
         (self.state.is_supplied, self.state.column_rounds) = (false, 0);
         self.pending.fill(1.0);
         for j in 0..self.size() {
-            (self.sides[j], self.caps[j]) = (0.0, WIDEST_SHARE * self.subject.widest(j, self.point[j]));
+            (self.sides[j], self.caps[j]) = (0.0, WIDEST_FRACTION * self.subject.widest(j, self.point[j]));
             self.fit_spacing(j, self.spacings[j]);
         }
         Next::Round(Round::Columns)
@@ -130,14 +130,14 @@ impl Auditor<'_> {
     }
 
     pub(super) fn column_offset(&self, j: usize, is_second: bool) -> f64 {
-        let share = match (is_second, self.sides[j].abs() == 2.0) {
+        let fraction = match (is_second, self.sides[j].abs() == 2.0) {
             (false, _) => 1.0,
             (true, false) => -BACK,
             (true, true) => 1.0 - BACK,
         };
         let [low, high] = self.subject.walls(j);
         // The offset as it comes out, so that a large coordinate does not round into the slope.
-        (self.point[j] + share * libm::copysign(self.spacings[j], self.sides[j])).clamp(low, high) - self.point[j]
+        (self.point[j] + fraction * libm::copysign(self.spacings[j], self.sides[j])).clamp(low, high) - self.point[j]
     }
 
     #[inline(never)]
@@ -226,7 +226,7 @@ impl Auditor<'_> {
             bend = bend.max(second / blur.max(f64::MIN_POSITIVE));
         }
         // Until some step has shown a bend, nothing says how much longer it may be.
-        let is_unbent = self.caps[j] == WIDEST_SHARE * self.subject.widest(j, self.point[j]);
+        let is_unbent = self.caps[j] == WIDEST_FRACTION * self.subject.widest(j, self.point[j]);
         let factor = if bend < 1.0 && is_unbent && !self.state.is_coarse {
             STRIDE
         } else {

@@ -7,10 +7,10 @@ use crate::numerics::{
     multiply, normalize, power_of_two, scale, scale_rows,
 };
 
-/// A pivot below this share of its column is 0. It is far below rounding, since slow rates may truly be tiny, and the
+/// A pivot below this fraction of its column is 0. It is far below rounding, since slow rates may truly be tiny, and the
 /// scales along a chain of variables may span seventy decades.
 const LEAST_PIVOT: f64 = 1e-140;
-/// When singular values are compared with the Jacobian's errors, those count as at least this share of each entry. The
+/// When singular values are compared with the Jacobian's errors, those count as at least this fraction of each entry. The
 /// decomposition resolves no more.
 const RESOLVED: f64 = 1e-13;
 /// A singular value within this many times those errors may be 0.
@@ -100,11 +100,11 @@ impl<'a> Held<'a> {
         });
     }
 
-    /// Turns a Jacobian into that of the square system, whose totals' rows are multiplied by `share`.
-    fn to_square(&self, matrix: &mut [f64], size: usize, share: f64) {
+    /// Turns a Jacobian into that of the square system, whose totals' rows are multiplied by `fraction`.
+    fn to_square(&self, matrix: &mut [f64], size: usize, fraction: f64) {
         for (pivot, total) in self.pivots().zip(self.coordinates.totals()) {
             let entries = matrix[pivot..].iter_mut().step_by(size).zip(total.coefficients());
-            entries.zip(self.coordinates.scales()).for_each(|((entry, c), scale)| *entry = share * c * scale);
+            entries.zip(self.coordinates.scales()).for_each(|((entry, c), scale)| *entry = fraction * c * scale);
         }
     }
 }
@@ -274,8 +274,8 @@ impl<'a> Split<'a> {
     /// How large that part may be at a zero: by this noise, and by what the matrix's errors let through of the `rest`.
     pub fn weak_blur(&self, noise: &[f64], rest: f64) -> f64 {
         let through = |i: usize| {
-            let shares = self.parts.left(i).iter().zip(self.weights);
-            shares.zip(noise).map(|((share, weight), noise)| share.abs() * weight * noise).sum::<f64>()
+            let fractions = self.parts.left(i).iter().zip(self.weights);
+            fractions.zip(noise).map(|((fraction, weight), noise)| fraction.abs() * weight * noise).sum::<f64>()
         };
         let least_sure = self.kernel().start.checked_sub(1).map_or(self.parts.strongest, |i| self.parts.values[i]);
         self.kernel().map(through).sum::<f64>() + rest * WEAK / least_sure.max(WEAK)

@@ -12,7 +12,7 @@ use crate::numerics::{Pool, add_scaled, all_finite, combine, combine_magnitudes,
 /// The lines that are looked along, with two points on each. The first is as long as the steps of the differences, so that
 /// a product shows above the noise. The others are too short for a cubic term to pass for a kink.
 pub(super) const OBLIQUE_LINES: usize = 3;
-/// Over this share of the way to 0 or to a wall, even a power law is straight to a millionth.
+/// Over this fraction of the way to 0 or to a wall, even a power law is straight to a millionth.
 const CLEARANCE: f64 = 1e-3;
 
 impl Auditor<'_> {

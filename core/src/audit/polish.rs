@@ -10,18 +10,18 @@ use crate::numerics::{Pool, all_finite, combine_magnitudes, scale};
 
 /// A residual or a step within this many times its bound is noise.
 pub(super) const SLACK: f64 = 2.0;
-/// Where evaluations cost, a coordinate is polished to this share of itself.
+/// Where evaluations cost, a coordinate is polished to this fraction of itself.
 const ASKED_PRECISION: f64 = 1e-12;
 /// The zero may lie this many times the reach from the proposal.
-const LEASH: f64 = 2.0;
-/// A step that leaves less than this share of its own length of a coordinate is tried with that coordinate at 0. No
+const GREATEST_DISTANCE: f64 = 2.0;
+/// A step that leaves less than this fraction of its own length of a coordinate is tried with that coordinate at 0. No
 /// relative error would ever bring it there.
 const CANCELLED: f64 = 1e-2;
 /// The factor of a step after one that failed.
 const CUT: f64 = 0.25;
 /// After this many cuts, no step helps.
 const MOST_CUTS: u8 = 4;
-/// A Jacobian from differences is measured anew once a step leaves more than this share of itself.
+/// A Jacobian from differences is measured anew once a step leaves more than this fraction of itself.
 const SLOW: f64 = 0.05;
 /// It is stale this many of its steps from where it was measured. The quick line shows what less than that does to it.
 const STALE: f64 = 300.0;
@@ -29,7 +29,7 @@ const STALE: f64 = 300.0;
 const MULTIPLE: core::ops::Range<f64> = 0.45..0.95;
 /// Steps that are parallel to this cosine come from a multiple root.
 const PARALLEL: f64 = 0.99;
-/// A residual above this share of its equation's change over the range is no noise that went unnoticed.
+/// A residual above this fraction of its equation's change over the range is no noise that went unnoticed.
 const PLAINLY_NOT_ZERO: f64 = 1e-3;
 /// Enough steps to cross thirty decades towards a wall.
 const MOST_STEPS: u8 = 80;
@@ -94,8 +94,8 @@ impl Auditor<'_> {
 
     /// How near each coordinate need come.
     pub(super) fn write_precision(&self, point: &[f64], out: &mut [f64]) {
-        let share = if self.subject.system.is_asked() { ASKED_PRECISION / f64::EPSILON } else { SLACK };
-        out.iter_mut().enumerate().for_each(|(j, out)| *out = share * self.subject.grain(j, point[j]));
+        let fraction = if self.subject.system.is_asked() { ASKED_PRECISION / f64::EPSILON } else { SLACK };
+        out.iter_mut().enumerate().for_each(|(j, out)| *out = fraction * self.subject.grain(j, point[j]));
     }
 
     /// Writes Newton's step from a point with the present Jacobian, and its floors unless some directions are left out.
@@ -199,7 +199,7 @@ impl Auditor<'_> {
         if is_multiple { 1.0 / (1.0 - mixed / last) } else { 1.0 }
     }
 
-    /// The factor of a try, and below what share of the step a coordinate is set to 0 or to its wall.
+    /// The factor of a try, and below what fraction of the step a coordinate is set to 0 or to its wall.
     fn manner(&self) -> (f64, f64) {
         let Newton { tries, stretch, .. } = self.state.newton;
         match tries.checked_sub(if stretch > 1.0 { 2 } else { 0 }) {
@@ -210,7 +210,7 @@ impl Auditor<'_> {
             Some(1) => (1.0, 0.0),
             // A step may overshoot 0 by far where the slope is infinite.
             Some(2) => (CUT, 1.0),
-            Some(later) => ((2..later).fold(1.0, |share, _| CUT * share), 0.0),
+            Some(later) => ((2..later).fold(1.0, |fraction, _| CUT * fraction), 0.0),
         }
     }
 
@@ -218,18 +218,18 @@ impl Auditor<'_> {
         let mut scope = pool.scope();
         let earlier = scope.copy(self.trial);
         loop {
-            let (share, cancelled) = self.manner();
-            let share = share * (self.state.reach / self.subject.span(self.step.iter().copied())).min(1.0);
+            let (fraction, cancelled) = self.manner();
+            let fraction = fraction * (self.state.reach / self.subject.span(self.step.iter().copied())).min(1.0);
             for j in 0..self.size() {
-                self.trial[j] = self.moved(j, share * self.step[j], cancelled);
+                self.trial[j] = self.moved(j, fraction * self.step[j], cancelled);
             }
             if cancelled == CANCELLED {
-                self.drop_residue(share);
+                self.drop_residue(fraction);
             }
             self.subject.flush(self.trial);
             let offsets = self.trial.iter().zip(&*self.home).map(|(x, home)| x - home);
             let is_new = self.trial != self.point && (self.state.newton.tries == 0 || self.trial != earlier);
-            if is_new && self.subject.span(offsets) <= LEASH * self.state.reach {
+            if is_new && self.subject.span(offsets) <= GREATEST_DISTANCE * self.state.reach {
                 return Next::Round(Round::Step);
             }
             if !self.may_retry() {
@@ -239,10 +239,10 @@ impl Auditor<'_> {
     }
 
     /// Coordinates that go to 0 together keep feeding one another their errors, so they are tried at 0 together.
-    fn drop_residue(&mut self, share: f64) {
+    fn drop_residue(&mut self, fraction: f64) {
         let tiny = || (0..self.point.len()).filter(|&j| self.point[j].abs() <= self.spacings[j]);
         let size = |values: &[f64]| tiny().map(|j| values[j].abs() / self.spacings[j]).fold(0.0, f64::max);
-        if self.subject.surface().is_none() && size(self.trial) <= CANCELLED * share * size(self.step) {
+        if self.subject.surface().is_none() && size(self.trial) <= CANCELLED * fraction * size(self.step) {
             tiny().for_each(|j| self.trial[j] = 0.0);
         }
     }

@@ -13,17 +13,17 @@ const FAR_POINT: usize = 4;
 pub(super) const SIDE_POINT: usize = 5;
 /// The far one lies this many times as far out. It shows a term that is rounded so coarsely that it rests on the short line.
 const FAR: f64 = 2000.0;
-/// The far point and the one to the side may be missed by this share of the equation's terms, beyond its bend.
+/// The far point and the one to the side may be missed by this fraction of the equation's terms, beyond its bend.
 const FAR_MISS: f64 = 1e-3;
-/// Its inner points lie at this share of the outer ones: irrational, so that no grid fits both.
+/// Its inner points lie at this fraction of the outer ones: irrational, so that no grid fits both.
 const INNER: f64 = 0.381_966_011_250_105_1;
 /// It reaches this many steps of a difference.
 const LINE_STEPS: f64 = 10.0;
 /// So few samples can be low by chance. With this margin on them, a bound fails once in some thousands.
 const LINE_MARGIN: f64 = 10.0;
-/// A Jacobian is believed if it gives a line's slope to this share.
+/// A Jacobian is believed if it gives a line's slope to this fraction.
 pub(super) const AGREEMENT: f64 = 1e-6;
-/// A coordinate whose error is above this share of it is worth a narrower line.
+/// A coordinate whose error is above this fraction of it is worth a narrower line.
 const OWN_DIGITS: f64 = 1e-8;
 /// So is a line that is this many times narrower than the last.
 const NARROWER: f64 = 30.0;
@@ -237,8 +237,8 @@ impl Auditor<'_> {
             let odd = 0.5 * (outer - inner) - INNER * slope;
             let even = 0.5 * ((outer - middle) + (inner - middle)) - INNER * INNER * bend;
             self.noise[i] = LINE_MARGIN * libm::hypot(odd, even);
-            let (noise, share) = (self.noise[i] + floor[i], LINE_STEPS * super::jacobian::EXACT_SPACING);
-            is_exact &= share * self.noise[i] <= FULL_PRECISION * terms[i] + share * LINE_MARGIN * floor[i];
+            let (noise, fraction) = (self.noise[i] + floor[i], LINE_STEPS * super::jacobian::EXACT_SPACING);
+            is_exact &= fraction * self.noise[i] <= FULL_PRECISION * terms[i] + fraction * LINE_MARGIN * floor[i];
             let far_miss = self.samples[FAR_POINT * size + i] - middle - far * (slope + far * bend);
             is_exact &= self.state.is_supplied
                 || !(far_miss.abs() > far * (FAR_MISS * terms[i] + far * (noise + INNER * bend.abs())));

@@ -15,19 +15,19 @@ use crate::numerics::{
 pub(super) const FLANK: f64 = 8.0;
 /// They also lie farther or nearer than the steps of differences by this factor.
 const APART: f64 = 3.0;
-/// The share by which the field there, and the Jacobian within its errors, may differ from A. Slopes on the two sides
+/// The fraction by which the field there, and the Jacobian within its errors, may differ from A. Slopes on the two sides
 /// of a kink may then differ fourfold.
 const STEADY: f64 = 0.6;
-/// The quick way's errors are themselves rough, so it allows only this share.
+/// The quick way's errors are themselves rough, so it allows only this fraction.
 const QUICKLY_STEADY: f64 = 0.25;
 /// The directions in which a supplied Jacobian is looked at beside the flanks, in a small system and in a large one. The
 /// first number finds a tenth of all directions 97 times in 100.
 const GLANCES: [usize; 2] = [32, 2];
 /// A look along an edge goes this many times as far as a flank, so that the other coordinates do not count.
 const EDGE: f64 = 1e3;
-/// Slopes that differ by this share over so short a way have a kink between them.
+/// Slopes that differ by this fraction over so short a way have a kink between them.
 const KINK: f64 = 1e-3;
-/// The rounding error of a supplied Jacobian's entry, as a share of it.
+/// The rounding error of a supplied Jacobian's entry, as a fraction of it.
 pub(super) const ENTRY_ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 impl Auditor<'_> {
@@ -120,10 +120,10 @@ impl Auditor<'_> {
         }
         if self.is_in_corner() {
             // Differences run along the edges, so one flank must look at the inside.
-            let share = (0..size).map(|j| self.trial[j].abs() / self.subject.range(j)).fold(0.0, f64::max);
+            let fraction = (0..size).map(|j| self.trial[j].abs() / self.subject.range(j)).fold(0.0, f64::max);
             for j in 0..size {
                 if self.is_walled(j) {
-                    self.trial[j] = self.roomier_side(j).0 * generic(j).abs() * share * self.subject.range(j);
+                    self.trial[j] = self.roomier_side(j).0 * generic(j).abs() * fraction * self.subject.range(j);
                 }
             }
         }
@@ -225,12 +225,12 @@ impl Auditor<'_> {
         true
     }
 
-    /// The largest share by which the Jacobian's errors can change a step, by power iteration.
+    /// The largest fraction by which the Jacobian's errors can change a step, by power iteration.
     fn unsteadiness(&self, mut pool: Pool) -> f64 {
         const ROUNDS: usize = 4;
         let (size, held) = (self.size(), Held::new(self, &mut pool));
         let (factors, [weights, step, image]) = (Factors::new(self, &held, &mut pool), pool.several(size));
-        let mut share = |apply: &dyn Fn(&[f64], &mut [f64]), is_signed: bool| {
+        let mut fraction = |apply: &dyn Fn(&[f64], &mut [f64]), is_signed: bool| {
             weights.copy_from_slice(self.spacings);
             let mut growth = 0.0;
             for round in 0..ROUNDS {
@@ -258,11 +258,11 @@ impl Auditor<'_> {
         if factors.is_singular() {
             f64::INFINITY
         } else if self.state.is_supplied && !self.state.is_kinked {
-            share(&|weights, image| combine(image, self.uncertainty, weights), true)
+            fraction(&|weights, image| combine(image, self.uncertainty, weights), true)
                 + ENTRY_ROUNDING
-                    * share(&|weights, image| combine_magnitudes(image, self.jacobian, Some(weights)), false)
+                    * fraction(&|weights, image| combine_magnitudes(image, self.jacobian, Some(weights)), false)
         } else {
-            share(&|weights, image| combine_magnitudes(image, self.uncertainty, Some(weights)), false)
+            fraction(&|weights, image| combine_magnitudes(image, self.uncertainty, Some(weights)), false)
         }
     }
 

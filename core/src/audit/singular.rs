@@ -9,7 +9,7 @@ use super::linear::{Held, Split};
 use super::polish::SLACK;
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
-use crate::coordinates::RANGE_SHARE;
+use crate::coordinates::RANGE_FRACTION;
 use crate::equilibrium::Doubt;
 use crate::numerics::{Gauge, Pool, add_scaled, all_finite, combine_magnitudes, distance, norm, scale};
 
@@ -139,7 +139,7 @@ impl Auditor<'_> {
         for (j, x) in out.iter_mut().enumerate() {
             let (side, room) = self.roomier_side(j);
             // At a multiple root the search's range may have shrunk until the terms' own rounding shows.
-            let own = if self.subject.surface().is_some() { 0.0 } else { RANGE_SHARE * x.abs() };
+            let own = if self.subject.surface().is_some() { 0.0 } else { RANGE_FRACTION * x.abs() };
             let range = self.subject.range(j).max(own).min(room);
             *x += side * generic(j).abs() * (ACROSS * range + Gauge::default().offset(probe, range, 0.0));
         }

@@ -17,9 +17,9 @@ const SMALL: usize = 4;
 const DRAWS: [u64; 2] = [4, 1];
 /// A few draws fall short of the worst change by about this factor.
 const MARGIN: f64 = 3.0;
-/// The errors of a supplied Jacobian are the very change between the flanks, so they need only this share of it.
+/// The errors of a supplied Jacobian are the very change between the flanks, so they need only this fraction of it.
 const SURE: f64 = 0.5;
-/// Noise is only sampled, so slopes from differences are not believed beyond this share.
+/// Noise is only sampled, so slopes from differences are not believed beyond this fraction.
 const LEAST_DRIFT: f64 = 1e-8;
 /// Above this size, a few draws do not show the solver's own rounding.
 const MANY: usize = 16;
@@ -34,26 +34,26 @@ impl Auditor<'_> {
         self.subject.range(j).max(self.spacings[j])
     }
 
-    /// The share by which slopes may be off for reasons that no difference along one variable shows: they change with
+    /// The fraction by which slopes may be off for reasons that no difference along one variable shows: they change with
     /// the other variables, within the errors of those.
     fn drift(&self) -> f64 {
-        let share = |j: usize| {
+        let fraction = |j: usize| {
             let (bound, own) = (self.bound(j), self.point[j].abs());
             // A trace species is a factor of some slopes.
             let is_trace = !self.state.is_coarse && own > FLANK * bound && self.subject.surface().is_none();
             bound / self.straight_range(j).min(if is_trace { own } else { f64::INFINITY })
         };
-        if self.state.is_supplied { 0.0 } else { (0..self.size()).map(share).fold(LEAST_DRIFT, f64::max) }
+        if self.state.is_supplied { 0.0 } else { (0..self.size()).map(fraction).fold(LEAST_DRIFT, f64::max) }
     }
 
     /// Writes the flow's Jacobian within the totals, changed by one draw of its errors. Returns its size.
-    fn write_rates(&self, held: &Held, draw: Option<(u64, f64)>, rates: &mut [f64]) -> usize {
+    fn write_flow_jacobian(&self, held: &Held, draw: Option<(u64, f64)>, matrix: &mut [f64]) -> usize {
         let (size, coordinates, is_flat) =
             (self.size(), self.subject.system.coordinates, self.subject.surface().is_none());
-        rates.copy_from_slice(self.jacobian);
+        matrix.copy_from_slice(self.jacobian);
         if let Some((draw, drift)) = draw {
             // A projection mixes the rounding errors of all entries.
-            let (mut random, share) = (Random::new(0, draw), ENTRY_ROUNDING + coordinates.traits.precision);
+            let (mut random, fraction) = (Random::new(0, draw), ENTRY_ROUNDING + coordinates.traits.precision);
             let blurs = (0..size).map(|j| FLANK * (self.floors[j] + self.least_error(j)) / self.subject.range(j));
             let mixed = if is_flat {
                 0.0
@@ -61,7 +61,7 @@ impl Auditor<'_> {
                 largest(self.jacobian) * blurs.fold(ENTRY_ROUNDING, f64::max)
                     + ENTRY_ROUNDING * self.subject.normal_rate.get()
             };
-            let entries = rates.iter_mut().zip(&*self.uncertainty).enumerate();
+            let entries = matrix.iter_mut().zip(&*self.uncertainty).enumerate();
             for (at, (entry, &error)) in
                 entries.filter(|(_, (entry, error))| **entry != 0.0 || **error != 0.0 || !is_flat)
             {
@@ -76,30 +76,30 @@ impl Auditor<'_> {
                 } else {
                     sign * error
                 };
-                *entry += own + sign * (share * entry.abs() + mixed);
+                *entry += own + sign * (fraction * entry.abs() + mixed);
             }
             // A whole column at once, since fast terms that cancel between equations do so at any point.
-            for column in rates.chunks_exact_mut(size).filter(|_| draw > 0) {
+            for column in matrix.chunks_exact_mut(size).filter(|_| draw > 0) {
                 scale(column, 1.0 + drift * random.sign());
             }
         }
         if !is_flat {
             return size;
         }
-        for column in rates.chunks_exact_mut(size) {
+        for column in matrix.chunks_exact_mut(size) {
             let masses = coordinates.scales().iter().zip(coordinates.weights());
             column.iter_mut().zip(masses).for_each(|(entry, (scale, weight))| *entry /= scale * weight);
         }
         let free = || (0..size).filter(|&j| held.pivots().all(|pivot| pivot != j));
         for (pivot, total) in held.pivots().zip(held.echelon.chunks_exact(size)) {
             for j in free().filter(|&j| total[j] != 0.0) {
-                let (front, back) = rates.split_at_mut(j.max(pivot) * size);
+                let (front, back) = matrix.split_at_mut(j.max(pivot) * size);
                 let (first, second) = (&mut front[j.min(pivot) * size..][..size], &mut back[..size]);
                 if j < pivot { add_scaled(first, -total[j], second) } else { add_scaled(second, -total[j], first) }
             }
         }
         let kept = free().flat_map(|j| free().map(move |i| j * size + i)).enumerate();
-        kept.filter(|_| !held.echelon.is_empty()).for_each(|(to, from)| rates[to] = rates[from]);
+        kept.filter(|_| !held.echelon.is_empty()).for_each(|(to, from)| matrix[to] = matrix[from]);
         size - held.pivots().count()
     }
 
@@ -110,11 +110,11 @@ impl Auditor<'_> {
         out: &mut [[f64; 2]],
         mut pool: Pool,
     ) -> Option<usize> {
-        let rates = pool.claim(self.jacobian.len());
-        let m = self.write_rates(held, draw, rates);
+        let matrix = pool.claim(self.jacobian.len());
+        let m = self.write_flow_jacobian(held, draw, matrix);
         let fewest = self.state.eigenvalues.filter(|&fewest| fewest < m && !self.subject.system.is_map);
-        let leading = fewest.and_then(|fewest| leading_eigenvalues(&rates[..m * m], fewest, out, pool.scope()));
-        leading.or_else(|| eigenvalues(&rates[..m * m], out, pool).then_some(m))
+        let leading = fewest.and_then(|fewest| leading_eigenvalues(&matrix[..m * m], fewest, out, pool.scope()));
+        leading.or_else(|| eigenvalues(&matrix[..m * m], out, pool).then_some(m))
     }
 
     /// Writes the eigenvalues of the flow, or a map's multipliers less 1, and their errors. Returns how many there are.

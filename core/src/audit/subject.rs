@@ -105,8 +105,8 @@ impl<'a> Subject<'a> {
 
     /// The search's length of a step.
     pub fn span(&self, step: impl Iterator<Item = f64>) -> f64 {
-        let shares = step.enumerate().map(|(j, part)| part / self.range(j));
-        self.length * libm::sqrt(shares.map(|share| share * share).sum())
+        let fractions = step.enumerate().map(|(j, part)| part / self.range(j));
+        self.length * libm::sqrt(fractions.map(|fraction| fraction * fraction).sum())
     }
 
     /// Writes the search's point for these unknowns. False if the field may not be asked for there.
@@ -194,17 +194,17 @@ impl<'a> Subject<'a> {
     }
 
     /// Evaluates a field that is a function, and returns its energy or NaN. The gradient of a bare energy comes from a
-    /// stencil with this `share` of its usual width.
+    /// stencil with this `fraction` of its usual width.
     pub fn evaluate(
         &self,
         unknowns: &[f64],
-        share: f64,
+        fraction: f64,
         budget: &EvaluationBudget,
         out: &mut [f64],
         mut pool: Pool,
     ) -> Attempt<f64> {
         budget.admit()?;
-        let field = self.function(share * self.length).ok_or(Fault::Budget)?;
+        let field = self.function(fraction * self.length).ok_or(Fault::Budget)?;
         let mut frame = self.surface().map(|surface| Frame::new(surface.dimensions(), &mut pool));
         let is_placed = match (self.surface(), &mut frame) {
             (Some(surface), Some(frame)) => surface.embed(unknowns, frame, pool.scope()).is_ok(),
@@ -306,9 +306,9 @@ impl<'a> Subject<'a> {
             return false;
         }
         self.normal_rate.set(coordinates.mobility() * jet.normal / self.length);
-        coordinates.to_flow(jet.frame.basis, jet.field, jet.gradient, pool);
+        coordinates.to_flow(jet.frame.basis, jet.field, jet.jacobian, pool);
         for (column, axis) in out.chunks_exact_mut(m).zip(jet.frame.root.chunks_exact(m)) {
-            combine(column, jet.gradient, axis);
+            combine(column, jet.jacobian, axis);
             solve_upper(jet.frame.root, column);
         }
         true

@@ -6,9 +6,9 @@ use super::{Auditor, Next, generic};
 use crate::coordinates::write_breaches;
 use crate::numerics::{GAUGE_POINTS, Gauge, Pool, combine_magnitudes};
 
-/// A slope of a total's rate below this share of its terms is their rounding, even where the slopes are supplied.
+/// A slope of a total's rate below this fraction of its terms is their rounding, even where the slopes are supplied.
 const CANCELLATION: f64 = 1e-9;
-/// The line that shows a leak, as a share of the range: so short that fast terms stay small, and yet some steps of single
+/// The line that shows a leak, as a fraction of the range: so short that fast terms stay small, and yet some steps of single
 /// precision.
 const LEAK_LINE: f64 = 5e-5;
 
@@ -25,10 +25,11 @@ impl Auditor<'_> {
         self.write_noise(self.point, self.values, noise, pool);
         self.write_precision(self.point, precision);
         combine_magnitudes(blur, self.jacobian, Some(precision));
-        let share = CANCELLATION + coordinates.traits.coefficient_error + coordinates.traits.rounding;
+        let fraction = CANCELLATION + coordinates.traits.coefficient_error + coordinates.traits.rounding;
         let mut changes = |vector: &[f64], blur: &dyn Fn(usize) -> f64| {
-            let term =
-                |i: usize| [vector[i], SLACK * blur(i) + share * vector[i].abs()].map(|x| x / coordinates.weights()[i]);
+            let term = |i: usize| {
+                [vector[i], SLACK * blur(i) + fraction * vector[i].abs()].map(|x| x / coordinates.weights()[i])
+            };
             write_breaches(coordinates.coefficients(), |i| term(i).into(), rates)
         };
         // A chain of amplifiers is singular to rounding, and suggests a total whose terms fade along it. So a guess that is
@@ -67,7 +68,7 @@ impl Auditor<'_> {
     /// a short line has a leak, even if that is far below the noise of each equation.
     fn find_leak(&self) -> Option<usize> {
         let coordinates = self.subject.system.coordinates;
-        let share = CANCELLATION + coordinates.traits.coefficient_error;
+        let fraction = CANCELLATION + coordinates.traits.coefficient_error;
         let leaks = |coefficients: &[f64]| {
             let (mut low, mut high, mut size) = (f64::INFINITY, f64::NEG_INFINITY, 0.0_f64);
             for probe in 0..GAUGE_POINTS {
@@ -78,7 +79,7 @@ impl Auditor<'_> {
             }
             // Rounded values can have the very same sum by chance.
             let scatter = (high - low).max(f64::from(f32::EPSILON) * size);
-            low.abs().min(high.abs()) > FLANK * scatter + share * size && self.sample(0) != self.sample(1)
+            low.abs().min(high.abs()) > FLANK * scatter + fraction * size && self.sample(0) != self.sample(1)
         };
         let mut guessed = coordinates.totals().enumerate().skip(coordinates.traits.given_totals);
         guessed.find(|(_, total)| leaks(total.coefficients())).map(|(place, _)| place)

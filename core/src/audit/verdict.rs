@@ -11,7 +11,7 @@ use crate::numerics::{
     solve_upper,
 };
 
-/// Where noise is only sampled, a coordinate far below its range is claimed to no less than this share of itself.
+/// Where noise is only sampled, a coordinate far below its range is claimed to no less than this fraction of itself.
 const MOST_DIGITS: f64 = 1e-9;
 
 impl Auditor<'_> {
@@ -75,7 +75,7 @@ impl Auditor<'_> {
             };
             to_field(self.values, finding.field, pool.scope());
             let rates = pool.zeros(m);
-            for (j, column) in finding.gradient.chunks_exact_mut(m).enumerate() {
+            for (j, column) in finding.jacobian.chunks_exact_mut(m).enumerate() {
                 way.iter_mut().enumerate().for_each(|(i, entry)| *entry = f64::from(i == j));
                 solve_upper(frame.root, &mut way[..m]);
                 combine(rates, self.jacobian, &way[..m]);
@@ -85,7 +85,7 @@ impl Auditor<'_> {
         } else if let Some(tangents) = coordinates.tangents() {
             frame.basis.copy_from_slice(tangents);
             project(finding.field, tangents, self.values);
-            for (column, axis) in finding.gradient.chunks_exact_mut(m).zip(tangents.chunks_exact(n)) {
+            for (column, axis) in finding.jacobian.chunks_exact_mut(m).zip(tangents.chunks_exact(n)) {
                 combine(image, self.jacobian, axis);
                 project(column, tangents, image);
             }
@@ -97,7 +97,7 @@ impl Auditor<'_> {
         } else {
             identity(frame.basis, n);
             finding.field.copy_from_slice(self.values);
-            finding.gradient.copy_from_slice(self.jacobian);
+            finding.jacobian.copy_from_slice(self.jacobian);
             finding.u.copy_from_slice(self.point);
         }
         Ok(())
@@ -219,7 +219,7 @@ impl Auditor<'_> {
                 Kind::Degenerate
             },
             unstable: signs.unstable as u32,
-            rates: count,
+            eigenvalue_count: count,
             ..Verdict::default()
         };
         Ok(Next::End(Conclusion::Established))

@@ -13,7 +13,7 @@ use heapless::Vec;
 
 /// A principal component this much weaker than the one before it is no tangent direction.
 const GAP: f64 = 0.3;
-/// The most components that are looked at, and the share of the first below which one is rounding error.
+/// The most components that are looked at, and the fraction of the first below which one is rounding error.
 pub(super) const MOST_SPAN: usize = Cloud::MOST_DIMENSIONS + 4;
 const ROUNDING: f64 = 1e-6;
 /// The probes for each size of neighbourhood, and for the cloud as a whole.
@@ -21,14 +21,14 @@ const PROBES: usize = 25;
 const WHOLE_PROBES: usize = 400;
 /// A point this many times the median distance from the middle is an outlier.
 const OUTLIER: f64 = 10.0;
-/// Neighbourhoods double from the first size to the last, or to this share of the cloud but at least the second size.
+/// Neighbourhoods double from the first size to the last, or to this fraction of the cloud but at least the second size.
 /// Beyond the third they are needed only while no surface has shown.
 const SIZES: [usize; 4] = [10, 40, 320, 2560];
-const CLOUD_SHARE: usize = 10;
+const CLOUD_FRACTION: usize = 10;
 const MOST_VIEWS: usize = (SIZES[3] / SIZES[0]).ilog2() as usize + 1;
-/// Vectors leave a tangent space if this share of them lies beyond it.
+/// Vectors leave a tangent space if this fraction of them lies beyond it.
 const LEAVING: f64 = 0.3;
-/// Across a strip, the height explains this share of the field's change, and its kurtosis lies below the second: nearer
+/// Across a strip, the height explains this fraction of the field's change, and its kurtosis lies below the second: nearer
 /// to the 1.8 of an even filling than to the 3 of noise.
 const EXPLAINED: f64 = 0.85;
 const EVEN: f64 = 2.2;
@@ -38,13 +38,13 @@ struct View {
     count: usize,
     /// The first gap among the components.
     dimension: Option<usize>,
-    /// The share of the vectors that lies beyond that gap.
+    /// The fraction of the vectors that lies beyond that gap.
     normal: f64,
 }
 
 impl Cloud<'_> {
     fn view(&self, count: usize, span: usize, mut space: CloudSpace) -> View {
-        // For each dimension and probe: the drop to the next component, and the vector's share beyond.
+        // For each dimension and probe: the drop to the next component, and the vector's fraction beyond.
         let [mut drops, mut normals] = [[[0.0; PROBES]; MOST_SPAN]; 2];
         for (probe, i) in self.probes(PROBES).enumerate() {
             let CloudSpace { mut numbers, mut indices, .. } = space.scope();
@@ -112,7 +112,7 @@ impl Cloud<'_> {
         self.check_space(&space, 0)?;
         let whole = self.whole_spreads(space.scope());
         let span = whole.iter().filter(|&&spread| spread > ROUNDING * whole[0]).count().max(1);
-        let largest = (self.len() / CLOUD_SHARE).clamp(SIZES[1].min(self.len()), SIZES[3]);
+        let largest = (self.len() / CLOUD_FRACTION).clamp(SIZES[1].min(self.len()), SIZES[3]);
         let mut views: Vec<View, MOST_VIEWS> = Vec::new();
         for count in core::iter::successors(Some(SIZES[0].min(largest)), |count| Some(2 * count))
             .take_while(|&count| count <= largest)

@@ -61,10 +61,10 @@ impl<'a> CloudSpace<'a> {
 /// The most samples that are looked at together, beside those of a patch.
 const MOST_GATHERED: usize = 4000;
 
-/// The value at this share of the sorted values, or 0 if there is none. They are reordered.
-pub(crate) fn quantile(values: &mut [f64], share: f64) -> f64 {
+/// The value at this fraction of the sorted values, or 0 if there is none. They are reordered.
+pub(crate) fn quantile(values: &mut [f64], fraction: f64) -> f64 {
     let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    *values.select_nth_unstable_by(((share * values.len() as f64) as usize).min(last), f64::total_cmp).1
+    *values.select_nth_unstable_by(((fraction * values.len() as f64) as usize).min(last), f64::total_cmp).1
 }
 
 /// The median of at most `most` values.

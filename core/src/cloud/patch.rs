@@ -13,7 +13,7 @@ const CANDIDATES: usize = 4;
 pub(super) const MOST_CANDIDATES: usize = 2 * CANDIDATES + 1;
 /// The ball doubles its samples up to this many times.
 const MOST_GROWTHS: usize = 12;
-/// A patch is as good as any if it has this share of the samples wanted, is this round, and has its center within this
+/// A patch is as good as any if it has this fraction of the samples wanted, is this round, and has its center within this
 /// many spreads of its mean.
 const FULL: f64 = 0.7;
 const ROUND: f64 = 0.5;

@@ -12,13 +12,13 @@ use crate::settings::{Sampler, Settings, default_samples, fewest_samples};
 /// The probes for noise and density. From this dimension on a fit is slow, and a third of them must do.
 const PROBES: usize = 15;
 const SLOW_DIMENSION: usize = 4;
-/// Below these shares of the field's variation, the noise is the fit's own error, and is slight.
+/// Below these fractions of the field's variation, the noise is the fit's own error, and is slight.
 const NOISELESS: f64 = 1e-4;
 const SLIGHT: f64 = 3e-3;
 /// A patch takes at most one part in this many of the cloud, and never more than this many samples.
 const LEAST_PATCHES: usize = 12;
 const MOST_SAMPLES: usize = 2048;
-/// As shares of the cloud's extent: a gap that is no hole, the same between trajectories, and the least first radius.
+/// As fractions of the cloud's extent: a gap that is no hole, the same between trajectories, and the least first radius.
 const NARROW_GAP: f64 = 0.01;
 const TRAJECTORY_GAP: f64 = 0.125;
 const LEAST_RADIUS: f64 = 0.05;

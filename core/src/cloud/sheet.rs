@@ -12,7 +12,7 @@ use crate::numerics::{
 const INDEPENDENT: f64 = 1e-4;
 /// Noise may carry a point this many standard deviations beyond its usual distance from the sheet.
 const NOISE_TAIL: f64 = 4.0;
-/// A sheet departs from a quadratic by up to this share of the patch's width, or of the radius to which it has grown.
+/// A sheet departs from a quadratic by up to this fraction of the patch's width, or of the radius to which it has grown.
 const ROUGHNESS: f64 = 0.005;
 const GROWING_ROUGHNESS: f64 = 0.02;
 /// A growing sheet also admits this many times its median residual, but at most the second many times this quantile of
@@ -72,7 +72,7 @@ pub(super) fn detrend<'p>(
         combine(weights, values, &column[..count]);
         rest.chunks_exact_mut(n)
             .zip(&column[count..])
-            .for_each(|(rest, share)| accumulate(rest, weights, n, &[-share]));
+            .for_each(|(rest, fraction)| accumulate(rest, weights, n, &[-fraction]));
     }
     rest
 }

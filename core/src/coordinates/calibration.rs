@@ -5,7 +5,7 @@
 
 use super::conservation::{CONFIRMATIONS, SPARE_SAMPLES};
 use super::noise::Noise;
-use super::ranges::{NONLINEAR, Ranges, VALUE_SHARE};
+use super::ranges::{NONLINEAR, Ranges, VALUE_FRACTION};
 use super::{Arrays, Traits, totals};
 use crate::numerics::{GAUGE_POINTS, Gauge, Pool, all_finite, largest, power_of_two};
 
@@ -13,19 +13,19 @@ use crate::numerics::{GAUGE_POINTS, Gauge, Pool, all_finite, largest, power_of_t
 const LIKE_RANGES: f64 = 64.0;
 /// Rates within this factor of one another are left as they are.
 const LIKE_RATES: f64 = 1e3;
-/// A range's first guess, as a share of the variable's size, period or bounds.
-pub(crate) const RANGE_SHARE: f64 = 0.1;
-/// No range is below this share of the variable's value, so that differences keep a few digits.
+/// A range's first guess, as a fraction of the variable's size, period or bounds.
+pub(crate) const RANGE_FRACTION: f64 = 0.1;
+/// No range is below this fraction of the variable's value, so that differences keep a few digits.
 const RESOLUTION: f64 = 1e-9;
 /// Ranges stay within this factor of 1, so that their squares do not overflow.
 const EXTREME: f64 = 1e70;
-/// The share of its range by which each variable moves off a singular start: to measure the ranges, far enough that a
+/// The fraction of its range by which each variable moves off a singular start: to measure the ranges, far enough that a
 /// power law looks linear, and to begin the path.
 const STEP_OFF: f64 = 0.5;
 const NUDGE: f64 = 1e-3;
-/// The share of its range by which each variable moves in the joint probe.
+/// The fraction of its range by which each variable moves in the joint probe.
 const JOINT_STEP: f64 = 0.1;
-/// Differences over this share of a range see through noise.
+/// Differences over this fraction of a range see through noise.
 pub(crate) const WIDE_SPACING: f64 = 0.3;
 
 /// Enough rounds to cut a range by 1e40.
@@ -69,7 +69,7 @@ pub(crate) struct Plan {
     pub is_coarse: bool,
     /// Whether evaluations are to be saved.
     pub is_frugal: bool,
-    /// The spacing of differences, as a share of the range.
+    /// The spacing of differences, as a fraction of the range.
     pub spacing: f64,
 }
 
@@ -167,8 +167,8 @@ impl<'a> Calibrator<'a> {
         for j in 0..self.n() {
             let (x, rooms) = (self.start[j], [self.room(j, -1.0), self.room(j, 1.0)]);
             let extent = self.arrays.periods[j].min(rooms[0] + rooms[1]);
-            let fixed = Some(self.arrays.given[j]).filter(|&scale| scale > 0.0).map(|scale| RANGE_SHARE * scale);
-            let known = fixed.or((extent < EXTREME).then_some(RANGE_SHARE * extent));
+            let fixed = Some(self.arrays.given[j]).filter(|&scale| scale > 0.0).map(|scale| RANGE_FRACTION * scale);
+            let known = fixed.or((extent < EXTREME).then_some(RANGE_FRACTION * extent));
             let most = fixed.unwrap_or(EXTREME).min(rooms[0].max(rooms[1])).min(0.5 * self.arrays.periods[j]);
             self.ranges.most[j] = most.max(1.0 / EXTREME);
             self.ranges.least[j] = fixed
@@ -180,7 +180,7 @@ impl<'a> Calibrator<'a> {
             self.ranges.priors[j] = if self.state.plan.is_renewal {
                 fixed.unwrap_or(renewed_range(self.ranges.priors[j], x, self.arrays.origin[j]))
             } else {
-                known.unwrap_or(RANGE_SHARE * x.abs())
+                known.unwrap_or(RANGE_FRACTION * x.abs())
             };
             all_known &= known.is_some() || self.state.plan.is_renewal;
         }
@@ -202,7 +202,7 @@ impl<'a> Calibrator<'a> {
             self.abandon_uniform();
         }
         self.measured.fill(0.0);
-        self.ranges.slopes.fill(0.0);
+        self.ranges.jacobian.fill(0.0);
         self.ranges.noise.fill(0.0);
         self.state.given_totals = totals;
     }
@@ -239,20 +239,20 @@ impl<'a> Calibrator<'a> {
         }
     }
 
-    fn stepped_off(&self, j: usize, share: f64) -> f64 {
+    fn stepped_off(&self, j: usize, fraction: f64) -> f64 {
         let (side, offset) = (self.sides[j], self.state.offset);
         let side =
             if self.room(j, offset * side) > self.ranges.ranges[j] { offset * side } else { offset.abs() * side };
-        self.start[j] + share * side * spread(j) * self.ranges.ranges[j]
+        self.start[j] + fraction * side * spread(j) * self.ranges.ranges[j]
     }
 
     pub(super) fn base(&self, j: usize) -> f64 {
         self.stepped_off(j, STEP_OFF)
     }
 
-    /// Variable `j` after a step of this share of its range, within the bounds.
-    pub(super) fn moved(&self, j: usize, share: f64) -> f64 {
-        let x = self.base(j) + share * self.sides[j] * self.ranges.ranges[j];
+    /// Variable `j` after a step of this fraction of its range, within the bounds.
+    pub(super) fn moved(&self, j: usize, fraction: f64) -> f64 {
+        let x = self.base(j) + fraction * self.sides[j] * self.ranges.ranges[j];
         x.clamp(self.arrays.bounds[2 * j], self.arrays.bounds[2 * j + 1])
     }
 
@@ -309,7 +309,7 @@ impl<'a> Calibrator<'a> {
             Round::Slopes => {
                 let (j, is_defined) = (probe - 1, all_finite(values));
                 let step = self.moved(j, self.state.plan.spacing) - self.base(j);
-                for (i, slope) in self.ranges.slopes[j * rows..][..rows].iter_mut().enumerate() {
+                for (i, slope) in self.ranges.jacobian[j * rows..][..rows].iter_mut().enumerate() {
                     let change = values[i] - self.ranges.values[i];
                     let is_rounding = change.abs() <= 2.0 * f64::EPSILON * values[i].abs() + self.ranges.noise[i];
                     *slope = if is_defined && step != 0.0 && !is_rounding { change / step } else { 0.0 };
@@ -328,8 +328,8 @@ impl<'a> Calibrator<'a> {
             Round::Bends => {
                 let step = self.moved(probe, 1.0) - self.base(probe);
                 self.ranges.record_bend(probe, step, values);
-                let share = self.state.plan.spacing * self.measured[probe] / self.ranges.ranges[probe];
-                self.state.is_singular |= self.ranges.is_tangent(probe, step, share, values);
+                let fraction = self.state.plan.spacing * self.measured[probe] / self.ranges.ranges[probe];
+                self.state.is_singular |= self.ranges.is_tangent(probe, step, fraction, values);
             }
             Round::Check | Round::Joint => self.joint.copy_from_slice(values),
             Round::Gauge => self.noise.record(probe, values),
@@ -451,8 +451,9 @@ impl<'a> Calibrator<'a> {
         let rows = self.joint.len();
         let bend = (0..rows).filter(|&i| self.ranges.sizes[i] > 0.0).fold(0.0, |most: f64, i| {
             let step = |j: usize| self.moved(j, JOINT_STEP * spread(j)) - self.base(j);
-            let slopes = self.ranges.slopes[i..].iter().step_by(rows).enumerate().filter(|(_, slope)| **slope != 0.0);
-            let predicted = slopes.fold(self.ranges.values[i], |sum, (j, slope)| sum + slope * step(j));
+            let jacobian =
+                self.ranges.jacobian[i..].iter().step_by(rows).enumerate().filter(|(_, slope)| **slope != 0.0);
+            let predicted = jacobian.fold(self.ranges.values[i], |sum, (j, slope)| sum + slope * step(j));
             let bend = ((self.joint[i] - predicted).abs() - self.ranges.noise[i])
                 / (JOINT_STEP * JOINT_STEP * self.ranges.sizes[i]);
             most.max(if bend.is_nan() { f64::INFINITY } else { bend })
@@ -475,7 +476,7 @@ impl<'a> Calibrator<'a> {
 
     /// The equations' values at the base point, and their slopes there along each variable in turn.
     pub fn linearization(&self) -> (&[f64], &[f64]) {
-        (self.ranges.values, self.ranges.slopes)
+        (self.ranges.values, self.ranges.jacobian)
     }
 
     pub fn is_coarse(&self) -> bool {
@@ -518,7 +519,7 @@ impl<'a> Calibrator<'a> {
             let rates = pool.zeros(n);
             for (i, rate) in rates.iter_mut().enumerate() {
                 let change = (self.joint[i] - self.ranges.values[i]).abs() / JOINT_STEP;
-                let size = self.ranges.sizes[i].max(VALUE_SHARE * self.ranges.values[i].abs());
+                let size = self.ranges.sizes[i].max(VALUE_FRACTION * self.ranges.values[i].abs());
                 *rate = weights[i] * size.max(if change.is_finite() { change } else { 0.0 });
             }
             let fastest = largest(rates);
@@ -553,7 +554,7 @@ impl<'a> Calibrator<'a> {
 
 /// What a variable's range is expected to be at `x`, if it was `first` at the start.
 pub(crate) fn renewed_range(first: f64, x: f64, start: f64) -> f64 {
-    first.max(RANGE_SHARE * (x - start).abs())
+    first.max(RANGE_FRACTION * (x - start).abs())
 }
 
 /// The largest weight of a slow equation: 2²⁰⁰, which keeps the weighted field far from overflow.

@@ -4,10 +4,10 @@ use super::calibration::{Calibration, Calibrator, Plan, Round, spread};
 use super::totals;
 use crate::numerics::{LARGEST_DENSE, Lu, Pool, Random, scale};
 
-/// A Jacobian from differences may be singular if a pivot is below this share of its column. Noise that is too slight
+/// A Jacobian from differences may be singular if a pivot is below this fraction of its column. Noise that is too slight
 /// to have been noticed can leave that much.
 const SUSPECT_PIVOT: f64 = 1e-3;
-/// The known errors of the slopes add this many times their own share.
+/// The known errors of the slopes add this many times their own fraction.
 const SUSPECT_BLUR: f64 = 10.0;
 /// Samples beyond one for each variable.
 pub(super) const SPARE_SAMPLES: usize = 3;
@@ -21,7 +21,7 @@ const CORNERS: [f64; 2] = [-1.0, 1.0];
 pub(super) const CONFIRMATIONS: usize = SCATTERED + CORNERS.len();
 /// The corners and half of the scattered points lie up to this many ranges away.
 const FARTHEST: f64 = 300.0;
-/// The others lie down to this share of a range away, where terms show that larger ones would drown.
+/// The others lie down to this fraction of a range away, where terms show that larger ones would drown.
 const NEAREST: f64 = 1e-12;
 
 impl Calibrator<'_> {
@@ -38,7 +38,7 @@ impl Calibrator<'_> {
         let (n, Plan { seeks_totals, is_frugal, spacing, .. }) = (self.n(), self.state.plan);
         seeks_totals
             && ((!is_frugal && n <= LARGEST_DENSE) || {
-                let matrix = pool.copy(self.ranges.slopes);
+                let matrix = pool.copy(self.ranges.jacobian);
                 matrix.chunks_exact_mut(n).zip(&*self.ranges.ranges).for_each(|(column, &range)| scale(column, range));
                 let blur = self.ranges.slope_blur(spacing, |j| self.base(j), pool.scope());
                 Lu::new(matrix, n, &mut pool).independence < SUSPECT_PIVOT + SUSPECT_BLUR * blur
@@ -91,9 +91,9 @@ impl Calibrator<'_> {
     /// Drops the guesses that the field's values at a probe refute, and notes a given total that they do.
     pub(super) fn confirm(&mut self, probe: usize, values: &[f64], mut pool: Pool) {
         let (n, Calibration { totals: count, given_totals: given, .. }) = (self.n(), *self.state);
-        let share = totals::CANCELLATION + self.state.coefficient_error + self.noise.rounding(&self.ranges);
+        let fraction = totals::CANCELLATION + self.state.coefficient_error + self.noise.rounding(&self.ranges);
         let errors = pool.zeros(n);
-        (0..n).for_each(|i| errors[i] = share * values[i].abs() + self.ranges.blur(i, |j| self.base(j)));
+        (0..n).for_each(|i| errors[i] = fraction * values[i].abs() + self.ranges.blur(i, |j| self.base(j)));
         let (known, breaches) = (&mut self.arrays.subspace[..count * n], &mut self.breaches[..count]);
         totals::write_breaches(known, |i| (values[i], errors[i]), breaches);
         self.state.totals = given + totals::refute(&mut known[given * n..], &breaches[given..], pool.scope());

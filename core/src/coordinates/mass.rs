@@ -51,17 +51,17 @@ impl<'a> Mass<'a> {
     }
 
     /// Turns ∇X into a matrix with the flow's eigenvalues. R⁻ᵀ∇X R⁻¹ keeps the slow rates that M⁻¹∇X would round away.
-    pub fn to_rates(&self, gradient: &mut [f64], m: usize) {
+    pub fn to_flow_jacobian(&self, jacobian: &mut [f64], m: usize) {
         let Self::Factored(root) = self else {
-            return gradient.chunks_exact_mut(m).for_each(|column| self.to_velocity(column));
+            return jacobian.chunks_exact_mut(m).for_each(|column| self.to_velocity(column));
         };
         for _ in 0..2 {
-            gradient.chunks_exact_mut(m).for_each(|column| solve_upper_transposed(root, column));
-            transpose(gradient, m);
+            jacobian.chunks_exact_mut(m).for_each(|column| solve_upper_transposed(root, column));
+            transpose(jacobian, m);
         }
     }
 
-    /// Turns an eigenvector of [`to_rates`](Self::to_rates) into components.
+    /// Turns an eigenvector of [`to_flow_jacobian`](Self::to_rates) into components.
     pub fn to_components(&self, eigenvector: &mut [f64]) {
         if let Self::Factored(root) = self {
             solve_upper(root, eigenvector);
@@ -77,9 +77,9 @@ impl Coordinates<'_> {
     }
 
     /// Turns the search's field and its gradient in a basis into the flow's. The gradient may be empty.
-    pub fn to_flow(self, basis: &[f64], field: &mut [f64], gradient: &mut [f64], mut pool: Pool) {
+    pub fn to_flow(self, basis: &[f64], field: &mut [f64], jacobian: &mut [f64], mut pool: Pool) {
         let mass = Mass::new(self, basis, &mut pool);
-        gradient.chunks_exact_mut(field.len()).chain([field]).for_each(|column| mass.to_velocity(column));
+        jacobian.chunks_exact_mut(field.len()).chain([field]).for_each(|column| mass.to_velocity(column));
     }
 
     /// The user's |X|, from the search's components in a basis.

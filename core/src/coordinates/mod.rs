@@ -13,14 +13,14 @@ mod sizes;
 mod totals;
 mod walls;
 
-pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_SHARE, WIDE_SPACING, renewed_range};
+pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_FRACTION, WIDE_SPACING, renewed_range};
 pub(crate) use mass::Mass;
 pub use totals::Total;
 pub(crate) use totals::{CANCELLATION, find_pivots, write_breaches};
 
 use crate::numerics::{Pool, divide, multiply};
 
-/// Bounds that span this share of a period, as π typed with few digits does, leave the angle free.
+/// Bounds that span this fraction of a period, as π typed with few digits does, leave the angle free.
 pub(crate) const WHOLE_PERIOD: f64 = 0.999;
 
 /// What is known of a map besides its arrays.
@@ -37,7 +37,7 @@ pub(crate) struct Traits {
     pub precision: f64,
     /// The standard deviation of that noise in the user's units, if the answers have lost digits.
     pub noise: f64,
-    /// A bound on the noise as a share of the answer itself, as when answers have a fixed number of digits.
+    /// A bound on the noise as a fraction of the answer itself, as when answers have a fixed number of digits.
     pub rounding: f64,
     /// The size of the weighted field around the start.
     pub usual_rate: f64,
@@ -72,7 +72,7 @@ impl Traits {
         self.precision > crate::numerics::FULL_PRECISION
     }
 
-    /// The step of a forward difference, as a share of the length scale. The least suits answers with eight digits.
+    /// The step of a forward difference, as a fraction of the length scale. The least suits answers with eight digits.
     pub fn spacing(precision: f64) -> f64 {
         const SPACINGS: [f64; 2] = [1e-4, 0.3];
         (2.0 * libm::sqrt(precision)).clamp(SPACINGS[0], SPACINGS[1])

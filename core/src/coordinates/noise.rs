@@ -8,20 +8,20 @@ use super::calibration::{Calibrator, Round, WIDE_SPACING, spread};
 use super::ranges::Ranges;
 use crate::numerics::{FULL_PRECISION, GAUGE_POINTS, Gauge, Pool, total};
 
-/// That step, as a share of the range. It shows noise from about the ninth digit on.
+/// That step, as a fraction of the range. It shows noise from about the ninth digit on.
 const CHECK_STEP: f64 = 1e-7;
-/// The share of an equation's terms by which the slopes may miss it.
+/// The fraction of an equation's terms by which the slopes may miss it.
 const MISS: f64 = 0.05;
-/// The gauge's lines lie this share of the range away, where the values are not small, and its narrow one has that length.
+/// The gauge's lines lie this fraction of the range away, where the values are not small, and its narrow one has that length.
 const AWAY: f64 = 0.05;
 const NARROW_LINE: f64 = 1e-6;
-/// A value that is rounded to some decimal digits errs by up to this many times the share that another does.
+/// A value that is rounded to some decimal digits errs by up to this many times the fraction that another does.
 const DECADE: f64 = 10.0;
 /// Answers with fewer than two digits are of no use.
 const COARSEST: f64 = 0.05;
 /// A bound on noise is this many of its standard deviations, since thousands of answers are held against it.
 const DEVIATIONS: f64 = 5.0;
-/// A sum of products is taken to be right to this share of its terms.
+/// A sum of products is taken to be right to this fraction of its terms.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 pub(super) struct Noise<'a> {
@@ -49,10 +49,10 @@ impl<'a> Noise<'a> {
         self.line[point * values.len()..][..values.len()].copy_from_slice(values);
     }
 
-    /// A bound on each answer's noise as a share of that answer. A value that is small by chance does not count.
+    /// A bound on each answer's noise as a fraction of that answer. A value that is small by chance does not count.
     pub fn rounding(&self, ranges: &Ranges) -> f64 {
-        let share = |i: usize| ranges.noise[i] / self.line[i].abs().max(0.5 * AWAY * ranges.sizes[i]);
-        (DECADE * (0..ranges.noise.len()).filter(|&i| ranges.noise[i] > 0.0).map(share).fold(0.0, f64::max))
+        let fraction = |i: usize| ranges.noise[i] / self.line[i].abs().max(0.5 * AWAY * ranges.sizes[i]);
+        (DECADE * (0..ranges.noise.len()).filter(|&i| ranges.noise[i] > 0.0).map(fraction).fold(0.0, f64::max))
             .min(COARSEST)
     }
 }
@@ -86,11 +86,11 @@ impl Calibrator<'_> {
     }
 
     pub(super) fn write_noise_probe(&self, probe: usize, point: &mut [f64]) {
-        let share = match self.state.round {
+        let fraction = match self.state.round {
             Round::Check => CHECK_STEP,
             _ => AWAY + self.state.gauge.offset(probe, 1.0, NARROW_LINE),
         };
-        point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, share * spread(j)));
+        point.iter_mut().enumerate().for_each(|(j, x)| *x = self.moved(j, fraction * spread(j)));
     }
 
     pub(super) fn judge_check(&mut self, pool: Pool) -> Round {
@@ -134,8 +134,9 @@ impl Calibrator<'_> {
 
     /// A function that has shown noise at one place is not taken to be exact at another.
     pub(super) fn write_precision(&self, traits: &mut Traits) {
-        let shares = self.lost_digits().filter(|(_, size)| *size > 0.0).map(|(deviation, size)| deviation / size);
-        traits.precision = shares.fold(if traits.is_coarse() { 2.0 * FULL_PRECISION } else { 0.0 }, f64::max).min(1.0);
+        let fractions = self.lost_digits().filter(|(_, size)| *size > 0.0).map(|(deviation, size)| deviation / size);
+        traits.precision =
+            fractions.fold(if traits.is_coarse() { 2.0 * FULL_PRECISION } else { 0.0 }, f64::max).min(1.0);
         traits.rounding = traits.rounding.max(self.noise.rounding(&self.ranges));
         if self.is_coarse() && !self.state.plan.is_renewal {
             traits.noise = self.lost_digits().map(|(deviation, _)| deviation).fold(0.0, f64::max);
@@ -145,7 +146,7 @@ impl Calibrator<'_> {
 
 impl Ranges<'_> {
     fn terms(&self, i: usize, step: impl Fn(usize) -> f64) -> impl Iterator<Item = f64> {
-        self.slopes[i..].iter().step_by(self.values.len()).enumerate().map(move |(j, slope)| slope * step(j))
+        self.jacobian[i..].iter().step_by(self.values.len()).enumerate().map(move |(j, slope)| slope * step(j))
     }
 
     /// A bound on the error of equation `i` at the `base` point.
@@ -153,7 +154,7 @@ impl Ranges<'_> {
         self.noise[i] + ROUNDING * (self.values[i].abs() + self.terms(i, base).map(f64::abs).sum::<f64>())
     }
 
-    /// The largest share of a variable's slopes that may be error, if they were measured at this `spacing`.
+    /// The largest fraction of a variable's slopes that may be error, if they were measured at this `spacing`.
     pub fn slope_blur(&self, spacing: f64, base: impl Fn(usize) -> f64, mut pool: Pool) -> f64 {
         let blurs = pool.zeros(self.values.len());
         blurs.iter_mut().enumerate().for_each(|(i, blur)| *blur = self.blur(i, &base));
@@ -175,6 +176,6 @@ impl Ranges<'_> {
             // An equation that is exactly 0 may grow as a power, which no slope predicts.
             miss > MISS * terms + self.blur(i, &base) && (self.values[i] != 0.0 || change == 0.0)
         };
-        self.slopes.iter().all(|&slope| slope == 0.0) || (0..values.len()).any(is_off)
+        self.jacobian.iter().all(|&slope| slope == 0.0) || (0..values.len()).any(is_off)
     }
 }

@@ -19,11 +19,11 @@ const LARGEST_GROWTH: f64 = 1e4;
 const LARGEST_CUT: f64 = 100.0;
 /// A change by less than this factor is not worth new evaluations.
 const SMALLEST_CHANGE: f64 = 4.0;
-/// The share of an equation's value that counts as one of its terms.
-pub(super) const VALUE_SHARE: f64 = 0.1;
-/// The share of the other terms below which a departure from linearity is ignored, as at a point of inflection.
-const IGNORED_SHARE: f64 = 1e-3;
-/// A departure below this share of the numbers in play is the rounding error of the slopes.
+/// The fraction of an equation's value that counts as one of its terms.
+pub(super) const VALUE_FRACTION: f64 = 0.1;
+/// The fraction of the other terms below which a departure from linearity is ignored, as at a point of inflection.
+const IGNORED_FRACTION: f64 = 1e-3;
+/// A departure below this fraction of the numbers in play is the rounding error of the slopes.
 const SLOPE_ROUNDING: f64 = 1e5 * f64::EPSILON;
 /// Noise shows this many times over a range, through slopes that were measured on a part of it.
 pub(super) const NOISY_SLOPES: f64 = 4.0;
@@ -42,7 +42,7 @@ pub(super) struct Ranges<'a> {
     pub bends: &'a mut [f64],
     /// The equations' values, and their slopes along each variable in turn.
     pub values: &'a mut [f64],
-    pub slopes: &'a mut [f64],
+    pub jacobian: &'a mut [f64],
     /// The sum of each equation's terms.
     pub sizes: &'a mut [f64],
     /// A bound on each one's noise, if they have lost digits.
@@ -56,12 +56,12 @@ impl<'a> Ranges<'a> {
 
     pub fn new(n: usize, rows: usize, are_priors_sizes: bool, pool: &mut Pool<'a>) -> Self {
         let [ranges, priors, least, most, bends] = core::array::from_fn(|_| pool.claim(n));
-        let [values, sizes, noise, slopes] = [rows, rows, rows, rows * n].map(|len| pool.claim(len));
-        Self { ranges, priors, are_priors_sizes, least, most, bends, values, slopes, sizes, noise }
+        let [values, sizes, noise, jacobian] = [rows, rows, rows, rows * n].map(|len| pool.claim(len));
+        Self { ranges, priors, are_priors_sizes, least, most, bends, values, jacobian, sizes, noise }
     }
 
     pub fn column(&self, j: usize) -> &[f64] {
-        &self.slopes[j * self.values.len()..][..self.values.len()]
+        &self.jacobian[j * self.values.len()..][..self.values.len()]
     }
 
     /// The equation for variable `j` itself, if the field is among them.
@@ -70,8 +70,8 @@ impl<'a> Ranges<'a> {
     }
 
     pub fn sum_terms(&mut self) {
-        self.sizes.iter_mut().zip(&*self.values).for_each(|(size, value)| *size = VALUE_SHARE * value.abs());
-        for (column, range) in self.slopes.chunks_exact(self.values.len().max(1)).zip(&*self.ranges) {
+        self.sizes.iter_mut().zip(&*self.values).for_each(|(size, value)| *size = VALUE_FRACTION * value.abs());
+        for (column, range) in self.jacobian.chunks_exact(self.values.len().max(1)).zip(&*self.ranges) {
             self.sizes.iter_mut().zip(column).for_each(|(size, slope)| *size += slope.abs() * range);
         }
     }
@@ -83,7 +83,7 @@ impl<'a> Ranges<'a> {
         for ((slope, size), value) in self.column(j).iter().zip(&*self.sizes).zip(&*self.values) {
             let term = slope.abs() * self.ranges[j];
             let others = size - term;
-            let is_shared = others - VALUE_SHARE * value.abs() > SLOPE_ROUNDING * size;
+            let is_shared = others - VALUE_FRACTION * value.abs() > SLOPE_ROUNDING * size;
             let ratio = if is_shared { term / others } else { 0.0 };
             (ratios, entered) =
                 ([ratios[0].max(ratio), ratios[1].max(ratio.min(ratios[0]))], entered + usize::from(term > 0.0));
@@ -103,7 +103,7 @@ impl<'a> Ranges<'a> {
                 departure += ((change - predicted).abs() - rounding).max(0.0) / size;
                 // The smaller of the two shows a saturation as clearly as a runaway.
                 let lesser = predicted.abs().min(change.abs());
-                linear += (lesser + VALUE_SHARE * self.values[i].abs() + IGNORED_SHARE * others) / size;
+                linear += (lesser + VALUE_FRACTION * self.values[i].abs() + IGNORED_FRACTION * others) / size;
             }
         }
         let bend = departure / linear;
@@ -111,9 +111,9 @@ impl<'a> Ranges<'a> {
     }
 
     /// Whether another variable's equation is 0 and grows as the square of this one, as by mass action from an empty
-    /// start. `share` is the spacing of the slopes over `step`. No cut would make that linear.
-    pub fn is_tangent(&self, j: usize, step: f64, share: f64, values: &[f64]) -> bool {
-        let is_square = |i: usize| (0.5 * share..2.0 * share).contains(&(self.column(j)[i] * step / values[i]));
+    /// start. `fraction` is the spacing of the slopes over `step`. No cut would make that linear.
+    pub fn is_tangent(&self, j: usize, step: f64, fraction: f64, values: &[f64]) -> bool {
+        let is_square = |i: usize| (0.5 * fraction..2.0 * fraction).contains(&(self.column(j)[i] * step / values[i]));
         self.priors[j] == 0.0
             && self.bends[j] > NONLINEAR
             && self.values.iter().any(|&value| value != 0.0)
@@ -132,7 +132,7 @@ impl<'a> Ranges<'a> {
     /// Whether variable `j`, or all variables in its own equation, showed no effect. Its range may be far too short.
     fn is_unseen(&self, j: usize) -> bool {
         let is_mute = |i: usize| {
-            self.values[i] != 0.0 && self.slopes[i..].iter().step_by(self.values.len()).all(|&slope| slope == 0.0)
+            self.values[i] != 0.0 && self.jacobian[i..].iter().step_by(self.values.len()).all(|&slope| slope == 0.0)
         };
         self.own_row(j).is_some_and(|own| is_mute(own) || self.is_idle(j)) && !(self.bends[j] > 0.0)
     }

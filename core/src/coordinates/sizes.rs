@@ -3,22 +3,22 @@
 //! Sizes spread from the variables that have one. A variable is as large as the others drive it within its own response
 //! time. Failing that, it is as large as it must be to matter in some equation.
 
-use super::ranges::{Ranges, VALUE_SHARE};
+use super::ranges::{Ranges, VALUE_FRACTION};
 use crate::numerics::Pool;
 
 /// The passes in which sizes spread. Each goes any distance along the drive, so few are needed.
 const MOST_PASSES: usize = 16;
-/// What is left of a sum once its own term is taken out is rounding error below this share.
+/// What is left of a sum once its own term is taken out is rounding error below this fraction.
 const CANCELLED: f64 = 1e-10;
 
-/// A slope times the variable gives the equation's value to this share, if differences measured it.
+/// A slope times the variable gives the equation's value to this fraction, if differences measured it.
 const PROPORTIONAL: f64 = 1e-3;
 
 pub(super) struct Sizes<'a, 'b> {
     ranges: &'a Ranges<'b>,
     /// The size of each variable, or 0 while it has none.
     pub sizes: &'a mut [f64],
-    /// For each equation, its value's share and the terms of the variables that have a size.
+    /// For each equation, its value's fraction and the terms of the variables that have a size.
     terms: &'a mut [f64],
     /// How fast each variable responds, or 0.
     rates: &'a [f64],
@@ -28,7 +28,7 @@ impl<'a, 'b> Sizes<'a, 'b> {
     /// `is_flow` says that the last equations are the variables' rates, and not the gradient of a potential.
     pub fn new(ranges: &'a Ranges<'b>, is_flow: bool, pool: &mut Pool<'a>) -> Self {
         let ([sizes, rates], terms) = (pool.several(ranges.ranges.len()), pool.copy(ranges.values));
-        terms.iter_mut().for_each(|term| *term = VALUE_SHARE * term.abs());
+        terms.iter_mut().for_each(|term| *term = VALUE_FRACTION * term.abs());
         for (j, rate) in rates.iter_mut().enumerate() {
             let Some(own) = ranges.own_row(j) else { break };
             let first = own - j;
@@ -55,7 +55,7 @@ impl<'a, 'b> Sizes<'a, 'b> {
     /// The terms of equation `i` but that of variable `j`.
     fn others(&self, i: usize, j: usize) -> f64 {
         let others = self.terms[i] - self.sizes[j] * self.ranges.column(j)[i].abs();
-        if others > CANCELLED * self.terms[i] { others } else { VALUE_SHARE * self.ranges.values[i].abs() }
+        if others > CANCELLED * self.terms[i] { others } else { VALUE_FRACTION * self.ranges.values[i].abs() }
     }
 
     fn driven(&self, j: usize, rate: f64) -> f64 {
@@ -66,8 +66,8 @@ impl<'a, 'b> Sizes<'a, 'b> {
     fn significant(&self, j: usize) -> f64 {
         // An equation that is proportional to the variable, as a growth law is, matches it at any size.
         let is_proportional = |i: usize, slope: f64| {
-            let share = VALUE_SHARE * self.ranges.values[i].abs();
-            (share - slope.abs() * self.ranges.priors[j]).abs() < PROPORTIONAL * share
+            let fraction = VALUE_FRACTION * self.ranges.values[i].abs();
+            (fraction - slope.abs() * self.ranges.priors[j]).abs() < PROPORTIONAL * fraction
         };
         let (mut least, mut fallback) = (f64::INFINITY, 0.0_f64);
         for (i, &slope) in self.ranges.column(j).iter().enumerate().filter(|(_, slope)| **slope != 0.0) {

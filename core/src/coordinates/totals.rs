@@ -8,11 +8,11 @@ use crate::numerics::{
     Pool, Random, add_scaled, complete_basis, dot, largest, multiply, orthonormalize, power_of_two, scale,
 };
 
-/// A pivot below this share of the samples' size, for each variable, is rounding error.
+/// A pivot below this fraction of the samples' size, for each variable, is rounding error.
 const NEGLIGIBLE_PIVOT: f64 = 1e-13;
 /// A coefficient errs by up to this many times what elimination leaves of the samples, over the last pivot.
 const SCATTER: f64 = 10.0;
-/// At other points, c·X must cancel to this share of its terms.
+/// At other points, c·X must cancel to this fraction of its terms.
 pub(crate) const CANCELLATION: f64 = 1e-10;
 /// Stoichiometric coefficients are fractions with at most this denominator.
 const LARGEST_DENOMINATOR: u32 = 12;
@@ -20,7 +20,7 @@ const LARGEST_DENOMINATOR: u32 = 12;
 const KNOWN_WELL: f64 = 1e-6;
 /// The same where the answers have lost digits. Fractions with small denominators are still farther apart.
 const KNOWN_ROUGHLY: f64 = 3e-3;
-/// A term below this share of a total loses more than half of its digits.
+/// A term below this fraction of a total loses more than half of its digits.
 const FAINT: f64 = 1e-7;
 /// Beyond this many totals, nobody reads them, and looking for a plainer basis is not worth its cost.
 const MOST_TIDIED: usize = 32;
@@ -128,9 +128,9 @@ pub(super) fn guess(
             kernel.iter().any(|term| (error..faintest).contains(&term.abs())) || faintest > 1.0 || last_pivot < FAINT;
         let unit = sizes[order[dependent] as usize];
         for (&coefficient, j) in kernel.iter().zip(order.iter().map(|&j| j as usize)) {
-            let (value, share) = (coefficient * unit / sizes[j], (error / coefficient.abs()).min(known_well));
+            let (value, tolerance) = (coefficient * unit / sizes[j], (error / coefficient.abs()).min(known_well));
             let is_absent = coefficient.abs() <= error.min(known_well);
-            let simple = if is_absent { Some(0.0) } else { nearest_fraction(value, share) };
+            let simple = if is_absent { Some(0.0) } else { nearest_fraction(value, tolerance) };
             total[j] = simple.unwrap_or(value);
             guess.error = guess.error.max(if simple.is_some() {
                 0.0
@@ -169,11 +169,11 @@ fn eliminate(samples: &mut [f64], order: &mut [f64], negligible: f64) -> (usize,
     (n, [last_pivot, 0.0])
 }
 
-/// The simple fraction within this share of a number.
-fn nearest_fraction(value: f64, share: f64) -> Option<f64> {
+/// The simple fraction within this relative tolerance of a number.
+fn nearest_fraction(value: f64, tolerance: f64) -> Option<f64> {
     let mut fractions = (1..=LARGEST_DENOMINATOR).map(f64::from).map(|under| libm::round(value * under) / under);
     let small = value.abs() <= f64::from(LARGEST_DENOMINATOR.pow(2));
-    fractions.find(|fraction| small && (fraction - value).abs() <= share * value.abs())
+    fractions.find(|fraction| small && (fraction - value).abs() <= tolerance * value.abs())
 }
 
 /// Writes how fast the field changes each total, or 0 where its errors explain that. `term(j)` gives the rate of

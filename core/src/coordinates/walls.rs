@@ -59,5 +59,5 @@ impl<'a> Coordinates<'a> {
     }
 }
 
-/// A step that crosses a wall by less than this share of the numbers in play only runs along it.
+/// A step that crosses a wall by less than this fraction of the numbers in play only runs along it.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;

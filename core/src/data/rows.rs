@@ -52,7 +52,7 @@ pub struct Options {
     pub method: Method,
     /// The dimension of the flat space that the points fill.
     pub dimension: Option<usize>,
-    /// The fraction of a window that the next one on a grid shares, as in PIV. It is measured if it is not given.
+    /// The fraction of a window that the next one on a grid fractions, as in PIV. It is measured if it is not given.
     pub overlap: Option<f64>,
     /// Whether the energies are heights of a terrain. Otherwise detail that grows with the energy counts as noise.
     pub is_terrain: bool,

@@ -61,9 +61,9 @@ impl Stored<'_> {
     pub fn eigenplane(&self, index: usize, out: [&mut [f64]; 2], mut pool: Pool) {
         let (m, [real, imaginary]) = (self.dimensions.m, self.eigenvalues()[index]);
         let real = real - f64::from(self.coordinates.traits.is_map);
-        let (mass, rates) = (Mass::new(self.coordinates, self.basis(), &mut pool), pool.copy(self.gradient()));
-        mass.to_rates(rates, m);
-        let (vector, components) = (eigenvector(rates, m, [real, imaginary], index as u64, &mut pool), pool.zeros(m));
+        let (mass, matrix) = (Mass::new(self.coordinates, self.basis(), &mut pool), pool.copy(self.jacobian()));
+        mass.to_flow_jacobian(matrix, m);
+        let (vector, components) = (eigenvector(matrix, m, [real, imaginary], index as u64, &mut pool), pool.zeros(m));
         let parts = vector.len() / m;
         for (part, out) in out.into_iter().enumerate().take(parts) {
             components.iter_mut().zip(vector[part..].iter().step_by(parts)).for_each(|(to, from)| *to = *from);

@@ -19,9 +19,9 @@ pub(crate) struct Verdict {
     /// In the search's units.
     pub residual: f64,
     pub error: f64,
-    /// On a learned chart: how far the eigenvalues may be off, and by what share of their own size.
+    /// On a learned chart: how far the eigenvalues may be off, and by what fraction of their own size.
     pub rate_error: f64,
-    pub rate_share: f64,
+    pub rate_fraction: f64,
     /// v·A⁻¹D²X(v, v)/2, where A is ∇X and v its weakest direction, as far as probes have shown it. Another zero may
     /// lie at −v over it.
     pub weak_curvature: f64,
@@ -34,7 +34,7 @@ pub(crate) struct Verdict {
     /// The standard deviation of the answers' noise in the user's units, or 0 if they have all their digits.
     pub noise: f64,
     /// How many eigenvalues were computed.
-    pub rates: usize,
+    pub eigenvalue_count: usize,
     /// The residual, the error and the arc length in the user's units.
     pub shown_error: f64,
     pub shown_residual: f64,
@@ -49,7 +49,7 @@ pub(crate) struct Finding<'a> {
     pub u: &'a mut [f64],
     pub field: &'a mut [f64],
     pub basis: &'a mut [f64],
-    pub gradient: &'a mut [f64],
+    pub jacobian: &'a mut [f64],
     pub eigenvalues: &'a mut [f64],
     /// The error of each of the user's coordinates, and of each eigenvalue.
     pub errors: &'a mut [f64],
@@ -82,7 +82,7 @@ impl<'a> Finding<'a> {
             u,
             field,
             basis,
-            gradient,
+            jacobian,
             eigenvalues,
             errors,
             eigenvalue_errors,
@@ -95,7 +95,7 @@ impl<'a> Finding<'a> {
             u,
             field,
             basis,
-            gradient,
+            jacobian,
             eigenvalues,
             errors,
             eigenvalue_errors,
@@ -130,7 +130,7 @@ impl<'a> Finding<'a> {
         self.u.copy_from_slice(u);
         self.field.copy_from_slice(jet.field);
         self.basis.copy_from_slice(jet.frame.basis);
-        self.gradient.copy_from_slice(jet.gradient);
+        self.jacobian.copy_from_slice(jet.jacobian);
         *self.verdict = verdict;
     }
 
@@ -153,16 +153,16 @@ impl<'a> Finding<'a> {
         (verdict.shown_residual, verdict.shown_error) = (stretch * verdict.residual, verdict.error);
         self.errors.iter_mut().zip(coordinates.scales()).for_each(|(error, scale)| *error = scale * verdict.error);
 
-        let (rates, matrix) = (self.eigenvalues.as_chunks_mut().0, pool.copy(self.gradient));
-        Mass::new(coordinates, self.basis, &mut pool.scope()).to_rates(matrix, m);
+        let (spectrum, matrix) = (self.eigenvalues.as_chunks_mut().0, pool.copy(self.jacobian));
+        Mass::new(coordinates, self.basis, &mut pool.scope()).to_flow_jacobian(matrix, m);
         let fewest = settings.eigenvalues.filter(|&fewest| fewest < m && !is_map);
-        let count = fewest.and_then(|fewest| leading_eigenvalues(matrix, fewest, rates, pool.scope()));
-        let Some(count) = count.or_else(|| eigenvalues(matrix, rates, pool).then_some(m)) else { return false };
-        let rates = &mut rates[..count];
-        let smallest = rates.iter().fold(f64::INFINITY, |smallest, rate| smallest.min(norm(rate)));
-        for (rate, out) in rates.iter().zip(&mut *self.eigenvalue_errors) {
+        let count = fewest.and_then(|fewest| leading_eigenvalues(matrix, fewest, spectrum, pool.scope()));
+        let Some(count) = count.or_else(|| eigenvalues(matrix, spectrum, pool).then_some(m)) else { return false };
+        let spectrum = &mut spectrum[..count];
+        let smallest = spectrum.iter().fold(f64::INFINITY, |smallest, rate| smallest.min(norm(rate)));
+        for (rate, out) in spectrum.iter().zip(&mut *self.eigenvalue_errors) {
             let error = mobility * verdict.rate_error;
-            let own = error.min(verdict.rate_share * norm(rate));
+            let own = error.min(verdict.rate_fraction * norm(rate));
             *out = match (verdict.regular, rate[1] == 0.0) {
                 // A regular zero's real eigenvalues have sure signs, since the determinant's is.
                 (true, true) if !(is_map && rate[0] < -1.0) => own.min(norm(rate) / NEAR_SMALLEST),
@@ -172,11 +172,11 @@ impl<'a> Finding<'a> {
                 (false, _) => error.max(NEAR_SMALLEST * norm(rate)),
             };
         }
-        let Signs { unstable, stable, .. } = signs(rates, self.eigenvalue_errors, is_map);
+        let Signs { unstable, stable, .. } = signs(spectrum, self.eigenvalue_errors, is_map);
         let stable = stable + (m - count);
-        (verdict.unstable, verdict.rates) = (unstable as u32, count);
+        (verdict.unstable, verdict.eigenvalue_count) = (unstable as u32, count);
         verdict.kind = if verdict.regular { Kind::of_regular(unstable, stable, m) } else { Kind::Degenerate };
-        rates.iter_mut().for_each(|rate| rate[0] += f64::from(is_map));
+        spectrum.iter_mut().for_each(|rate| rate[0] += f64::from(is_map));
         true
     }
 }
@@ -222,12 +222,12 @@ impl<'a> Stored<'a> {
         self.array(4)
     }
 
-    pub fn gradient(&self) -> &'a [f64] {
+    pub fn jacobian(&self) -> &'a [f64] {
         self.array(5)
     }
 
     pub fn eigenvalues(&self) -> &'a [[f64; 2]] {
-        &self.array(6).as_chunks().0[..self.verdict.rates]
+        &self.array(6).as_chunks().0[..self.verdict.eigenvalue_count]
     }
 
     pub fn errors(&self) -> &'a [f64] {
@@ -242,7 +242,7 @@ impl<'a> From<Stored<'a>> for Equilibrium<'a> {
             point: stored.shown(),
             errors: stored.errors(),
             eigenvalues: stored.eigenvalues(),
-            eigenvalue_errors: &stored.array(8)[..stored.verdict.rates],
+            eigenvalue_errors: &stored.array(8)[..stored.verdict.eigenvalue_count],
             eigenvectors: Eigenvectors::Derived(stored),
             summary: Summary {
                 kind,

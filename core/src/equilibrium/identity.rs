@@ -9,7 +9,7 @@ pub(crate) const ERRORS_APART: f64 = 3.0;
 /// Two points of one set of zeros agree in energy to this fraction of it, and of what ∇X changes over the length scale.
 const SAME_ENERGY: f64 = 1e-6;
 
-/// Where a find lies. Its coordinates may be any numbers that all descriptions of one equilibrium share.
+/// Where a find lies. Its coordinates may be any numbers that all descriptions of one equilibrium fraction.
 #[derive(Clone, Copy)]
 pub(crate) struct Location<'a> {
     pub point: &'a [f64],
@@ -50,7 +50,7 @@ impl<'a> Stored<'a> {
             return self.location().separation(other.location(), periods, ERRORS_APART);
         }
         // Points of one set of zeros may be far apart, but they share its energy and its type.
-        let rate = own.rate_error + SAME_ENERGY * norm(other.gradient());
+        let rate = own.rate_error + SAME_ENERGY * norm(other.jacobian());
         let blur = (own.residual + theirs.residual + rate * length) * length;
         let is_level = |(a, b): (f64, f64)| (a - b).abs() <= SAME_ENERGY * (a.abs() + b.abs()) + blur;
         (own.energy.zip(theirs.energy).is_none_or(is_level) && own.unstable == theirs.unstable)

@@ -51,13 +51,13 @@ pub(crate) struct Signs {
 }
 
 /// `rates` are the eigenvalues of a flow, or a map's multipliers less 1.
-pub(crate) fn signs(rates: &[[f64; 2]], errors: &[f64], is_map: bool) -> Signs {
+pub(crate) fn signs(spectrum: &[[f64; 2]], errors: &[f64], is_map: bool) -> Signs {
     // For a multiplier 1 + λ this is |1 + λ| − 1, in a form that does not round a small λ away.
     let growth = |rate @ &[re, im]: &[f64; 2]| match is_map {
         true => (2.0 * re + norm(rate) * norm(rate)) / (1.0 + libm::hypot(1.0 + re, im)),
         false => re,
     };
-    let each = || rates.iter().zip(errors);
+    let each = || spectrum.iter().zip(errors);
     Signs {
         unstable: each().filter(|(rate, error)| growth(rate) > **error).count(),
         stable: each().filter(|(rate, error)| growth(rate) < -**error).count(),

@@ -10,7 +10,7 @@ use crate::numerics::{Lu, Pool, add_scaled, difference, dot, norm, project};
 use crate::search::Position;
 use crate::trace::Route;
 
-/// The step may miss by this share of the way, or of the length scale if that is less.
+/// The step may miss by this fraction of the way, or of the length scale if that is less.
 const MISS: f64 = 0.25;
 /// In length scales: how near an orbit must be to a sink, since a connection is a result, and how near an isocline must
 /// be.
@@ -53,7 +53,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         let [along, miss] = pool.several(m);
         project(along, known.basis(), way);
         project(miss, known.basis(), here.field);
-        Lu::new(pool.copy(known.gradient()), m, &mut pool).solve(miss);
+        Lu::new(pool.copy(known.jacobian()), m, &mut pool).solve(miss);
         add_scaled(miss, 1.0, along);
         (norm(along) >= ALIGNED * gap && norm(miss) <= MISS * gap.min(length)).then_some((place, known))
     }

@@ -1,7 +1,7 @@
 //! Fills a batch with legs.
 
-use super::memory::SOUNDINGS;
-use super::plan::{Base, Leg, Outset, Tactic};
+use super::memory::PROBES;
+use super::plan::{Base, Leg, LegStart, Tactic};
 use super::{BATCH, Explorer};
 use crate::methods::Mode;
 use crate::trace::Route;
@@ -10,9 +10,9 @@ use crate::trace::Route;
 const TWIN_REACH: f64 = 4.0;
 /// One scattered start in this many may lie at any distance, and on a wall.
 const DRAWN: u64 = 3;
-/// The soundings for each dimension, and for each equilibrium that is known.
-const SOUNDINGS_PER_DIMENSION: usize = 32;
-const SOUNDINGS_PER_FIND: usize = 12;
+/// The probes for each dimension, and for each equilibrium that is known.
+const PROBES_PER_DIMENSION: usize = 32;
+const PROBES_PER_FIND: usize = 12;
 /// A survey adds one part in this many to the points so far.
 const SURVEY_GROWTH: u64 = 6;
 
@@ -26,11 +26,12 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             (self.planner.room(left), core::mem::take(&mut self.memory.suggested), None);
         self.planner.begin_batch();
         if self.has_surrogate() {
-            self.bend = self.at_desk(|this, desk, pool| this.measure_bend(desk.logbook, pool)).unwrap_or(f64::INFINITY);
+            self.bend =
+                self.with_view(|this, view, pool| this.measure_bend(view.logbook, pool)).unwrap_or(f64::INFINITY);
         }
         while self.legs.len() < if suggested > 0 { suggested } else { room } {
             let suggestion =
-                Leg::new(Base::Start(0), Outset::Slot { slot: self.legs.len(), has_gradient: false }, Route::Newton);
+                Leg::new(Base::Start(0), LegStart::Slot { slot: self.legs.len(), has_jacobian: false }, Route::Newton);
             let Some(mut leg) = (if suggested > 0 { Some(suggestion) } else { self.next_leg(room, &mut proposals) })
             else {
                 break;
@@ -56,7 +57,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                 let leg = match tactic {
                     _ if self.planner.is_spent(tactic, m) => None,
                     Tactic::Isocline => self.planner.next_isocline(&mut self.records, self.starts.len(), m),
-                    Tactic::Scatter if self.takes_soundings() => self.next_sounded().or_else(|| {
+                    Tactic::Scatter if self.takes_probes() => self.next_sounded().or_else(|| {
                         self.planner.has_patience(tactic, self.records.len()).then(|| self.next_scattered()).flatten()
                     }),
                     _ if !self.planner.has_patience(tactic, self.records.len()) => None,
@@ -78,13 +79,13 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         for (i, record) in self.records.iter().enumerate().skip(self.planner.followed_up) {
             self.planner.followed_up += 1;
             if record.verdict.regular && TWIN_REACH * record.length * record.verdict.weak_curvature.abs() > 1.0 {
-                return Some(Leg::new(Base::Equilibrium(i), Outset::Twin, Route::Newton));
+                return Some(Leg::new(Base::Equilibrium(i), LegStart::Twin, Route::Newton));
             }
         }
         None
     }
 
-    fn takes_soundings(&self) -> bool {
+    fn takes_probes(&self) -> bool {
         self.planner.means.is_some_and(|means| means.is_known && means.mode == Mode::Learned)
             && self.memory.has_logbook(self.sizes)
     }
@@ -93,35 +94,35 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
     /// begin where |X| is lower than at the neighbours.
     fn next_sounded(&mut self) -> Option<Leg> {
         let (slot, wanted) =
-            (self.legs.len(), SOUNDINGS_PER_DIMENSION * self.dimension() + SOUNDINGS_PER_FIND * self.records.len());
-        let outset = if self.spread < wanted.min(SOUNDINGS) as u64 {
-            Outset::Sounding(self.take_spread(1))
+            (self.legs.len(), PROBES_PER_DIMENSION * self.dimension() + PROBES_PER_FIND * self.records.len());
+        let leg_start = if self.spread < wanted.min(PROBES) as u64 {
+            LegStart::Probe(self.take_spread(1))
         } else {
-            let is_waiting = self.legs.iter().any(|leg| matches!(leg.outset, Outset::Sounding(_)));
-            (!is_waiting && self.propose_low_sounding(slot)).then_some(Outset::Slot { slot, has_gradient: false })?
+            let is_waiting = self.legs.iter().any(|leg| matches!(leg.leg_start, LegStart::Probe(_)));
+            (!is_waiting && self.propose_low_probe(slot)).then_some(LegStart::Slot { slot, has_jacobian: false })?
         };
-        let base = if let Outset::Slot { .. } = outset { Base::Start(0) } else { self.home() };
-        Some(Leg { tactic: Some((Tactic::Scatter, false)), ..Leg::new(base, outset, Route::Newton) })
+        let base = if let LegStart::Slot { .. } = leg_start { Base::Start(0) } else { self.home() };
+        Some(Leg { tactic: Some((Tactic::Scatter, false)), ..Leg::new(base, leg_start, Route::Newton) })
     }
 
     fn next_scattered(&mut self) -> Option<Leg> {
         let (means, turn) = (self.planner.means?, self.scattered);
         self.scattered += 1;
         let (slot, is_learned) = (self.legs.len(), means.mode == Mode::Learned);
-        let (base, outset) = if is_learned && self.propose_sample(slot, means.is_known || turn % 2 == 0) {
-            (Base::Start(0), Outset::Slot { slot, has_gradient: false })
+        let (base, leg_start) = if is_learned && self.propose_sample(slot, means.is_known || turn % 2 == 0) {
+            (Base::Start(0), LegStart::Slot { slot, has_jacobian: false })
         } else if !means.is_known {
             return None;
         } else if turn == 0 && means.is_flat && !is_learned {
-            (Base::Start(0), Outset::Origin)
+            (Base::Start(0), LegStart::Origin)
         } else if is_learned || turn % DRAWN > 0 {
-            (self.home(), Outset::Spread(self.take_spread(1)))
+            (self.home(), LegStart::Spread(self.take_spread(1)))
         } else {
             // From each equilibrium in turn, so that the points get farther as more is known.
             let place = (turn / DRAWN % (self.records.len() as u64 + 1)) as usize;
-            (place.checked_sub(1).map_or(Base::Start(0), Base::Equilibrium), Outset::Drawn)
+            (place.checked_sub(1).map_or(Base::Start(0), Base::Equilibrium), LegStart::Drawn)
         };
-        Some(Leg::new(base, outset, Route::Newton))
+        Some(Leg::new(base, leg_start, Route::Newton))
     }
 
     fn has_surrogate(&self) -> bool {
@@ -144,15 +145,15 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         if proposals.is_none() && !is_refuted {
             *proposals = Some(0..self.propose_zeros((room - self.legs.len()).min(BATCH)));
         }
-        let outset = match proposals.as_mut().and_then(Iterator::next) {
-            Some(slot) => Outset::Slot { slot, has_gradient: true },
+        let leg_start = match proposals.as_mut().and_then(Iterator::next) {
+            Some(slot) => LegStart::Slot { slot, has_jacobian: true },
             None if is_fitted && self.dimension() > super::proposals::MOST_SURVEYED => return None,
             None => {
                 let count =
                     ((self.spread / SURVEY_GROWTH) as usize).clamp(self.dimension() + 4, 2 * self.dimension() + 10);
-                Outset::Survey { first: self.take_spread(count), count }
+                LegStart::Survey { first: self.take_spread(count), count }
             }
         };
-        Some(Leg::new(self.home(), outset, Route::Newton))
+        Some(Leg::new(self.home(), leg_start, Route::Newton))
     }
 }

@@ -1,6 +1,6 @@
 //! Starts a search on one leg.
 
-use super::plan::{Base, Leg, Outset};
+use super::plan::{Base, Leg, LegStart};
 use super::{Explorer, directions};
 use crate::equilibrium::{Kind, Stored};
 use crate::error::Error;
@@ -24,12 +24,12 @@ const NEAR_STEPS: u64 = 16;
 const FAR_STEPS: u64 = 50;
 
 /// Writes the other zero of the parabola along the weakest direction, where ∇X has that singular value reversed.
-fn write_twin(origin: &Stored, point: &mut [f64], gradient: &mut [f64], mut pool: Pool) {
+fn write_twin(origin: &Stored, point: &mut [f64], jacobian: &mut [f64], mut pool: Pool) {
     let m = origin.dimensions.m;
-    let parts = Decomposition::new(origin.gradient(), m, &mut pool);
+    let parts = Decomposition::new(origin.jacobian(), m, &mut pool);
     let (weak, step) = (parts.weak(), pool.copy(parts.right(parts.weak())));
-    gradient.copy_from_slice(origin.gradient());
-    gradient
+    jacobian.copy_from_slice(origin.jacobian());
+    jacobian
         .chunks_exact_mut(m)
         .zip(&*step)
         .for_each(|(column, part)| add_scaled(column, -2.0 * parts.values[weak] * part, parts.left(weak)));
@@ -42,15 +42,17 @@ fn write_twin(origin: &Stored, point: &mut [f64], gradient: &mut [f64], mut pool
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
     fn steps(&self, leg: &Leg) -> u64 {
         let is_costly = self.planner.means.is_some_and(|means| means.mode == Mode::Secant);
-        match (leg.route, leg.outset) {
-            (Route::Flow, Outset::Heading(_))
+        match (leg.route, leg.leg_start) {
+            (Route::Flow, LegStart::Heading(_))
                 if self.records.iter().all(|record| matches!(record.verdict.kind, Kind::Saddle | Kind::Source)) =>
             {
                 SINKLESS_STEPS
             }
             (Route::Flow, _) => ORBIT_STEPS,
-            (Route::Newton, Outset::Drawn) if is_costly => FAR_STEPS + 2 * self.sizes.m as u64,
-            (Route::Newton, Outset::Spread(_) | Outset::Slot { .. } | Outset::Twin | Outset::Origin) if is_costly => {
+            (Route::Newton, LegStart::Drawn) if is_costly => FAR_STEPS + 2 * self.sizes.m as u64,
+            (Route::Newton, LegStart::Spread(_) | LegStart::Slot { .. } | LegStart::Twin | LegStart::Origin)
+                if is_costly =>
+            {
                 NEAR_STEPS + 2 * self.sizes.m as u64
             }
             _ => LEG_STEPS,
@@ -70,13 +72,13 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             route: leg.route,
             reversed: leg.reversed,
             horizon: Some(HORIZON),
-            reports_start: !matches!(leg.outset, Outset::Heading(_)),
-            scatters: matches!(leg.outset, Outset::Drawn | Outset::Spread(_) | Outset::Sounding(_))
-                || (is_flat && matches!(leg.outset, Outset::Slot { .. } | Outset::Twin | Outset::Origin)),
+            reports_start: !matches!(leg.leg_start, LegStart::Heading(_)),
+            scatters: matches!(leg.leg_start, LegStart::Drawn | LegStart::Spread(_) | LegStart::Probe(_))
+                || (is_flat && matches!(leg.leg_start, LegStart::Slot { .. } | LegStart::Twin | LegStart::Origin)),
             ..Start::default()
         };
-        match (leg.base, leg.outset) {
-            (_, Outset::Slot { slot, .. }) if !is_flat => Start {
+        match (leg.base, leg.leg_start) {
+            (_, LegStart::Slot { slot, .. }) if !is_flat => Start {
                 point: self.memory.slot(self.sizes, slot).map(|(point, _)| point),
                 length: self.map.map(|(_, length)| length),
                 ..common
@@ -85,10 +87,10 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                 let length = self.map.filter(|(traits, _)| traits.is_scaled || i == 0).map(|(_, length)| length);
                 Start { point: self.starts[i].point, coordinates: self.starts[i].coordinates, length, ..common }
             }
-            (Base::Equilibrium(i), outset) => {
+            (Base::Equilibrium(i), leg_start) => {
                 let (origin, length) = (self.stored(i), self.records[i].length);
-                let longest = match outset {
-                    Outset::Twin => 1.0 / origin.verdict.weak_curvature.abs(),
+                let longest = match leg_start {
+                    LegStart::Twin => 1.0 / origin.verdict.weak_curvature.abs(),
                     // The search that came from afar may have had a length scale that is far too long here.
                     _ if self.bend.is_finite() && self.home() != Base::Start(0) => {
                         self.reach(origin.coordinates) / super::region::LENGTHS
@@ -133,35 +135,35 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             }
             false
         };
-        match (leg.base, leg.outset) {
-            (Base::Equilibrium(i), Outset::Heading(heading)) => {
+        match (leg.base, leg.leg_start) {
+            (Base::Equilibrium(i), LegStart::Heading(heading)) => {
                 let origin = self.stored(i);
                 search.leave(&origin, |direction, pool| {
                     directions::write(&origin, heading, leg.reversed, seed, direction, pool)
                 });
             }
-            (Base::Equilibrium(i), Outset::Twin) => search.aim(|point, gradient, pool| {
-                write_twin(&self.stored(i), point, gradient, pool);
+            (Base::Equilibrium(i), LegStart::Twin) => search.aim(|point, jacobian, pool| {
+                write_twin(&self.stored(i), point, jacobian, pool);
                 true
             }),
-            (_, Outset::Origin) => search.aim(|point, _, _| {
+            (_, LegStart::Origin) => search.aim(|point, _, _| {
                 let mut walls = self.starts[0].bounds.unwrap_or_default().iter();
                 point.fill_with(|| walls.next().map_or(0.0, |&[low, high]| 0.0_f64.clamp(low, high)));
                 false
             }),
-            (_, Outset::Spread(index)) => search.aim(|point, _, pool| spread(index, point, pool)),
-            (_, Outset::Sounding(index)) => {
+            (_, LegStart::Spread(index)) => search.aim(|point, _, pool| spread(index, point, pool)),
+            (_, LegStart::Probe(index)) => {
                 search.aim(|point, _, pool| spread(index, point, pool));
                 search.survey_start();
             }
-            (_, Outset::Survey { first, count }) => {
+            (_, LegStart::Survey { first, count }) => {
                 search.survey(count, |i, point, pool| _ = spread(first + i as u64, point, pool))
             }
-            (_, Outset::Slot { slot, has_gradient }) if system.is_flat() => search.aim(|point, gradient, _| {
+            (_, LegStart::Slot { slot, has_jacobian }) if system.is_flat() => search.aim(|point, jacobian, _| {
                 let Some((place, guess)) = self.memory.slot(self.sizes, slot) else { return false };
                 point.copy_from_slice(place);
-                gradient.iter_mut().zip(guess).for_each(|(entry, guess)| *entry = *guess);
-                has_gradient
+                jacobian.iter_mut().zip(guess).for_each(|(entry, guess)| *entry = *guess);
+                has_jacobian
             }),
             _ => {}
         }

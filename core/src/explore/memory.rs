@@ -13,7 +13,7 @@ const LEG_ENTRIES: usize = 1024;
 const ENTRIES: usize = 16384;
 const MOST_NUMBERS: usize = 1 << 22;
 /// The most single evaluations that are spread over a learned manifold.
-pub(super) const SOUNDINGS: usize = 512;
+pub(super) const PROBES: usize = 512;
 /// The latest proposals, which are not made again.
 const TRIED: usize = 1024;
 
@@ -45,8 +45,8 @@ impl Sizes {
             if self.entries() > 0 { TRIED * self.n } else { 0 },
             if self.has_surrogate() { super::proposals::space(self.n) } else { 0 },
         );
-        let soundings = if self.k > 0 { SOUNDINGS } else { 0 };
-        [BATCH * self.slot_len(), tried, self.entries() * entry_len(self.n), soundings * entry_len(self.n), space]
+        let probes = if self.k > 0 { PROBES } else { 0 };
+        [BATCH * self.slot_len(), tried, self.entries() * entry_len(self.n), probes * entry_len(self.n), space]
     }
 
     /// The number of `f64` for [`Explorer::with_memory`](super::Explorer::with_memory).
@@ -65,7 +65,7 @@ impl Sizes {
 pub(super) struct Memory<B> {
     pub numbers: Option<B>,
     entries: usize,
-    soundings: usize,
+    probes: usize,
     tried: usize,
     /// The slots that hold a caller's suggestions for the next batch.
     pub suggested: usize,
@@ -74,16 +74,16 @@ pub(super) struct Memory<B> {
 }
 
 /// The memory, split for making proposals.
-pub(super) struct Desk<'a> {
+pub(super) struct MemoryView<'a> {
     slots: &'a mut [f64],
     ring: &'a mut [f64],
     tried: &'a mut usize,
     pub logbook: &'a [f64],
-    pub soundings: &'a [f64],
+    pub probes: &'a [f64],
     sizes: Sizes,
 }
 
-impl Desk<'_> {
+impl MemoryView<'_> {
     pub fn tried(&self) -> impl Iterator<Item = &[f64]> {
         self.ring.chunks_exact(self.sizes.n).take(*self.tried)
     }
@@ -94,16 +94,16 @@ impl Desk<'_> {
             place.copy_from_slice(point);
         }
         *self.tried += 1;
-        let (place, gradient) =
+        let (place, jacobian) =
             self.slots[slot * self.sizes.slot_len()..][..self.sizes.slot_len()].split_at_mut(point.len());
         place.copy_from_slice(point);
-        gradient
+        jacobian
     }
 }
 
 impl<B: AsRef<[f64]> + AsMut<[f64]>> Memory<B> {
     pub fn new(numbers: Option<B>) -> Self {
-        Self { numbers, entries: 0, soundings: 0, tried: 0, suggested: 0, is_refuted: false }
+        Self { numbers, entries: 0, probes: 0, tried: 0, suggested: 0, is_refuted: false }
     }
 
     pub fn has_logbook(&self, sizes: Sizes) -> bool {
@@ -132,26 +132,26 @@ impl<B: AsRef<[f64]> + AsMut<[f64]>> Memory<B> {
         }
     }
 
-    /// Adds the one entry of a sounding, which is kept apart as well.
-    pub fn keep_sounding(&mut self, sizes: Sizes, entry: &[f64]) {
+    /// Adds the one entry of a probe, which is kept apart as well.
+    pub fn keep_probe(&mut self, sizes: Sizes, entry: &[f64]) {
         let ([slots, tried, logbook, ..], len) = (sizes.memory_lens(), entry_len(sizes.n));
-        if let Some(numbers) = self.numbers.as_mut().filter(|_| entry.len() == len && self.soundings < SOUNDINGS) {
-            numbers.as_mut()[slots + tried + logbook + self.soundings * len..][..len].copy_from_slice(entry);
-            self.soundings += 1;
+        if let Some(numbers) = self.numbers.as_mut().filter(|_| entry.len() == len && self.probes < PROBES) {
+            numbers.as_mut()[slots + tried + logbook + self.probes * len..][..len].copy_from_slice(entry);
+            self.probes += 1;
         }
     }
 
-    pub fn desk(&mut self, sizes: Sizes) -> Option<(Desk<'_>, Pool<'_>)> {
+    pub fn view(&mut self, sizes: Sizes) -> Option<(MemoryView<'_>, Pool<'_>)> {
         let mut pool = Pool::new(self.numbers.as_mut()?.as_mut());
-        let [slots, ring, logbook, soundings, space] = sizes.memory_lens().map(|len| pool.claim(len));
+        let [slots, ring, logbook, probes, space] = sizes.memory_lens().map(|len| pool.claim(len));
         let logbook = &logbook[..self.entries.min(sizes.entries()) * entry_len(sizes.n)];
         Some((
-            Desk {
+            MemoryView {
                 slots,
                 ring,
                 tried: &mut self.tried,
                 logbook,
-                soundings: &soundings[..self.soundings * entry_len(sizes.n)],
+                probes: &probes[..self.probes * entry_len(sizes.n)],
                 sizes,
             },
             Pool::new(space),

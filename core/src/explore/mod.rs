@@ -28,7 +28,7 @@ use crate::trace::Route;
 use heapless::Vec;
 use index::Index;
 use memory::Memory;
-use plan::{Base, Leg, Outset, Planner};
+use plan::{Base, Leg, LegStart, Planner};
 
 /// The most legs in a batch.
 pub const BATCH: usize = 8;
@@ -234,7 +234,7 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         let (slot, has_room) =
             (self.memory.suggested, self.map.is_some() && self.memory.suggested < self.planner.room(left));
         let is_taken =
-            has_room && self.memory.desk(self.sizes).map(|(mut desk, _)| _ = desk.propose(slot, point)).is_some();
+            has_room && self.memory.view(self.sizes).map(|(mut view, _)| _ = view.propose(slot, point)).is_some();
         self.memory.suggested += usize::from(is_taken);
         is_taken
     }
@@ -295,15 +295,16 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         if self.is_void(search) {
             return Ok(Arrival { from: None, to: None, is_orbit: false, is_newton: true, is_new: false });
         }
-        // A leg that had only a share of the budget leaves the rest to others.
+        // A leg that had only a fraction of the budget leaves the rest to others.
         if search.ending() == Some(Ending::Evaluations) && self.legs.len() == 1 {
             self.closure = Some(Closure::Evaluations);
         }
         self.memory.keep(self.sizes, search.logbook());
-        if let Outset::Sounding(_) = leg.outset {
-            self.memory.keep_sounding(self.sizes, search.logbook());
+        if let LegStart::Probe(_) = leg.leg_start {
+            self.memory.keep_probe(self.sizes, search.logbook());
         }
-        let from = if let (Base::Equilibrium(i), Outset::Heading(_)) = (leg.base, leg.outset) { Some(i) } else { None };
+        let from =
+            if let (Base::Equilibrium(i), LegStart::Heading(_)) = (leg.base, leg.leg_start) { Some(i) } else { None };
         let (known, is_orbit) = (self.records.len(), leg.route == Route::Flow);
         let to = search
             .stored()
@@ -316,12 +317,15 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
             is_new,
             search.ending() == Some(Ending::Evaluations),
         );
-        self.memory.is_refuted |= !is_new && matches!(leg.outset, Outset::Slot { has_gradient: true, .. });
+        self.memory.is_refuted |= !is_new && matches!(leg.leg_start, LegStart::Slot { has_jacobian: true, .. });
         self.quiet.1 += search.work();
         self.quiet = if is_new {
             Default::default()
         } else {
-            (self.quiet.0 + u64::from(!matches!(leg.outset, Outset::Sounding(_) | Outset::Survey { .. })), self.quiet.1)
+            (
+                self.quiet.0 + u64::from(!matches!(leg.leg_start, LegStart::Probe(_) | LegStart::Survey { .. })),
+                self.quiet.1,
+            )
         };
         if let Some((from, to)) = from.zip(to).filter(|(from, to)| from != to) {
             let (links, link) = (if is_orbit { &mut self.connections } else { &mut self.isoclines }, Link { from, to });

@@ -34,9 +34,9 @@ pub(super) enum Tactic {
 impl Tactic {
     const ALL: [Self; 3] = [Self::Surrogate, Self::Scatter, Self::Isocline];
 
-    /// Its share of the evaluations while nothing is found. An isocline costs ten runs of Newton's method, unless that
+    /// Its fraction of the evaluations while nothing is found. An isocline costs ten runs of Newton's method, unless that
     /// is not to be had.
-    fn share(self, mode: Mode) -> u64 {
+    fn fraction(self, mode: Mode) -> u64 {
         match (self, mode) {
             (Self::Surrogate, _) => 8,
             (Self::Scatter, Mode::Exact | Mode::Secant) | (Self::Isocline, Mode::Learned) => 2,
@@ -79,7 +79,7 @@ pub(super) enum Base {
 
 /// Where a leg begins.
 #[derive(Clone, Copy)]
-pub(super) enum Outset {
+pub(super) enum LegStart {
     /// At its start, or at its equilibrium with this heading.
     Base,
     Heading(Heading),
@@ -92,7 +92,7 @@ pub(super) enum Outset {
     /// At the point in this slot of the memory.
     Slot {
         slot: usize,
-        has_gradient: bool,
+        has_jacobian: bool,
     },
     /// Where the curvature at its equilibrium puts another.
     Twin,
@@ -102,13 +102,13 @@ pub(super) enum Outset {
         count: usize,
     },
     /// It only evaluates this one, or the manifold's nearest point.
-    Sounding(u64),
+    Probe(u64),
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Leg {
     pub base: Base,
-    pub outset: Outset,
+    pub leg_start: LegStart,
     pub route: Route,
     pub reversed: bool,
     /// What it is charged to, and whether it counts against that tactic's patience.
@@ -118,8 +118,8 @@ pub(super) struct Leg {
 }
 
 impl Leg {
-    pub fn new(base: Base, outset: Outset, route: Route) -> Self {
-        Self { base, outset, route, reversed: false, tactic: None, number: 0, budget: None }
+    pub fn new(base: Base, leg_start: LegStart, route: Route) -> Self {
+        Self { base, leg_start, route, reversed: false, tactic: None, number: 0, budget: None }
     }
 
     /// Unless it has a tactic already.
@@ -146,7 +146,7 @@ pub(super) struct Planner {
     pub is_map: bool,
     /// Whether all equilibria are known to be listed.
     pub is_complete: bool,
-    /// Whether a leg was cut short by its share of the evaluations.
+    /// Whether a leg was cut short by its fraction of the evaluations.
     pub is_starved: bool,
     accounts: [Account; 3],
     pub legs: u64,
@@ -231,7 +231,7 @@ impl Planner {
             let Account { legs, cost, barren, pending, .. } = self.accounts[tactic as usize];
             (
                 (barren + (pending as u64 + 1) * cost.checked_div(legs).unwrap_or(self.costliest).max(1)) * 8
-                    / tactic.share(mode),
+                    / tactic.fraction(mode),
                 tactic as usize,
             )
         };
@@ -243,20 +243,21 @@ impl Planner {
     pub fn next_start(&mut self, starts: usize) -> Option<Leg> {
         let start = Some(self.started).filter(|&start| start < starts)?;
         self.started += 1;
-        Some(Leg::new(Base::Start(start), Outset::Base, Route::Newton))
+        Some(Leg::new(Base::Start(start), LegStart::Base, Route::Newton))
     }
 
     /// The isoclines and the flow from the starts, then each equilibrium's eigen-directions, then seeded ones.
     pub fn next_isocline(&mut self, records: &mut [Record], starts: usize, m: usize) -> Option<Leg> {
         let (means, tactic) = (self.means?, Some((Tactic::Isocline, false)));
         let directions = match means.mode {
-            // Isoclines along the stiffest direction climb, at a patch for every few steps, and soundings look there
+            // Isoclines along the stiffest direction climb, at a patch for every few steps, and probes look there
             // for less.
             Mode::Learned if means.is_known => (m - 1).clamp(1, MOST_DIRECTIONS),
             Mode::Exact | Mode::Secant if means.is_flat => FEW_DIRECTIONS,
             _ => MOST_DIRECTIONS,
         };
-        let is_finished = |record: &&Record| usize::from(record.headings) >= 2 * record.verdict.rates.min(directions);
+        let is_finished =
+            |record: &&Record| usize::from(record.headings) >= 2 * record.verdict.eigenvalue_count.min(directions);
         self.unfinished += records[self.unfinished..].iter().take_while(is_finished).count();
         if let (i, Some(record)) = (self.unfinished, records.get_mut(self.unfinished)) {
             let (rank, reversed) = (usize::from(record.headings / 2), record.headings % 2 == 1);
@@ -264,7 +265,7 @@ impl Planner {
             return Some(Leg {
                 reversed,
                 tactic,
-                ..Leg::new(Base::Equilibrium(i), Outset::Heading(Heading::Eigen(rank)), Route::Isocline)
+                ..Leg::new(Base::Equilibrium(i), LegStart::Heading(Heading::Eigen(rank)), Route::Isocline)
             });
         }
         while self.start_legs < 3 * starts {
@@ -274,7 +275,7 @@ impl Planner {
                 return Some(Leg {
                     reversed: way == 1,
                     tactic,
-                    ..Leg::new(Base::Start(start), Outset::Base, if way == 2 { Route::Flow } else { Route::Isocline })
+                    ..Leg::new(Base::Start(start), LegStart::Base, if way == 2 { Route::Flow } else { Route::Isocline })
                 });
             }
         }
@@ -283,7 +284,7 @@ impl Planner {
             self.seeded += 1;
             let leg = Leg::new(
                 Base::Equilibrium((stream % records.len() as u64) as usize),
-                Outset::Heading(Heading::Seeded(stream)),
+                LegStart::Heading(Heading::Seeded(stream)),
                 Route::Isocline,
             );
             Leg { reversed, tactic: Some((Tactic::Isocline, true)), ..leg }
@@ -302,7 +303,7 @@ impl Planner {
         record.orbits += 1;
         Some(Leg {
             reversed: record.orbits == 2,
-            ..Leg::new(Base::Equilibrium(i), Outset::Heading(Heading::Unstable), Route::Flow)
+            ..Leg::new(Base::Equilibrium(i), LegStart::Heading(Heading::Unstable), Route::Flow)
         })
     }
 }

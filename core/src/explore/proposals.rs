@@ -4,7 +4,7 @@
 //! its ∇X. On learned charts a sample is proposed: the one with the least |X| once all that was tried is deflated
 //! (Farrell, Birkisson and Funke, 2015), or the one that is farthest from all that.
 
-use super::memory::{Desk, Memory};
+use super::memory::{Memory, MemoryView};
 use super::region::Region;
 use super::{BATCH, Explorer};
 
@@ -25,7 +25,7 @@ const THINNING: f64 = 1.5;
 /// A zero of it this near to an equilibrium or an earlier proposal is that one again, and one this far outside the box
 /// is inside.
 const SAME: f64 = 0.02;
-/// Where it falls to this share of its usual size, a close pair of zeros may hide. Such a dip has a place only to the
+/// Where it falls to this fraction of its usual size, a close pair of zeros may hide. Such a dip has a place only to the
 /// second distance.
 const DIP: f64 = 0.01;
 const SAME_DIP: f64 = 0.1;
@@ -59,9 +59,9 @@ fn columns<'p>(rows: &[f64], m: usize, pool: &mut Pool<'p>) -> &'p mut [f64] {
 }
 
 impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_, E, L, B> {
-    pub(super) fn at_desk<T: Default>(&mut self, job: impl FnOnce(&Self, Desk, Pool) -> T) -> T {
+    pub(super) fn with_view<T: Default>(&mut self, job: impl FnOnce(&Self, MemoryView, Pool) -> T) -> T {
         let mut memory = core::mem::replace(&mut self.memory, Memory::new(None));
-        let done = memory.desk(self.sizes).map(|(desk, pool)| job(self, desk, pool)).unwrap_or_default();
+        let done = memory.view(self.sizes).map(|(view, pool)| job(self, view, pool)).unwrap_or_default();
         self.memory = memory;
         done
     }
@@ -103,12 +103,12 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
     /// Puts up to `most` new zeros of a surrogate in the first slots, and returns their number. Those nearest to its
     /// data come first.
     pub(super) fn propose_zeros(&mut self, most: usize) -> usize {
-        self.at_desk(|this, mut desk, mut pool| {
+        self.with_view(|this, mut view, mut pool| {
             let (n, m) = (this.sizes.n, this.dimension());
             let mut pool = pool.scope();
-            let (region, point, slopes) = (this.region(&mut pool)?, pool.claim(n), pool.claim(m * m));
+            let (region, point, jacobian) = (this.region(&mut pool)?, pool.claim(n), pool.claim(m * m));
             let ([u, sizes, value], [inputs, outputs]) = (pool.several(m), pool.several(MOST_POINTS * m));
-            let count = Some(this.gather(&region, desk.logbook, [inputs, outputs], pool.scope()))
+            let count = Some(this.gather(&region, view.logbook, [inputs, outputs], pool.scope()))
                 .filter(|&count| count >= FEWEST_POINTS * (m + 1))?;
             let [input_columns, output_columns] =
                 [&*inputs, outputs].map(|rows| columns(&rows[..count * m], m, &mut pool));
@@ -136,7 +136,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                 };
                 region.to_point(u, point);
                 let mut earlier =
-                    this.finds().map(|known| known.shown()).chain(desk.tried()).chain(best.chunks_exact(n).take(found));
+                    this.finds().map(|known| known.shown()).chain(view.tried()).chain(best.chunks_exact(n).take(found));
                 if earlier.any(|other| region.separation(other, point) < if residual > 0.0 { SAME_DIP } else { SAME })
                     || !admits(&region, point, pool.scope())
                 {
@@ -163,29 +163,29 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             }
             for (slot, point) in best.chunks_exact(n).take(found.min(most)).enumerate() {
                 region.to_input(point, u, pool.scope());
-                surrogate.evaluate(u, value, slopes, pool.scope());
-                scale_rows(slopes, sizes);
-                region.to_slopes(slopes, desk.propose(slot, point));
+                surrogate.evaluate(u, value, jacobian, pool.scope());
+                scale_rows(jacobian, sizes);
+                region.to_jacobian(jacobian, view.propose(slot, point));
             }
             Some(found.min(most))
         })
         .unwrap_or(0)
     }
 
-    /// Puts in a slot a sounding that has not been tried, and where |X| is lower than at its nearest neighbours: the
+    /// Puts in a slot a probe that has not been tried, and where |X| is lower than at its nearest neighbours: the
     /// topographical method of Törn and Viitanen (1992). False if there is none.
-    pub(super) fn propose_low_sounding(&mut self, slot: usize) -> bool {
-        self.at_desk(|this, mut desk, _| {
-            let (soundings, map, neighbours) =
-                (entries(desk.soundings, this.sizes.n), this.coordinates()?, this.dimension() + 2);
+    pub(super) fn propose_low_probe(&mut self, slot: usize) -> bool {
+        self.with_view(|this, mut view, _| {
+            let (probes, map, neighbours) =
+                (entries(view.probes, this.sizes.n), this.coordinates()?, this.dimension() + 2);
             let is_lowest = |entry: &Entry| {
-                let lower = soundings.clone().filter(|other| norm(other.vector) < norm(entry.vector));
+                let lower = probes.clone().filter(|other| norm(other.vector) < norm(entry.vector));
                 let nearest = lower.map(|other| gap(map, other.point, entry.point)).fold(f64::INFINITY, f64::min);
-                soundings.clone().filter(|other| gap(map, other.point, entry.point) < nearest).count() > neighbours
+                probes.clone().filter(|other| gap(map, other.point, entry.point) < nearest).count() > neighbours
             };
             let low =
-                soundings.clone().find(|entry| desk.tried().all(|tried| tried != entry.point) && is_lowest(entry))?;
-            desk.propose(slot, low.point);
+                probes.clone().find(|entry| view.tried().all(|tried| tried != entry.point) && is_lowest(entry))?;
+            view.propose(slot, low.point);
             Some(())
         })
         .is_some()
@@ -195,14 +195,14 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
     pub(super) fn propose_sample(&mut self, slot: usize, deflates: bool) -> bool {
         /// About this many samples are looked at.
         const CANDIDATES: usize = 2048;
-        /// Deflation reaches this share as far as the region does.
+        /// Deflation reaches this fraction as far as the region does.
         const DEFLATED: f64 = 0.5;
-        self.at_desk(|this, mut desk, _| {
-            let (samples, map) = (entries(desk.logbook, this.sizes.n), this.coordinates()?);
+        self.with_view(|this, mut view, _| {
+            let (samples, map) = (entries(view.logbook, this.sizes.n), this.coordinates()?);
             let stride = samples.clone().count().div_ceil(CANDIDATES).max(1);
             let is_inside =
                 |point: &[f64]| point.iter().zip(map.bounds()).all(|(x, [low, high])| (low..=high).contains(&x));
-            let (reach, tried) = (this.reach(map), || desk.tried().chain([map.origin()]));
+            let (reach, tried) = (this.reach(map), || view.tried().chain([map.origin()]));
 
             let cost = |entry: &Entry| {
                 let gaps =
@@ -219,7 +219,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             let costs =
                 samples.step_by(stride).filter(|entry| is_inside(entry.point)).map(|entry| (cost(&entry), entry.point));
             let (_, best) = costs.min_by(|a, b| a.0.total_cmp(&b.0))?;
-            desk.propose(slot, best);
+            view.propose(slot, best);
             Some(())
         })
         .is_some()

@@ -14,10 +14,10 @@ use crate::numerics::{
 /// nonlinear.
 pub(super) const LENGTHS: f64 = 10.0;
 const BENDS: f64 = 2.5;
-/// Around several, it reaches at least this share of their spread beyond them.
+/// Around several, it reaches at least this fraction of their spread beyond them.
 const BEYOND: f64 = 0.75;
 
-/// Nearer than this share of the length scale, an evaluation only polished the equilibrium, and may be all noise.
+/// Nearer than this fraction of the length scale, an evaluation only polished the equilibrium, and may be all noise.
 const POLISHED: f64 = 1e-3;
 
 /// The box within the conserved totals, in coordinates of size 1.
@@ -58,12 +58,12 @@ impl Region<'_> {
     }
 
     /// Turns slopes along its coordinates into those along the search's.
-    pub fn to_slopes(&self, slopes: &[f64], out: &mut [f64]) {
+    pub fn to_jacobian(&self, jacobian: &[f64], out: &mut [f64]) {
         let m = self.half.len() - self.coordinates.traits.totals;
         for (j, column) in out.chunks_exact_mut(m).take(m).enumerate() {
             match self.plane {
-                Some([_, upper]) => combine(column, slopes, &upper[j * m..][..m]),
-                None => combine(column, &slopes[j * m..], &[self.coordinates.scales()[j] / self.half[j]]),
+                Some([_, upper]) => combine(column, jacobian, &upper[j * m..][..m]),
+                None => combine(column, &jacobian[j * m..], &[self.coordinates.scales()[j] / self.half[j]]),
             }
         }
     }
@@ -145,7 +145,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             project(along, first.basis(), way);
             project(miss, first.basis(), field);
             let speed = norm(miss);
-            accumulate(miss, first.gradient(), along.len(), along);
+            accumulate(miss, first.jacobian(), along.len(), along);
             (norm(miss) > 0.5 * speed && norm(way) > POLISHED * self.records[0].length).then(|| norm(way))
         });
         gaps.reduce(f64::min)

@@ -11,7 +11,7 @@ use core::cell::Cell;
 const STENCIL: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (2.0, -1.0 / 12.0), (-1.0, -2.0 / 3.0), (1.0, 2.0 / 3.0)];
 /// Near the fifth root of the rounding error, where the stencil's two errors balance.
 const SPACING: f64 = 2e-3;
-/// While scales are sought, the gradient of a potential that supplies none is taken over this share of the range.
+/// While scales are sought, the gradient of a potential that supplies none is taken over this fraction of the range.
 pub(crate) const GRADIENT_SPACING: f64 = 1e-3;
 
 /// What a function stands for, which decides how its inputs and outputs are scaled.

@@ -142,7 +142,7 @@ impl<'a> ExactChart<'a> {
         scale(covector, -1.0);
         ambient.copy_from_slice(&covector[..ambient.len()]);
         restrict(&jet.frame, covector, jet.field, pool.scope());
-        for (j, column) in jet.gradient.chunks_exact_mut(jet.field.len()).enumerate() {
+        for (j, column) in jet.jacobian.chunks_exact_mut(jet.field.len()).enumerate() {
             Self::axis(&jet.frame, j, axis);
             self.field.jacobian_along(at, axis, covector, pool.scope());
             if self.is_whole_space() {
@@ -160,13 +160,13 @@ impl<'a> ExactChart<'a> {
         self.field.value(at, ambient, pool.scope());
         project(jet.field, jet.frame.basis, ambient);
         if self.is_whole_space() {
-            self.field.jacobian(at, jet.gradient, pool);
-            transpose(jet.gradient, n);
+            self.field.jacobian(at, jet.jacobian, pool);
+            transpose(jet.jacobian, n);
             return;
         }
         let (rows, axis, change) = (pool.claim(n * at.len()), pool.zeros(at.len()), pool.zeros(n));
         self.field.jacobian(at, rows, pool);
-        for (j, column) in jet.gradient.chunks_exact_mut(m).enumerate() {
+        for (j, column) in jet.jacobian.chunks_exact_mut(m).enumerate() {
             Self::axis(&jet.frame, j, axis);
             project(change, rows, axis);
             project(column, jet.frame.basis, change);
@@ -217,7 +217,7 @@ impl Chart for ExactChart<'_> {
         if self.field.role == Role::Potential && self.field.differenced.get() {
             let length = self.surface.length;
             uncertainty.field = STENCIL_ERROR
-                * (norm(jet.gradient) * length + ENERGY_WEIGHT * jet.energy.unwrap_or(0.0).abs() / length);
+                * (norm(jet.jacobian) * length + ENERGY_WEIGHT * jet.energy.unwrap_or(0.0).abs() / length);
         }
         let tilt = if self.surface.is_differenced() { STENCIL_ERROR } else { 2.0 * Jet::ROUNDING };
         uncertainty.field += tilt * jet.normal;

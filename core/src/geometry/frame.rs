@@ -10,7 +10,7 @@ use crate::numerics::{
     solve_upper, solve_upper_transposed, total,
 };
 
-/// Columns have lost rank once less than this share of one is independent of the others.
+/// Columns have lost rank once less than this fraction of one is independent of the others.
 pub(crate) const INDEPENDENT: f64 = 1e-9;
 
 pub(crate) struct Frame<'a> {
@@ -79,14 +79,14 @@ pub(crate) struct Jet<'a> {
     /// X in the frame.
     pub field: &'a mut [f64],
     /// ∇X in the frame.
-    pub gradient: &'a mut [f64],
+    pub jacobian: &'a mut [f64],
     pub energy: Option<f64>,
     /// The length of what was projected away from the ambient vector.
     pub normal: f64,
 }
 
 impl<'a> Jet<'a> {
-    /// The rounding error of a few operations, as a share of their terms.
+    /// The rounding error of a few operations, as a fraction of their terms.
     pub const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
     pub const fn len(dimensions @ Dimensions { m, .. }: Dimensions) -> usize {
@@ -95,7 +95,7 @@ impl<'a> Jet<'a> {
 
     pub fn new(Dimensions { n, m }: Dimensions, pool: &mut Pool<'a>) -> Self {
         let frame = Frame::new(Dimensions { n, m }, pool);
-        Self { frame, field: pool.zeros(m), gradient: pool.zeros(m * m), energy: None, normal: 0.0 }
+        Self { frame, field: pool.zeros(m), jacobian: pool.zeros(m * m), energy: None, normal: 0.0 }
     }
 
     /// Leaves in `ambient` what remains of it once the tangent vector `field` is taken away.
@@ -118,23 +118,23 @@ impl<'a> Jet<'a> {
             }
             scale(&mut rest[..m], 1.0 / self.frame.root[j * m + j]);
         }
-        add_scaled(self.gradient, 1.0, form);
+        add_scaled(self.jacobian, 1.0, form);
     }
 
     pub fn check(&self) -> Attempt {
         let finite = all_finite(self.frame.point)
             && norm(self.field) < 1.0 / NEGLIGIBLE
-            && norm(self.gradient) < 1.0 / NEGLIGIBLE;
+            && norm(self.jacobian) < 1.0 / NEGLIGIBLE;
         if finite && self.energy.is_none_or(f64::is_finite) { Ok(()) } else { Err(Fault::NotFinite) }
     }
 
     /// The error in X that rounding alone explains, where the field changes over `length`.
     pub fn rounding(&self, length: f64) -> f64 {
-        Self::ROUNDING * (norm(self.gradient) * (norm(self.frame.point) + length) + norm(self.field))
+        Self::ROUNDING * (norm(self.jacobian) * (norm(self.frame.point) + length) + norm(self.field))
     }
 
     /// aᵀ ∇X b, for components a and b.
     pub fn rate(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.gradient.chunks_exact(a.len()).zip(b).fold(0.0, |sum, (column, b)| sum + b * dot(a, column))
+        self.jacobian.chunks_exact(a.len()).zip(b).fold(0.0, |sum, (column, b)| sum + b * dot(a, column))
     }
 }

@@ -113,7 +113,7 @@ impl<'a> KnownSurface<'a> {
         let Dimensions { n, m } = self.dimensions;
         match &self.shape {
             Shape::Flat | Shape::Subspace { .. } => {}
-            Shape::LevelSet(level_set) => level_set.add_shape(&jet.frame, normal, jet.gradient, pool)?,
+            Shape::LevelSet(level_set) => level_set.add_shape(&jet.frame, normal, jet.jacobian, pool)?,
             Shape::Embedding(embedding) => {
                 let (form, axis, second) = (pool.zeros(m * m), pool.zeros(m), pool.zeros(n * m));
                 for (j, column) in form.chunks_exact_mut(m).enumerate() {

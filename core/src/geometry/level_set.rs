@@ -11,7 +11,7 @@ use crate::numerics::{
     solve_upper, solve_upper_transposed,
 };
 
-/// A correction above this share of the last one has stopped contracting. That is rounding error below the second share
+/// A correction above this fraction of the last one has stopped contracting. That is rounding error below the second fraction
 /// of the numbers in play.
 const CONTRACTION: f64 = 0.7;
 const STAGNATION: f64 = 1e-10;
@@ -131,7 +131,7 @@ impl<'a> LevelSet<'a> {
     }
 
     /// Adds ⟨D²ψ, normal⟩ in the frame: minus the constraints' Hessians, weighted by Lagrange multipliers.
-    pub fn add_shape(&self, frame: &Frame, normal: &[f64], gradient: &mut [f64], mut pool: Pool) -> Attempt {
+    pub fn add_shape(&self, frame: &Frame, normal: &[f64], jacobian: &mut [f64], mut pool: Pool) -> Attempt {
         let (n, m) = (self.base.len(), self.base.len() - self.count());
         let [multipliers, change] = pool.several(self.count());
         let (gradients, rest, column) = (pool.claim(self.normals.len()), pool.zeros(n), pool.zeros(m));
@@ -145,7 +145,7 @@ impl<'a> LevelSet<'a> {
             add_scaled(multipliers, -1.0, change);
             size
         })?;
-        for (axis, sum) in frame.basis.chunks_exact(n).zip(gradient.chunks_exact_mut(m)) {
+        for (axis, sum) in frame.basis.chunks_exact(n).zip(jacobian.chunks_exact_mut(m)) {
             self.constraints.jacobian_along(frame.point, axis, gradients, pool.scope());
             combine(rest, gradients, multipliers);
             project(column, frame.basis, rest);

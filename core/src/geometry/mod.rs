@@ -76,8 +76,8 @@ pub(crate) trait Chart: Surface {
     /// The uncertainty at `u`, where `jet` is that of `u`.
     fn uncertainty(&self, u: &[f64], jet: &Jet, pool: Pool) -> Uncertainty;
 
-    /// The share of the field's uncertainty that lies along an ambient unit vector.
-    fn uncertainty_share(&self, _direction: &[f64], _pool: Pool) -> f64 {
+    /// The fraction of the field's uncertainty that lies along an ambient unit vector.
+    fn uncertainty_fraction(&self, _direction: &[f64], _pool: Pool) -> f64 {
         1.0
     }
 }

@@ -10,10 +10,10 @@ use crate::system::{Function, Manifold, System};
 
 /// A projection costs no evaluation of the field, so it may try long, and halve a step down to a millionth.
 const DAMPING: Damping = Damping::new(f64::INFINITY, 200, 20);
-/// The nearest point is found once the offset's tangent part is this share of it. The distance is then right to
+/// The nearest point is found once the offset's tangent part is this fraction of it. The distance is then right to
 /// rounding.
 const NORMAL: f64 = 1e-7;
-/// A point within this share of the length scale is on the manifold, and Newton's method on the constraints ends at the
+/// A point within this fraction of the length scale is on the manifold, and Newton's method on the constraints ends at the
 /// second.
 const ON_MANIFOLD: f64 = 1e-9;
 const CONVERGED: f64 = 1e-12;
@@ -22,7 +22,7 @@ const SMALL: f64 = 0.3;
 const TURN: f64 = 3.0;
 const LARGE: f64 = 10.0;
 const TINY: f64 = 0.01;
-/// Two guesses are equally near within these shares of the distance and of the point's size.
+/// Two guesses are equally near within these fractions of the distance and of the point's size.
 const TIE: f64 = 1e-6;
 const TIE_ROUNDING: f64 = 1e-10;
 

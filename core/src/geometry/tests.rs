@@ -93,7 +93,7 @@ fn the_covariant_derivative_is_the_same_in_every_chart() {
                 let hessian =
                     z * (a[0] * b[1] + a[1] * b[0]) + y * (a[0] * b[2] + a[2] * b[0]) + x * (a[1] * b[2] + a[2] * b[1]);
                 assert_relative_eq!(
-                    jet.gradient[2 * j + i],
+                    jet.jacobian[2 * j + i],
                     3.0 * x * y * z * f64::from(i == j) - hessian,
                     epsilon = 1e-7
                 );
@@ -134,7 +134,7 @@ fn the_tangent_of_xyz_follows_the_papers_closed_form_line_field() {
         with_jet(Manifold::Parameterized(&stereographic), &[0.0; 3], [p, q], |_, _, jet, pool| {
             let (mut v, mut z, expected) = ([jet.field[0], jet.field[1]], [1.0, 0.3], [line(p, q), line(q, p)]);
             crate::numerics::normalize(&mut v);
-            isocline_tangent(jet.gradient, &v, &mut z, pool);
+            isocline_tangent(jet.jacobian, &v, &mut z, pool);
             assert!((z[0] * expected[1] - z[1] * expected[0]).abs() < 1e-6 * crate::numerics::norm(&expected));
         });
     }

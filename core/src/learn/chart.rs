@@ -8,16 +8,16 @@ use crate::numerics::{
     Pool, accumulate, add_scaled, combine, difference, dot, norm, project, scale, solve_upper_transposed, surrounds,
 };
 
-/// ∇X is rounding error if it changes the field by less than this share over the patch.
+/// ∇X is rounding error if it changes the field by less than this fraction over the patch.
 const CONSTANT: f64 = 1e-13;
-/// A chart ends at this share of the patch's radius, beyond which it would extrapolate.
+/// A chart ends at this fraction of the patch's radius, beyond which it would extrapolate.
 const EDGE: f64 = 0.95;
 /// The points' nugget counts as larger than the field's from this factor on.
 const LARGER_NUGGET: f64 = 10.0;
 /// A bearing may be off by this many of the field's standard errors.
 const BEARING_ERRORS: f64 = 3.0;
-/// Every direction has at least this share of the error's variance.
-const LEAST_SHARE: f64 = 1e-3;
+/// Every direction has at least this fraction of the error's variance.
+const LEAST_FRACTION: f64 = 1e-3;
 
 pub(crate) struct LearnedChart<'a> {
     model: &'a Model<'a>,
@@ -140,11 +140,11 @@ impl Chart for LearnedChart<'_> {
             scale(slopes, radius);
             terms.add_hessian(slopes, form, pool);
         }
-        jet.gradient.fill(0.0);
+        jet.jacobian.fill(0.0);
         jet.add_form(form);
         // A gradient that is only rounding error would steer the path at random.
-        let is_constant = norm(jet.gradient) * radius < CONSTANT * norm(jet.field);
-        scale(jet.gradient, if is_constant { 0.0 } else { unit });
+        let is_constant = norm(jet.jacobian) * radius < CONSTANT * norm(jet.field);
+        scale(jet.jacobian, if is_constant { 0.0 } else { unit });
         scale(jet.field, unit);
         jet.normal *= unit;
         jet.energy = self.fit.has_energy.then(|| unit * radius * dot(self.weights(2), terms.values));
@@ -170,10 +170,10 @@ impl Chart for LearnedChart<'_> {
         }
     }
 
-    fn uncertainty_share(&self, direction: &[f64], mut pool: Pool) -> f64 {
+    fn uncertainty_fraction(&self, direction: &[f64], mut pool: Pool) -> f64 {
         let [along, weighted] = pool.several(self.dimensions().m);
         project(along, self.model.frame.basis, direction);
-        combine(weighted, self.model.process.shares, along);
-        libm::sqrt(dot(along, weighted).max(0.0) + LEAST_SHARE).min(1.0)
+        combine(weighted, self.model.process.fractions, along);
+        libm::sqrt(dot(along, weighted).max(0.0) + LEAST_FRACTION).min(1.0)
     }
 }

@@ -5,10 +5,10 @@ use super::model::PrincipalFrame;
 use super::samples::Samples;
 use crate::numerics::{Pool, combine, norm, orthonormalize, project, remove_span};
 
-/// A field is linear if the fit leaves this share of its slope, or the second of its mean, which is rounding error.
+/// A field is linear if the fit leaves this fraction of its slope, or the second of its mean, which is rounding error.
 pub(crate) const LINEAR: f64 = 1e-4;
 const MEAN_ROUNDING: f64 = 1e-13;
-/// Diffusion coordinates must have this share independent of one another, and reproduce the second of each principal
+/// Diffusion coordinates must have this fraction independent of one another, and reproduce the second of each principal
 /// component.
 const INDEPENDENT: f64 = 1e-3;
 const COVERED: f64 = 0.97;

@@ -13,7 +13,7 @@ use crate::numerics::{
 const MOST_LEFTOVER: f64 = 0.2;
 /// A coordinate is independent from this novelty on: about halfway between a function of the others and none.
 const NOVEL: f64 = 0.45;
-/// The kernel is factored to this share of its diagonal. Any smooth coordinates make a chart, so more would be wasted.
+/// The kernel is factored to this fraction of its diagonal. Any smooth coordinates make a chart, so more would be wasted.
 const TOLERANCE: f64 = 1e-4;
 
 /// The pairs of points whose distances give the median.

@@ -16,9 +16,9 @@ use crate::numerics::{
 };
 use crate::settings::Pushforward;
 
-/// The typical error is taken at this share of the way from the middle to some samples.
-const PROBE_SHARE: f64 = 0.75;
-/// The least variance along a direction: a share of the whole, and the square of the field's rounding error.
+/// The typical error is taken at this fraction of the way from the middle to some samples.
+const PROBE_FRACTION: f64 = 0.75;
+/// The least variance along a direction: a fraction of the whole, and the square of the field's rounding error.
 const LEAST_VARIANCE: f64 = 1e-7;
 const ROUNDING_VARIANCE: f64 = 1e-14;
 
@@ -78,7 +78,7 @@ pub(crate) fn fit(samples: Samples, m: usize, options: FitOptions, pool: Pool) -
     let (chart, probe, probes) = (LearnedChart::new(&model, &fit), pool.zeros(m), count.min(12));
     let mut sum = 0.0;
     for i in (0..probes).map(|probe| probe * count / probes) {
-        probe.iter_mut().enumerate().for_each(|(a, u)| *u = PROBE_SHARE * model.frame.coordinates[a * count + i]);
+        probe.iter_mut().enumerate().for_each(|(a, u)| *u = PROBE_FRACTION * model.frame.coordinates[a * count + i]);
         sum += chart.deviation(probe, pool.scope());
     }
     fit.typical = sum / probes as f64;
@@ -219,8 +219,8 @@ fn regress(
         column.iter_mut().zip(&*values).for_each(|(error, slack)| *error /= libm::sqrt(slack * fit.nugget * freedom));
     }
     let amplitude = norm(parts);
-    gram(parts, count, process.shares);
-    scale(process.shares, if amplitude > 1.0 / LARGEST { 1.0 / (amplitude * amplitude) } else { 0.0 });
+    gram(parts, count, process.fractions);
+    scale(process.fractions, if amplitude > 1.0 / LARGEST { 1.0 / (amplitude * amplitude) } else { 0.0 });
     whiten(parts, root, count, pool.scope());
     (fit.amplitude, fit.relative_amplitude) = (amplitude * fit.field_unit, norm(parts) / libm::sqrt(m as f64));
     fit.point_scatter = radius * libm::sqrt(point_form / freedom);

@@ -65,7 +65,7 @@ pub(super) struct Process<'a> {
     /// One column for each of n outputs of ψ, n of the field, and the energy.
     pub weights: &'a mut [f64],
     /// The covariance of the field's error along the principal axes, with trace 1.
-    pub shares: &'a mut [f64],
+    pub fractions: &'a mut [f64],
     pub linear_upper: &'a mut [f64],
     pub pivot_upper: &'a mut [f64],
     pub ridge_upper: &'a mut [f64],
@@ -89,9 +89,9 @@ impl<'a> Process<'a> {
     }
 
     pub fn new(dimensions: Dimensions, count: usize, pool: &mut Pool<'a>) -> Self {
-        let [centers, weights, shares, linear_upper, pivot_upper, ridge_upper] =
+        let [centers, weights, fractions, linear_upper, pivot_upper, ridge_upper] =
             Self::lens(dimensions, count).map(|len| pool.claim(len));
-        Self { centers, weights, shares, linear_upper, pivot_upper, ridge_upper }
+        Self { centers, weights, fractions, linear_upper, pivot_upper, ridge_upper }
     }
 }
 

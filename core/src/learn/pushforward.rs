@@ -14,7 +14,7 @@ use crate::geometry::{Frame, Surface};
 use crate::numerics::{Pool, add_scaled, combine, difference, norm, project, scale};
 use crate::settings::Pushforward;
 
-/// A successor lies this share of the radius ahead. Rounding blurs it in a patch below the second share of the point's
+/// A successor lies this fraction of the radius ahead. Rounding blurs it in a patch below the second fraction of the point's
 /// size.
 const SUCCESSOR: f64 = 1e-3;
 const BLURRED: f64 = 1e-5;

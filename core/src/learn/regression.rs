@@ -10,11 +10,11 @@ use crate::numerics::{
     solve_upper_transposed,
 };
 
-/// The inputs have lost rank once less than this share of one is independent of the others.
+/// The inputs have lost rank once less than this fraction of one is independent of the others.
 const INDEPENDENT: f64 = 1e-7;
-/// The least nugget, as shares of the last pivot and of the largest entry left out.
-const PIVOT_SHARE: f64 = 1e-3;
-const LEFTOVER_SHARE: f64 = 0.1;
+/// The least nugget, as fractions of the last pivot and of the largest entry left out.
+const PIVOT_FRACTION: f64 = 1e-3;
+const LEFTOVER_FRACTION: f64 = 0.1;
 /// Below this, 1 − h is rounding error.
 const LEAST_SLACK: f64 = 1e-10;
 const TOLERANCE: f64 = 1e-13;
@@ -111,7 +111,7 @@ impl<'a> Regression<'a> {
 
     /// The nugget stands for what the factor leaves out, and keeps leave-one-out errors above rounding.
     fn least_nugget(&self) -> i32 {
-        let least = (PIVOT_SHARE * self.kernel.last).max(LEFTOVER_SHARE * self.kernel.leftover);
+        let least = (PIVOT_FRACTION * self.kernel.last).max(LEFTOVER_FRACTION * self.kernel.leftover);
         (libm::ceil(libm::log10(least)) as i32).clamp(*NUGGETS.start(), *NUGGETS.end())
     }
 

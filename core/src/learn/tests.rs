@@ -124,7 +124,7 @@ fn every_recipe_learns_the_sphere_and_the_gradient_of_a_field_on_it() {
         assert_eq!(fit.diffused, diffusion);
         assert!(chart.find(&target, &mut u, &mut jet.frame, pool.scope()).unwrap() < 1e-6);
         chart.jet(&u, &mut jet, pool.scope()).unwrap();
-        assert_relative_eq!(jet.gradient[..], [-target[2], 0.0, 0.0, -target[2]], epsilon = tolerance);
+        assert_relative_eq!(jet.jacobian[..], [-target[2], 0.0, 0.0, -target[2]], epsilon = tolerance);
         assert_relative_eq!(jet.energy.unwrap(), -target[2], epsilon = 1e-6);
         let (mut unit, mut second) = ([0.0; 2], [0.0; 3]);
         jet.frame.to_coordinates(&[0.6, 0.8], &mut unit);

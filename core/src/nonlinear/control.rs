@@ -12,9 +12,9 @@ pub(crate) const BLIND_CUT: f64 = 0.25;
 /// One error of a step.
 #[derive(Clone, Copy)]
 pub(crate) struct Estimate {
-    /// As a share of the most that is accepted.
+    /// As a fraction of the most that is accepted.
     pub error: f64,
-    /// The share that the next step is to have.
+    /// The fraction that the next step is to have.
     pub aim: f64,
     /// p.
     pub order: f64,

@@ -9,7 +9,7 @@ use super::vector::{add_scaled, dot, norm, normalize};
 pub(crate) const GAUGE_POINTS: usize = 10;
 /// Where they lie. The line keeps its own length away from the point, which may be a kink or a pole.
 const PLACES: [f64; GAUGE_POINTS] = [1.0, 1.087, 1.229, 1.313, 1.461, 1.548, 1.694, 1.771, 1.917, 2.0];
-/// The length of the first line as a share of the range: above the steps of single precision, and so short that a
+/// The length of the first line as a fraction of the range: above the steps of single precision, and so short that a
 /// cubic fits a smooth function to rounding.
 const FIRST_LINE: f64 = 1e-3;
 /// A function that does not change is tried on longer lines, each by this factor.
@@ -18,9 +18,9 @@ const WIDENING: f64 = 16.0;
 const MOST_WIDENINGS: u8 = 2;
 /// The lengths of the two lines that look for long steps. Each runs from there to twice that, so they do not overlap.
 const LONG_LINES: [f64; 2] = [0.05, 0.125];
-/// A scatter below this share of another is of a different order.
+/// A scatter below this fraction of another is of a different order.
 const FAR_BELOW: f64 = 0.1;
-/// Noise below this share of a function's change over its range is that of double precision.
+/// Noise below this fraction of a function's change over its range is that of double precision.
 pub(crate) const FULL_PRECISION: f64 = 1e-10;
 
 #[derive(Clone, Copy, Default, PartialEq)]

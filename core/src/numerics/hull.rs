@@ -34,8 +34,8 @@ pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
         for (a, edge) in edge.iter_mut().enumerate() {
             *edge = points[a * count + lowest] - query[a] - nearest[a];
         }
-        let share = (-dot(nearest, edge) / dot(edge, edge)).clamp(0.0, 1.0);
-        add_scaled(nearest, share, edge);
+        let fraction = (-dot(nearest, edge) / dot(edge, edge)).clamp(0.0, 1.0);
+        add_scaled(nearest, fraction, edge);
     }
     norm(nearest) <= NEARLY_INSIDE
 }

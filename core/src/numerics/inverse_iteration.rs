@@ -2,7 +2,7 @@
 
 use super::{Lu, Pool, Random, largest, norm, normalize, scale};
 
-/// The shift stays this share off the eigenvalue, so that rounding does not choose between equal ones.
+/// The shift stays this fraction off the eigenvalue, so that rounding does not choose between equal ones.
 const OFFSET: f64 = 1e-9;
 const ROUNDS: usize = 4;
 

@@ -11,10 +11,10 @@ const SPARE: usize = 2;
 /// Iterations between two looks at the eigenvalues, and the looks before the subspace grows.
 const ITERATIONS: usize = 6;
 const LOOKS: usize = 12;
-/// An eigenvalue has converged once it moves by less than this share from one look to the next.
+/// An eigenvalue has converged once it moves by less than this fraction from one look to the next.
 const SETTLED: f64 = 1e-9;
-/// A subspace above this share of the whole costs as much as all eigenvalues do.
-const LARGEST_SHARE: usize = 6;
+/// A subspace above this fraction of the whole costs as much as all eigenvalues do.
+const LARGEST_FRACTION: usize = 6;
 
 /// The space for all eigenvalues or the leading ones: the factors, and a subspace that is smaller than they are.
 pub(crate) const fn spectrum_space(size: usize) -> usize {
@@ -33,10 +33,10 @@ fn unstable_radius(matrix: &[f64], logs: &[f64], mut pool: Pool) -> f64 {
             }
             let (entry, mirrored) = (entry * ratio, matrix[i * size + j] / ratio);
             // A pair of entries that are both there is met twice.
-            let share = if mirrored == 0.0 { 0.5 } else { 0.25 };
+            let fraction = if mirrored == 0.0 { 0.5 } else { 0.25 };
             for k in [i, j] {
-                symmetric[k] += share * (entry + mirrored).abs();
-                skew[k] += share * (entry - mirrored).abs();
+                symmetric[k] += fraction * (entry + mirrored).abs();
+                skew[k] += fraction * (entry - mirrored).abs();
             }
         }
         symmetric[j] += column[j];
@@ -61,7 +61,7 @@ pub(crate) fn leading_eigenvalues(
     let inverse = Lu::new(pool.copy(matrix), size, &mut pool);
     let widths = core::iter::successors(Some(SPARE * (fewest + 2)), |width| Some(2 * width));
     let count = widths
-        .take_while(|width| LARGEST_SHARE * width <= size)
+        .take_while(|width| LARGEST_FRACTION * width <= size)
         .find_map(|width| iterate(&inverse, size, fewest, radius, &mut out[..width], pool.scope()))?;
     sort_by_real_part(&mut out[..count]);
     Some(count)

@@ -10,7 +10,7 @@ use super::vector::{add_scaled, dot, largest, normalize, scale};
 
 /// Columns that are eliminated together, so that each earlier column is read from memory once for all of them.
 const PANEL: usize = 16;
-/// No pivot is below this share of its column. Solves with a singular matrix then stay finite, and point along its
+/// No pivot is below this fraction of its column. Solves with a singular matrix then stay finite, and point along its
 /// kernel.
 const PIVOT_FLOOR: f64 = 1e-16;
 
@@ -21,7 +21,7 @@ pub(crate) struct Lu<'a> {
     /// For each column: the row of its pivot, its first row in U, and the end of its multipliers. The pool holds only
     /// floats.
     layout: &'a [[f64; 3]],
-    /// The smallest share of a column that was left as its pivot: near 0 if the matrix is singular.
+    /// The smallest fraction of a column that was left as its pivot: near 0 if the matrix is singular.
     pub independence: f64,
 }
 
@@ -36,7 +36,7 @@ impl<'a> Lu<'a> {
         Self::regularized(matrix, size, PIVOT_FLOOR, pool)
     }
 
-    /// The same, with each pivot raised to at least this share of its column.
+    /// The same, with each pivot raised to at least this fraction of its column.
     pub fn regularized(matrix: &'a mut [f64], size: usize, floor: f64, pool: &mut Pool<'a>) -> Self {
         let (row_factors, layout) = (pool.zeros(size), pool.zeros(3 * size).as_chunks_mut().0);
         let independence = widest(

@@ -53,5 +53,5 @@ pub(crate) use vector::{
 pub(crate) const NEGLIGIBLE: f64 = 1e-290;
 /// The largest number that is taken from a caller, since its square must be finite. Its inverse is the smallest size.
 pub(crate) const LARGEST: f64 = 1e150;
-/// The share of a number that its last few digits make up.
+/// The fraction of a number that its last few digits make up.
 pub(crate) const LAST_DIGITS: f64 = 1e-15;

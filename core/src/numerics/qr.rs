@@ -10,7 +10,7 @@ use super::simd::widest;
 use super::triangular::{solve_upper, solve_upper_transposed};
 use super::vector::{add_scaled, dot, norm, normalize, scale};
 
-/// A column below this share of the matrix is left as it is, since its reflector would underflow.
+/// A column below this fraction of the matrix is left as it is, since its reflector would underflow.
 const SHORTEST_COLUMN: f64 = 1e-100;
 
 /// Householder QR of a square matrix that may be singular: pivots are kept above a floor, so solves stay finite.
@@ -95,7 +95,7 @@ pub(crate) fn remove_span(vector: &mut [f64], basis: &[f64], along: &mut [f64], 
 }
 
 /// Gram–Schmidt: overwrites the columns of A with Q and fills the square R of A = QR.
-/// Returns the smallest share of a column's length that was independent of those before it.
+/// Returns the smallest fraction of a column's length that was independent of those before it.
 pub(crate) fn orthonormalize(matrix: &mut [f64], rows: usize, upper: &mut [f64], mut pool: Pool) -> f64 {
     let count = matrix.len() / rows;
     let mut independence: f64 = 1.0;

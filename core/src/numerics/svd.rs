@@ -12,7 +12,7 @@ use super::vector::{dot, norm, normalize, scale};
 
 /// Convergence is quadratic, and about ten sweeps are usual.
 const MOST_SWEEPS: u32 = 40;
-/// A column whose square is below this share of the matrix's is all rounding error.
+/// A column whose square is below this fraction of the matrix's is all rounding error.
 const EMPTY: f64 = 1e-40;
 
 /// A = Σ_i values\[i\] · left_i · right_iᵀ, by falling value.

@@ -199,13 +199,13 @@ fn gauged(at: f64, mut function: impl FnMut(f64) -> f64) -> (f64, bool) {
 #[test]
 fn the_gauge_measures_noise_and_grids_and_leaves_smooth_functions_exact() {
     for seed in 0..20 {
-        let (at, mut dice) = (0.3 + 0.031 * seed as f64, Random::new(seed, 0));
+        let (at, mut generator) = (0.3 + 0.031 * seed as f64, Random::new(seed, 0));
         let (deviation, is_coarse) = gauged(at, libm::exp);
         assert!(deviation < 1e-15 && !is_coarse, "{deviation:e}");
 
         let noisy = |x: f64| {
             let mut noise = [0.0];
-            dice.normal(&mut noise);
+            generator.normal(&mut noise);
             libm::exp(x) + 1e-7 * noise[0]
         };
         let (deviation, is_coarse) = gauged(at, noisy);

@@ -12,19 +12,19 @@ use crate::numerics::{
     LAST_DIGITS, NEGLIGIBLE, Pool, Random, accumulate, add_scaled, difference, norm, normalize, remove_span, scale,
 };
 
-/// The pilot has collapsed if it is thinner than this share of its radius. It is flat once the second share of that is
+/// The pilot has collapsed if it is thinner than this fraction of its radius. It is flat once the second fraction of that is
 /// left off its plane.
 const COLLAPSED: f64 = 0.02;
 const FLAT: f64 = 1e-2;
-/// The pilot's size and the spacing of differences, as shares of the radius. Each has a floor, as a share of the
+/// The pilot's size and the spacing of differences, as fractions of the radius. Each has a floor, as a fraction of the
 /// center's size.
 const PILOT: f64 = 1e-4;
 const PILOT_FLOOR: f64 = 1e-9;
 const SPACING: f64 = 1e-3;
 const SPACING_FLOOR: f64 = 1e-8;
-/// The time step as a share of the fastest time scale. Euler's method is stable up to 2.
-const TIME_SHARE: f64 = 0.8;
-/// As shares of the radius: the move at which points have relaxed, their drift once released, and a move that shows
+/// The time step as a fraction of the fastest time scale. Euler's method is stable up to 2.
+const TIME_FRACTION: f64 = 0.8;
+/// As fractions of the radius: the move at which points have relaxed, their drift once released, and a move that shows
 /// them to run away.
 const RELAXED: f64 = 1e-5;
 const MOST_DRIFT: f64 = 0.15;
@@ -142,7 +142,7 @@ impl Burst {
             random.direction(direction);
         } else {
             difference(direction, batch.buffer.vector(1), batch.buffer.vector(0));
-            self.time_step = TIME_SHARE * spacing / normalize(direction);
+            self.time_step = TIME_FRACTION * spacing / normalize(direction);
             if !self.time_step.is_finite() {
                 return Some(SamplerRequest::Failed);
             }

@@ -8,7 +8,7 @@ use crate::numerics::{LAST_DIGITS, Pool, accumulate, combine, distance, norm, pr
 use crate::system::{Manifold, System};
 use core::ops::Range;
 
-/// A projection has arrived once this share of the step is left.
+/// A projection has arrived once this fraction of the step is left.
 const ARRIVED: f64 = 1e-3;
 
 pub(crate) struct Retraction<'a> {

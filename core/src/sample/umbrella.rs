@@ -9,7 +9,7 @@ use crate::geometry::{Frame, Surface, locate};
 use crate::learn::Inverse;
 use crate::numerics::{LARGEST, Pool, Random, accumulate, add_scaled, difference, norm, normalize, scale};
 
-/// As shares of the radius: the offset of a pair's targets, a step's drift, its noise by default, and its noise at
+/// As fractions of the radius: the offset of a pair's targets, a step's drift, its noise by default, and its noise at
 /// most.
 const OFFSET: f64 = 0.02;
 const DRIFT: f64 = 1e-4;

@@ -211,7 +211,7 @@ impl Machine<'_> {
 
     /// Takes the map of an earlier search, or else begins one that scales nothing.
     fn take_map(&mut self, start: &Start) -> Result<(), Error> {
-        /// The start may lie outside the box by this share of its own value, as one typed with few digits does.
+        /// The start may lie outside the box by this fraction of its own value, as one typed with few digits does.
         const SLACK: f64 = 1e-7;
         if let Some((inherited, _)) = start.inherited {
             self.numbers[..inherited.numbers().len()].copy_from_slice(inherited.numbers());

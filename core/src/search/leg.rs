@@ -90,7 +90,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>, M: Method> Search<S, M> {
         if run.plan.mode == Mode::Secant && origin.verdict.regular {
             finding.point.copy_from_slice(origin.point());
             finding.basis.copy_from_slice(origin.basis());
-            finding.gradient.copy_from_slice(origin.gradient());
+            finding.jacobian.copy_from_slice(origin.jacobian());
             *finding.verdict = Verdict { arc: 0.0, ..*origin.verdict };
             method.take_hint(Hint::AtRest);
         }
@@ -101,7 +101,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>, M: Method> Search<S, M> {
     pub(crate) fn aim(&mut self, write: impl FnOnce(&mut [f64], &mut [f64], Pool) -> bool) {
         let Some(mut machine) = self.machine() else { return };
         let (Engine { run, method, path, finding, center, .. }, pool) = machine.engine();
-        if write(center, finding.gradient, pool) {
+        if write(center, finding.jacobian, pool) {
             method.take_hint(Hint::Guessed);
         }
         path.coordinates.to_search(center);

@@ -18,15 +18,16 @@ impl Engine<'_> {
         let (coordinates, n) = (self.path.coordinates, self.run.plan.sizes.n);
         let traits = coordinates.traits;
         let (breaches, place) = (pool.claim(traits.totals), pool.claim(n));
-        let share = MARGIN * (CANCELLATION + traits.precision + traits.coefficient_error);
+        let fraction = MARGIN * (CANCELLATION + traits.precision + traits.coefficient_error);
         for slot in slots.filter(|_| traits.assumes_totals()) {
             let (point, vector) = (self.batch.buffer.point(slot), self.batch.buffer.vector(slot));
             place.copy_from_slice(coordinates.origin());
             coordinates.to_search(place);
             // Products of two variables grow as the square of the distance.
             let growth = 1.0 + distance(point, place) / self.run.routes.length.min(self.path.state.length);
-            let error =
-                |i: usize| (share + traits.rounding) * vector[i].abs() + share * growth * growth * traits.usual_rate;
+            let error = |i: usize| {
+                (fraction + traits.rounding) * vector[i].abs() + fraction * growth * growth * traits.usual_rate
+            };
             let term = |i: usize| (vector[i] / coordinates.weights()[i], error(i) / coordinates.weights()[i]);
             if write_breaches(coordinates.coefficients(), term, breaches) {
                 place.copy_from_slice(point);

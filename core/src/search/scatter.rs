@@ -75,8 +75,8 @@ impl Engine<'_> {
 fn draw(system: &System, start: &[f64], length: f64, random: &mut Random, point: &mut [f64]) {
     let coordinates = system.coordinates;
     let periods = coordinates.periods().iter().zip(coordinates.scales()).map(|(period, scale)| period / scale);
-    let (share, shrinks) = (random.uniform(), random.uniform() < SHRINKS);
-    let decades = DECADES[usize::from(system.is_asked())] * share * share;
+    let (fraction, shrinks) = (random.uniform(), random.uniform() < SHRINKS);
+    let decades = DECADES[usize::from(system.is_asked())] * fraction * fraction;
     let on_wall = if random.uniform() < 0.5 { ON_WALL } else { 0.0 };
     random.normal(point);
     for (((x, &start), [low, high]), period) in point.iter_mut().zip(start).zip(coordinates.walls()).zip(periods) {

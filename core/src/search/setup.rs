@@ -2,7 +2,7 @@
 
 use super::probing::{bounds_rounding, probe_caller, probe_functions};
 use super::state::{Engine, Machine};
-use crate::coordinates::{Calibration, Calibrator, Plan, RANGE_SHARE, Traits, WIDE_SPACING};
+use crate::coordinates::{Calibration, Calibrator, Plan, RANGE_FRACTION, Traits, WIDE_SPACING};
 use crate::dimensions::Dimensions;
 use crate::error::{Ending, Error};
 use crate::geometry::{Attempt, COORDINATE_LENGTH, Frame, Surface, settle_on};
@@ -13,11 +13,11 @@ use crate::settings::Scheme;
 use crate::system::{Field, Manifold, System};
 use crate::trace::PathState;
 
-/// A move below this share of a variable's value is rounding error.
+/// A move below this fraction of a variable's value is rounding error.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// A field is tangent if no more than this share of it is normal.
+/// A field is tangent if no more than this fraction of it is normal.
 const TANGENT: f64 = 1e-7;
-/// A start may be off the manifold by this share of its radius of curvature.
+/// A start may be off the manifold by this fraction of its radius of curvature.
 const MOST_OFFSET: f64 = 0.5;
 
 #[derive(Clone, Copy)]
@@ -114,7 +114,7 @@ impl Machine<'_> {
     }
 
     pub fn place_by(&mut self, is_there: bool, settles: &dyn Fn(&mut PathState, Pool) -> bool) -> Result<(), Error> {
-        /// A start that was typed with few digits may settle this share of the length scale outside the box.
+        /// A start that was typed with few digits may settle this fraction of the length scale outside the box.
         const SLACK: f64 = 1e-6;
         let run = &mut self.state.run;
         (run.map.m, run.map.setup) = (run.plan.sizes.m - run.map.traits.totals, Setup::Placed);
@@ -130,7 +130,7 @@ impl Machine<'_> {
         path.origin.copy_from_slice(path.point);
 
         // Stepping off an undefined start, and back to its totals, may cross a wall.
-        let slack = if path.coordinates.traits.totals > 0 { RANGE_SHARE } else { SLACK };
+        let slack = if path.coordinates.traits.totals > 0 { RANGE_FRACTION } else { SLACK };
         Error::unless(
             path.coordinates.contains(path.point, slack * path.state.length),
             "start",
@@ -207,8 +207,8 @@ impl Machine<'_> {
             let ((values, jacobian), arrays) = (calibrator.linearization(), &calibrator.arrays);
             finding.field.copy_from_slice(values);
             multiply(finding.field, arrays.weights);
-            finding.gradient.copy_from_slice(jacobian);
-            for (column, &size) in finding.gradient.chunks_exact_mut(n).zip(&*arrays.scales) {
+            finding.jacobian.copy_from_slice(jacobian);
+            for (column, &size) in finding.jacobian.chunks_exact_mut(n).zip(&*arrays.scales) {
                 multiply(column, arrays.weights);
                 scale(column, size);
             }
@@ -230,7 +230,7 @@ impl Machine<'_> {
         let (mut frame, [step, u], vector) =
             (Frame::new(Dimensions { n, m }, &mut pool), pool.several(m), pool.zeros(n));
         generic_direction(step);
-        scale(step, RANGE_SHARE * length);
+        scale(step, RANGE_FRACTION * length);
         path.coordinates.confine(path.point, retraction.center.basis, step, pool.scope());
         let is_reached = retraction.retract(step, u, &mut frame, pool.scope()).is_ok();
         if is_reached && engine.run.answered().is_none() {

@@ -1,7 +1,7 @@
 //! Where a search begins, and the checks of that.
 
 use super::storage::Sizes;
-use crate::coordinates::{Arrays, Coordinates, RANGE_SHARE, WHOLE_PERIOD, find_pivots, wrapped};
+use crate::coordinates::{Arrays, Coordinates, RANGE_FRACTION, WHOLE_PERIOD, find_pivots, wrapped};
 use crate::error::Error;
 use crate::numerics::{Pool, norm};
 use crate::settings::{Sampler, Settings};
@@ -172,13 +172,13 @@ impl<'a> Start<'a> {
         let widths =
             self.bounds.unwrap_or(&[]).iter().map(|[low, high]| high - low).filter(|width| LENGTHS.contains(width));
         let from_bounds = widths.reduce(f64::max).map(|width| width / LENGTHS_IN_BOUNDS);
-        let from_point = Some(RANGE_SHARE * norm(point)).filter(|&length| length > LENGTHS.start);
+        let from_point = Some(RANGE_FRACTION * norm(point)).filter(|&length| length > LENGTHS.start);
         let guess = match (from_point, from_bounds) {
             (Some(point), Some(bounds)) => point.clamp(LEAST_OF_BOUNDS * bounds, MOST_OF_BOUNDS * bounds),
-            (point, bounds) => point.or(bounds).unwrap_or(RANGE_SHARE),
+            (point, bounds) => point.or(bounds).unwrap_or(RANGE_FRACTION),
         };
         let shortest =
             self.periods.unwrap_or(&[]).iter().flatten().fold(f64::INFINITY, |least, &period| least.min(period));
-        self.length.unwrap_or(guess.min(RANGE_SHARE * shortest)).max(SAME_PLACE * norm(point))
+        self.length.unwrap_or(guess.min(RANGE_FRACTION * shortest)).max(SAME_PLACE * norm(point))
     }
 }

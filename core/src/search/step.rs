@@ -148,7 +148,7 @@ impl Engine<'_> {
         if counts || !run.routes.solves {
             (report.has_found, report.shows_finding) = (true, true);
             report.digest.add(finding.shown);
-            report.digest.add(&finding.eigenvalues[..2 * finding.verdict.rates]);
+            report.digest.add(&finding.eigenvalues[..2 * finding.verdict.eigenvalue_count]);
         }
         if report.counted >= settings.equilibria {
             path.state.ending = Some(Ending::Found);

@@ -12,53 +12,53 @@ use crate::geometry::{Attempt, Fault, Uncertainty, locate};
 use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};
 
-/// The most that the tangent may turn in one step, in radians, and the share of that which is aimed at.
+/// The most that the tangent may turn in one step, in radians, and the fraction of that which is aimed at.
 pub(super) const TURN: f64 = 0.225;
 const TURN_AIM: f64 = 0.8;
-/// The share of the accepted error that the next step is aimed at, and the order of the error estimate.
+/// The fraction of the accepted error that the next step is aimed at, and the order of the error estimate.
 const ERROR_AIM: f64 = 0.33;
 const ORDER: f64 = 5.0;
 /// λ only has to show its zeros, so its relative error may be this many tolerances, or this many times its rounding
 /// error.
 const LEVEL_TOLERANCES: f64 = 30.0;
 pub(super) const LEVEL_ROUNDINGS: f64 = 100.0;
-/// Below this share of the length scale, a step is not refused for its turn or split for its zeros.
+/// Below this fraction of the length scale, a step is not refused for its turn or split for its zeros.
 pub(super) const SHORT_STEP: f64 = 1e-6;
-/// The corrector goes down to this share of the tolerance, and moves by the second share of the step at most.
+/// The corrector goes down to this fraction of the tolerance, and moves by the second fraction of the step at most.
 const CORRECTED: f64 = 0.1;
 
 const CORRECTOR_REACH: f64 = 0.2;
 /// The cut after the corrector has failed.
 const CORRECTOR_CUT: f64 = 0.4;
-/// A new chart's curve is looked for within the first share of its radius, and found to the second.
+/// A new chart's curve is looked for within the first fraction of its radius, and found to the second.
 const REJOIN_REACH: f64 = 0.15;
 const REJOIN_PRECISION: f64 = 1e-7;
-/// A crossing is approached to this share of the distance from which a leap begins, in steps no shorter than the second
-/// share of the length scale.
+/// A crossing is approached to this fraction of the distance from which a leap begins, in steps no shorter than the second
+/// fraction of the length scale.
 const APPROACH: f64 = 0.8;
 const LEAST_APPROACH: f64 = 1e-7;
-/// A leap has cleared the crossing if the singular value is back at this share of its last value.
+/// A leap has cleared the crossing if the singular value is back at this fraction of its last value.
 const CLEARED: f64 = 0.3;
-/// The singular value is extrapolated if it fell to this share in one step, and is above the second share of ∇X.
+/// The singular value is extrapolated if it fell to this fraction in one step, and is above the second fraction of ∇X.
 const FALLING: f64 = 0.95;
 const RESOLVED: f64 = 1e-9;
 
 /// How closely the curve is followed.
 struct Accuracy {
-    /// The most error of one step: in the bearing, and in the point as a share of the length scale.
+    /// The most error of one step: in the bearing, and in the point as a fraction of the length scale.
     tolerance: f64,
-    /// A leap over a crossing begins within this share of the length scale, and before the tangent turns by this angle.
-    leap_share: f64,
+    /// A leap over a crossing begins within this fraction of the length scale, and before the tangent turns by this angle.
+    leap_fraction: f64,
     leap_turn: f64,
     /// It is at most this many steps long.
     leap_steps: f64,
 }
 
 impl Accuracy {
-    const EXACT: Self = Self { tolerance: 1.8e-8, leap_share: 0.15, leap_turn: 0.2, leap_steps: 4.0 };
+    const EXACT: Self = Self { tolerance: 1.8e-8, leap_fraction: 0.15, leap_turn: 0.2, leap_steps: 4.0 };
     /// A learned curve is no better than its fit, and bends away from a crossing sooner, so the leap begins farther
     /// out.
-    const LEARNED: Self = Self { tolerance: 1.8e-5, leap_share: 0.35, leap_turn: 0.3, leap_steps: 10.0 };
+    const LEARNED: Self = Self { tolerance: 1.8e-5, leap_fraction: 0.35, leap_turn: 0.3, leap_steps: 10.0 };
 
     /// A scout must still tell apart zeros that are much closer than a step.
     const SCOUTING: Self = Self { tolerance: 1e-6, ..Self::EXACT };
@@ -89,8 +89,8 @@ pub(super) fn step(
     path.state.bearing_uncertainty = path.state.bearing_uncertainty.max(uncertainty.bearing);
     uncertainty.bearing = path.state.bearing_uncertainty;
 
-    let Accuracy { leap_share, leap_steps, leap_turn, .. } = Accuracy::of(context, path);
-    let leap_from = (leap_share * length).min(leap_turn / norm(path.turning));
+    let Accuracy { leap_fraction, leap_steps, leap_turn, .. } = Accuracy::of(context, path);
+    let leap_from = (leap_fraction * length).min(leap_turn / norm(path.turning));
     let mut leapt = None;
     if let Some(ahead) = path.state.crossing.filter(|&ahead| ahead <= leap_from) {
         // Where the singular value only touches zero, the crossing lies twice as far as a straight line says.
@@ -132,7 +132,7 @@ pub(super) fn step(
     let passage =
         Passage { context, ends: [&start, &end], span, uncertainty: uncertainty.field.max(end_uncertainty.field) };
     let found = match passage.look(path, finding, pool.scope())? {
-        Passed::Crowded(share) => return Ok(path.reject(share * span, Refusal::CloseZeros)),
+        Passed::Crowded(fraction) => return Ok(path.reject(fraction * span, Refusal::CloseZeros)),
         passed => passed == Passed::Zero,
     };
     path.state.step = next;
@@ -233,7 +233,7 @@ fn predict(
 fn watch_crossing(path: &mut PathState, end: &Node, span: f64, rate_uncertainty: f64, pool: Pool) {
     if (2..=LARGEST_DENSE).contains(&end.u.len()) {
         let (before, now) = (path.state.separation, end.separation(pool));
-        let clear = now > RESOLVED * norm(end.jet.gradient) + rate_uncertainty;
+        let clear = now > RESOLVED * norm(end.jet.jacobian) + rate_uncertainty;
         path.state.crossing = (clear && now < FALLING * before).then(|| now * span / (before - now));
         path.state.separation = now;
     }

@@ -6,15 +6,15 @@
 use crate::numerics::{LARGEST_DENSE, Lu, Pool, Qr, add_scaled, dot, generic_wave, largest, norm, normalize, scale};
 
 /// (I − vvᵀ)A.
-fn across<'p>(gradient: &[f64], v: &[f64], pool: &mut Pool<'p>) -> &'p mut [f64] {
-    let matrix = pool.copy(gradient);
+fn across<'p>(jacobian: &[f64], v: &[f64], pool: &mut Pool<'p>) -> &'p mut [f64] {
+    let matrix = pool.copy(jacobian);
     matrix.chunks_exact_mut(v.len()).for_each(|column| add_scaled(column, -dot(v, column), v));
     matrix
 }
 
 /// (I − vvᵀ)A + ‖A‖vzᵀ. It is regular except where isoclines cross.
-fn dense<'p>(gradient: &[f64], v: &[f64], z: &[f64], pool: &mut Pool<'p>) -> Qr<'p> {
-    let (matrix, size) = (across(gradient, v, pool), norm(gradient));
+fn dense<'p>(jacobian: &[f64], v: &[f64], z: &[f64], pool: &mut Pool<'p>) -> Qr<'p> {
+    let (matrix, size) = (across(jacobian, v, pool), norm(jacobian));
     matrix.chunks_exact_mut(v.len()).zip(z).for_each(|(column, z)| add_scaled(column, size * z, v));
     Qr::new(matrix, v.len(), size, pool)
 }
@@ -28,13 +28,13 @@ pub(crate) struct Sparse<'a> {
 }
 
 impl<'a> Sparse<'a> {
-    fn new(gradient: &[f64], v: &[f64], z: &[f64], pool: &mut Pool<'a>) -> Self {
-        let (m, fastest, matrix) = (v.len(), largest(z), pool.claim(gradient.len()));
+    fn new(jacobian: &[f64], v: &[f64], z: &[f64], pool: &mut Pool<'a>) -> Self {
+        let (m, fastest, matrix) = (v.len(), largest(z), pool.claim(jacobian.len()));
         let left_out = z.iter().position(|entry| entry.abs() == fastest).unwrap_or(0);
-        let (before, after) = (&gradient[..left_out * m], &gradient[(left_out + 1) * m..]);
+        let (before, after) = (&jacobian[..left_out * m], &jacobian[(left_out + 1) * m..]);
         matrix[..before.len()].copy_from_slice(before);
         matrix[before.len()..][..after.len()].copy_from_slice(after);
-        let (kernel, last) = (pool.copy(&gradient[left_out * m..][..m]), &mut matrix[(m - 1) * m..]);
+        let (kernel, last) = (pool.copy(&jacobian[left_out * m..][..m]), &mut matrix[(m - 1) * m..]);
         last.copy_from_slice(v);
         // Rows are scaled to their largest entry, which should be one of A's.
         scale(last, crate::numerics::power_of_two(f64::EPSILON * largest(kernel)));
@@ -53,31 +53,31 @@ impl<'a> Sparse<'a> {
 }
 
 /// Turns `z` into the unit kernel of (I − vvᵀ)A, and keeps its orientation.
-pub(crate) fn isocline_tangent(gradient: &[f64], v: &[f64], z: &mut [f64], mut pool: Pool) {
-    /// Below this share of A, nothing is left across v.
+pub(crate) fn isocline_tangent(jacobian: &[f64], v: &[f64], z: &mut [f64], mut pool: Pool) {
+    /// Below this fraction of A, nothing is left across v.
     const NOTHING_LEFT: f64 = 1e-11;
     if normalize(z) == 0.0 {
         z[0] = 1.0;
     }
     if v.len() > LARGEST_DENSE {
-        let kernel = Sparse::new(gradient, v, z, &mut pool).kernel;
+        let kernel = Sparse::new(jacobian, v, z, &mut pool).kernel;
         normalize(kernel);
         scale(kernel, libm::copysign(1.0, dot(kernel, z)));
         return z.copy_from_slice(kernel);
     }
-    let matrix = across(gradient, v, &mut pool);
+    let matrix = across(jacobian, v, &mut pool);
     // Then every direction is an isocline's, and rounding must not choose.
-    if norm(matrix) > NOTHING_LEFT * norm(gradient) {
-        Qr::new(matrix, v.len(), norm(gradient), &mut pool).inverse_iteration(z, 2);
+    if norm(matrix) > NOTHING_LEFT * norm(jacobian) {
+        Qr::new(matrix, v.len(), norm(jacobian), &mut pool).inverse_iteration(z, 2);
     }
 }
 
 /// The second-smallest singular value of (I − vvᵀ)A, which vanishes where isoclines cross.
-pub(super) fn separation(gradient: &[f64], v: &[f64], z: &[f64], mut pool: Pool) -> f64 {
+pub(super) fn separation(jacobian: &[f64], v: &[f64], z: &[f64], mut pool: Pool) -> f64 {
     let probe = pool.zeros(v.len());
     // Any start will do that no symmetry makes orthogonal to the singular vector.
     probe.iter_mut().enumerate().for_each(|(i, entry)| *entry = generic_wave(i));
-    dense(gradient, v, z, &mut pool).inverse_iteration(probe, 4)
+    dense(jacobian, v, z, &mut pool).inverse_iteration(probe, 4)
 }
 
 /// Solves for steps orthogonal to the tangent z.
@@ -87,11 +87,11 @@ pub(crate) enum Bordered<'a> {
 }
 
 impl<'a> Bordered<'a> {
-    pub fn new(gradient: &[f64], v: &'a [f64], z: &'a [f64], pool: &mut Pool<'a>) -> Self {
+    pub fn new(jacobian: &[f64], v: &'a [f64], z: &'a [f64], pool: &mut Pool<'a>) -> Self {
         if v.len() > LARGEST_DENSE {
-            Self::Sparse { sparse: Sparse::new(gradient, v, z, pool), z }
+            Self::Sparse { sparse: Sparse::new(jacobian, v, z, pool), z }
         } else {
-            Self::Dense { factors: dense(gradient, v, z, pool), v }
+            Self::Dense { factors: dense(jacobian, v, z, pool), v }
         }
     }
 

@@ -8,24 +8,24 @@ use crate::numerics::{
     Decomposition, LARGEST, Lu, Pool, Random, combine, distance, dot, norm, normalize, project, scale,
 };
 
-/// Over the length scale, ∇X changes by between these shares. The search for it goes in this factor.
+/// Over the length scale, ∇X changes by between these fractions. The search for it goes in this factor.
 const SLIGHT_CHANGE: f64 = 0.05;
 const LARGE_CHANGE: f64 = 0.8;
 const STRIDE: f64 = 4.0;
-/// Where ∇X vanishes, this share of X over the length stands for it.
-const VALUE_SHARE: f64 = 0.1;
-/// A linear field's length scale is at least this share of the distance to its zero.
+/// Where ∇X vanishes, this fraction of X over the length stands for it.
+const VALUE_FRACTION: f64 = 0.1;
+/// A linear field's length scale is at least this fraction of the distance to its zero.
 const TO_ZERO: f64 = 0.01;
-/// A start is examined if X is within this many uncertainties. On a learned chart the zero may lie this share of the
+/// A start is examined if X is within this many uncertainties. On a learned chart the zero may lie this fraction of the
 /// radius away.
 const UNCERTAINTIES: f64 = 4.0;
 const LEARNED_REACH: f64 = 0.1;
-/// The push off an equilibrium lies between these shares of the length scale.
+/// The push off an equilibrium lies between these fractions of the length scale.
 const LEAST_PUSH: f64 = 0.01;
 const MOST_PUSH: f64 = 0.3;
 /// Beside a direction that was asked for, Newton's has this weight, and so only breaks a tie.
 const TIE_BREAK: f64 = 1e-9;
-/// A start within this share of the length scale from an equilibrium is that equilibrium, typed with few digits.
+/// A start within this fraction of the length scale from an equilibrium is that equilibrium, typed with few digits.
 pub(crate) const AT_REST: f64 = 0.03;
 
 /// Scales `guess` to the distance over which ∇X or the tangent space changes by about half. A field that is linear
@@ -44,12 +44,12 @@ pub(crate) fn measure_length(chart: &dyn Chart, path: &PathState, mut pool: Pool
             moved.copy_from_slice(u);
             here.frame.displace(moved, offset, direction, pool.scope());
             if optional(chart.jet(moved, &mut there, pool.scope()))?.is_some() {
-                let size = norm(here.gradient) + VALUE_SHARE * norm(here.field) / length;
+                let size = norm(here.jacobian) + VALUE_FRACTION * norm(here.field) / length;
                 let blur = chart.uncertainty(moved, &there, pool.scope()).field / (GRADIENT_SPACING * guess);
                 if length > guess && blur > SLIGHT_CHANGE * size {
                     return Ok(None);
                 }
-                let change = (distance(here.gradient, there.gradient) / size)
+                let change = (distance(here.jacobian, there.jacobian) / size)
                     .max(2.0 * distance(here.frame.basis, there.frame.basis));
                 largest = if largest.is_finite() { largest.max(change) } else { change };
             }
@@ -71,7 +71,7 @@ pub(crate) fn measure_length(chart: &dyn Chart, path: &PathState, mut pool: Pool
             _ => length = next,
         }
     }
-    let to_zero = Some(norm(here.field) / norm(here.gradient)).filter(|&distance| growing && distance < LARGEST);
+    let to_zero = Some(norm(here.field) / norm(here.jacobian)).filter(|&distance| growing && distance < LARGEST);
     Ok(guess.max(TO_ZERO * to_zero.unwrap_or(0.0)))
 }
 
@@ -95,7 +95,7 @@ pub(crate) fn depart(
         return Ok(false);
     }
     let uncertainty = chart.uncertainty(u, &jet, pool.scope()).field;
-    let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.gradient) + UNCERTAINTIES * uncertainty;
+    let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.jacobian) + UNCERTAINTIES * uncertainty;
     let reach = if context.radius.is_some() { LEARNED_REACH } else { AT_REST } * length;
     let is_at_rest = near
         && (context.look_for_zero)((u, &mut jet), None, Proposal { length, reach }, finding, pool.scope())?
@@ -112,7 +112,7 @@ pub(crate) fn depart(
     path.point.copy_from_slice(jet.frame.point);
     path.observe(jet.energy, jet.frame.basis, jet.field, pool.scope());
     asked_direction(jet.frame.basis, path.tangent, z);
-    aim(jet.field, jet.gradient, verdict.is_some(), reversed, v, z, pool.scope());
+    aim(jet.field, jet.jacobian, verdict.is_some(), reversed, v, z, pool.scope());
     combine(path.tangent, jet.frame.basis, z);
     path.set_out(verdict.is_some());
 
@@ -147,7 +147,7 @@ pub(crate) fn asked_direction(basis: &[f64], ambient: &[f64], z: &mut [f64]) {
 /// along its softest direction, and a regular point towards falling |X|, or the other way if `reversed`.
 pub(crate) fn aim(
     field: &[f64],
-    gradient: &[f64],
+    jacobian: &[f64],
     at_rest: bool,
 
     reversed: bool,
@@ -158,10 +158,10 @@ pub(crate) fn aim(
     let (m, aimed) = (z.len(), norm(z) > 0.0);
     if at_rest {
         if !aimed {
-            let parts = Decomposition::new(gradient, m, &mut pool);
+            let parts = Decomposition::new(jacobian, m, &mut pool);
             z.copy_from_slice(parts.right(parts.weak()));
         }
-        combine(v, gradient, z);
+        combine(v, jacobian, z);
     } else {
         v.copy_from_slice(field);
     }
@@ -173,13 +173,13 @@ pub(crate) fn aim(
         let asked = &*pool.copy(z);
         z.copy_from_slice(v);
         scale(z, -1.0);
-        Lu::new(pool.copy(gradient), m, &mut pool).solve(z);
+        Lu::new(pool.copy(jacobian), m, &mut pool).solve(z);
         if aimed {
             normalize(z);
             scale(z, TIE_BREAK);
             crate::numerics::add_scaled(z, 1.0, asked);
         }
-        isocline_tangent(gradient, v, z, pool);
+        isocline_tangent(jacobian, v, z, pool);
         if dot(z, asked) < 0.0 && aimed {
             scale(z, -1.0);
         }

@@ -11,15 +11,15 @@ use crate::numerics::{Pool, distance, norm};
 
 /// Newton's method is slow at a multiple root. This takes one of order ten down to rounding error.
 const MOST_ROUNDS: u32 = 400;
-/// A singular value below this share of the largest is rounding error, and Newton's method takes no step along it.
+/// A singular value below this fraction of the largest is rounding error, and Newton's method takes no step along it.
 const IDLE: f64 = 1e-14;
-/// Nor does it where noise alone would move it by this share of its reach.
+/// Nor does it where noise alone would move it by this fraction of its reach.
 const WANDERING: f64 = 0.3;
 /// It stays within this many times its reach.
 const FARTHEST: f64 = 2.0;
 /// A step that fails this often in a row has met rounding or noise.
 const MOST_FAILURES: u32 = 6;
-/// Near the origin, the last digits of this share of the length scale are the last that count.
+/// Near the origin, the last digits of this fraction of the length scale are the last that count.
 const SMALLEST_COORDINATE: f64 = 0.01;
 
 #[derive(Clone, Copy)]
@@ -64,10 +64,10 @@ pub(crate) fn examine(
 impl Examiner<'_> {
     /// Steps along a curved set of zeros keep leaving it, so the strong directions settle alone at the end.
     fn settle(&self, u: &mut [f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
-        /// A singular value below this share of ∇X is weak.
+        /// A singular value below this fraction of ∇X is weak.
         const WEAK: f64 = 1e-3;
         const ROUNDS: u32 = 4;
-        let (least, mut scope) = (WEAK * norm(jet.gradient), pool.scope());
+        let (least, mut scope) = (WEAK * norm(jet.jacobian), pool.scope());
         let linear = Linearization::new(self.chart, u, jet, self.length, &mut scope);
         let weak = linear.parts.values.iter().filter(|&&value| value <= least).count();
         if weak > 0 {

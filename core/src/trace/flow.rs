@@ -15,27 +15,27 @@ use crate::numerics::{Lu, NEGLIGIBLE, Pool, add_scaled, difference, distance, no
 
 const GAMMA: f64 = 1.0 - core::f64::consts::FRAC_1_SQRT_2;
 
-/// The first step takes this share of the fastest time scale.
+/// The first step takes this fraction of the fastest time scale.
 const FIRST_TIME: f64 = 0.1;
-/// An orbit only has to stay in its basin. So a step may err by this share of itself, up to the second of the length
+/// An orbit only has to stay in its basin. So a step may err by this fraction of itself, up to the second of the length
 /// scale.
 const TOLERANCE: f64 = 0.05;
 const LONG_STEP: f64 = 0.2;
-/// The share of the accepted error, and of the longest step, that the next step is aimed at.
+/// The fraction of the accepted error, and of the longest step, that the next step is aimed at.
 const AIM: f64 = 0.8;
-/// A place is examined once Newton's step is below this share of the length scale, or |X| is below the second of its
+/// A place is examined once Newton's step is below this fraction of the length scale, or |X| is below the second of its
 /// change over that length. The zero may then lie within the third.
 const NEAR_REST: f64 = 0.02;
 const SLOW: f64 = 1e-4;
 const REACH: f64 = 0.05;
-/// A degenerate sink is reached within this share of the length scale, and any other zero within this share of its
+/// A degenerate sink is reached within this fraction of the length scale, and any other zero within this fraction of its
 /// error.
 const DEGENERATE_GAP: f64 = 1e-3;
 const WITHIN_ERROR: f64 = 0.3;
 
 /// Factors I − time · A.
-pub(crate) fn implicit<'p>(gradient: &[f64], m: usize, time: f64, pool: &mut Pool<'p>) -> Lu<'p> {
-    let matrix = pool.copy(gradient);
+pub(crate) fn implicit<'p>(jacobian: &[f64], m: usize, time: f64, pool: &mut Pool<'p>) -> Lu<'p> {
+    let matrix = pool.copy(jacobian);
     scale(matrix, -time);
     matrix.iter_mut().step_by(m + 1).for_each(|entry| *entry += 1.0);
     Lu::new(matrix, m, pool)
@@ -53,20 +53,20 @@ pub(super) fn step(
     if comes_to_rest(context, path, &jet, finding, pool.scope())? {
         return Ok(Progress::Zero);
     }
-    path.coordinates.to_flow(jet.frame.basis, jet.field, jet.gradient, pool.scope());
+    path.coordinates.to_flow(jet.frame.basis, jet.field, jet.jacobian, pool.scope());
     let speed = norm(jet.field);
     if !(speed > NEGLIGIBLE) {
         return Ok(Progress::Ended(Ending::StepTooShort));
     }
-    let time = *path.state.time_step.get_or_insert_with(|| FIRST_TIME / (norm(jet.gradient) + speed / length));
+    let time = *path.state.time_step.get_or_insert_with(|| FIRST_TIME / (norm(jet.jacobian) + speed / length));
     let [first, second, shift] = pool.several(m);
-    let solver = implicit(jet.gradient, m, GAMMA * time, &mut pool);
+    let solver = implicit(jet.jacobian, m, GAMMA * time, &mut pool);
     first.copy_from_slice(jet.field);
     solver.solve(first);
     let span = time * norm(first);
-    let reject = |path: &mut PathState, share: f64, refusal| {
-        path.scale_time_step(share);
-        path.reject(share * span.min(length), refusal)
+    let reject = |path: &mut PathState, fraction: f64, refusal| {
+        path.scale_time_step(fraction);
+        path.reject(fraction * span.min(length), refusal)
     };
     if let Ruling::Rejected(cut) =
         Controller::EMBEDDED.rule(&[Estimate { error: span / context.longest_step(path), aim: AIM, order: 1.0 }])
@@ -117,8 +117,8 @@ fn comes_to_rest(
     let (m, length) = (path.u.len(), context.length(path));
     let (step, u) = (pool.copy(jet.field), pool.copy(path.u));
     let mut scope = pool.scope();
-    Lu::new(scope.copy(jet.gradient), m, &mut scope).solve(step);
-    if !(norm(step) <= NEAR_REST * length || norm(jet.field) <= SLOW * length * norm(jet.gradient)) {
+    Lu::new(scope.copy(jet.jacobian), m, &mut scope).solve(step);
+    if !(norm(step) <= NEAR_REST * length || norm(jet.field) <= SLOW * length * norm(jet.jacobian)) {
         return Ok(false);
     }
     let mut there = Jet::new(context.chart.dimensions(), &mut pool);

@@ -16,15 +16,15 @@ impl<'a> Linearization<'a> {
     }
 
     pub fn new(chart: &dyn Chart, u: &[f64], jet: &Jet, length: f64, pool: &mut Pool<'a>) -> Self {
-        let parts = Decomposition::new(jet.gradient, u.len(), pool);
+        let parts = Decomposition::new(jet.jacobian, u.len(), pool);
         let ([residuals, floors], mut pool) = (pool.several(parts.values.len()), pool.scope());
         let (uncertainty, direction) =
             (chart.uncertainty(u, jet, pool.scope()).field, pool.zeros(jet.frame.point.len()));
         for (i, (residual, floor)) in residuals.iter_mut().zip(&mut *floors).enumerate() {
             combine(direction, jet.frame.basis, parts.left(i));
             *residual = dot(parts.left(i), jet.field).abs();
-            *floor = parts.left(i).iter().map(|share| share.abs() * jet.rounding(length)).sum::<f64>()
-                + uncertainty * chart.uncertainty_share(direction, pool.scope());
+            *floor = parts.left(i).iter().map(|fraction| fraction.abs() * jet.rounding(length)).sum::<f64>()
+                + uncertainty * chart.uncertainty_fraction(direction, pool.scope());
         }
         Self { parts, residuals, floors }
     }

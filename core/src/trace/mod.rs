@@ -32,13 +32,13 @@ use crate::geometry::{Attempt, Chart, Fault, Jet};
 use crate::numerics::Pool;
 use crate::settings::{Scheme, Settings};
 
-/// The longest step, as a share of the length scale, or of the radius of a learned chart.
+/// The longest step, as a fraction of the length scale, or of the radius of a learned chart.
 const LONGEST_STEP: f64 = 0.5;
 const LONGEST_LEARNED_STEP: f64 = 0.25;
-/// A return this near the start closes the curve, in the same shares. Learned curves shift from chart to chart.
+/// A return this near the start closes the curve, in the same fractions. Learned curves shift from chart to chart.
 pub(crate) const CLOSING_GAP: f64 = 1e-4;
 const LEARNED_CLOSING_GAP: f64 = 0.05;
-/// A step that leaves the chart is halved down to this share of its radius, or to the second before the path has moved
+/// A step that leaves the chart is halved down to this fraction of its radius, or to the second before the path has moved
 /// in it.
 const EDGE_STEP: f64 = 0.08;
 const FIRST_EDGE_STEP: f64 = 0.02;
@@ -78,8 +78,8 @@ impl StepContext<'_> {
     }
 
     fn longest_step(&self, path: &PathState) -> f64 {
-        let share = if self.radius.is_some() { LONGEST_LEARNED_STEP } else { LONGEST_STEP };
-        (share * self.length(path)).min(self.settings.step_length.unwrap_or(f64::INFINITY))
+        let fraction = if self.radius.is_some() { LONGEST_LEARNED_STEP } else { LONGEST_STEP };
+        (fraction * self.length(path)).min(self.settings.step_length.unwrap_or(f64::INFINITY))
     }
 
     /// How near a return to the start must pass.

@@ -13,11 +13,11 @@ use crate::numerics::{
     Lu, Pool, accumulate, add_scaled, combine, difference, dot, largest, norm, normalize, project, scale,
 };
 
-/// Once Newton's step is below this share of the length scale, the place is examined for a zero.
+/// Once Newton's step is below this fraction of the length scale, the place is examined for a zero.
 pub(crate) const NEAR: f64 = 0.01;
-/// The zero may then lie within this share.
+/// The zero may then lie within this fraction.
 pub(crate) const NEAR_REACH: f64 = 10.0 * NEAR;
-/// It is also examined once |X| is below this share of its change over the length scale, since ∇X may be singular.
+/// It is also examined once |X| is below this fraction of its change over the length scale, since ∇X may be singular.
 const FAINT: f64 = 1e-10;
 /// After a place without a zero, |X| must fall by this factor before the next is examined.
 const NEXT_LOOK: f64 = 1e-3;
@@ -27,12 +27,12 @@ const FIRST_RADIUS: f64 = 10.0;
 const OWN_SIZE: f64 = 3.0;
 /// Below this radius, in length scales, the method has halted.
 const LEAST_RADIUS: f64 = 1e-9;
-/// The shares of the predicted fall of |X| at which a step is kept, and at which the region grows.
+/// The fractions of the predicted fall of |X| at which a step is kept, and at which the region grows.
 const KEPT: f64 = 1e-3;
 const GOOD: f64 = 0.5;
-/// A step is also kept if it shortens the next by this share of its own length.
+/// A step is also kept if it shortens the next by this fraction of its own length.
 const CONTRACTION: f64 = 0.25;
-/// A step must take this share off |X| to count as progress, and this many in a row may fail to.
+/// A step must take this fraction off |X| to count as progress, and this many in a row may fail to.
 const PROGRESS: f64 = 0.02;
 const MOST_SLOW_STEPS: u32 = 12;
 /// Enough steps to come down an exponential wall from the largest number.
@@ -79,9 +79,9 @@ impl TrustRegion {
         let radius = *self.radius.get_or_insert(if is_modest { first.max(self.newton) } else { first });
         image.copy_from_slice(at.field);
         let speed = normalize(image);
-        project(descent, at.gradient, image);
+        project(descent, at.jacobian, image);
         let slope = normalize(descent);
-        combine(image, at.gradient, descent);
+        combine(image, at.jacobian, descent);
         let cauchy = if slope > 0.0 { (speed / norm(image) * slope / norm(image)).min(radius) } else { 0.0 };
         scale(descent, -cauchy);
         if !self.newton.is_finite() {
@@ -141,7 +141,7 @@ impl TrustRegion {
 pub(crate) struct Iterate<'a> {
     pub basis: &'a [f64],
     pub field: &'a [f64],
-    pub gradient: &'a [f64],
+    pub jacobian: &'a [f64],
     pub factors: &'a Lu<'a>,
 }
 
@@ -149,7 +149,7 @@ impl Iterate<'_> {
     /// |X| after a step, by the linear model.
     fn predict(&self, step: &[f64], field: &mut [f64]) -> f64 {
         field.copy_from_slice(self.field);
-        accumulate(field, self.gradient, step.len(), step);
+        accumulate(field, self.jacobian, step.len(), step);
         norm(field)
     }
 }
@@ -170,13 +170,13 @@ pub(crate) fn step(
     let length = path.state.length;
     let (mut jet, mut there) = (Jet::new(chart.dimensions(), &mut pool), Jet::new(chart.dimensions(), &mut pool));
     chart.jet(path.u, &mut jet, pool.scope())?;
-    let (factors, [step, u]) = (Lu::new(pool.copy(jet.gradient), m, &mut pool), pool.several(m));
-    let at = Iterate { basis: jet.frame.basis, field: jet.field, gradient: jet.gradient, factors: &factors };
+    let (factors, [step, u]) = (Lu::new(pool.copy(jet.jacobian), m, &mut pool), pool.several(m));
+    let at = Iterate { basis: jet.frame.basis, field: jet.field, jacobian: jet.jacobian, factors: &factors };
     let mut trust = path.state.trust;
     loop {
         trust.propose(at, path, step, pool.scope());
         u.copy_from_slice(path.u);
-        if trust.is_due(norm(jet.field), norm(jet.gradient), length) {
+        if trust.is_due(norm(jet.field), norm(jet.jacobian), length) {
             let arrival = (path.state.arc > 0.0).then_some(&*path.tangent);
             let proposal = Proposal { length, reach: NEAR_REACH * length };
             if (context.look_for_zero)((u, &mut there), arrival, proposal, finding, pool.scope())?

@@ -58,7 +58,7 @@ impl<'a> Node<'a> {
         }
         frame.to_coordinates(self.v, self.bearing);
         project(self.z, frame.basis, guide);
-        isocline_tangent(self.jet.gradient, self.v, self.z, pool.scope());
+        isocline_tangent(self.jet.jacobian, self.v, self.z, pool.scope());
         frame.to_coordinates(self.z, self.velocity);
         chart.christoffel(self.u, frame, self.velocity, self.bearing, self.swing, pool)?;
         scale(self.swing, -1.0);
@@ -66,7 +66,7 @@ impl<'a> Node<'a> {
         if self.slope.is_finite() && norm(self.swing).is_finite() { Ok(()) } else { Err(Fault::NotFinite) }
     }
 
-    /// The node at the share `t` of a step, by interpolation.
+    /// The node at the fraction `t` of a step, by interpolation.
     pub fn between(&mut self, t: f64, start: &Node, end: &Node, span: f64) {
         Cubic::between(t, [start.u, start.velocity, end.u, end.velocity], span, self.u);
         Cubic::between(t, [start.bearing, start.swing, end.bearing, end.swing], span, self.bearing);
@@ -84,7 +84,7 @@ impl<'a> Node<'a> {
     }
 
     pub fn separation(&self, pool: Pool) -> f64 {
-        separation(self.jet.gradient, self.v, self.z, pool)
+        separation(self.jet.jacobian, self.v, self.z, pool)
     }
 
     /// Newton's method on X = λV, across the curve. False if it does not settle to `precision` within `reach`.
@@ -103,7 +103,7 @@ impl<'a> Node<'a> {
                 return Ok(true);
             }
             shift.copy_from_slice(self.jet.field);
-            Bordered::new(self.jet.gradient, self.v, self.z, &mut pool.scope()).cancel(shift);
+            Bordered::new(self.jet.jacobian, self.v, self.z, &mut pool.scope()).cancel(shift);
             let size = norm(shift);
             moved += size;
             if size <= precision {

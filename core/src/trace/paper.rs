@@ -10,7 +10,7 @@ use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Pool, add_scaled, combine, distance, norm, normalize, project};
 
-/// τ by default, as a share of the length scale.
+/// τ by default, as a fraction of the length scale.
 const DEFAULT_STEP: f64 = 1e-3;
 /// Without a corrector, a path may drift this many steps off the curve before it closes.
 const DRIFT_STEPS: f64 = 10.0;
@@ -48,7 +48,7 @@ pub(super) fn step(
     combine(path.bearing, node.jet.frame.basis, node.v);
     let tangent = pool.zeros(path.point.len());
     node.tangent(tangent);
-    let rho = context.settings.tolerance.unwrap_or(tau * norm(node.jet.gradient));
+    let rho = context.settings.tolerance.unwrap_or(tau * norm(node.jet.jacobian));
     let stops = speed < rho && path.state.armed;
     path.state.armed = speed >= rho;
     let span = distance(node.jet.frame.point, path.point);

@@ -9,22 +9,22 @@ use crate::error::Ending;
 use crate::numerics::{Cubic, NEGLIGIBLE, Pool, combine, difference, distance, dot, norm, scale, total};
 use crate::settings::Settings;
 
-/// The first step, as a share of the length scale.
+/// The first step, as a fraction of the length scale.
 pub(crate) const FIRST_STEP: f64 = 0.1;
-/// The length scale grows by this share of the distance from the start.
+/// The length scale grows by this fraction of the distance from the start.
 const WIDENING: f64 = 0.2;
-/// No step is shorter than this share of the length scale, or than the second of the point's size: some fifty last
+/// No step is shorter than this fraction of the length scale, or than the second of the point's size: some fifty last
 /// digits.
 const SHORTEST_STEP: f64 = 1e-10;
 pub(crate) const POINT_GRAIN: f64 = 1e-14;
-/// Places within this share of the length scale differ by rounding alone.
+/// Places within this fraction of the length scale differ by rounding alone.
 pub(crate) const SAME_PLACE: f64 = 1e-9;
-/// A path hugs a set of zeros while |X| stays below this share of its change over the length scale.
+/// A path hugs a set of zeros while |X| stays below this fraction of its change over the length scale.
 const HUGGING: f64 = 0.02;
 /// A curve closes only after it has gone this many closing gaps, and with a cosine above this between its two tangents.
 const LEAST_LOOP: f64 = 4.0;
 const ALIGNED: f64 = 0.98;
-/// The error of interpolating within a step, as a share of the step.
+/// The error of interpolating within a step, as a fraction of the step.
 const INTERPOLATION: f64 = 1e-3;
 
 /// What a path follows.
@@ -166,7 +166,7 @@ impl<'a> PathState<'a> {
         let (verdict, gap) =
             (&finding.verdict, 2.0 * (*error + finding.verdict.error) + SAME_PLACE * self.state.length);
         let along = (verdict.arc - *arc).abs();
-        let hugged = self.state.fastest <= HUGGING * norm(finding.gradient) * self.state.length.max(FIRST_STEP * along);
+        let hugged = self.state.fastest <= HUGGING * norm(finding.jacobian) * self.state.length.max(FIRST_STEP * along);
         if !*isolated && !verdict.isolated && (along <= self.state.length || hugged) {
             *arc = verdict.arc;
             return true;
@@ -181,7 +181,7 @@ impl<'a> PathState<'a> {
         self.state.latest = Some(Latest { error, arc, isolated });
     }
 
-    /// The share of a step at which the path ends, if it does.
+    /// The fraction of a step at which the path ends, if it does.
     fn limit(
         &self,
         to: &[f64],

@@ -22,13 +22,13 @@ const ERROR_WEIGHTS: [f64; 7] =
 
 /// The weight of λ's mismatch in its error. It is small, since the mismatch is the error of a lower order.
 const MISMATCH: f64 = 1e-3;
-/// A leap's end is corrected to between these shares of its length, as the uncertainty allows, and by the third at
+/// A leap's end is corrected to between these fractions of its length, as the uncertainty allows, and by the third at
 /// most.
 const LEAP_PRECISION: [f64; 2] = [1e-8, 1e-3];
 const LEAP_REACH: f64 = 0.15;
-/// Its middle may be off the curve by this many uncertainties, and this share of its length.
+/// Its middle may be off the curve by this many uncertainties, and this fraction of its length.
 const LEAP_UNCERTAINTIES: f64 = 4.0;
-const LEAP_ASTRAY: f64 = 1e-4;
+const LEAP_CORRECTOR_RATIO: f64 = 1e-4;
 /// It may turn by this angle beyond this many times what the curvature so far foretells.
 const LEAP_TURN: f64 = 0.2;
 const LEAP_BEND: f64 = 1.3;
@@ -125,7 +125,7 @@ pub(super) fn leap(
     middle.between(0.5, start, end, arc);
     middle.evaluate(chart, path.tangent, pool.scope())?;
     let blur = uncertainty.field + uncertainty.bearing * middle.level.abs() + middle.jet.rounding(span);
-    let allowed = LEAP_UNCERTAINTIES * blur + LEAP_ASTRAY * path.state.separation * span;
+    let allowed = LEAP_UNCERTAINTIES * blur + LEAP_CORRECTOR_RATIO * path.state.separation * span;
     Ok((angle < LEAP_TURN + LEAP_BEND * span * norm(path.turning) && middle.misalignment(pool) <= allowed)
         .then_some(arc))
 }

@@ -19,16 +19,16 @@ const MARGIN: f64 = 3.0;
 const PROBE_ERRORS: f64 = 4.0;
 /// There its weakest rate must stay within these factors.
 const STEADY: core::ops::Range<f64> = 0.3..3.0;
-/// A singular value below this share of the largest is rounding error.
+/// A singular value below this fraction of the largest is rounding error.
 const SINGULAR: f64 = 1e-13;
 /// A zero is resolved to about √ε of the length scale, as a double root is.
 const RESOLUTION: f64 = 1e-8;
-/// The share of the length scale up to which ∇X says something of the candidate.
+/// The fraction of the length scale up to which ∇X says something of the candidate.
 const FARTHEST_PROBE: f64 = 0.8;
-/// The share of the length scale at which the field must have risen around a degenerate zero.
+/// The fraction of the length scale at which the field must have risen around a degenerate zero.
 const FLANK: f64 = 0.4;
-/// Where the field is undefined on the flank, this share of the way is tried. A direction whose error is above this
-/// share of the length scale is not resolved.
+/// Where the field is undefined on the flank, this fraction of the way is tried. A direction whose error is above this
+/// fraction of the length scale is not resolved.
 const NEARBY: f64 = 0.1;
 /// The relative error of a computed eigenvalue.
 const RATE_ROUNDING: f64 = 1e-12;
@@ -117,9 +117,9 @@ impl<'a> Probe<'a> {
         libm::sqrt(self.u.len() as f64) * self.there.rounding(self.examiner.length)
     }
 
-    /// Visits this share of the length scale, or less where the field is undefined there.
-    fn visit_flank(&mut self, direction: &[f64], share: f64, mut pool: Pool) -> Attempt<bool> {
-        let offset = share * self.examiner.length;
+    /// Visits this fraction of the length scale, or less where the field is undefined there.
+    fn visit_flank(&mut self, direction: &[f64], fraction: f64, mut pool: Pool) -> Attempt<bool> {
+        let offset = fraction * self.examiner.length;
         Ok(self.visit(direction, offset, false, pool.scope())?
             || self.visit(direction, NEARBY * offset, false, pool)?)
     }
@@ -134,7 +134,7 @@ impl<'a> Probe<'a> {
             residual: norm(jet.field) + uncertainty.field,
             error: MARGIN * uncertainty.point + f64::EPSILON * (norm(jet.frame.point) + length),
             rate_error,
-            rate_share: rate_error / parts.values[parts.weak()],
+            rate_fraction: rate_error / parts.values[parts.weak()],
             energy: jet.energy,
             ..Verdict::default()
         }
@@ -182,9 +182,9 @@ impl Steadiness<'_> {
         for _ in 0..ROUNDS {
             direction.copy_from_slice(image);
             normalize(direction);
-            combine(change, probe.jet.gradient, direction);
+            combine(change, probe.jet.jacobian, direction);
             scale(change, -1.0);
-            accumulate(change, probe.there.gradient, direction.len(), direction);
+            accumulate(change, probe.there.jacobian, direction.len(), direction);
             linear.parts.solve(change, gains, image);
         }
         // A complex pair shows in the length of the image alone.

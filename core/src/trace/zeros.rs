@@ -9,17 +9,17 @@ use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Cubic, Pool, difference, dot, norm};
 
-/// The interpolated |λ| may touch zero if it falls to this share of its ends, or to this many times its uncertainty.
+/// The interpolated |λ| may touch zero if it falls to this fraction of its ends, or to this many times its uncertainty.
 const DIP: f64 = 0.05;
 const DIP_UNCERTAINTIES: f64 = 4.0;
-/// A step with a change of sign is halved, to part its zeros, down to this share of the length scale.
+/// A step with a change of sign is halved, to part its zeros, down to this fraction of the length scale.
 const CROWDED_STEP: f64 = 1e-3;
-/// A step is cut no nearer to its ends than this share.
-const END_SHARE: f64 = 0.05;
-/// A dip is corrected to this share of the length scale, and by the second share of the step at most.
+/// A step is cut no nearer to its ends than this fraction.
+const END_FRACTION: f64 = 0.05;
+/// A dip is corrected to this fraction of the length scale, and by the second fraction of the step at most.
 const DIP_PRECISION: f64 = 1e-12;
 const DIP_REACH: f64 = 0.1;
-/// Beyond half the step, a zero may lie within this share of the length scale, or of a learned chart's radius.
+/// Beyond half the step, a zero may lie within this fraction of the length scale, or of a learned chart's radius.
 const REACH: f64 = 1e-3;
 const LEARNED_REACH: f64 = 0.1;
 
@@ -27,7 +27,7 @@ const LEARNED_REACH: f64 = 0.1;
 pub(super) enum Passed {
     Nothing,
     Zero,
-    /// More than one zero may lie on the step. It should be cut to this share.
+    /// More than one zero may lie on the step. It should be cut to this fraction.
     Crowded(f64),
 }
 
@@ -65,7 +65,7 @@ impl Passage<'_> {
         } else if let Some(t) =
             dip.filter(|&t| self.span > SHORT_STEP * length && self.is_crossed_at(t, path, pool.scope()))
         {
-            return Ok(Passed::Crowded(t.clamp(END_SHARE, 1.0 - END_SHARE)));
+            return Ok(Passed::Crowded(t.clamp(END_FRACTION, 1.0 - END_FRACTION)));
         } else if let Some(t) = dip.filter(|_| first.max(last) > DIP_UNCERTAINTIES * end.jet.rounding(length))
             && self.inspect(t, path, finding, pool.scope())?
         {
@@ -73,14 +73,14 @@ impl Passage<'_> {
             if !finding.verdict.regular {
                 passed = Passed::Zero;
             } else if on_step && self.span > SHORT_STEP * length && !path.repeats(finding) {
-                return Ok(Passed::Crowded(t.clamp(END_SHARE, 1.0 - 2.0 * END_SHARE)));
+                return Ok(Passed::Crowded(t.clamp(END_FRACTION, 1.0 - 2.0 * END_FRACTION)));
             }
         }
         path.state.falling = path.state.side * end.slope < 0.0;
         Ok(passed)
     }
 
-    /// Whether λ has clearly changed sign at the share `t` of the step.
+    /// Whether λ has clearly changed sign at the fraction `t` of the step.
     fn is_crossed_at(&self, t: f64, path: &PathState, mut pool: Pool) -> bool {
         let (chart, length) = (self.context.chart, self.context.length(path));
         let mut node = Node::new(chart, &mut pool);
@@ -91,7 +91,7 @@ impl Passage<'_> {
             && path.state.side * node.level < -(CLEAR * self.uncertainty + LEVEL_ROUNDINGS * node.jet.rounding(length))
     }
 
-    /// Examines the place at the share `t` of the step, and fills the finding if there is a zero.
+    /// Examines the place at the fraction `t` of the step, and fills the finding if there is a zero.
     fn inspect(&self, t: f64, path: &PathState, finding: &mut Finding, mut pool: Pool) -> Attempt<bool> {
         let (chart, length) = (self.context.chart, self.context.length(path));
         let mut node = Node::new(chart, &mut pool);

@@ -61,7 +61,7 @@ impl<'a, const N: usize, const M: usize> Equilibrium<'a, N, M> {
             for (j, column) in gradient.as_mut_slice().chunks_exact_mut(M).take(m).enumerate() {
                 column[j] = 1.0;
                 solve_upper(upper, &mut column[..m]);
-                combine(rate, self.stored.gradient(), &column[..m]);
+                combine(rate, self.stored.jacobian(), &column[..m]);
                 mass.to_velocity(rate);
                 combine(&mut column[..m], upper, rate);
             }

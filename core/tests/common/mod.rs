@@ -1,4 +1,4 @@
-//! Systems and loops that tests, examples and benchmarks share.
+//! Systems and loops that tests, examples and benchmarks fraction.
 #![allow(dead_code, reason = "each user takes only a part")]
 
 use staycourse_core::{
@@ -117,14 +117,14 @@ pub fn sphere_patch(
     field: fn(&[f64], &mut [f64]),
     noise: [f64; 2],
 ) -> [Vec<f64>; 2] {
-    let (n, mut dice) = (center.len(), systems::Dice(seed));
+    let (n, mut generator) = (center.len(), systems::Generator(seed));
     let [mut points, mut vectors] = [(); 2].map(|()| vec![0.0; n * count]);
-    systems::sample_sphere(center, radius, &mut dice, &mut points);
+    systems::sample_sphere(center, radius, &mut generator, &mut points);
     for (point, vector) in points.chunks_mut(n).zip(vectors.chunks_mut(n)) {
         field(point, vector);
         let normal = systems::dot(point, vector);
-        vector.iter_mut().zip(&*point).for_each(|(entry, x)| *entry += noise[1] * dice.normal() - normal * x);
-        point.iter_mut().for_each(|x| *x += noise[0] * dice.normal());
+        vector.iter_mut().zip(&*point).for_each(|(entry, x)| *entry += noise[1] * generator.normal() - normal * x);
+        point.iter_mut().for_each(|x| *x += noise[0] * generator.normal());
     }
     [points, vectors]
 }
@@ -149,7 +149,7 @@ pub fn median<T: Copy + PartialOrd>(values: impl IntoIterator<Item = T>) -> T {
 /// Leaves the minimum of seven Lennard-Jones atoms in random directions. Returns the evaluations of each run that
 /// reached a first-order saddle within 2,000.
 pub fn cluster_costs(derivatives: staycourse_core::Derivatives, directions: usize) -> Vec<u64> {
-    let (mut minimum, mut force, mut dice) = (systems::BIPYRAMID, [0.0; 15], systems::Dice(1));
+    let (mut minimum, mut force, mut generator) = (systems::BIPYRAMID, [0.0; 15], systems::Generator(1));
     for _ in 0..5000 {
         systems::cluster_force(&minimum, &mut force);
         minimum.iter_mut().zip(force).for_each(|(x, force)| *x += 2e-3 * force);
@@ -158,7 +158,7 @@ pub fn cluster_costs(derivatives: staycourse_core::Derivatives, directions: usiz
         (settings.unstable, settings.max_evaluations, settings.derivatives) = (Some(1), Some(2000), derivatives)
     });
     let cost = |_| {
-        let direction = [(); 15].map(|()| dice.normal());
+        let direction = [(); 15].map(|()| generator.normal());
         let traced = trace_asking(
             Sizes::new(15, 15, 0),
             Manifold::Flat,

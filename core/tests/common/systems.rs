@@ -4,9 +4,9 @@ use libm::{atan2, cos, exp, hypot, log, sin, sqrt};
 
 /// SplitMix64.
 #[derive(Clone)]
-pub struct Dice(pub u64);
+pub struct Generator(pub u64);
 
-impl Dice {
+impl Generator {
     pub fn uniform(&mut self) -> f64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mixed = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -28,14 +28,14 @@ pub fn unit_sphere(point: &[f64], out: &mut [f64]) {
 }
 
 /// Fills `points` with random points of the unit sphere within about `radius` of `center`.
-pub fn sample_sphere(center: &[f64], radius: f64, dice: &mut Dice, points: &mut [f64]) {
+pub fn sample_sphere(center: &[f64], radius: f64, generator: &mut Generator, points: &mut [f64]) {
     let size = sqrt(dot(center, center));
     for point in points.chunks_exact_mut(center.len()) {
-        point.fill_with(|| dice.normal());
+        point.fill_with(|| generator.normal());
         let along = dot(point, center) / (size * size);
         point.iter_mut().zip(center).for_each(|(x, c)| *x -= along * c);
         let (angle, length) =
-            (radius * libm::pow(dice.uniform(), 1.0 / (center.len() - 1) as f64), sqrt(dot(point, point)));
+            (radius * libm::pow(generator.uniform(), 1.0 / (center.len() - 1) as f64), sqrt(dot(point, point)));
         point.iter_mut().zip(center).for_each(|(x, c)| *x = cos(angle) * c / size + sin(angle) * *x / length);
     }
 }

@@ -3,7 +3,7 @@
 use super::Records;
 use crate::failure::{excerpt, say};
 
-/// Below this share of the largest, an extent or a component is rounding in single precision.
+/// Below this fraction of the largest, an extent or a component is rounding in single precision.
 const ROUNDING: f64 = 1e-6;
 
 /// `largest` is the size of a component that has no coordinate.

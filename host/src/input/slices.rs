@@ -8,11 +8,11 @@ use crate::failure::say;
 const MOST_AXES: usize = 3;
 /// The rows from which the plane is found.
 const SAMPLED: usize = 5000;
-/// Points lie in a plane if no column leaves it by this share of its own spread. Coordinates of five digits do not.
+/// Points lie in a plane if no column leaves it by this fraction of its own spread. Coordinates of five digits do not.
 const FLAT: f64 = 1e-3;
-/// A plane that is narrower than this share of its length has columns in unlike units, and so no right angles.
+/// A plane that is narrower than this fraction of its length has columns in unlike units, and so no right angles.
 const NARROW: f64 = 1e-4;
-/// Below this share of the flow, that across the plane is the rounding of six digits.
+/// Below this fraction of the flow, that across the plane is the rounding of six digits.
 const CROSSING: f64 = 1e-4;
 
 /// For each column, the sum of the squares of the rows, and of their parts off the plane.

@@ -4,7 +4,7 @@ use super::Records;
 use crate::failure::{excerpt, say};
 use std::ops::Range;
 
-/// Rows are in order if time rises in this share of the steps within tracks.
+/// Rows are in order if time rises in this fraction of the steps within tracks.
 const MOSTLY: f64 = 0.75;
 
 /// The rows, track by track. Those of a track keep their order if time mostly rises there, so that an id may be reused.
@@ -20,7 +20,7 @@ fn order(times: &[f64], tracks: &[f64], is_unordered: bool) -> Vec<usize> {
     order
 }
 
-/// The share of the rows that follow an earlier one of their track.
+/// The fraction of the rows that follow an earlier one of their track.
 fn linked(times: &[f64], tracks: &[f64]) -> f64 {
     let order = order(times, tracks, false);
     order.windows(2).filter(|pair| tracks[pair[0]] == tracks[pair[1]] && times[pair[0]] < times[pair[1]]).count() as f64
@@ -33,9 +33,9 @@ fn take_unnamed_track(records: &mut Records) -> Option<Vec<f64>> {
     (n > 1 && 2 * times.windows(2).filter(|pair| pair[0] == pair[1]).count() >= times.len() - 1).then_some(())?;
     let column = |a: usize| records.points[a..].iter().step_by(n).copied();
     let whole = (0..n).filter(|&a| column(a).all(|value| value.fract() == 0.0));
-    let (share, a) =
+    let (fraction, a) =
         whole.map(|a| (linked(times, &column(a).collect::<Vec<_>>()), a)).max_by(|a, b| a.0.total_cmp(&b.0))?;
-    let tracks = (share > MOSTLY).then(|| column(a).collect())?;
+    let tracks = (fraction > MOSTLY).then(|| column(a).collect())?;
     say(format_args!("note: column {} tells the trajectories apart", excerpt(&records.names[a])));
     records.retain_columns(&(0..n).map(|other| other != a).collect::<Vec<_>>());
     Some(tracks)

@@ -12,11 +12,11 @@ const MARGIN: f64 = 0.15;
 
 pub fn drawing(findings: &Findings, problem: &Problem) -> String {
     let stretches = svg::stretches(findings);
-    let curves = stretches.iter().map(|(stations, style)| json!({ "is_orbit": *style == svg::ORBIT, "points": stations.iter().map(|station| &station.point).collect::<Vec<_>>() }));
+    let curves = stretches.iter().map(|(points, style)| json!({ "is_orbit": *style == svg::ORBIT, "points": points.iter().map(|place| &place.point).collect::<Vec<_>>() }));
     let samples: Vec<&Vec<f64>> = findings.plot_samples.iter().map(|sample| &sample.point).collect();
     let field = Flow::new(problem).filter(|flow| findings.variables.len() == 2 && !flow.is_map()).map(|flow| {
-        let stations = stretches.iter().flat_map(|(stations, _)| stations).map(|station| &station.point);
-        let shown = findings.equilibria.iter().map(|found| &found.point).chain(samples.iter().copied()).chain(stations);
+        let points = stretches.iter().flat_map(|(points, _)| points).map(|place| &place.point);
+        let shown = findings.equilibria.iter().map(|found| &found.point).chain(samples.iter().copied()).chain(points);
         let [xs, ys] = [0, 1].map(|a| {
             let scale = Scale::covering(shown.clone().map(|point| point[a]), MARGIN, [0.0; 2]);
             let ends = problem.bounds.as_ref().map(|bounds| bounds[a]).filter(|[low, high]| (high - low).is_normal());

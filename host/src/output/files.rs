@@ -106,14 +106,14 @@ fn equilibria(findings: &Findings) -> std::io::Result<Vec<u8>> {
 fn paths(findings: &Findings) -> std::io::Result<Vec<u8>> {
     let others = ["arc_length", "speed", "energy", "path", "curve"].map(String::from);
     let rows = findings.paths.iter().enumerate().flat_map(|(i, path)| {
-        path.stations.iter().map(move |station| {
-            let curve = match path.route_to(station) {
+        path.points.iter().map(move |place| {
+            let curve = match path.route_to(place) {
                 Route::Flow => "orbit",
                 Route::Newton => "newton",
                 _ => "isocline",
             };
-            let rest = [cell(station.arc), cell(station.speed), cell(station.energy), i.to_string(), curve.to_owned()];
-            station.point.iter().copied().map(cell).chain(rest).collect()
+            let rest = [cell(place.arc), cell(place.speed), cell(place.energy), i.to_string(), curve.to_owned()];
+            place.point.iter().copied().map(cell).chain(rest).collect()
         })
     });
     csv(&header(&findings.variables, others.into_iter()), rows)

@@ -1,11 +1,13 @@
 //! No result, however degenerate, breaks one of its views. Python's `repr` is the table, and its HTML is the page.
 
-use crate::algebra::Dice;
+use crate::algebra::Generator;
 use crate::failure::excerpt;
 use crate::input::{Archive, Input, Job, Mode};
 use crate::problem::Problem;
 use crate::result::Findings;
-use crate::run::{Candidate, Effort, Extent, Found, HeldTotal, Network, Path, PlotSample, Record, Station, Vibrations};
+use crate::run::{
+    Candidate, Effort, Extent, Found, HeldTotal, Network, Path, PathPoint, PlotSample, Record, Vibrations,
+};
 use staycourse_core::Route;
 
 /// Zeros, neighbours that only the last bit parts, and both ends of the range that inputs may have.
@@ -15,19 +17,23 @@ const RESULTS_PER_PROBLEM: u64 = 60;
 
 /// Makes one result. It draws from only a few of the numbers, so that many coincide.
 struct Maker {
-    dice: Dice,
+    generator: Generator,
     palette: Vec<f64>,
     n: usize,
 }
 
 impl Maker {
     fn new(seed: u64, n: usize) -> Self {
-        let mut dice = Dice::new(seed);
-        Self { palette: (0..=dice.below(4)).map(|_| NUMBERS[dice.below(NUMBERS.len())]).collect(), dice, n }
+        let mut generator = Generator::new(seed);
+        Self {
+            palette: (0..=generator.below(4)).map(|_| NUMBERS[generator.below(NUMBERS.len())]).collect(),
+            generator,
+            n,
+        }
     }
 
     fn number(&mut self) -> f64 {
-        self.palette[self.dice.below(self.palette.len())]
+        self.palette[self.generator.below(self.palette.len())]
     }
 
     fn point(&mut self) -> Vec<f64> {
@@ -35,49 +41,49 @@ impl Maker {
     }
 
     fn maybe<T>(&mut self, make: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        (self.dice.below(4) > 0).then(|| make(self))
+        (self.generator.below(4) > 0).then(|| make(self))
     }
 
     fn some<T>(&mut self, most: usize, make: impl Fn(&mut Self) -> T) -> Vec<T> {
-        (0..self.dice.below(most + 1)).map(|_| make(self)).collect()
+        (0..self.generator.below(most + 1)).map(|_| make(self)).collect()
     }
 
     /// It may be exact, or unknown.
     fn error(&mut self) -> f64 {
-        [0.0, f64::INFINITY, self.number().abs()][self.dice.below(3)]
+        [0.0, f64::INFINITY, self.number().abs()][self.generator.below(3)]
     }
 
     fn found(&mut self) -> Found {
         let vibrations = |maker: &mut Self| Vibrations { index: "estimated", frequencies: maker.some(2, Self::number) };
         Found {
             point: self.point(),
-            kind: KINDS[self.dice.below(KINDS.len())],
-            unstable: self.dice.below(self.n + 1) as u32,
+            kind: KINDS[self.generator.below(KINDS.len())],
+            unstable: self.generator.below(self.n + 1) as u32,
             eigenvalues: self.some(self.n, |maker| [maker.number(), maker.number()]),
             error: self.error(),
             errors: (0..self.n).map(|_| self.error()).collect(),
             energy: self.maybe(Self::number),
-            vibrations: (self.dice.below(4) == 0).then(|| vibrations(self)),
+            vibrations: (self.generator.below(4) == 0).then(|| vibrations(self)),
             ..Found::default()
         }
     }
 
     fn path(&mut self) -> Path {
-        let station = |maker: &mut Self| Station {
+        let place = |maker: &mut Self| PathPoint {
             point: maker.point(),
             arc: maker.number().abs(),
             speed: maker.number().abs(),
             energy: maker.maybe(Self::number),
         };
         Path {
-            stations: self.some(4, station),
-            route: [Route::default(), Route::Flow, Route::Newton][self.dice.below(3)],
+            points: self.some(4, place),
+            route: [Route::default(), Route::Flow, Route::Newton][self.generator.below(3)],
             switched_at: self.maybe(Self::number),
         }
     }
 
     fn exploration(&mut self, count: usize) -> Extent {
-        let mut links = || self.some(count, |maker| [(); 2].map(|()| maker.dice.below(count)));
+        let mut links = || self.some(count, |maker| [(); 2].map(|()| maker.generator.below(count)));
         Extent::Exploration(Network {
             isoclines: links(),
             connections: links(),

@@ -52,7 +52,7 @@ pub fn path(findings: &Findings, molecule: &Molecule) -> String {
     findings
         .paths
         .iter()
-        .flat_map(|path| &path.stations)
-        .map(|station| frame(molecule, &station.point, &energy(station.energy)))
+        .flat_map(|path| &path.points)
+        .map(|place| frame(molecule, &place.point, &energy(place.energy)))
         .collect()
 }

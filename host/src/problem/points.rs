@@ -1,17 +1,17 @@
 //! Seeded points of a problem's box, at which the host tries a field before any search.
 
 use super::Problem;
-use crate::algebra::{Dice, quantile};
+use crate::algebra::{Generator, quantile};
 
 /// A variable is tried this many decades from its typical size or from a wall, as concentrations span them.
 const DECADES: f64 = 12.0;
 /// A cluster is shrunk by up to this many halvings. A simplex in 2,000 variables needs 10.
 const HALVINGS: usize = 14;
-/// A point near the start is off by at most this share of each variable's size, so it keeps its sign.
+/// A point near the start is off by at most this fraction of each variable's size, so it keeps its sign.
 const NEAR: f64 = 0.5;
 
 pub struct Points {
-    pub dice: Dice,
+    pub generator: Generator,
     /// The bounds, or one period of a free angle.
     ends: Vec<[f64; 2]>,
     start: Vec<f64>,
@@ -36,7 +36,7 @@ impl Points {
         let size = |(x, [low, high]): (&f64, &[f64; 2])| {
             [x.abs(), high - low, typical].into_iter().find(|size| size.is_normal()).unwrap_or(1.0)
         };
-        Self { dice: Dice::new(0), sizes: start.iter().zip(&ends).map(size).collect(), ends, start, drawn: 0 }
+        Self { generator: Generator::new(0), sizes: start.iter().zip(&ends).map(size).collect(), ends, start, drawn: 0 }
     }
 
     /// The nearest value that variable `j` may take.
@@ -49,8 +49,8 @@ impl Points {
         point.into_iter().enumerate().map(|(j, x)| self.confined(j, x)).collect()
     }
 
-    fn share(&mut self) -> f64 {
-        0.5 + 0.5 * self.dice.signed()
+    fn fraction(&mut self) -> f64 {
+        0.5 + 0.5 * self.generator.signed()
     }
 
     /// An offset from the start or from a wall, turned back if it would leave the box.
@@ -59,14 +59,14 @@ impl Points {
     }
 
     /// Uniform between finite ends, and otherwise at any distance from the start.
-    fn anywhere(&mut self, j: usize, share: f64) -> f64 {
+    fn anywhere(&mut self, j: usize, fraction: f64) -> f64 {
         let [low, high] = self.ends[j];
         if (high - low).is_finite() {
-            return low + share * (high - low);
+            return low + fraction * (high - low);
         }
         // The cube keeps half of the points within a decade or two.
-        let reach = self.dice.signed();
-        let offset = (2.0 * share - 1.0) * self.sizes[j] * libm::exp10(DECADES * reach * reach * reach);
+        let reach = self.generator.signed();
+        let offset = (2.0 * fraction - 1.0) * self.sizes[j] * libm::exp10(DECADES * reach * reach * reach);
         self.beside(j, self.start[j], offset)
     }
 
@@ -80,15 +80,15 @@ impl Points {
     /// A point between an anchor, which is the same for all variables if `kind` is given, and anywhere.
     fn cluster(&mut self, kind: Option<usize>, mut factor: impl FnMut(&mut Self) -> f64) -> Vec<f64> {
         self.each(|points, j| {
-            let (kind, share) = (kind.unwrap_or_else(|| points.dice.below(3)), points.share());
+            let (kind, fraction) = (kind.unwrap_or_else(|| points.generator.below(3)), points.fraction());
             let anchor = points.anchor(j, kind);
-            anchor + factor(points) * (points.anywhere(j, share) - anchor)
+            anchor + factor(points) * (points.anywhere(j, fraction) - anchor)
         })
     }
 
     pub fn near_start(&mut self) -> Vec<f64> {
         self.each(|points, j| {
-            let offset = NEAR * points.sizes[j] * points.dice.signed();
+            let offset = NEAR * points.sizes[j] * points.generator.signed();
             points.beside(j, points.start[j], offset)
         })
     }
@@ -105,11 +105,11 @@ impl Points {
             1 => self.cluster(Some(1 + round / HALVINGS % 3), |_| shrunk),
             2 => self.cluster(Some(2), |_| shrunk),
             3 => self.cluster(None, |_| shrunk),
-            4 => self.cluster(Some(2), |points| libm::exp10(-DECADES * points.share() * points.share())),
+            4 => self.cluster(Some(2), |points| libm::exp10(-DECADES * points.fraction() * points.fraction())),
             5 => {
-                let mut shares: Vec<f64> = (0..self.ends.len()).map(|_| self.share()).collect();
-                shares.sort_by(|a, b| if round % 2 == 0 { a.total_cmp(b) } else { b.total_cmp(a) });
-                self.each(|points, j| points.anywhere(j, shares[j]))
+                let mut fractions: Vec<f64> = (0..self.ends.len()).map(|_| self.fraction()).collect();
+                fractions.sort_by(|a, b| if round % 2 == 0 { a.total_cmp(b) } else { b.total_cmp(a) });
+                self.each(|points, j| points.anywhere(j, fractions[j]))
             }
             _ => self.cluster(Some(2), |_| 1.0),
         }
@@ -117,7 +117,7 @@ impl Points {
 
     /// A corner, or a point on some faces, where gates open and fast terms vanish.
     pub fn on_faces(&mut self) -> Vec<f64> {
-        let (kind, free) = (self.dice.below(6), self.dice.below(2) as f64 * self.share());
-        self.cluster((kind < 3).then_some(kind), |points| f64::from(points.share() < free))
+        let (kind, free) = (self.generator.below(6), self.generator.below(2) as f64 * self.fraction());
+        self.cluster((kind < 3).then_some(kind), |points| f64::from(points.fraction() < free))
     }
 }

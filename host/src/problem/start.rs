@@ -4,9 +4,9 @@ use super::Problem;
 use super::points::{Points, finite_ends};
 use crate::failure::{Failure, Outcome};
 
-/// The first choice lies in the middle part of the bounds, which begins at this share.
+/// The first choice lies in the middle part of the bounds, which begins at this fraction.
 const MIDDLE_FROM: f64 = 0.3;
-/// The share that this part spans.
+/// The fraction that this part spans.
 const MIDDLE_SPAN: f64 = 0.4;
 /// Its multiples spread the variables over that part, so that no symmetry singles the start out.
 const GOLDEN: f64 = 0.618_033_988_749_894_9;

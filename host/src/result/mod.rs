@@ -110,8 +110,7 @@ impl Findings {
         let (work, equilibria) = (record.work, record.equilibria);
         let (trace, landscape) = match record.extent {
             Extent::Search { arc_length } => {
-                let path =
-                    record.paths.iter().flat_map(|path| &path.stations).map(|station| station.point.clone()).collect();
+                let path = record.paths.iter().flat_map(|path| &path.points).map(|place| place.point.clone()).collect();
                 let switched_to_descent = record.paths.iter().any(|path| path.switched_at.is_some());
                 (Some(Trace { path, arc_length, switched_to_descent }), None)
             }

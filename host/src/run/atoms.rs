@@ -1,6 +1,6 @@
 //! Feeds forces to the core's search on atoms, and collects what it finds.
 
-use super::leg::{Path, Station};
+use super::leg::{Path, PathPoint};
 use super::source::Source;
 use super::{Extent, Found, Network, Record, SinceLastFind};
 use crate::algebra::norm;
@@ -18,7 +18,7 @@ type AtomSearch = staycourse_core::atoms::AtomSearch<Vec<f64>>;
 struct Log {
     found: Vec<Found>,
     /// Of the leg that found the first equilibrium, or else of the last leg.
-    stations: Vec<Station>,
+    points: Vec<PathPoint>,
     /// How many legs ended with each status.
     legs: BTreeMap<&'static str, usize>,
     /// The legs and the force calls up to the last equilibrium.
@@ -32,8 +32,8 @@ impl Log {
             let largest = at.forces.chunks_exact(3).map(norm).fold(0.0, f64::max);
             source.monitor.progress(format_args!("{calls} force calls, largest force {largest:.1e}"));
             let (point, energy) = (at.positions.to_vec(), Some(at.energy));
-            let station = Station { point, arc: at.arc_length, speed: norm(at.forces), energy };
-            self.stations.extend(self.found.is_empty().then_some(station));
+            let place = PathPoint { point, arc: at.arc_length, speed: norm(at.forces), energy };
+            self.points.extend(self.found.is_empty().then_some(place));
         }
         if let (Event::Found, Some(found)) = (event, search.equilibrium()) {
             source.monitor.protect();
@@ -44,7 +44,7 @@ impl Log {
             *self.legs.entry(ending.status()).or_default() += 1;
         }
         if event == Event::Restarted && self.found.is_empty() {
-            self.stations.clear();
+            self.points.clear();
         }
     }
 
@@ -120,8 +120,8 @@ pub fn run(
     (record.equilibria, record.extent) = if explores {
         log.into_landscape(&search)
     } else {
-        let arc_length = log.stations.last().map_or(0.0, |station| station.arc);
-        record.paths.push(Path { stations: log.stations, route: Route::Newton, ..Path::default() });
+        let arc_length = log.points.last().map_or(0.0, |place| place.arc);
+        record.paths.push(Path { points: log.points, route: Route::Newton, ..Path::default() });
         (log.found, Extent::Search { arc_length })
     };
     Ok((record, failure))

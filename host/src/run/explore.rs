@@ -115,10 +115,10 @@ impl Exploration<'_> {
             let is_given_start = self.endings.is_empty() && (problem.cloud().is_none() || problem.point.is_some());
             match outcome {
                 Ok(ending) => {
-                    if is_given_start && leg.path.stations.is_empty() && start::is_replaceable(problem, ending) {
+                    if is_given_start && leg.path.points.is_empty() && start::is_replaceable(problem, ending) {
                         self.wasted = Some(self.searches[number - numbers.start].work().field_evaluations);
                     }
-                    super::refused_start(problem, ending, leg.path.stations.is_empty(), sources[0])
+                    super::refused_start(problem, ending, leg.path.points.is_empty(), sources[0])
                         .filter(|_| is_given_start)
                         .map_or(Ok(()), Err)?;
                     *self.endings.entry(ending.status()).or_insert(0) += 1;
@@ -136,7 +136,7 @@ impl Exploration<'_> {
             self.noise = [self.noise, search.noise()].into_iter().flatten().max_by(|a, b| a[1].total_cmp(&b[1]));
             let is_drawn = arrival.is_new
                 && !arrival.is_newton
-                && leg.path.stations.len() > 1
+                && leg.path.points.len() > 1
                 && (arrival.from.is_some() || !arrival.is_orbit);
             self.paths.extend(is_drawn.then_some(leg.path));
         }

@@ -6,7 +6,7 @@ use crate::failure::Outcome;
 use staycourse_core::{Ending, Event, Route, Search};
 
 #[derive(Clone)]
-pub struct Station {
+pub struct PathPoint {
     pub point: Vec<f64>,
     pub arc: f64,
     pub speed: f64,
@@ -15,7 +15,7 @@ pub struct Station {
 
 #[derive(Default)]
 pub struct Path {
-    pub stations: Vec<Station>,
+    pub points: Vec<PathPoint>,
     /// What it followed at first.
     pub route: Route,
     /// The arc length at which the path began to descend.
@@ -23,9 +23,9 @@ pub struct Path {
 }
 
 impl Path {
-    /// What it followed up to a station.
-    pub fn route_to(&self, station: &Station) -> Route {
-        if self.switched_at.is_some_and(|arc| station.arc > arc) { Route::Flow } else { self.route }
+    /// What it followed up to a place.
+    pub fn route_to(&self, place: &PathPoint) -> Route {
+        if self.switched_at.is_some_and(|arc| place.arc > arc) { Route::Flow } else { self.route }
     }
 }
 
@@ -73,13 +73,13 @@ impl Leg {
         search.run_by(step, |event, search| {
             source.monitor.check()?;
             watch(event, search);
-            if self.path.stations.is_empty() {
+            if self.path.points.is_empty() {
                 self.path.route = search.route();
             }
-            let stations = &mut self.path.stations;
+            let points = &mut self.path.points;
             match (event, search.equilibrium()) {
                 (Event::Advanced, _) => {
-                    stations.push(Station {
+                    points.push(PathPoint {
                         point: search.point().to_vec(),
                         arc: search.arc_length(),
                         speed: search.speed(),
@@ -90,7 +90,7 @@ impl Leg {
                 }
                 (Event::Found, Some(found)) => {
                     source.monitor.protect();
-                    stations.push(Station {
+                    points.push(PathPoint {
                         point: found.point().to_vec(),
                         arc: found.arc_length(),
                         speed: found.residual(),

@@ -1,6 +1,6 @@
 //! Runs on a field that was fitted to data: lists its equilibria, and records the curves between them.
 
-use super::leg::{Path, Station};
+use super::leg::{Path, PathPoint};
 use super::source::{MOST_PLOT_SAMPLES, Source};
 use super::{Candidate, Extent, Found, Network, PlotSample, Record};
 use crate::algebra::norm;
@@ -22,8 +22,8 @@ struct Run<'a> {
 type Met = Vec<(usize, f64)>;
 
 /// Where a path begins or ends at an equilibrium.
-fn at_rest(found: &Found, arc: f64) -> Station {
-    Station { point: found.point.clone(), arc, speed: 0.0, energy: found.energy }
+fn at_rest(found: &Found, arc: f64) -> PathPoint {
+    PathPoint { point: found.point.clone(), arc, speed: 0.0, energy: found.energy }
 }
 
 impl Run<'_> {
@@ -46,7 +46,7 @@ impl Run<'_> {
                 _ => continue,
             }
             let arc = curve.arc_length();
-            path.stations.push(Station {
+            path.points.push(PathPoint {
                 point: curve.point().to_vec(),
                 arc,
                 speed: curve.speed(),
@@ -67,8 +67,8 @@ impl Run<'_> {
             let Some(&(to, arc)) = met.first() else { continue };
             connections.push([from, to]);
             if orbit.steps() > 0 {
-                path.stations.insert(0, at_rest(&self.record.equilibria[from], 0.0));
-                path.stations.push(at_rest(&self.record.equilibria[to], arc));
+                path.points.insert(0, at_rest(&self.record.equilibria[from], 0.0));
+                path.points.push(at_rest(&self.record.equilibria[to], arc));
                 self.record.paths.push(path);
             }
         }

@@ -12,7 +12,7 @@ mod source;
 mod start;
 mod trace;
 
-pub use leg::{Path, Station};
+pub use leg::{Path, PathPoint};
 pub use proof::Effort;
 #[cfg(test)]
 pub use record::Vibrations;

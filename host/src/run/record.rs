@@ -69,7 +69,7 @@ impl Record {
                 standardize(vector);
             }
         }
-        self.paths.iter_mut().flat_map(|path| &mut path.stations).for_each(|station| stretch(&mut station.point));
+        self.paths.iter_mut().flat_map(|path| &mut path.points).for_each(|place| stretch(&mut place.point));
         self.plot_samples
             .iter_mut()
             .flat_map(|sample| [&mut sample.point, &mut sample.vector])

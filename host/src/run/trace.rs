@@ -37,10 +37,10 @@ pub fn run(problem: &Problem, source: &mut Source, mode: Mode) -> Outcome<(Recor
     });
     super::check_totals(problem, &search)?;
     if let Ok(ending) = outcome {
-        super::refused_start(problem, ending, leg.path.stations.is_empty() && !leg.has_restarted, source)
+        super::refused_start(problem, ending, leg.path.points.is_empty() && !leg.has_restarted, source)
             .map_or(Ok(()), Err)?;
     }
-    if problem.settings.max_energy.is_some() && search.energy().is_none() && !leg.path.stations.is_empty() {
+    if problem.settings.max_energy.is_some() && search.energy().is_none() && !leg.path.points.is_empty() {
         crate::failure::say("warning: stop.energy had no effect, since the simulator gave no energies");
     }
     if matches!(outcome, Ok(Ending::StepTooShort)) && source.is_serial() && !problem.is_learned() {

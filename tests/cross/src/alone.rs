@@ -30,7 +30,7 @@ fn case(storage: &mut Storage) -> Option<(&'static str, u64, Work)> {
     while !matches!(search.step(&System::SAMPLED), Event::Ended(_)) {
         if let Some(request) = search.request() {
             let (points, vectors) = (&mut points[..3 * request.count], &mut vectors[..3 * request.count]);
-            sample_sphere(request.center, request.radius, &mut Dice(request.seed.into()), points);
+            sample_sphere(request.center, request.radius, &mut Generator(request.seed.into()), points);
             points
                 .chunks(3)
                 .zip(vectors.chunks_mut(3))

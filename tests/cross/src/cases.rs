@@ -38,7 +38,7 @@ fn finish(
         let len = search.request().map_or(search.field_points().len(), |request| 3 * request.count);
         match search.request() {
             Some(request) => {
-                sample_sphere(request.center, request.radius, &mut Dice(request.seed.into()), &mut points[..len])
+                sample_sphere(request.center, request.radius, &mut Generator(request.seed.into()), &mut points[..len])
             }
             None => points[..len].copy_from_slice(search.field_points()),
         }

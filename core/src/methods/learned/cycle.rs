@@ -12,7 +12,7 @@ use crate::sample::{PatchSize, WALKERS};
 use crate::settings::{Lifting, Settings, fewest_samples};
 use crate::trace::{LookForZero, Progress, Refusal, StepContext, advance, examination_space, examine, step_space};
 
-/// A chart is given up after this many rejected steps, if the step is then below this share of its radius.
+/// A chart is given up after this many rejected steps, if the step is then below this fraction of its radius.
 const MOST_RETRIES: u32 = 150;
 const TINY_STEP: f64 = 1e-3;
 

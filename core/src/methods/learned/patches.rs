@@ -10,18 +10,18 @@ use crate::sample::PatchSize;
 use crate::settings::{Learner, Lifting, Sampler, default_samples, fewest_samples};
 use crate::trace::{FIRST_STEP, Refusal, depart};
 
-/// No covering patch is below this share of the first. No retry is below the second share of the length scale, or the
+/// No covering patch is below this fraction of the first. No retry is below the second fraction of the length scale, or the
 /// third of the point's size.
 const LEAST_COVER: f64 = 1e-4;
 const LEAST_RETRY: f64 = 1e-7;
 const LEAST_RETRY_OF_POINT: f64 = 1e-12;
-/// A patch is centered this share of its radius ahead of the path: less in a cloud, which may end there.
+/// A patch is centered this fraction of its radius ahead of the path: less in a cloud, which may end there.
 const CLOUD_LEAD: f64 = 0.35;
 const LEAD: f64 = 0.55;
 /// The factors of the radius after a gap in a cloud, and after too few samples.
 pub(crate) const WIDER: f64 = 1.5;
 pub(crate) const NARROWER: f64 = 0.4;
-/// Principal components replace diffusion coordinates if they leave this share of the misfit.
+/// Principal components replace diffusion coordinates if they leave this fraction of the misfit.
 const CLEARLY_BETTER: f64 = 0.3;
 /// In radii: how far the path may lie from a new chart in a cloud and otherwise, and how far a start may. This many
 /// scatters of the points are added.
@@ -31,9 +31,9 @@ const START_GAP: f64 = 3.0;
 const GAP_SCATTERS: f64 = 5.0;
 /// More charts than this follow an endless curve.
 const MOST_CHARTS: u64 = 4000;
-/// Recalled samples keep a distance at which balls around a patch's samples would fill this share of it.
+/// Recalled samples keep a distance at which balls around a patch's samples would fill this fraction of it.
 const PACKING: f64 = 0.4;
-/// With this share of its samples recalled, a patch has no large gap.
+/// With this fraction of its samples recalled, a patch has no large gap.
 const COVERED: f64 = 0.7;
 
 impl Cycle<'_, '_> {
@@ -211,8 +211,8 @@ impl Cycle<'_, '_> {
         let gap = gap.and_then(|gap| chart.jet(path.u, &mut jet, pool.scope()).map(|()| gap)).unwrap_or(f64::INFINITY);
         let covered = gap.is_finite() && !chart.uncertainty(path.u, &jet, pool.scope()).outside;
         // A cloud may hold another sheet close by.
-        let share = if self.is_cloud() { CLOUD_GAP } else { GAP };
-        let reach = if self.context.path.state.has_departed { share } else { START_GAP } * fit.spread.radius
+        let fraction = if self.is_cloud() { CLOUD_GAP } else { GAP };
+        let reach = if self.context.path.state.has_departed { fraction } else { START_GAP } * fit.spread.radius
             + GAP_SCATTERS * fit.point_scatter;
         if !self.context.path.state.has_departed && gap > reach && self.context.settings.sampler != Sampler::Relaxation
         {

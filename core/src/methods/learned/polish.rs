@@ -17,19 +17,19 @@ use crate::trace::{POINT_GRAIN, SAME_PLACE, examine};
 /// The factor of errors from a cloud without noise.
 const CLUMP_MARGIN: f64 = 3.0;
 /// A patch is at least this many times the least error wide, so that it keeps digits. Around a degenerate zero it is at
-/// least the second share of the last.
+/// least the second fraction of the last.
 const LEAST_WIDTH: f64 = 1e4;
 const DEGENERATE_SHRINKING: f64 = 0.1;
-/// With noise a patch shrinks only to this share. Otherwise it spans this many errors.
+/// With noise a patch shrinks only to this fraction. Otherwise it spans this many errors.
 const NOISY_SHRINKING: f64 = 0.7;
 const ERRORS_SPANNED: f64 = 10.0;
-/// An error below this share of the length scale is not worth a whole patch. A round has helped if it leaves the second
-/// share of the error.
+/// An error below this fraction of the length scale is not worth a whole patch. A round has helped if it leaves the second
+/// fraction of the error.
 const REFINED: f64 = 1e-7;
 const GAIN: f64 = 0.3;
 /// A fit with a relative error below this can refute a zero.
 const TRUSTED: f64 = 0.02;
-/// The audit looks for the zero within at least this share of the covering patch.
+/// The audit looks for the zero within at least this fraction of the covering patch.
 const LEAST_REACH: f64 = 0.1;
 /// A zero that the nearest samples do not surround is tried in a patch this many times as wide.
 const SURROUNDING: f64 = 3.0;
@@ -61,7 +61,7 @@ impl Cycle<'_, '_> {
         if self.context.settings.sampler != Sampler::Relaxation {
             return 0.0;
         }
-        (2.0 * jet.normal / Svd::new(jet.gradient, m, &mut pool).values[m - 1].max(NEGLIGIBLE))
+        (2.0 * jet.normal / Svd::new(jet.jacobian, m, &mut pool).values[m - 1].max(NEGLIGIBLE))
             .min(self.context.path.state.length)
     }
 
@@ -227,7 +227,7 @@ impl Cycle<'_, '_> {
         } else {
             self.context.finding.point.copy_from_slice(jet.frame.point);
             *self.context.finding.verdict =
-                Verdict { arc: best.arc, rate_error: best.rate_error, rate_share: best.rate_share, ..verdict };
+                Verdict { arc: best.arc, rate_error: best.rate_error, rate_fraction: best.rate_fraction, ..verdict };
         }
         self.context.finding.verdict.energy = verdict.energy.or(best.energy);
         if best.regular && verdict.regular && !gained {

@@ -22,9 +22,9 @@ const POINT_NOISES: f64 = 1.5;
 /// meets the target.
 const SHAPE_WEIGHT: f64 = 3.0;
 const MOST_CURL: f64 = 0.09;
-/// Within this many radii of a crossing, the target is this share of the usual.
+/// Within this many radii of a crossing, the target is this fraction of the usual.
 const CROSSING_RADII: f64 = 4.0;
-const CROSSING_SHARE: f64 = 0.1;
+const CROSSING_FRACTION: f64 = 0.1;
 /// A cloud's patch is its smallest if it came out this many times wider than ordered. Any other is taken to be at most
 /// the second many times as wide as it came out.
 const SMALLEST_PATCH: f64 = 1.25;
@@ -33,7 +33,7 @@ const MOST_SHORTFALL: f64 = 1.5;
 /// factor.
 const GAPPY: f64 = 30.0;
 const GAP_GROWTH: f64 = 1.3;
-/// The patch that shows the noise is this share of the radius, and at least the second of the point's size.
+/// The patch that shows the noise is this fraction of the radius, and at least the second of the point's size.
 const NOISE_PATCH: f64 = 1e-6;
 const NOISE_PATCH_FLOOR: f64 = 1e-11;
 /// The factors of the radius: at least and at most after a rejection, at least after a success, and at most for a
@@ -44,9 +44,9 @@ const LEAST_FACTOR: f64 = 0.6;
 const LINEAR_GROWTH: f64 = 4.0;
 const NOISY_GROWTH: f64 = 1.25;
 const GROWTH: f64 = 1.6;
-/// A patch is linear if a linear fit leaves this share.
+/// A patch is linear if a linear fit leaves this fraction.
 const LINEAR: f64 = 1e-3;
-/// The largest radius, for a linear field and for any other: in length scales, plus shares of the distance from the
+/// The largest radius, for a linear field and for any other: in length scales, plus fractions of the distance from the
 /// start.
 const LINEAR_LENGTHS: f64 = 1e3;
 const MOST_LENGTHS: f64 = 4.0;
@@ -55,7 +55,7 @@ const WIDENING: f64 = 0.3;
 /// A chart ends where its error is this many times its typical one, or the second many times the target.
 const EDGE_ERRORS: f64 = 4.0;
 const EDGE_TARGETS: f64 = 10.0;
-/// A singular value below this share of the largest is rounding error.
+/// A singular value below this fraction of the largest is rounding error.
 const SINGULAR: f64 = 1e-12;
 /// A noisy patch grows by the second factor until the field changes over it by this many errors.
 const ABOVE_NOISE: f64 = 8.0;
@@ -71,7 +71,7 @@ const WEAK_FACTOR: f64 = 0.7;
 const WEAK_CUT: f64 = 0.4;
 const FIRST_WEAK_CUT: f64 = 0.2;
 /// The points are noisy if they come back this many times wider than ordered, and the vectors if a fit leaves the
-/// second share.
+/// second fraction.
 const SCATTERED: f64 = 10.0;
 const NOISY: f64 = 0.1;
 /// A fit to few samples absorbs some noise, so these factors restore it: of the points and of the vectors.
@@ -115,7 +115,7 @@ impl Cycle<'_, '_> {
         let blur = fit.typical * fit.relative_amplitude;
         // Near a crossing of isoclines, a small error decides which one the path takes.
         let target = if path.state.crossing.is_some_and(|ahead| ahead < CROSSING_RADII * radius) {
-            CROSSING_SHARE * TARGET
+            CROSSING_FRACTION * TARGET
         } else {
             TARGET
         };
@@ -181,9 +181,9 @@ impl Cycle<'_, '_> {
     ) -> Option<Step<Outcome>> {
         let (m, radius, cloud, departed) =
             (self.context.dimensions().m, fit.spread.radius, self.is_cloud(), self.context.path.state.has_departed);
-        let (svd, weak) = (Svd::new(jet.gradient, m, &mut pool), pool.zeros(self.context.dimensions().n));
+        let (svd, weak) = (Svd::new(jet.jacobian, m, &mut pool), pool.zeros(self.context.dimensions().n));
         combine(weak, jet.frame.basis, svd.left(m - 1));
-        let uncertainty = fit.typical * fit.amplitude * chart.uncertainty_share(weak, pool);
+        let uncertainty = fit.typical * fit.amplitude * chart.uncertainty_fraction(weak, pool);
         let (patch, speed) = (&mut *self.patch, norm(jet.field));
         let blur = uncertainty / (speed + svd.values[m - 1] * radius + SINGULAR * svd.values[0] * radius + NEGLIGIBLE);
         if patch.noise.is_some() && fit.rate * radius < ABOVE_NOISE * fit.typical * fit.amplitude {

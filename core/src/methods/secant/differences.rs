@@ -3,7 +3,7 @@
 //! In flat space they run along the variables, even where totals are held, since only those directions are sure to have
 //! room in a corner of the box.
 
-use super::{Stage, Turn, Walker};
+use super::{SecantView, Stage, Turn};
 use crate::geometry::{Attempt, Fault};
 use crate::numerics::{Decomposition, Pool, add_scaled, all_finite, distance, dot, norm, project, scale, transpose};
 use crate::trace::Route;
@@ -11,7 +11,7 @@ use crate::trace::Route;
 /// Forward differences have about this relative error, so an asymmetry or a singular value below it is not resolved.
 pub(super) const FORWARD_ERROR: f64 = 2e-3;
 
-impl Walker<'_, '_> {
+impl SecantView<'_, '_> {
     fn directions(&self) -> usize {
         if self.context.system.is_flat() { self.node.point.len() } else { self.step.len() }
     }
@@ -59,20 +59,20 @@ impl Walker<'_, '_> {
         if !all_finite(&self.context.batch.buffer.vectors[..directions * self.node.point.len()]) {
             self.state.flipped ^= !backward;
             return match (backward, self.state.flipped) {
-                (true, _) => self.judge_model(false, pool),
+                (true, _) => self.judge_jacobian(false, pool),
                 (false, true) => self.ask_differences(stage, pool),
                 (false, false) => Err(Fault::NotFinite),
             };
         }
-        let (base, model) = (&self.node, &mut *self.model);
+        let (base, jacobian) = (&self.node, &mut *self.jacobian);
         let mut scope = pool.scope();
         let ([change, along], offset, buffer) =
             (scope.several(m), scope.zeros(base.point.len()), &self.context.batch.buffer);
-        let share = if backward { 0.5 } else { 1.0 };
+        let fraction = if backward { 0.5 } else { 1.0 };
         if backward {
-            scale(model, share)
+            scale(jacobian, fraction)
         } else {
-            model.fill(0.0)
+            jacobian.fill(0.0)
         }
         for j in 0..directions {
             project(change, base.basis, buffer.vector(j));
@@ -85,22 +85,22 @@ impl Walker<'_, '_> {
                 along.iter_mut().enumerate().for_each(|(i, entry)| *entry = f64::from(i == j));
                 dot(offset, &base.basis[j * offset.len()..])
             };
-            let columns = model.chunks_exact_mut(m).zip(&*along).filter(|(_, part)| **part != 0.0 && spacing != 0.0);
-            columns.for_each(|(column, part)| add_scaled(column, share * part / spacing, change));
+            let columns = jacobian.chunks_exact_mut(m).zip(&*along).filter(|(_, part)| **part != 0.0 && spacing != 0.0);
+            columns.for_each(|(column, part)| add_scaled(column, fraction * part / spacing, change));
         }
-        self.judge_model(!backward, pool)
+        self.judge_jacobian(!backward, pool)
     }
 
     /// Goes on with a measured model, or asks for the backward half of central differences if it `may_refine`.
-    pub(super) fn judge_model(&mut self, may_refine: bool, mut pool: Pool) -> Attempt<Turn> {
+    pub(super) fn judge_jacobian(&mut self, may_refine: bool, mut pool: Pool) -> Attempt<Turn> {
         let (m, stage, mut scope) = (self.step.len(), self.state.stage, pool.scope());
-        let model = &*self.model;
-        let mirrored = scope.copy(model);
+        let jacobian = &*self.jacobian;
+        let mirrored = scope.copy(jacobian);
         transpose(mirrored, m);
-        let symmetric = distance(mirrored, model) <= FORWARD_ERROR * norm(model);
+        let symmetric = distance(mirrored, jacobian) <= FORWARD_ERROR * norm(jacobian);
         // Newton's method corrects its own errors on the way.
         if may_refine && self.context.path.state.route != Route::Newton {
-            let parts = Decomposition::new(model, m, &mut scope);
+            let parts = Decomposition::new(jacobian, m, &mut scope);
             if parts.values[parts.weak()] < FORWARD_ERROR * parts.strongest {
                 self.state.backward = true;
                 return self.ask_differences(stage, pool);

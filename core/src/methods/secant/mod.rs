@@ -24,10 +24,10 @@ use core::ops::Range;
 use newton::NewtonState;
 use transport::TransportedPoint;
 
-/// The spacing of differences for answers that are said to be noisy, as a share of the length scale.
+/// The spacing of differences for answers that are said to be noisy, as a fraction of the length scale.
 const NOISY_SPACING: f64 = 3e-2;
 /// A guessed length scale changes by this factor, this many times at most. It is too short if the field changes over it
-/// by less than the third share.
+/// by less than the third fraction.
 const RESCALE: f64 = 1e3;
 const MOST_RESCALES: u32 = 4;
 const FLAT: f64 = 1e-4;
@@ -88,7 +88,7 @@ pub struct Secant {
     newton: NewtonState,
 }
 
-/// What the walker did in one call.
+/// What the view did in one call.
 enum Turn {
     /// The field is needed at the first slots of the batch.
     Ask(usize),
@@ -99,15 +99,15 @@ enum Turn {
     Stepped(Progress),
 }
 
-struct Walker<'a, 'b> {
+struct SecantView<'a, 'b> {
     state: &'a mut Secant,
     context: Context<'a, 'b>,
     /// Where the path stands, where Newton's method stands, and what is being tried.
     node: TransportedPoint<'a>,
     root: TransportedPoint<'a>,
     trial: TransportedPoint<'a>,
-    model: &'a mut [f64],
-    root_model: &'a mut [f64],
+    jacobian: &'a mut [f64],
+    root_jacobian: &'a mut [f64],
     v: &'a mut [f64],
     z: &'a mut [f64],
     /// The step being tried, the try before it, and the way from the node to the curve.
@@ -137,15 +137,15 @@ impl Secant {
         let Dimensions { n, m } = context.dimensions();
         let mut pool = pool.within(Self::space(Dimensions { n, m }));
         let [node, root, trial] = core::array::from_fn(|_| TransportedPoint::new(Dimensions { n, m }, &mut pool));
-        let [model, root_model, v, z, step, last_step, offset, beyond] = Self::lens(m).map(|len| pool.claim(len));
-        let mut walker = Walker {
+        let [jacobian, root_jacobian, v, z, step, last_step, offset, beyond] = Self::lens(m).map(|len| pool.claim(len));
+        let mut view = SecantView {
             state: self,
             context,
             node,
             root,
             trial,
-            model,
-            root_model,
+            jacobian,
+            root_jacobian,
             v,
             z,
             step,
@@ -153,16 +153,16 @@ impl Secant {
             offset,
             beyond,
         };
-        match walker.state.stage {
-            Stage::Begin | Stage::Primed { .. } | Stage::Guessed | Stage::Resting => walker.begin(pool),
-            Stage::Guessing => walker.begin_guessed(pool),
-            Stage::Iterate => walker.judge_iterate(pool),
-            Stage::Measure | Stage::Renew => walker.take_differences(pool),
-            Stage::Plan => walker.plan(pool),
-            Stage::Step => walker.judge_step(pool),
-            Stage::Newton => walker.judge_newton(pool),
-            Stage::Audited(is_established) => walker.take_audit(is_established, pool),
-            Stage::Bend => walker.judge_bend(pool),
+        match view.state.stage {
+            Stage::Begin | Stage::Primed { .. } | Stage::Guessed | Stage::Resting => view.begin(pool),
+            Stage::Guessing => view.begin_guessed(pool),
+            Stage::Iterate => view.judge_iterate(pool),
+            Stage::Measure | Stage::Renew => view.take_differences(pool),
+            Stage::Plan => view.plan(pool),
+            Stage::Step => view.judge_step(pool),
+            Stage::Newton => view.judge_newton(pool),
+            Stage::Audited(is_established) => view.take_audit(is_established, pool),
+            Stage::Bend => view.judge_bend(pool),
         }
     }
 }
@@ -244,18 +244,18 @@ impl Resume for Secant {
     }
 }
 
-/// No pivot of a model is below this share of its column, so that rounding does not steer along a set of zeros.
+/// No pivot of a model is below this fraction of its column, so that rounding does not steer along a set of zeros.
 const MODEL_PIVOT: f64 = 1e-12;
 
 /// −A⁻¹f.
-fn newton_step(model: &[f64], field: &[f64], step: &mut [f64], mut pool: Pool) -> f64 {
+fn newton_step(jacobian: &[f64], field: &[f64], step: &mut [f64], mut pool: Pool) -> f64 {
     step.copy_from_slice(field);
     scale(step, -1.0);
-    Lu::regularized(pool.copy(model), field.len(), MODEL_PIVOT, &mut pool).solve(step);
+    Lu::regularized(pool.copy(jacobian), field.len(), MODEL_PIVOT, &mut pool).solve(step);
     norm(step)
 }
 
-impl Walker<'_, '_> {
+impl SecantView<'_, '_> {
     fn length(&self) -> f64 {
         self.context.path.state.length
     }
@@ -278,7 +278,8 @@ impl Walker<'_, '_> {
     fn aim_at(&mut self, from_root: bool, slot: usize, mut pool: Pool) -> Attempt {
         /// On a curved manifold, a step along a wall may still leave the box, and is halved up to this often.
         const HALVINGS: usize = 30;
-        let (from, model) = if from_root { (&self.root, &*self.root_model) } else { (&self.node, &*self.model) };
+        let (from, jacobian) =
+            if from_root { (&self.root, &*self.root_jacobian) } else { (&self.node, &*self.jacobian) };
         let (system, length, mut pool) = (self.context.system, self.context.path.state.length, pool.scope());
         self.context.center.copy_from_slice(from.point);
         self.context.anchor.copy_from_slice(from.u);
@@ -298,7 +299,7 @@ impl Walker<'_, '_> {
         beyond.fill(0.0);
         if inside != self.step {
             crate::numerics::add_scaled(inside, -1.0, self.step);
-            combine(beyond, model, inside);
+            combine(beyond, jacobian, inside);
             scale(beyond, -1.0);
             self.trial.leave(from, &retraction, self.step, system.is_flat(), pool)?;
         }
@@ -332,15 +333,15 @@ impl Walker<'_, '_> {
         }
         if let Stage::Primed { is_forward } = self.state.stage {
             self.node.assume(self.context.finding.field, self.context.path.state.energy);
-            self.model.copy_from_slice(self.context.finding.gradient);
+            self.jacobian.copy_from_slice(self.context.finding.jacobian);
             self.state.stage = Stage::Measure;
-            return self.judge_model(is_forward, pool);
+            return self.judge_jacobian(is_forward, pool);
         }
         match self.state.stage {
             Stage::Resting => self.begin_at_rest(pool),
             Stage::Guessed => {
                 self.step.fill(0.0);
-                self.model.copy_from_slice(self.context.finding.gradient);
+                self.jacobian.copy_from_slice(self.context.finding.jacobian);
                 self.aim_at(false, 0, pool)?;
                 self.ask(Stage::Guessing, 1)
             }
@@ -358,41 +359,41 @@ impl Walker<'_, '_> {
     }
 
     /// Makes the finding's ∇X the model, turned from its own basis to the node's.
-    fn adopt_gradient(&mut self) {
+    fn adopt_jacobian(&mut self) {
         let (n, m, finding) = (self.node.point.len(), self.step.len(), &*self.context.finding);
         if finding.basis == self.node.basis {
-            return self.model.copy_from_slice(finding.gradient);
+            return self.jacobian.copy_from_slice(finding.jacobian);
         }
-        let (turn, column) = (&mut *self.root_model, &mut *self.step);
+        let (turn, column) = (&mut *self.root_jacobian, &mut *self.step);
         turn.chunks_exact_mut(m)
             .zip(self.node.basis.chunks_exact(n))
             .for_each(|(out, axis)| project(out, finding.basis, axis));
-        for (out, axis) in self.model.chunks_exact_mut(m).zip(turn.chunks_exact(m)) {
-            combine(column, finding.gradient, axis);
+        for (out, axis) in self.jacobian.chunks_exact_mut(m).zip(turn.chunks_exact(m)) {
+            combine(column, finding.jacobian, axis);
             project(out, turn, column);
         }
     }
 
     fn begin_at_rest(&mut self, mut pool: Pool) -> Attempt<Turn> {
-        self.adopt_gradient();
+        self.adopt_jacobian();
         self.node.assume(pool.zeros(self.step.len()), self.context.finding.verdict.energy);
         self.set_out(true, pool)
     }
 
     fn inspect_start(&mut self, mut pool: Pool) -> Attempt<Turn> {
-        if !norm(self.model).is_finite() {
+        if !norm(self.jacobian).is_finite() {
             return Err(Fault::NotFinite);
         }
         let (length, speed) = (self.length(), norm(self.node.field));
-        if norm(self.model) * length < FLAT * speed && self.may_rescale(RESCALE) {
+        if norm(self.jacobian) * length < FLAT * speed && self.may_rescale(RESCALE) {
             return self.begin(pool);
         }
 
         if self.context.path.state.route == Route::Newton {
             return self.set_out(false, pool);
         }
-        if newton_step(self.model, self.node.field, self.step, pool.scope()) <= AT_REST * length
-            || speed <= SAME_PLACE * length * norm(self.model)
+        if newton_step(self.jacobian, self.node.field, self.step, pool.scope()) <= AT_REST * length
+            || speed <= SAME_PLACE * length * norm(self.jacobian)
         {
             return self.begin_newton(false, 2.0 * AT_REST * length, pool);
         }
@@ -407,7 +408,7 @@ impl Walker<'_, '_> {
             self.state.push = path.state.route == Route::Flow || !self.context.finding.verdict.regular;
         }
         asked_direction(self.node.basis, path.tangent, self.z);
-        aim(self.node.field, self.model, at_rest, self.context.reversed, self.v, self.z, pool.scope());
+        aim(self.node.field, self.jacobian, at_rest, self.context.reversed, self.v, self.z, pool.scope());
         path.point.copy_from_slice(self.node.point);
         combine(path.tangent, self.node.basis, self.z);
         path.observe(self.node.energy(), self.node.basis, self.node.field, pool);

@@ -1,8 +1,8 @@
 //! Brings the path near a zero by quasi-Newton steps, proposes it to the audit, and goes on from the outcome.
 
 use super::differences::FORWARD_ERROR;
-use super::transport::{update, write_surprise};
-use super::{MOST_FAILURES, Stage, Turn, Walker, newton_step};
+use super::transport::{update, write_secant_residual};
+use super::{MOST_FAILURES, SecantView, Stage, Turn, newton_step};
 use crate::audit::Proposal;
 use crate::equilibrium::Verdict;
 use crate::geometry::Attempt;
@@ -13,12 +13,12 @@ use crate::trace::{CLOSING_GAP, Progress, Route};
 /// The model gets this many rounds, and one more for every four columns. After those, the audit's differences do better.
 const ROUNDS: u32 = 6;
 /// Newton's method stays within this many times its reach.
-const LEASH: f64 = 3.0;
-/// A start that is not reported is polished to this share of the differences' spacing.
+const GREATEST_DISTANCE: f64 = 3.0;
+/// A start that is not reported is polished to this fraction of the differences' spacing.
 const ROUGH_PRECISION: f64 = 1e-2;
-/// A step below this share of that spacing teaches the model only noise.
+/// A step below this fraction of that spacing teaches the model only noise.
 const TEACHING: f64 = 0.1;
-/// A surprise of this many times |X| comes from the wall of a curved valley, not from ∇X.
+/// A secant residual of this many times |X| comes from the wall of a curved valley, not from ∇X.
 const WALL: f64 = 5.0;
 /// The curvature at an equilibrium is measured this many spacings away, far enough that the error of ∇X does not show.
 const BEND_SPACINGS: f64 = 100.0;
@@ -32,13 +32,13 @@ pub(super) struct NewtonState {
     reach: f64,
 }
 
-impl Walker<'_, '_> {
+impl SecantView<'_, '_> {
     /// Starts from the node, or from the node before it, which is in `root`.
     pub(super) fn begin_newton(&mut self, from_earlier: bool, reach: f64, pool: Pool) -> Attempt<Turn> {
         if !from_earlier {
             self.root.copy_from(&self.node);
         }
-        self.root_model.copy_from_slice(self.model);
+        self.root_jacobian.copy_from_slice(self.jacobian);
         let damping = Damping::new(reach, ROUNDS + self.step.len() as u32 / 4, MOST_FAILURES);
         self.state.newton = NewtonState { damping, size: 0.0, reach };
         self.newton(pool)
@@ -46,8 +46,9 @@ impl Walker<'_, '_> {
 
     fn newton(&mut self, mut pool: Pool) -> Attempt<Turn> {
         let is_reported = self.state.departed || self.context.reports_start;
-        let size = newton_step(self.root_model, self.root.field, self.step, pool.scope());
-        if !size.is_finite() || distance(self.root.point, self.node.point) > LEASH * self.state.newton.reach {
+        let size = newton_step(self.root_jacobian, self.root.field, self.step, pool.scope());
+        if !size.is_finite() || distance(self.root.point, self.node.point) > GREATEST_DISTANCE * self.state.newton.reach
+        {
             return self.conclude(false, pool);
         }
         let is_near = size <= self.spacing() * if is_reported { 1.0 } else { ROUGH_PRECISION };
@@ -55,29 +56,29 @@ impl Walker<'_, '_> {
             return self.conclude(true, pool);
         }
         self.state.newton.size = size;
-        let share = self.state.newton.damping.plan(size).filter(|_| !is_near);
-        scale(self.step, share.unwrap_or(f64::from(is_near)));
+        let fraction = self.state.newton.damping.plan(size).filter(|_| !is_near);
+        scale(self.step, fraction.unwrap_or(f64::from(is_near)));
         if self.aim_at(true, 0, pool.scope()).is_err() {
             return self.conclude(false, pool);
         }
-        if share.is_some() {
+        if fraction.is_some() {
             return self.ask(Stage::Newton, 1);
         }
         self.context.finding.point.copy_from_slice(self.context.batch.buffer.point(0));
         self.context.finding.u.copy_from_slice(self.context.batch.u(0));
         self.state.stage = Stage::Audited(false);
-        Ok(Turn::Propose(Proposal { length: self.length(), reach: LEASH * self.state.newton.reach }))
+        Ok(Turn::Propose(Proposal { length: self.length(), reach: GREATEST_DISTANCE * self.state.newton.reach }))
     }
 
     /// Nothing is claimed of a start that is not reported. If the model is far from singular, it is all that the path
     /// needs to leave it.
     fn rests_plainly(&mut self, mut pool: Pool) -> bool {
-        let (parts, error) = (Decomposition::new(self.model, self.step.len(), &mut pool), self.spacing());
+        let (parts, error) = (Decomposition::new(self.jacobian, self.step.len(), &mut pool), self.spacing());
         let finding = &mut *self.context.finding;
         finding.point.copy_from_slice(self.root.point);
         finding.u.copy_from_slice(self.root.u);
         finding.basis.copy_from_slice(self.root.basis);
-        finding.gradient.copy_from_slice(self.model);
+        finding.jacobian.copy_from_slice(self.jacobian);
         *finding.verdict =
             Verdict { error, regular: true, isolated: true, energy: self.root.energy(), ..Verdict::default() };
         parts.values[parts.weak()] > FORWARD_ERROR * FORWARD_ERROR * parts.strongest
@@ -85,11 +86,11 @@ impl Walker<'_, '_> {
 
     pub(super) fn judge_newton(&mut self, mut pool: Pool) -> Attempt<Turn> {
         self.read_trial();
-        let (span, spacing, [surprise, next]) = (norm(self.step), self.spacing(), pool.several(self.step.len()));
-        let size = newton_step(self.root_model, self.trial.field, next, pool.scope());
-        write_surprise(self.root_model, self.step, self.root.field, self.trial.field, surprise);
-        if span > TEACHING * spacing && norm(surprise) < WALL * norm(self.root.field) {
-            update(self.root_model, self.step, surprise, self.state.symmetric, pool.scope());
+        let (span, spacing, [residual, next]) = (norm(self.step), self.spacing(), pool.several(self.step.len()));
+        let size = newton_step(self.root_jacobian, self.trial.field, next, pool.scope());
+        write_secant_residual(self.root_jacobian, self.step, self.root.field, self.trial.field, residual);
+        if span > TEACHING * spacing && norm(residual) < WALL * norm(self.root.field) {
+            update(self.root_jacobian, self.step, residual, self.state.symmetric, pool.scope());
         }
         // Deuflhard's natural monotonicity test, which no scaling of the equations can mislead, or a clear fall of |X|.
         let is_better = size < self.state.newton.size || norm(self.trial.field) < 0.5 * norm(self.root.field);
@@ -114,7 +115,7 @@ impl Walker<'_, '_> {
         {
             return self.conclude(is_established, pool);
         }
-        let parts = Decomposition::new(finding.gradient, self.step.len(), &mut pool);
+        let parts = Decomposition::new(finding.jacobian, self.step.len(), &mut pool);
         self.step.copy_from_slice(parts.right(parts.weak()));
         let (offset, point) = (self.bend_offset(), self.context.batch.buffer.point_mut(0));
         for side in [offset, -offset] {
@@ -134,7 +135,7 @@ impl Walker<'_, '_> {
         let [change, back] = scope.several(self.step.len());
         crate::numerics::project(change, finding.basis, self.context.batch.buffer.vector(0));
         add_scaled(change, -1.0, finding.field);
-        newton_step(finding.gradient, change, back, scope);
+        newton_step(finding.jacobian, change, back, scope);
         add_scaled(back, 1.0, self.last_step);
         let curvature = -dot(back, self.step) / (offset * offset);
         finding.verdict.weak_curvature = if curvature.is_finite() { curvature } else { 0.0 };
@@ -157,7 +158,7 @@ impl Walker<'_, '_> {
             let along = pool.zeros(path.point.len());
             difference(along, finding.point, path.point);
             finding.verdict.arc = (path.state.arc + dot(along, path.tangent)).max(0.0);
-            self.adopt_gradient();
+            self.adopt_jacobian();
         }
         let (path, finding) = (&mut *self.context.path, &mut *self.context.finding);
         let reported = found

@@ -1,17 +1,17 @@
 //! Newton's route with a model that secant updates keep, as in Powell's hybrid method (1970).
 
-use super::transport::{update, write_surprise};
-use super::{MODEL_PIVOT, MOST_FAILURES, Stage, Turn, Walker};
+use super::transport::{update, write_secant_residual};
+use super::{MODEL_PIVOT, MOST_FAILURES, SecantView, Stage, Turn};
 use crate::error::Ending;
 use crate::geometry::Attempt;
 use crate::numerics::{Lu, Pool, norm};
 use crate::trace::{Iterate, NEAR_REACH, Progress, Refusal};
 
-/// Once the model has had as many updates as it has columns, a step must leave less than this share of |X|, or counts
+/// Once the model has had as many updates as it has columns, a step must leave less than this fraction of |X|, or counts
 /// as failed.
 const GAIN: f64 = 0.9;
 
-impl Walker<'_, '_> {
+impl SecantView<'_, '_> {
     pub(super) fn plan_iterate(&mut self, mut pool: Pool) -> Attempt<Turn> {
         let (m, length, mut trust) = (self.step.len(), self.length(), self.context.path.state.trust);
         let is_stale = self.state.age > 0;
@@ -19,10 +19,10 @@ impl Walker<'_, '_> {
             return self.ask_differences(Stage::Renew, pool);
         }
         let mut scope = pool.scope();
-        let factors = Lu::regularized(scope.copy(self.model), m, MODEL_PIVOT, &mut scope);
-        let at = Iterate { basis: self.node.basis, field: self.node.field, gradient: self.model, factors: &factors };
+        let factors = Lu::regularized(scope.copy(self.jacobian), m, MODEL_PIVOT, &mut scope);
+        let at = Iterate { basis: self.node.basis, field: self.node.field, jacobian: self.jacobian, factors: &factors };
         trust.propose(at, self.context.path, self.step, scope);
-        let is_due = trust.is_due(norm(self.node.field), norm(self.model), length);
+        let is_due = trust.is_due(norm(self.node.field), norm(self.jacobian), length);
         self.context.path.state.trust = trust;
         if is_due {
             return self.begin_newton(false, NEAR_REACH * length, pool);
@@ -45,16 +45,16 @@ impl Walker<'_, '_> {
     pub(super) fn judge_iterate(&mut self, mut pool: Pool) -> Attempt<Turn> {
         self.state.stage = Stage::Plan;
         let (m, is_defined, mut scope) = (self.step.len(), self.read_trial(), pool.scope());
-        let (path, surprise) = (&mut *self.context.path, scope.zeros(m));
+        let (path, residual) = (&mut *self.context.path, scope.zeros(m));
         if !is_defined {
             path.state.trust.shrink(self.step);
             return self.retry(Refusal::Undefined);
         }
-        let factors = Lu::regularized(scope.copy(self.model), m, MODEL_PIVOT, &mut scope);
-        let at = Iterate { basis: self.node.basis, field: self.node.field, gradient: self.model, factors: &factors };
+        let factors = Lu::regularized(scope.copy(self.jacobian), m, MODEL_PIVOT, &mut scope);
+        let at = Iterate { basis: self.node.basis, field: self.node.field, jacobian: self.jacobian, factors: &factors };
         let is_kept = path.state.trust.judge(at, self.step, self.trial.field, scope.scope());
-        write_surprise(self.model, self.step, self.node.field, self.trial.field, surprise);
-        update(self.model, self.step, surprise, self.state.symmetric, scope);
+        write_secant_residual(self.jacobian, self.step, self.node.field, self.trial.field, residual);
+        update(self.jacobian, self.step, residual, self.state.symmetric, scope);
         // Steps that gain little although the region grows may be following an old model's error.
         let gains = norm(self.trial.field) < GAIN * norm(self.node.field) || self.state.age < m as u32;
         let is_poor = !(is_kept && path.state.trust.is_on_course() && gains);

@@ -87,23 +87,29 @@ impl<'a> TransportedPoint<'a> {
 }
 
 /// Writes what the model did not foresee of the field's change over a step.
-pub(super) fn write_surprise(model: &[f64], step: &[f64], before: &[f64], after: &[f64], surprise: &mut [f64]) {
-    difference(surprise, before, after);
-    accumulate(surprise, model, step.len(), step);
-    scale(surprise, -1.0);
+pub(super) fn write_secant_residual(
+    jacobian: &[f64],
+    step: &[f64],
+    before: &[f64],
+    after: &[f64],
+    residual: &mut [f64],
+) {
+    difference(residual, before, after);
+    accumulate(residual, jacobian, step.len(), step);
+    scale(residual, -1.0);
 }
 
-/// Makes the model reproduce a step that it missed by `surprise`: Broyden's update, or for a symmetric model Bofill's
+/// Makes the model reproduce a step that it missed by `residual`: Broyden's update, or for a symmetric model Bofill's
 /// mixture of the symmetric rank-one update and Powell's.
-pub(super) fn update(model: &mut [f64], step: &[f64], surprise: &[f64], symmetric: bool, mut pool: Pool) {
-    let (s, r) = (pool.copy(step), pool.copy(surprise));
+pub(super) fn update(jacobian: &mut [f64], step: &[f64], residual: &[f64], symmetric: bool, mut pool: Pool) {
+    let (s, r) = (pool.copy(step), pool.copy(residual));
     let size = normalize(r) / normalize(s);
     if !size.is_finite() {
         return;
     }
     let (cosine, column_change) = (dot(r, s), pool.zeros(s.len()));
     let powell = 1.0 - cosine * cosine;
-    for (j, column) in model.chunks_exact_mut(s.len()).enumerate() {
+    for (j, column) in jacobian.chunks_exact_mut(s.len()).enumerate() {
         column_change.copy_from_slice(r);
         if symmetric {
             scale(column_change, cosine * r[j] + powell * s[j]);

@@ -3,8 +3,8 @@
 //! A model that only secant updates have kept is too rough to give the isocline's tangent, so the last chord
 //! predicts. The model then corrects across the curve, and learns from each try until little is left to correct.
 
-use super::transport::{update, write_surprise};
-use super::{MOST_FAILURES, RESCALE, Secant, Stage, Turn, Walker, newton_step};
+use super::transport::{update, write_secant_residual};
+use super::{MOST_FAILURES, RESCALE, Secant, SecantView, Stage, Turn, newton_step};
 use crate::geometry::Attempt;
 use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{
@@ -14,66 +14,66 @@ use crate::numerics::{
 use crate::settings::Derivatives;
 use crate::trace::{Bordered, Progress, Refusal, Route, implicit, isocline_tangent};
 
-/// A step is done once its correction is below this share of it. A looser share loses the curve, and saves little.
-const ASTRAY: f64 = 0.02;
+/// A step is done once its correction is below this fraction of it. A looser fraction loses the curve, and saves little.
+const CORRECTOR_RATIO: f64 = 0.02;
 /// The most evaluations for one step.
 const TRIES: u32 = 10;
 /// At ½ a step along the flow is of second order. A little more damps the stiff directions.
 const IMPLICITNESS: f64 = 0.6;
 /// It also damps a spiral, which would then cross limit cycles and end in a wrong sink. So unless the field is a gradient,
-/// the step is corrected to the trapezoidal rule with just this much more, until the correction is the second share of it.
+/// the step is corrected to the trapezoidal rule with just this much more, until the correction is the second fraction of it.
 const SPIRAL_IMPLICITNESS: f64 = 0.502;
 const SPIRAL_DEFECT: f64 = 2e-3;
 /// The most that the flow may turn in a step, in radians: that of a gradient, and any other.
 const FLOW_TURNS: [f64; 2] = [0.5, 0.3];
 
-/// The longest step as a share of the length scale, and the same where ∇X is measured at each step.
+/// The longest step as a fraction of the length scale, and the same where ∇X is measured at each step.
 const LONGEST_STEP: f64 = 0.6;
 const LONGEST_MEASURED_STEP: f64 = 0.25;
-/// A push off an equilibrium is this share of the length scale, or the second of the step if that is less.
+/// A push off an equilibrium is this fraction of the length scale, or the second of the step if that is less.
 const PUSH: [f64; 2] = [0.03, 0.3];
-/// After a failure, a node that is off the curve by this share of a step first returns to it, by this many steps at
-/// most. It must come nearer by the third share of its move.
+/// After a failure, a node that is off the curve by this fraction of a step first returns to it, by this many steps at
+/// most. It must come nearer by the third fraction of its move.
 const OFF_CURVE: f64 = 0.4;
 const RETURN_STEPS: f64 = 4.0;
 const RETURN_GAIN: f64 = 0.3;
-/// The most that the chord may turn, in radians, and the share of that which is aimed at.
+/// The most that the chord may turn, in radians, and the fraction of that which is aimed at.
 const TURN: f64 = 0.9;
 const TURN_AIM: f64 = 1.0 / 3.0;
-/// The model may miss λ by this share of the field's size, which is at least the second share of its peak.
+/// The model may miss λ by this fraction of the field's size, which is at least the second fraction of its peak.
 const LEVEL_TOLERANCE: f64 = 0.3;
 const LEAST_LEVEL: f64 = 1e-3;
-/// The share of an accepted error that the next step is aimed at.
+/// The fraction of an accepted error that the next step is aimed at.
 const AIM: f64 = 0.4;
 /// A step that took this many tries is followed by one of this factor at most.
 const MANY_TRIES: u32 = 7;
 const AFTER_MANY_TRIES: f64 = 0.9;
-/// |X| drowns λ at this many times its size. That is corrected for this many tries, down to this share of the step.
+/// |X| drowns λ at this many times its size. That is corrected for this many tries, down to this fraction of the step.
 const DROWNED: f64 = 3.0;
 const DROWNED_TRIES: u32 = 4;
-const DROWNED_ASTRAY: f64 = 1e-6;
-/// The chord is extrapolated by this share of its last turn.
+const DROWNED_CORRECTOR_RATIO: f64 = 1e-6;
+/// The chord is extrapolated by this fraction of its last turn.
 const CHORD_LAG: f64 = 0.3;
-/// Along the flow, the first step takes this share of the fastest time scale, and none takes more than the second share
+/// Along the flow, the first step takes this fraction of the fastest time scale, and none takes more than the second fraction
 /// of an unstable one. A step that is too long is cut by the third until it fits.
 const FIRST_TIME: f64 = 0.2;
 const UNSTABLE_TIME: f64 = 0.4;
 const TIME_CUT: f64 = 0.6;
-/// The flow is near a sink once Newton's step is this share of the length scale. The sink may then lie within the
+/// The flow is near a sink once Newton's step is this fraction of the length scale. The sink may then lie within the
 /// second.
 const NEAR_SINK: f64 = 0.03;
 const SINK_REACH: f64 = 0.1;
-/// A dip of λ to this share of the peak may be a zero. A zero lies within this many steps.
+/// A dip of λ to this fraction of the peak may be a zero. A zero lies within this many steps.
 const DIP: f64 = 0.02;
 const ZERO_STEPS: f64 = 1.5;
-/// A return closes the curve within this share of a step.
+/// A return closes the curve within this fraction of a step.
 const CLOSING_GAP: f64 = 0.2;
 /// In spacings of the differences: a first step below this shows the length scale to be too long, and none is below the
 /// second.
 const SHORT_FIRST_STEP: f64 = 10.0;
 const SHORTEST_STEP: f64 = 0.1;
 
-impl Walker<'_, '_> {
+impl SecantView<'_, '_> {
     pub(super) fn measures_each_step(&self) -> bool {
         self.context.settings.derivatives == Derivatives::Differences
     }
@@ -82,12 +82,12 @@ impl Walker<'_, '_> {
     fn correction(&self, field: &[f64], shift: &mut [f64], mut pool: Pool) -> f64 {
         let mut pool = pool.scope();
         shift.copy_from_slice(field);
-        Bordered::new(self.model, self.v, self.z, &mut pool).cancel(shift);
-        let (corrected, share) = (pool.copy(field), (self.context.path.state.step / norm(shift)).min(1.0));
-        self.model
+        Bordered::new(self.jacobian, self.v, self.z, &mut pool).cancel(shift);
+        let (corrected, fraction) = (pool.copy(field), (self.context.path.state.step / norm(shift)).min(1.0));
+        self.jacobian
             .chunks_exact(shift.len())
             .zip(&*shift)
-            .for_each(|(column, shift)| add_scaled(corrected, share * shift, column));
+            .for_each(|(column, shift)| add_scaled(corrected, fraction * shift, column));
         dot(self.v, corrected)
     }
 
@@ -111,7 +111,7 @@ impl Walker<'_, '_> {
             self.plan_flow(reach, pool.scope());
         } else {
             if self.state.age == 0 {
-                isocline_tangent(self.model, self.v, self.z, pool.scope());
+                isocline_tangent(self.jacobian, self.v, self.z, pool.scope());
             }
             let shift = pool.zeros(self.step.len());
             self.correction(self.node.field, shift, pool.scope());
@@ -131,7 +131,7 @@ impl Walker<'_, '_> {
 
     fn begin_step(&mut self, pool: Pool) -> Attempt<Turn> {
         self.root.copy_from(&self.node);
-        self.root_model.copy_from_slice(self.model);
+        self.root_jacobian.copy_from_slice(self.jacobian);
         self.last_step.fill(0.0);
         self.state.tries = 0;
         self.try_step(pool)
@@ -148,16 +148,16 @@ impl Walker<'_, '_> {
     /// A linearly implicit step, short enough in time that an unstable direction still repels.
     fn plan_flow(&mut self, reach: f64, mut pool: Pool) {
         const MOST_CUTS: u32 = 60;
-        let ([velocity, rates], m) = (self.flow(self.node.field, &mut pool), self.step.len());
+        let ([velocity, jacobian], m) = (self.flow(self.node.field, &mut pool), self.step.len());
         let state = &mut *self.context.path.state;
-        let growth = fastest_growth(rates, m, pool.scope());
+        let growth = fastest_growth(jacobian, m, pool.scope());
         let implicitness = if self.state.symmetric { IMPLICITNESS } else { SPIRAL_IMPLICITNESS };
-        let first = FIRST_TIME / (norm(rates) + norm(velocity) / reach);
+        let first = FIRST_TIME / (norm(jacobian) + norm(velocity) / reach);
         let mut time = state.time_step.unwrap_or(first).min(UNSTABLE_TIME / growth.max(NEGLIGIBLE));
         for _ in 0..MOST_CUTS {
             self.step.copy_from_slice(velocity);
             scale(self.step, time);
-            implicit(rates, m, implicitness * time, &mut pool.scope()).solve(self.step);
+            implicit(jacobian, m, implicitness * time, &mut pool.scope()).solve(self.step);
             if norm(self.step) <= reach {
                 break;
             }
@@ -171,9 +171,9 @@ impl Walker<'_, '_> {
         let mean = pool.copy(self.trial.field);
         scale(mean, SPIRAL_IMPLICITNESS * time);
         add_scaled(mean, (1.0 - SPIRAL_IMPLICITNESS) * time, self.node.field);
-        let [defect, rates] = self.flow(mean, &mut pool);
+        let [defect, jacobian] = self.flow(mean, &mut pool);
         add_scaled(defect, -1.0, self.step);
-        implicit(rates, defect.len(), SPIRAL_IMPLICITNESS * time, &mut pool).solve(defect);
+        implicit(jacobian, defect.len(), SPIRAL_IMPLICITNESS * time, &mut pool).solve(defect);
         let is_off = norm(defect) > SPIRAL_DEFECT * norm(self.step);
         if is_off {
             add_scaled(self.step, 1.0, defect);
@@ -183,18 +183,18 @@ impl Walker<'_, '_> {
 
     /// Components of the field, and the model, as those of the user's flow.
     fn flow<'p>(&self, field: &[f64], pool: &mut Pool<'p>) -> [&'p mut [f64]; 2] {
-        let (velocity, rates) = (pool.copy(field), pool.copy(self.model));
-        self.context.path.coordinates.to_flow(self.node.basis, velocity, rates, pool.scope());
-        [velocity, rates]
+        let (velocity, jacobian) = (pool.copy(field), pool.copy(self.jacobian));
+        self.context.path.coordinates.to_flow(self.node.basis, velocity, jacobian, pool.scope());
+        [velocity, jacobian]
     }
 
-    fn fail(&mut self, share: f64, refusal: Refusal) -> Turn {
+    fn fail(&mut self, fraction: f64, refusal: Refusal) -> Turn {
         (self.state.stage, self.state.failures, self.state.settling) = (Stage::Plan, self.state.failures + 1, None);
         if self.state.age == 0 {
-            self.model.copy_from_slice(self.root_model);
+            self.jacobian.copy_from_slice(self.root_jacobian);
         }
-        self.context.path.scale_time_step(share);
-        let step = share * self.context.path.state.step;
+        self.context.path.scale_time_step(fraction);
+        let step = fraction * self.context.path.state.step;
         if self.context.path.state.arc == 0.0
             && step < SHORT_FIRST_STEP * self.spacing()
             && self.may_rescale(1.0 / RESCALE)
@@ -208,11 +208,11 @@ impl Walker<'_, '_> {
     }
 
     /// Updates the model by the move from the last try, which is in `root`. Writes what the model had not foreseen.
-    fn learn(&mut self, surprise: &mut [f64], mut pool: Pool) -> f64 {
+    fn learn(&mut self, residual: &mut [f64], mut pool: Pool) -> f64 {
         let moved = pool.zeros(self.step.len());
         difference(moved, self.step, self.last_step);
-        write_surprise(self.model, moved, self.root.field, self.trial.field, surprise);
-        update(self.model, moved, surprise, self.state.symmetric, pool);
+        write_secant_residual(self.jacobian, moved, self.root.field, self.trial.field, residual);
+        update(self.jacobian, moved, residual, self.state.symmetric, pool);
         self.root.copy_from(&self.trial);
         self.last_step.copy_from_slice(self.step);
         norm(moved)
@@ -223,14 +223,14 @@ impl Walker<'_, '_> {
             return Ok(self.fail(BLIND_CUT, Refusal::Undefined));
         }
         let (m, reach) = (self.step.len(), self.context.path.state.step);
-        let [surprise, shift, chord] = pool.several(m);
-        let moved = self.learn(surprise, pool.scope());
+        let [residual, shift, chord] = pool.several(m);
+        let moved = self.learn(residual, pool.scope());
         if self.state.push || self.context.path.state.route == Route::Flow {
             let time = self.context.path.state.time_step.unwrap_or(0.0);
             difference(shift, self.node.field, self.trial.field);
             let mut scope = pool.scope();
-            let [shift, rates] = self.flow(shift, &mut scope);
-            implicit(rates, m, time, &mut scope).solve(shift);
+            let [shift, jacobian] = self.flow(shift, &mut scope);
+            implicit(jacobian, m, time, &mut scope).solve(shift);
             let turn = FLOW_TURNS[usize::from(!self.state.symmetric)];
             let excess = if self.state.push { 0.0 } else { time * norm(shift) / (turn * norm(self.step)) };
             let growth = match Controller::SECANT.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
@@ -254,7 +254,7 @@ impl Walker<'_, '_> {
                 return Ok(self.fail(1.0, Refusal::Inaccurate));
             } else {
                 // The curve is lost, but another isocline runs through the node.
-                self.model.copy_from_slice(self.root_model);
+                self.jacobian.copy_from_slice(self.root_jacobian);
                 self.v.copy_from_slice(self.node.field);
                 scale(self.v, self.context.path.state.side);
                 self.state.level = self.context.path.state.side * normalize(self.v);
@@ -268,11 +268,11 @@ impl Walker<'_, '_> {
             + distance(self.node.field, self.trial.field)
             + LEAST_LEVEL * self.state.peak;
         if self.state.tries == 1 {
-            self.state.level_excess = dot(self.v, surprise).abs() / (LEVEL_TOLERANCE * level_size + NEGLIGIBLE);
+            self.state.level_excess = dot(self.v, residual).abs() / (LEVEL_TOLERANCE * level_size + NEGLIGIBLE);
         }
-        let astray = norm(shift) / reach;
+        let corrector_ratio = norm(shift) / reach;
         difference(chord, self.step, self.offset);
-        add_scaled(chord, (0.5 / astray).min(1.0), shift);
+        add_scaled(chord, (0.5 / corrector_ratio).min(1.0), shift);
         normalize(chord);
         let estimates = [
             Estimate { error: self.state.level_excess, aim: AIM, order: 2.0 },
@@ -283,13 +283,13 @@ impl Walker<'_, '_> {
             Ruling::Rejected(cut) => return Ok(self.fail(cut, Refusal::Inaccurate)),
         };
         // In a stiff field even a small offset gives a force that drowns λ.
-        let drowned =
-            norm(self.trial.field) > DROWNED * (level.abs() + self.state.level.abs()) && astray > DROWNED_ASTRAY;
-        if astray > ASTRAY || (drowned && self.state.tries < DROWNED_TRIES) {
+        let drowned = norm(self.trial.field) > DROWNED * (level.abs() + self.state.level.abs())
+            && corrector_ratio > DROWNED_CORRECTOR_RATIO;
+        if corrector_ratio > CORRECTOR_RATIO || (drowned && self.state.tries < DROWNED_TRIES) {
             if self.state.tries >= TRIES {
                 return Ok(self.fail(Controller::SECANT.least, Refusal::Inaccurate));
             }
-            add_scaled(self.step, (0.5 / astray).min(1.0), shift);
+            add_scaled(self.step, (0.5 / corrector_ratio).min(1.0), shift);
             return self.try_step(pool);
         }
         // The chord lags behind the tangent. The model's tangent helps where the two agree.
@@ -297,7 +297,7 @@ impl Walker<'_, '_> {
         add_scaled(self.z, 1.0 + CHORD_LAG, chord);
         normalize(self.z);
         shift.copy_from_slice(self.z);
-        isocline_tangent(self.model, self.v, shift, pool.scope());
+        isocline_tangent(self.jacobian, self.v, shift, pool.scope());
         if distance(shift, self.z) < 0.5 {
             add_scaled(self.z, 2.0, shift);
             normalize(self.z);
@@ -332,7 +332,7 @@ impl Walker<'_, '_> {
         self.node.copy_from(&self.trial);
         let length = self.length();
         if flows {
-            let near = newton_step(self.model, self.node.field, self.step, pool.scope()) <= NEAR_SINK * length;
+            let near = newton_step(self.jacobian, self.node.field, self.step, pool.scope()) <= NEAR_SINK * length;
             if near && self.attracts(pool.scope()) {
                 return self.begin_newton(false, SINK_REACH * length, pool);
             }
@@ -347,15 +347,15 @@ impl Walker<'_, '_> {
     }
 
     fn attracts(&self, mut pool: Pool) -> bool {
-        let [_, rates] = self.flow(self.node.field, &mut pool);
-        fastest_growth(rates, self.step.len(), pool) < 0.0
+        let [_, jacobian] = self.flow(self.node.field, &mut pool);
+        fastest_growth(jacobian, self.step.len(), pool) < 0.0
     }
 }
 
 /// The largest real part of an eigenvalue, or a bound on it.
 fn fastest_growth(matrix: &[f64], m: usize, mut pool: Pool) -> f64 {
-    let rates = pool.zeros(2 * m).as_chunks_mut().0;
-    let count =
-        leading_eigenvalues(matrix, 1, rates, pool.scope()).or_else(|| eigenvalues(matrix, rates, pool).then_some(m));
-    count.map_or(norm(matrix), |count| rates[count - 1][0])
+    let spectrum = pool.zeros(2 * m).as_chunks_mut().0;
+    let count = leading_eigenvalues(matrix, 1, spectrum, pool.scope())
+        .or_else(|| eigenvalues(matrix, spectrum, pool).then_some(m));
+    count.map_or(norm(matrix), |count| spectrum[count - 1][0])
 }

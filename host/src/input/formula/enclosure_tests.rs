@@ -2,7 +2,7 @@
 
 use super::operation::function_names;
 use super::{Formulas, Graph, Tape};
-use crate::algebra::Dice;
+use crate::algebra::Generator;
 use staycourse_core::Function;
 use staycourse_core::proof::{Equations, Interval};
 
@@ -52,11 +52,12 @@ fn a_box_holds_every_value_and_every_chord_of_every_function() {
     });
     let others =
         ["x^3", "x^-2", "x^0", "x^2.5", "x^-0.5", "1/x", "(x >= 1) - (x == 0)", "x*exp(-x)/(x - 1)"].map(String::from);
-    let mut dice = Dice::new(0);
+    let mut generator = Generator::new(0);
     for text in calls.chain(others) {
         let (tape, mut continuous) = (tape(&text), 0);
         for trial in 0..200 {
-            let [middle, half] = [1.0, 3.0].map(|decades| dice.signed() * libm::exp10(decades * dice.signed()));
+            let [middle, half] =
+                [1.0, 3.0].map(|decades| generator.signed() * libm::exp10(decades * generator.signed()));
             let low = if trial % 8 == 0 { libm::round(middle) } else { middle - half.abs() };
             let region = Interval::new(low, low + 2.0 * half.abs());
             let ([range, slopes], is_continuous) = enclose(&tape, 0, region);

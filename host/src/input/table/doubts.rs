@@ -13,7 +13,7 @@ const ENERGY_WORDS: [&str; 9] = ["fe", "fes", "fel", "pes", "ene", "ener", "epot
 const ENERGY_PARTS: [&str; 9] = ["energ", "free", "pmf", "potential", "gibbs", "helmholtz", "bias", "kcal", "kjmol"];
 /// Numbered, or beside each other, these name coordinates.
 const COORDINATES: [&str; 9] = ["pc", "cv", "ic", "tic", "umap", "tsne", "phi", "psi", "chi"];
-/// Times that were rounded in writing still have steps within this share of their mean.
+/// Times that were rounded in writing still have steps within this fraction of their mean.
 const EVEN: f64 = 0.1;
 /// A field in one variable hardly has more clear zeros than this, and a signal hardly fewer.
 const MOST_SWINGS: usize = 20;
@@ -21,7 +21,7 @@ const MOST_SWINGS: usize = 20;
 const MOST_AXES: usize = 3;
 const FEWEST_LINES: usize = 4;
 const NODES_PER_ROW: usize = 2;
-/// Vectors do not follow a surface if this share of their squares points off it. Unrelated columns give about 1.
+/// Vectors do not follow a surface if this fraction of their squares points off it. Unrelated columns give about 1.
 const OFF_SURFACE: f64 = 0.25;
 
 fn names_an_energy(name: &str) -> bool {

@@ -77,8 +77,8 @@ impl<'a> Flow<'a> {
             let length = norm(&rates);
             length.is_finite().then(|| rates.iter().map(|rate| rate / length).collect::<Vec<f64>>())
         };
-        let moved = move |point: &[f64], way: &[f64], share: f64| -> Vec<f64> {
-            point.iter().zip(way).zip(units).map(|((x, way), unit)| x + share * step * way * unit).collect()
+        let moved = move |point: &[f64], way: &[f64], fraction: f64| -> Vec<f64> {
+            point.iter().zip(way).zip(units).map(|((x, way), unit)| x + fraction * step * way * unit).collect()
         };
         let next = move |point: &Vec<f64>| {
             let first = direction(point)?;

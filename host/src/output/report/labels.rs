@@ -3,8 +3,8 @@
 use super::svg;
 use crate::result::Findings;
 
-/// The first place lies this share of a turn above the right, and the first ring this many markers out. A leader covers
-/// this share of the way.
+/// The first place lies this fraction of a turn above the right, and the first ring this many markers out. A leader covers
+/// this fraction of the way.
 const FIRST_PLACE: f64 = 0.125;
 const FIRST_RING: f64 = 1.5;
 const LEADER: f64 = 0.8;

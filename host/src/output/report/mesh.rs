@@ -1,7 +1,7 @@
 //! Quadrilaterals on a surface in three dimensions that is given by formulas.
 
 use super::shading::height;
-use crate::algebra::{Dice, distance, dot, norm, orthonormalize, reject};
+use crate::algebra::{Generator, distance, dot, norm, orthonormalize, reject};
 use crate::input::formula::Evaluator;
 use crate::problem::{Problem, Shape};
 use staycourse_core::Function;
@@ -132,8 +132,8 @@ impl Mesher<'_> {
             embedding.jacobian(&u, &mut rows);
             (point, [0, 2, 4, 1, 3, 5].map(|i| rows[i]))
         };
-        let (size, mut dice) = (2.0 * self.radius / f64::from(CELLS), Dice::new(0));
-        let guesses = (0..2000).map(|i| [dice.signed(), dice.signed()].map(|u| u * GUESS_SIZES[i % 4]));
+        let (size, mut generator) = (2.0 * self.radius / f64::from(CELLS), Generator::new(0));
+        let guesses = (0..2000).map(|i| [generator.signed(), generator.signed()].map(|u| u * GUESS_SIZES[i % 4]));
         let remoteness = |u: &[f64; 2]| {
             Some(distance(&embed(*u).0, &self.center) / size + SIZE_PENALTY * norm(u))
                 .filter(|gap| gap.is_finite())

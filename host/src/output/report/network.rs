@@ -10,10 +10,10 @@ const BOTTOM: f64 = 320.0;
 const LOWEST_LABEL: f64 = 330.0;
 const LEGEND: f64 = 344.0;
 const HEIGHT: f64 = 360.0;
-/// The margins along the two axes, as shares of them.
+/// The margins along the two axes, as fractions of them.
 const SIDE_MARGIN: f64 = 0.06;
 const LEVEL_MARGIN: f64 = 0.1;
-/// An edge stops this many pixels short of a marker, or this share of its length.
+/// An edge stops this many pixels short of a marker, or this fraction of its length.
 const CLEARANCE: f64 = 10.0;
 const MOST_CLEARANCE: f64 = 0.4;
 const ARROW: &str = r##"<marker id="arrow" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="5" markerHeight="5" orient="auto"><path d="M0 0L8 4 0 8Z" fill="#d55e00"/></marker>"##;
@@ -33,8 +33,8 @@ pub fn draw(findings: &Findings) -> Option<String> {
     let places: Vec<[f64; 2]> = (0..along.len()).map(|i| [x.at(rank(i)), y.at(level(i))]).collect();
     let edge = |from: usize, to: usize, style: &str| {
         let (a, b) = (places[from], places[to]);
-        let share = (CLEARANCE / distance(&a, &b)).min(MOST_CLEARANCE);
-        svg::line([share, 1.0 - share].map(|t| [0, 1].map(|i| a[i] + t * (b[i] - a[i]))), style)
+        let fraction = (CLEARANCE / distance(&a, &b)).min(MOST_CLEARANCE);
+        svg::line([fraction, 1.0 - fraction].map(|t| [0, 1].map(|i| a[i] + t * (b[i] - a[i]))), style)
     };
     let ticks = y.ticks().filter(|tick| by_energy || tick.fract() == 0.0);
     let mut body = ARROW.to_owned()

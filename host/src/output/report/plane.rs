@@ -11,21 +11,21 @@ use crate::result::Findings;
 /// Heights are clamped to these bands, so that the contour of a steep wall stays in its cell.
 const LOWEST_BAND: f64 = 0.1;
 const HIGHEST_BAND: f64 = 100.0;
-/// As shares of a range: bounds that leave an angle free, the room for a marker on a wall, a spread of the equilibria,
+/// As fractions of a range: bounds that leave an angle free, the room for a marker on a wall, a spread of the equilibria,
 /// and no move at all.
 const WHOLE: f64 = 0.99;
 const WALL_ROOM: f64 = 0.03;
 const SPREAD: f64 = 0.01;
 const UNMOVED: f64 = 1e-6;
-/// The frame holds these quantiles of the samples. Its margin is the first share without samples, and the second with
+/// The frame holds these quantiles of the samples. Its margin is the first fraction without samples, and the second with
 /// them.
 const SAMPLE_QUANTILES: [f64; 2] = [0.005, 0.995];
 const PATH_MARGIN: f64 = 0.2;
 const SAMPLE_MARGIN: f64 = 0.04;
-/// The graph of a rate leaves out this share of its values at each end, and has this margin.
+/// The graph of a rate leaves out this fraction of its values at each end, and has this margin.
 const RATE_TAIL: f64 = 0.1;
 const RATE_MARGIN: f64 = 0.3;
-/// Ranges within this factor get one scale, and a side then keeps this share of its pixels.
+/// Ranges within this factor get one scale, and a side then keeps this fraction of its pixels.
 const LIKE_RANGES: f64 = 20.0;
 const LEAST_SIDE: f64 = 0.7;
 /// In pixels: the shift that makes room for the colour bar and the gap to it; then from the figure's height to the
@@ -59,13 +59,13 @@ fn contours(problem: &Problem, findings: &Findings, [x, y]: [Scale; 2]) -> Optio
         .collect();
     let shading = Shading::new(&heights, field.is_potential, findings)?;
     // Undefined places fall below the lowest band, and stay white.
-    let shares: Vec<f64> = heights
+    let fractions: Vec<f64> = heights
         .iter()
         .map(|height| (height - shading.floor(0)) / (shading.floor(1) - shading.floor(0)))
-        .map(|share| if share.is_nan() { -2.0 } else { share.clamp(LOWEST_BAND, HIGHEST_BAND) })
+        .map(|fraction| if fraction.is_nan() { -2.0 } else { fraction.clamp(LOWEST_BAND, HIGHEST_BAND) })
         .collect();
     let bands = contour::ContourBuilder::new(GRID, GRID, true)
-        .contours(&shares, &(0..BANDS).map(|band| band as f64).collect::<Vec<_>>())
+        .contours(&fractions, &(0..BANDS).map(|band| band as f64).collect::<Vec<_>>())
         .ok()?;
     let mut drawing = String::new();
     for (band, region) in bands.iter().enumerate() {
@@ -137,7 +137,7 @@ fn graph(flow: &Flow, x: Scale) -> impl Iterator<Item = [f64; 2]> {
 }
 
 pub fn draw(findings: &Findings, problem: &Problem) -> String {
-    let by_energy = findings.paths.iter().flat_map(|path| &path.stations).all(|station| station.energy.is_some());
+    let by_energy = findings.paths.iter().flat_map(|path| &path.points).all(|place| place.energy.is_some());
     let (flow, n) = (Flow::new(problem), findings.variables.len());
     // With one variable, the second axis is its rate, the energy or |X|.
     let flat = |point: &[f64], speed: f64, energy: Option<f64>| {
@@ -145,10 +145,8 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
         [point[0], point.get(1).copied().or_else(rate).or(energy.filter(|_| by_energy)).unwrap_or(speed)]
     };
     let stretches = svg::stretches(findings);
-    let stations = stretches
-        .iter()
-        .flat_map(|(stations, _)| stations)
-        .map(|station| flat(&station.point, station.speed, station.energy));
+    let points =
+        stretches.iter().flat_map(|(points, _)| points).map(|place| flat(&place.point, place.speed, place.energy));
     let marks: Vec<[f64; 2]> = findings.equilibria.iter().map(|found| flat(&found.point, 0.0, found.energy)).collect();
     let samples: Vec<[f64; 2]> = findings
         .plot_samples
@@ -161,10 +159,10 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
             }
         })
         .collect();
-    let shown: Vec<[f64; 2]> = stations.chain(marks.iter().copied()).collect();
+    let shown: Vec<[f64; 2]> = points.chain(marks.iter().copied()).collect();
     let [mut x, mut y] = [0, 1].map(|a| {
         let extremes = SAMPLE_QUANTILES
-            .map(|share| quantile(samples.iter().map(|sample| sample[a]), share))
+            .map(|fraction| quantile(samples.iter().map(|sample| sample[a]), fraction))
             .into_iter()
             .filter(|_| !samples.is_empty());
         Scale::covering(
@@ -239,9 +237,8 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     {
         inside += &portrait::arrows(&findings.plot_samples, [x, y]);
     }
-    for (stations, style) in &stretches {
-        inside +=
-            &svg::line(stations.iter().map(|station| at(flat(&station.point, station.speed, station.energy))), style);
+    for (points, style) in &stretches {
+        inside += &svg::line(points.iter().map(|place| at(flat(&place.point, place.speed, place.energy))), style);
     }
     inside.extend(
         svg::start(findings).map(|start| svg::placed(at(flat(&start.point, start.speed, start.energy)), svg::START)),

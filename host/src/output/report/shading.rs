@@ -33,8 +33,8 @@ impl Shading {
         let finite = || heights.iter().copied().filter(|height| height.is_finite());
         let (low, mut high) = (quantile(finite(), if by_energy { 0.0 } else { LOWEST }), quantile(finite(), HIGHEST));
         // Steep walls would leave one band for all that matters.
-        let stations = findings.paths.iter().flat_map(|path| &path.stations).filter_map(|station| station.energy);
-        if let Some(top) = stations.reduce(f64::max).filter(|&top| by_energy && top > low) {
+        let points = findings.paths.iter().flat_map(|path| &path.points).filter_map(|place| place.energy);
+        if let Some(top) = points.reduce(f64::max).filter(|&top| by_energy && top > low) {
             high = high.min(top + 0.5 * (top - low)).max(quantile(finite(), LEAST_TOP));
         }
         (high - low > SMALLEST).then_some(Self { by_energy, low, high })

@@ -4,12 +4,12 @@ use super::flow::Flow;
 use super::mesh::{Vertex, clip, mesh};
 use super::shading::{BANDS, Shading};
 use super::svg;
-use crate::algebra::{Dice, Principal, difference, distance, dot, orthonormalize, project, quantile};
+use crate::algebra::{Generator, Principal, difference, distance, dot, orthonormalize, project, quantile};
 use crate::input::LARGEST;
 use crate::problem::Problem;
 use crate::result::Findings;
 
-/// An axis gets the ticks of one this many times as long, and none within this share of its ends.
+/// An axis gets the ticks of one this many times as long, and none within this fraction of its ends.
 const TICK_DENSITY: f64 = 1.2;
 const BARE_END: f64 = 0.08;
 /// In pixels from an axis: the end of a tick, its value and the name; and the same for the triad's lines and names.
@@ -21,7 +21,7 @@ const TRIAD_NAME: f64 = 48.0;
 /// Towards the viewer: by default, and for principal components.
 const OBLIQUE: [f64; 3] = [0.8, 0.45, 0.4];
 const TILTED: [f64; 3] = [0.3, 0.25, 0.92];
-/// The view faces the surface if what was found is flatter than this share, and the surface than the second.
+/// The view faces the surface if what was found is flatter than this fraction, and the surface than the second.
 const FLAT_PATH: f64 = 0.4;
 const FLAT_SURFACE: f64 = 0.7;
 /// With a larger cosine the view looks along the third axis, so the second is upright.
@@ -163,10 +163,10 @@ fn ranges(points: &[f64], n: usize) -> Vec<svg::Scale> {
 /// Streamlines through points near what was found. Mixtures of known points keep every conserved total.
 fn streamlines(flow: &Flow, known: &[f64], ranges: &[svg::Scale], keeps_totals: bool) -> Vec<Vec<Vec<f64>>> {
     const COUNT: usize = 40;
-    /// A step as a share of the ranges, and the steps of one line.
+    /// A step as a fraction of the ranges, and the steps of one line.
     const STEP: f64 = 0.012;
     const STEPS: usize = 160;
-    let (n, mut dice) = (ranges.len(), Dice::new(0));
+    let (n, mut generator) = (ranges.len(), Generator::new(0));
     let units: Vec<f64> = ranges.iter().map(|range| range.span()).collect();
     let is_near = |point: &Vec<f64>| {
         point
@@ -175,11 +175,11 @@ fn streamlines(flow: &Flow, known: &[f64], ranges: &[svg::Scale], keeps_totals: 
             .all(|(x, range)| (x - range.values[0] - 0.5 * range.span()).abs() <= STREAM_REACH * range.span())
     };
     let line = |_| {
-        let [a, b, c] = [(); 3].map(|()| &known[n * dice.below(known.len() / n)..][..n]);
-        let (along, across) = (dice.signed().abs(), 0.5 * dice.signed());
+        let [a, b, c] = [(); 3].map(|()| &known[n * generator.below(known.len() / n)..][..n]);
+        let (along, across) = (generator.signed().abs(), 0.5 * generator.signed());
         let mixed = |j: usize| a[j] + along * (b[j] - a[j]) + across * (c[j] - a[j]);
         let seed: Vec<f64> = (0..n)
-            .map(|j| mixed(j) + if keeps_totals { 0.0 } else { SEED_SCATTER * dice.signed() * units[j] })
+            .map(|j| mixed(j) + if keeps_totals { 0.0 } else { SEED_SCATTER * generator.signed() * units[j] })
             .collect();
         flow.streamline(&seed, &units, STEP).take(STEPS).take_while(is_near).collect()
     };
@@ -188,9 +188,9 @@ fn streamlines(flow: &Flow, known: &[f64], ranges: &[svg::Scale], keeps_totals: 
 
 pub fn draw(findings: &Findings, problem: &Problem) -> String {
     let (n, stretches) = (findings.variables.len(), svg::stretches(findings));
-    let stations = stretches.iter().flat_map(|(stations, _)| stations).map(|station| &station.point);
+    let points = stretches.iter().flat_map(|(points, _)| points).map(|place| &place.point);
     let mut found: Vec<f64> =
-        stations.chain(findings.equilibria.iter().map(|found| &found.point)).flatten().copied().collect();
+        points.chain(findings.equilibria.iter().map(|found| &found.point)).flatten().copied().collect();
     if found.is_empty() {
         found = problem.point.clone().unwrap_or_else(|| vec![0.0; n]);
     }
@@ -225,27 +225,30 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     };
     let found: Vec<[f64; 3]> = found.chunks_exact(n).map(reduce).collect();
     let samples: Vec<[f64; 3]> = findings.plot_samples.iter().map(|sample| reduce(&sample.point)).collect();
-    let ball = |others: &[[f64; 3]], share: f64| {
+    let ball = |others: &[[f64; 3]], fraction: f64| {
         let extremes = |a: usize| {
-            [1.0 - share, share]
-                .map(|share| quantile(others.iter().map(|point| point[a]), share))
+            [1.0 - fraction, fraction]
+                .map(|fraction| quantile(others.iter().map(|point| point[a]), fraction))
                 .into_iter()
                 .filter(|_| !others.is_empty())
         };
         let center = [0, 1, 2]
             .map(|a| svg::Scale::covering(found.iter().map(|point| point[a]).chain(extremes(a)), 0.0, [0.0; 2]).values)
             .map(|[low, high]| 0.5 * (low + high));
-        let reach = |points: &[[f64; 3]], share| quantile(points.iter().map(|point| distance(point, &center)), share);
+        let reach =
+            |points: &[[f64; 3]], fraction| quantile(points.iter().map(|point| distance(point, &center)), fraction);
         (
             center,
-            Some(reach(&found, 1.0).max(reach(others, share))).filter(|&radius| radius > svg::SMALLEST).unwrap_or(1.0),
+            Some(reach(&found, 1.0).max(reach(others, fraction)))
+                .filter(|&radius| radius > svg::SMALLEST)
+                .unwrap_or(1.0),
         )
     };
     let (center, radius) = ball(&[], 1.0);
     let polygons = mesh(problem, center, SURFACE_RADII * radius);
     let vertices: Vec<[f64; 3]> = polygons.iter().map(|polygon| polygon[0].point).collect();
-    let (surface, share) = if vertices.is_empty() { (&samples, SAMPLE_QUANTILE) } else { (&vertices, 1.0) };
-    let (center, radius) = ball(surface, share);
+    let (surface, fraction) = if vertices.is_empty() { (&samples, SAMPLE_QUANTILE) } else { (&vertices, 1.0) };
+    let (center, radius) = ball(surface, fraction);
     // Variables in flat space get the edges of their box as axes.
     let has_axes = !by_components && vertices.is_empty() && samples.is_empty();
     let diagonal = distance(&scaled(&corner(&ranges, [0; 3])), &scaled(&corner(&ranges, [1; 3])));
@@ -308,8 +311,8 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     for (bias, faint) in
         [(PATH_BIAS, ""), (ON_TOP, " opacity=\"0.16\"")].into_iter().take(if surface.is_empty() { 1 } else { 2 })
     {
-        for (stations, style) in &stretches {
-            let places: Vec<[f64; 3]> = stations.iter().map(|station| at(&reduce(&station.point))).collect();
+        for (points, style) in &stretches {
+            let places: Vec<[f64; 3]> = points.iter().map(|place| at(&reduce(&place.point))).collect();
             let (mut first, longest) =
                 (0, if faint.is_empty() && !surface.is_empty() { LONGEST_PIECE } else { f64::INFINITY });
             for last in 1..places.len() {

@@ -1,9 +1,9 @@
-//! What the figures share: the frame, axes, markers, line styles and the legend.
+//! What the figures fraction: the frame, axes, markers, line styles and the legend.
 
 use crate::failure::excerpt;
 use crate::numerals::rounded;
 use crate::result::Findings;
-use crate::run::{Path, Station};
+use crate::run::{Path, PathPoint};
 use staycourse_core::Route;
 
 /// In pixels: from the middle of a line of text to its baseline, the length of a tick, and the least distance between
@@ -26,7 +26,7 @@ const ENTRY: f64 = 44.0;
 const SYMBOL: f64 = 20.0;
 const SYMBOL_LEFT: f64 = 14.0;
 const SYMBOL_RIGHT: f64 = 9.0;
-/// Values that differ by less than this share are one, and get a range of the second share to each side.
+/// Values that differ by less than this fraction are one, and get a range of the second fraction to each side.
 const ONE_VALUE: f64 = 1e-12;
 const ONE_VALUE_RANGE: f64 = 0.1;
 /// A smaller value or range is drawn as 0, since its square and the size of a pixel would vanish.
@@ -104,34 +104,34 @@ pub fn isocline_style(findings: &Findings) -> &'static str {
 }
 
 /// Each stretch of one kind of curve with its style, isoclines first, thinned to what a figure can show.
-pub fn stretches(findings: &Findings) -> Vec<(Vec<&Station>, &'static str)> {
-    fn thinned(stations: &[Station]) -> Vec<&Station> {
-        stations.iter().step_by(stations.len() / 600 + 1).chain(stations.last()).collect()
+pub fn stretches(findings: &Findings) -> Vec<(Vec<&PathPoint>, &'static str)> {
+    fn thinned(points: &[PathPoint]) -> Vec<&PathPoint> {
+        points.iter().step_by(points.len() / 600 + 1).chain(points.last()).collect()
     }
     let turn = |path: &Path| match path.switched_at {
         _ if path.route == Route::Flow => 0,
-        Some(arc) => path.stations.iter().rposition(|station| station.arc <= arc).unwrap_or(0),
-        None => path.stations.len().saturating_sub(1),
+        Some(arc) => path.points.iter().rposition(|place| place.arc <= arc).unwrap_or(0),
+        None => path.points.len().saturating_sub(1),
     };
-    let drawn = || findings.paths.iter().filter(|path| !path.stations.is_empty());
+    let drawn = || findings.paths.iter().filter(|path| !path.points.is_empty());
     let isoclines = drawn().filter(|path| turn(path) > 0).map(|path| {
-        (&path.stations[..=turn(path)], if path.route == Route::Newton { NEWTON } else { isocline_style(findings) })
+        (&path.points[..=turn(path)], if path.route == Route::Newton { NEWTON } else { isocline_style(findings) })
     });
     let orbits =
-        drawn().filter(|path| turn(path) + 1 < path.stations.len()).map(|path| (&path.stations[turn(path)..], ORBIT));
+        drawn().filter(|path| turn(path) + 1 < path.points.len()).map(|path| (&path.points[turn(path)..], ORBIT));
     // A line must not cross the figure where an angle wraps.
-    let stays = |a: &Station, b: &Station| {
+    let stays = |a: &PathPoint, b: &PathPoint| {
         let gaps = a.point.iter().zip(&b.point).map(|(a, b)| (a - b).abs());
         gaps.zip(&findings.periods).all(|(gap, period)| period.is_none_or(|period| gap < 0.5 * period))
     };
     isoclines
         .chain(orbits)
-        .flat_map(|(stations, style)| stations.chunk_by(stays).map(move |piece| (thinned(piece), style)))
+        .flat_map(|(points, style)| points.chunk_by(stays).map(move |piece| (thinned(piece), style)))
         .collect()
 }
 
-pub fn start(findings: &Findings) -> Option<&Station> {
-    findings.trace.as_ref().and(findings.paths.first()?.stations.first())
+pub fn start(findings: &Findings) -> Option<&PathPoint> {
+    findings.trace.as_ref().and(findings.paths.first()?.points.first())
 }
 
 /// One row that explains the markers and lines in use.
@@ -172,7 +172,7 @@ pub struct Scale {
 }
 
 impl Scale {
-    /// Covers `values` with a margin of this share on each side.
+    /// Covers `values` with a margin of this fraction on each side.
     pub fn covering(values: impl IntoIterator<Item = f64>, margin: f64, pixels: [f64; 2]) -> Self {
         let (low, high) = values
             .into_iter()

@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod tests;
 
-use crate::algebra::Dice;
+use crate::algebra::Generator;
 use crate::failure::{Failure, Outcome};
 use crate::input::{Columns, Records};
 use staycourse_core::{CloudIndex, CloudShape, CloudSpace, Error, Request, Settings, diffusion_map, diffusion_map_len};
@@ -121,8 +121,8 @@ impl Cloud {
 
     /// All samples, or `most` at random if there are more.
     pub fn at_most(&self, most: usize) -> Vec<usize> {
-        let mut dice = Dice::new(1);
-        (0..most.min(self.len())).map(|i| if self.len() <= most { i } else { dice.below(self.len()) }).collect()
+        let mut generator = Generator::new(1);
+        (0..most.min(self.len())).map(|i| if self.len() <= most { i } else { generator.below(self.len()) }).collect()
     }
 }
 

@@ -68,7 +68,7 @@ impl Trial<'_> {
     /// Moves a point by Newton's method until a trigger has just changed its sign.
     fn throw(&mut self, trigger: &Tape, point: &mut [f64]) {
         let (evaluator, mut value, mut slopes) = (trigger.evaluator(), [0.0], vec![0.0; point.len()]);
-        let stretch = 1.0 + libm::exp10(-OVERSHOOT_DECADES * self.points.dice.signed().abs());
+        let stretch = 1.0 + libm::exp10(-OVERSHOOT_DECADES * self.points.generator.signed().abs());
         evaluator.value(point, &mut value);
         let was_positive = value[0] > 0.0;
         for _ in 0..NEWTON_STEPS {
@@ -114,7 +114,7 @@ fn counterexample(mut trial: Trial, most_work: usize) -> Option<Vec<f64>> {
         }
         let point = &mut tried[round % 3];
         for _ in 0..if switches.is_empty() { 0 } else { SWITCHES } {
-            let trigger = field.tape.trigger(switches[trial.points.dice.below(switches.len())])?;
+            let trigger = field.tape.trigger(switches[trial.points.generator.below(switches.len())])?;
             trial.work += field.tape.steps();
             trial.throw(&trigger, point);
             if trial.fails_at(point) {

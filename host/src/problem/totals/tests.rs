@@ -1,6 +1,6 @@
 //! Totals and reduced equations against stoichiometry that is known in closed form.
 
-use crate::algebra::Dice;
+use crate::algebra::Generator;
 use crate::failure::Outcome;
 use crate::input::{Input, Job, Mode};
 use crate::problem::Problem;
@@ -79,9 +79,9 @@ fn totals_are_as_a_chemist_writes_them() {
 
 #[test]
 fn large_models_fit_the_budget() {
-    let mut dice = Dice::new(0);
+    let mut generator = Generator::new(0);
     let mut check = |n: usize, neighbours: usize, extra: &str, expected: usize| {
-        let rates: Vec<f64> = (0..n * n.min(100)).map(|_| 2.0 + dice.signed()).collect();
+        let rates: Vec<f64> = (0..n * n.min(100)).map(|_| 2.0 + generator.signed()).collect();
         let flux = |i: usize, j: usize| format!("{}*u{i}", rates[(i * 100 + j) % rates.len()]);
         let rate = |i: usize| {
             let others = (i.saturating_sub(neighbours)..n.min(i + neighbours + 1)).filter(|&j| j != i);

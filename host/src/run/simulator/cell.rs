@@ -10,7 +10,7 @@ use staycourse_core::nalgebra::{Matrix3, Vector3};
 const VACUUM: f64 = 30.0;
 /// Images that are nearer than this many ångström along an open direction are within the cutoff of most potentials.
 const LEAST_GAP: f64 = 6.0;
-/// A vector is independent of others if more than this share of it is, as for the lattice of a molecule.
+/// A vector is independent of others if more than this fraction of it is, as for the lattice of a molecule.
 const INDEPENDENT: f64 = 1e-3;
 /// An atom is sent as its image if it lies more than this many cells from the origin's. Nearer ones stay, so that a
 /// molecule across a wall stays whole.
@@ -125,17 +125,18 @@ impl Frame {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::algebra::Dice;
+    use crate::algebra::Generator;
     use approx::assert_relative_eq;
 
     #[test]
     fn any_cell_is_sent_upright_with_its_lattice_its_handedness_and_its_work() {
-        let mut dice = Dice::new(0);
+        let mut generator = Generator::new(0);
         for case in 0..512 {
             let periodic = [0, 1, 2].map(|axis| case >> axis & 1 == 1);
             let is_given = [0, 1, 2].map(|axis| periodic[axis] || case >> (3 + axis) & 1 == 1);
-            let cell = is_given.map(|given| [0; 3].map(|_| 20.0 * dice.signed() * f64::from(given)));
-            let [positions, step, forces] = [0; 3].map(|_| (0..12).map(|_| 30.0 * dice.signed()).collect::<Vec<_>>());
+            let cell = is_given.map(|given| [0; 3].map(|_| 20.0 * generator.signed() * f64::from(given)));
+            let [positions, step, forces] =
+                [0; 3].map(|_| (0..12).map(|_| 30.0 * generator.signed()).collect::<Vec<_>>());
             let frame = Frame::new(&Atoms { positions: positions.clone(), cell, periodic, ..Atoms::default() });
             assert!(frame.cell == frame.cell.upper_triangle() && frame.cell.diagonal().min() > 0.0);
             let (turn, inverse) = (frame.turn.unwrap_or(Matrix3::identity()), frame.cell.try_inverse().unwrap());

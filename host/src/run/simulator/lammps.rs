@@ -7,7 +7,7 @@ use staycourse_core::nalgebra::Vector3;
 
 /// In ångström. A smaller tilt is the rounding of a file, and changes no force by what a search would notice.
 const TILT: f64 = 1e-5;
-/// Forces at equivalent geometries agree within this many eV/Å, and this share of themselves, even in single precision.
+/// Forces at equivalent geometries agree within this many eV/Å, and this fraction of themselves, even in single precision.
 const SAME: f64 = 1e-3;
 
 /// It alone among the clients fills only the upper triangle of the virial. Without atoms it answers with zeros.

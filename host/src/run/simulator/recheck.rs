@@ -53,8 +53,8 @@ fn gap(a: f64, b: f64) -> f64 {
 fn witness(entries: &[Entry], sizes: &[f64]) -> Option<Entry> {
     let merit = |sample: &Sample| {
         let plain = sample.point.iter().filter(|x| x.to_bits().trailing_zeros() < ROUND).count();
-        let shares = sample.vector.iter().zip(sizes).map(|(part, size)| (part.abs() / size).min(1.0));
-        plain as f64 + shares.sum::<f64>()
+        let fractions = sample.vector.iter().zip(sizes).map(|(part, size)| (part.abs() / size).min(1.0));
+        plain as f64 + fractions.sum::<f64>()
     };
     let fields = entries.iter().filter(|entry| matches!(entry.request, Question::Field { .. }));
     let best =

@@ -21,8 +21,13 @@ impl Expansion<'_> {
                     let arity = if matches!(operation, Operation::Negate | Operation::Unary(_)) { 1 } else { 2 };
                     for side in (0..arity).filter(|&side| !matches!(nodes[operands[side]], Node::Constant(..))) {
                         let partial = self.partial(operation, operands, side)?;
-                        let share = self.algebra.times(&adjoint, &partial)?;
-                        add_scaled(&mut adjoints[operands[side]], &Rational::one(), &share, &mut self.algebra.budget)?;
+                        let fraction = self.algebra.times(&adjoint, &partial)?;
+                        add_scaled(
+                            &mut adjoints[operands[side]],
+                            &Rational::one(),
+                            &fraction,
+                            &mut self.algebra.budget,
+                        )?;
                     }
                 }
                 _ => {}

@@ -22,7 +22,7 @@ use std::slice::ChunksExact;
 const BIASES: &str = "bias rbias rct work force2 acc maxbias zed neff nker nlker nlsteps";
 /// Those of a moving restraint end like this.
 const RESTRAINTS: [&str; 3] = ["_cntr", "_work", "_kappa"];
-/// Derivatives belong to another function if the rises that they predict usually miss by this share of both rises. A
+/// Derivatives belong to another function if the rises that they predict usually miss by this fraction of both rises. A
 /// wrong sign gives 1, and a factor of 3 gives this.
 const MISMATCH: f64 = 0.5;
 

@@ -28,7 +28,7 @@ const MOST_ZONES: usize = 32_700;
 /// fill the memory.
 const FREE_REPEATS: usize = 1 << 22;
 const REPEATS_PER_VALUE: usize = 100;
-/// Zones whose bounds agree within this share of their extent show the same region.
+/// Zones whose bounds agree within this fraction of their extent show the same region.
 const SAME_REGION: f64 = 1e-3;
 
 pub fn is_mark(line: &str) -> bool {

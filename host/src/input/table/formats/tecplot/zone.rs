@@ -5,7 +5,7 @@ use super::parameters::{Origin, Parameters};
 use std::rc::Rc;
 
 /// Where the packing is not stated, the values come variable by variable if neighbouring ones differ by less than this
-/// share of what those a row apart do. Point by point they differ more, or for scattered points as much.
+/// fraction of what those a row apart do. Point by point they differ more, or for scattered points as much.
 const BLOCK_ROUGHNESS: f64 = 0.75;
 
 #[derive(Clone, Default)]
