@@ -10,14 +10,13 @@ use crate::error::Ending;
 use crate::nonlinear::BLIND_CUT;
 use crate::numerics::{Lu, Pool, add_scaled, all_finite, divide, largest, scale, total};
 use crate::sample::Batch;
+use crate::thresholds::{MOST_CUTS, SIX_DIGITS, SLIGHT};
 use crate::trace::implicit;
 
 /// The root at which a decay stays positive over any step.
 const GAMMA: f64 = 1.0 + core::f64::consts::FRAC_1_SQRT_2;
 /// The orbit only has to stay in its basin, and the estimate is that of Euler's step.
 const TOLERANCE: f64 = 0.1;
-/// No variable is resolved below this fraction of how far it has moved, or of its size if it has not.
-const FLOOR: f64 = 1e-6;
 /// The first step takes this fraction of the fastest time scale.
 const FIRST_TIME: f64 = 0.01;
 /// The factor of the time step lies within these, and aims at this fraction of the tolerance.
@@ -28,11 +27,8 @@ const OLDEST: u32 = 8;
 /// The flow rests once this many steps in a row have shrunk below this fraction of each variable's measure, while the time
 /// step grew freely.
 const RESTING_STEPS: u32 = 2;
-const RESTING: f64 = 1e-3;
 /// An orbit has escaped once a variable is this many times its size at the start, with the length scale.
 const HORIZON: f64 = 1e13;
-/// Enough cuts in a row to cross thirty decades.
-const MOST_CUTS: u32 = 60;
 
 /// What the next answer is.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -166,7 +162,7 @@ impl Integrator<'_, '_> {
     }
 
     fn floor(&self, j: usize) -> f64 {
-        FLOOR * (self.highs[j] - self.lows[j]).max(FLOOR * self.point[j].abs())
+        SIX_DIGITS * (self.highs[j] - self.lows[j]).max(SIX_DIGITS * self.point[j].abs())
     }
 
     /// The distance over which variable `j` may matter.
@@ -180,7 +176,7 @@ impl Integrator<'_, '_> {
         for j in 0..self.point.len() {
             let ([low, high], x) = (self.walls(j), self.point[j]);
             let size = self.measure(j).max(fraction * x.abs());
-            let spacing = fraction * if size > 0.0 { size } else { FLOOR * self.length };
+            let spacing = fraction * if size > 0.0 { size } else { SIX_DIGITS * self.length };
             let probe = self.batch.buffer.point_mut(j);
             probe.copy_from_slice(self.point);
             probe[j] += if high - x >= spacing.min(x - low) { spacing } else { -spacing };
@@ -286,7 +282,7 @@ impl Integrator<'_, '_> {
         if !(excess <= 1.0 && self.aim(step)) {
             return self.cut(factor.min(BLIND_CUT.max(AIM / excess)));
         }
-        let rests = factor == GROWTH[1] && moved < RESTING && moved <= self.state.last_move;
+        let rests = factor == GROWTH[1] && moved < SLIGHT && moved <= self.state.last_move;
         (self.state.resting, self.state.last_move) = (if rests { self.state.resting + 1 } else { 0 }, moved);
         self.state.time = Some(time * if self.state.cuts > 0 { factor.min(1.0) } else { factor });
         self.ask(Stage::End, 1)

@@ -65,6 +65,7 @@ mod sample;
 mod search;
 mod settings;
 mod system;
+mod thresholds;
 mod trace;
 pub mod typed;
 

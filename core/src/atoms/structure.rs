@@ -4,13 +4,10 @@ use super::storage::{carve, split};
 use super::surroundings::{Drift, MOTIONS};
 use super::{Element, Vector, add_to_atom, length, of_atom};
 use crate::numerics::{Pool, add_scaled, dot, normalize};
+use crate::thresholds::{SIX_DIGITS, SOLVE_ROUNDING};
 
-/// A direction is new if more than this fraction of it is. Two rounds of Gram–Schmidt make that orthogonal.
-const INDEPENDENT: f64 = 1e-6;
 /// Fixed bonds are restored in at most this many sweeps. Those of a ring converge slowly.
 const SWEEPS: usize = 500;
-/// A bond is restored once it is off by this fraction, which is near the rounding of positions far from the origin.
-const EXACT: f64 = 1e-13;
 /// Parts the distances of one pair of elements from those of the next: no two atoms are so many ångström apart.
 const PAIR_OFFSET: f64 = 1e4;
 
@@ -116,7 +113,7 @@ impl<'a> Span<'a> {
     pub fn add(&mut self, vector: &mut [f64]) {
         if (self.count + 1) * self.rows <= self.columns.len() && normalize(vector) > 0.0 {
             self.reject(vector);
-            if normalize(vector) > INDEPENDENT {
+            if normalize(vector) > SIX_DIGITS {
                 self.reject(vector);
                 normalize(vector);
                 self.columns[self.count * self.rows..][..self.rows].copy_from_slice(vector);
@@ -296,7 +293,7 @@ impl<'a> Structure<'a> {
                 add_to_atom(x, atoms[0], &(offset * fraction));
                 add_to_atom(x, atoms[1], &(offset * -fraction));
             }
-            if worst < EXACT {
+            if worst < SOLVE_ROUNDING {
                 return;
             }
             self.restore_linear(x);

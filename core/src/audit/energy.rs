@@ -8,8 +8,9 @@ use super::linear::{Factors, Held};
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, generic};
 use crate::equilibrium::Doubt;
-use crate::geometry::{Attempt, EvaluationBudget, GRADIENT_SPACING};
+use crate::geometry::{Attempt, EvaluationBudget};
 use crate::numerics::{Pool, add_scaled, all_finite, combine_magnitudes};
+use crate::thresholds::SHORT;
 
 /// The first stencil has this fraction of the width. It shows the truncation error, which lies near the noise.
 const FIRST_FRACTION: f64 = 0.5;
@@ -25,10 +26,7 @@ const MOST_NARROWINGS: u8 = 4;
 impl Auditor<'_> {
     /// The offset along unknown `j` at which a stencil with this fraction of the width is tried again.
     fn stencil_offset(&self, j: usize, fraction: f64) -> f64 {
-        self.roomier_side(j).0
-            * generic(j).abs()
-            * fraction
-            * self.spacings[j].max(GRADIENT_SPACING * self.subject.range(j))
+        self.roomier_side(j).0 * generic(j).abs() * fraction * self.spacings[j].max(SHORT * self.subject.range(j))
     }
 
     /// Writes how far a narrower stencil is from the usual one: in the equations, and in their change over its offset.

@@ -6,7 +6,8 @@
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::geometry::EvaluationBudget;
-use crate::numerics::{FULL_PRECISION, LARGEST_DENSE, Pool, all_finite, difference, largest};
+use crate::numerics::{LARGEST_DENSE, Pool, all_finite, difference, largest};
+use crate::thresholds::CANCELLED;
 
 /// The step of a forward difference on an exact function, as a fraction of the range. Its truncation error is about as
 /// large, and its rounding error far smaller.
@@ -106,7 +107,7 @@ impl Auditor<'_> {
     pub(super) fn refine_jacobian(&mut self, budget: &EvaluationBudget, mut pool: Pool) {
         let finer = pool.claim(self.jacobian.len());
         let is_derived = self.subject.derive(self.point, budget, finer, pool);
-        let rounding = FULL_PRECISION * largest(self.jacobian);
+        let rounding = CANCELLED * largest(self.jacobian);
         let agrees = |at: usize| (finer[at] - self.jacobian[at]).abs() <= self.uncertainty[at] + rounding;
         if is_derived && (0..finer.len()).all(agrees) {
             for ((entry, error), finer) in self.jacobian.iter_mut().zip(&mut *self.uncertainty).zip(finer) {

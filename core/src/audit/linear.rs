@@ -6,13 +6,11 @@ use crate::numerics::{
     Decomposition, LARGEST_DENSE, Lu, Pool, Random, add_scaled, combine, combine_magnitudes, distance, dot, largest,
     multiply, normalize, power_of_two, scale, scale_rows,
 };
+use crate::thresholds::SOLVE_ROUNDING;
 
 /// A pivot below this fraction of its column is 0. It is far below rounding, since slow rates may truly be tiny, and the
 /// scales along a chain of variables may span seventy decades.
 const LEAST_PIVOT: f64 = 1e-140;
-/// When singular values are compared with the Jacobian's errors, those count as at least this fraction of each entry. The
-/// decomposition resolves no more.
-const RESOLVED: f64 = 1e-13;
 /// A singular value within this many times those errors may be 0.
 const WEAK: f64 = 3.0;
 /// A large matrix's |A⁻¹|v is estimated from this many patterns of signs, since its inverse would cost too much.
@@ -48,7 +46,7 @@ impl<'a> Held<'a> {
             let weight = |j: usize| {
                 let rate = sizes[j] / (coordinates.weights()[j] * coordinates.scales()[j]);
                 // What elimination leaves of a term that cancelled is no pivot.
-                let is_term = echelon[t * n + j].abs() > RESOLVED * largest(&echelon[t * n..][..n]);
+                let is_term = echelon[t * n + j].abs() > SOLVE_ROUNDING * largest(&echelon[t * n..][..n]);
                 (is_term, echelon[t * n + j].abs() * rate.max(f64::MIN_POSITIVE))
             };
             let pivot = (0..n).fold(0, |best, j| if weight(j) > weight(best) { j } else { best });
@@ -207,8 +205,8 @@ impl<'a> Split<'a> {
         matrix
             .iter_mut()
             .zip(&*auditor.jacobian)
-            .for_each(|(error, entry)| *error = error.abs() + RESOLVED * entry.abs());
-        held.to_square(matrix, size, RESOLVED);
+            .for_each(|(error, entry)| *error = error.abs() + SOLVE_ROUNDING * entry.abs());
+        held.to_square(matrix, size, SOLVE_ROUNDING);
         combine_magnitudes(weights, matrix, Some(stretches));
         weights.iter_mut().for_each(|weight| *weight = 1.0 / power_of_two(*weight));
         scale_rows(matrix, weights);

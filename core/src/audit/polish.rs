@@ -7,11 +7,10 @@ use super::linear::{Factors, Held, Split};
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round};
 use crate::numerics::{Pool, all_finite, combine_magnitudes, scale};
+use crate::thresholds::CONVERGED;
 
 /// A residual or a step within this many times its bound is noise.
 pub(super) const SLACK: f64 = 2.0;
-/// Where evaluations cost, a coordinate is polished to this fraction of itself.
-const ASKED_PRECISION: f64 = 1e-12;
 /// The zero may lie this many times the reach from the proposal.
 const GREATEST_DISTANCE: f64 = 2.0;
 /// A step that leaves less than this fraction of its own length of a coordinate is tried with that coordinate at 0. No
@@ -94,7 +93,7 @@ impl Auditor<'_> {
 
     /// How near each coordinate need come.
     pub(super) fn write_precision(&self, point: &[f64], out: &mut [f64]) {
-        let fraction = if self.subject.system.is_asked() { ASKED_PRECISION / f64::EPSILON } else { SLACK };
+        let fraction = if self.subject.system.is_asked() { CONVERGED / f64::EPSILON } else { SLACK };
         out.iter_mut().enumerate().for_each(|(j, out)| *out = fraction * self.subject.grain(j, point[j]));
     }
 

@@ -2,10 +2,9 @@
 
 use super::polish::Freedom;
 use super::{Auditor, Conclusion, Next, Round, generic};
-use crate::numerics::{FULL_PRECISION, Gauge, Pool, all_finite, combine, combine_magnitudes};
+use crate::numerics::{Gauge, Pool, all_finite, combine, combine_magnitudes};
+use crate::thresholds::{CANCELLED, DEVIATIONS, HALF_DIGITS};
 
-/// A bound on noise is this many of its standard deviations.
-pub(super) const DEVIATIONS: f64 = 3.0;
 /// The quick line has four points beside the zero, which leave two degrees of freedom over a parabola, a far one, and one
 /// to the side, for a kink that the line and the axes all miss.
 pub(super) const LINE_POINTS: usize = 6;
@@ -23,8 +22,6 @@ const LINE_STEPS: f64 = 10.0;
 const LINE_MARGIN: f64 = 10.0;
 /// A Jacobian is believed if it gives a line's slope to this fraction.
 pub(super) const AGREEMENT: f64 = 1e-6;
-/// A coordinate whose error is above this fraction of it is worth a narrower line.
-const OWN_DIGITS: f64 = 1e-8;
 /// So is a line that is this many times narrower than the last.
 const NARROWER: f64 = 30.0;
 /// Each gains at least five decades, so these reach any trace that a double can hold beside its total.
@@ -82,7 +79,8 @@ impl Auditor<'_> {
     /// Measures the noise again, if a narrower line may give some coordinate more of its own digits.
     pub(super) fn zoom(&mut self) -> Option<Next> {
         let is_blurred = |j: usize| {
-            self.floors[j] > OWN_DIGITS * self.point[j].abs()
+            // A coordinate that has lost half of its digits is worth a narrower line.
+            self.floors[j] > HALF_DIGITS * self.point[j].abs()
                 && self.point[j] != 0.0
                 // What rounding leaves of a 0 changes with each of Newton's steps, and a trace does not.
                 && (self.state.is_careful || NARROWER * self.step[j].abs() < self.point[j].abs())
@@ -238,7 +236,7 @@ impl Auditor<'_> {
             let even = 0.5 * ((outer - middle) + (inner - middle)) - INNER * INNER * bend;
             self.noise[i] = LINE_MARGIN * libm::hypot(odd, even);
             let (noise, fraction) = (self.noise[i] + floor[i], LINE_STEPS * super::jacobian::EXACT_SPACING);
-            is_exact &= fraction * self.noise[i] <= FULL_PRECISION * terms[i] + fraction * LINE_MARGIN * floor[i];
+            is_exact &= fraction * self.noise[i] <= CANCELLED * terms[i] + fraction * LINE_MARGIN * floor[i];
             let far_miss = self.samples[FAR_POINT * size + i] - middle - far * (slope + far * bend);
             is_exact &= self.state.is_supplied
                 || !(far_miss.abs() > far * (FAR_MISS * terms[i] + far * (noise + INNER * bend.abs())));

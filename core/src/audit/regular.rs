@@ -10,6 +10,7 @@ use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::numerics::{
     LARGEST_DENSE, Pool, Random, all_finite, combine, combine_magnitudes, difference, divide, largest, scale,
 };
+use crate::thresholds::ROUNDING;
 
 /// The flanks lie this many errors away. A double root then lies between them.
 pub(super) const FLANK: f64 = 8.0;
@@ -27,8 +28,6 @@ const GLANCES: [usize; 2] = [32, 2];
 const EDGE: f64 = 1e3;
 /// Slopes that differ by this fraction over so short a way have a kink between them.
 const KINK: f64 = 1e-3;
-/// The rounding error of a supplied Jacobian's entry, as a fraction of it.
-pub(super) const ENTRY_ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 impl Auditor<'_> {
     /// How far the zero may lie along unknown `j`.
@@ -166,7 +165,7 @@ impl Auditor<'_> {
                 combine_magnitudes(terms, self.jacobian, Some(way));
                 factors.spread(terms, rounding, scope.scope());
                 let allowed =
-                    |j: usize| steady * self.trial[j].abs().max(FLANK * self.bound(j)) + ENTRY_ROUNDING * rounding[j];
+                    |j: usize| steady * self.trial[j].abs().max(FLANK * self.bound(j)) + ROUNDING * rounding[j];
                 (0..size).all(|j| (miss[j] - way[j]).abs() <= allowed(j))
             })
         };
@@ -259,8 +258,7 @@ impl Auditor<'_> {
             f64::INFINITY
         } else if self.state.is_supplied && !self.state.is_kinked {
             fraction(&|weights, image| combine(image, self.uncertainty, weights), true)
-                + ENTRY_ROUNDING
-                    * fraction(&|weights, image| combine_magnitudes(image, self.jacobian, Some(weights)), false)
+                + ROUNDING * fraction(&|weights, image| combine_magnitudes(image, self.jacobian, Some(weights)), false)
         } else {
             fraction(&|weights, image| combine_magnitudes(image, self.uncertainty, Some(weights)), false)
         }

@@ -12,9 +12,8 @@ use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::coordinates::RANGE_FRACTION;
 use crate::equilibrium::Doubt;
 use crate::numerics::{Gauge, Pool, add_scaled, all_finite, combine_magnitudes, distance, norm, scale};
+use crate::thresholds::HALF_DIGITS;
 
-/// The first rung, in length scales: where a double root leaves the rounding error of double precision.
-const FIRST_RUNG: f64 = 1e-8;
 /// Each rung is this many times as far as the last.
 pub(super) const STRIDE: f64 = 16.0;
 /// A walk goes at least this many length scales, unless the box or a bend stops it.
@@ -165,7 +164,8 @@ impl Auditor<'_> {
         let j = (0..self.size())
             .fold(0, |most, j| if self.direction[j].abs() > self.direction[most].abs() { j } else { most });
         let grain = self.subject.grain(j, self.point[j]) / self.direction[j].abs();
-        (FIRST_RUNG * self.subject.length).max(STRIDE * STRIDE * grain)
+        // The first rung is where a double root leaves the rounding error.
+        (HALF_DIGITS * self.subject.length).max(STRIDE * STRIDE * grain)
     }
 
     /// Puts `trial` this far along the direction, within the box. Returns how far that moved it back.
@@ -338,7 +338,7 @@ impl Auditor<'_> {
         let is_switched_off = |i: usize| self.noise[i] == 0.0;
         let is_idle = |i: usize| {
             let slopes = self.jacobian[i..].iter().step_by(self.size()).enumerate();
-            slopes.map(|(j, slope)| slope.abs() * FIRST_RUNG * self.subject.range(j)).sum::<f64>() <= self.noise[i]
+            slopes.map(|(j, slope)| slope.abs() * HALF_DIGITS * self.subject.range(j)).sum::<f64>() <= self.noise[i]
         };
         let mut idle = (0..self.size()).filter(|&i| is_idle(i));
         self.state.is_bounded && idle.clone().count() > 0 && idle.all(is_switched_off)

@@ -5,11 +5,12 @@
 
 use super::Auditor;
 use super::linear::Held;
-use super::regular::{ENTRY_ROUNDING, FLANK};
+use super::regular::FLANK;
 use crate::numerics::{
     LARGEST_DENSE, Pool, Random, add_scaled, distance, eigenvalues, largest, leading_eigenvalues, norm, scale,
     spectrum_space,
 };
+use crate::thresholds::{HALF_DIGITS, ROUNDING};
 
 /// Up to this size the signs of the changes are the rows of a Hadamard matrix, so no two errors cancel in every draw.
 const SMALL: usize = 4;
@@ -19,8 +20,6 @@ const DRAWS: [u64; 2] = [4, 1];
 const MARGIN: f64 = 3.0;
 /// The errors of a supplied Jacobian are the very change between the flanks, so they need only this fraction of it.
 const SURE: f64 = 0.5;
-/// Noise is only sampled, so slopes from differences are not believed beyond this fraction.
-const LEAST_DRIFT: f64 = 1e-8;
 /// Above this size, a few draws do not show the solver's own rounding.
 const MANY: usize = 16;
 
@@ -43,7 +42,8 @@ impl Auditor<'_> {
             let is_trace = !self.state.is_coarse && own > FLANK * bound && self.subject.surface().is_none();
             bound / self.straight_range(j).min(if is_trace { own } else { f64::INFINITY })
         };
-        if self.state.is_supplied { 0.0 } else { (0..self.size()).map(fraction).fold(LEAST_DRIFT, f64::max) }
+        // Noise is only sampled, so slopes from differences are not believed beyond half of their digits.
+        if self.state.is_supplied { 0.0 } else { (0..self.size()).map(fraction).fold(HALF_DIGITS, f64::max) }
     }
 
     /// Writes the flow's Jacobian within the totals, changed by one draw of its errors. Returns its size.
@@ -53,13 +53,12 @@ impl Auditor<'_> {
         matrix.copy_from_slice(self.jacobian);
         if let Some((draw, drift)) = draw {
             // A projection mixes the rounding errors of all entries.
-            let (mut random, fraction) = (Random::new(0, draw), ENTRY_ROUNDING + coordinates.traits.precision);
+            let (mut random, fraction) = (Random::new(0, draw), ROUNDING + coordinates.traits.precision);
             let blurs = (0..size).map(|j| FLANK * (self.floors[j] + self.least_error(j)) / self.subject.range(j));
             let mixed = if is_flat {
                 0.0
             } else {
-                largest(self.jacobian) * blurs.fold(ENTRY_ROUNDING, f64::max)
-                    + ENTRY_ROUNDING * self.subject.normal_rate.get()
+                largest(self.jacobian) * blurs.fold(ROUNDING, f64::max) + ROUNDING * self.subject.normal_rate.get()
             };
             let entries = matrix.iter_mut().zip(&*self.uncertainty).enumerate();
             for (at, (entry, &error)) in
@@ -155,7 +154,7 @@ impl Auditor<'_> {
         // Formulas give the small eigenvalues of a stiff system most of their own digits.
         let is_graded = self.state.is_bounded && self.size() <= MANY;
         for (error, value) in errors.iter_mut().zip(values) {
-            let rounding = if is_graded { rounding.min(LEAST_DRIFT * norm(value)) } else { rounding };
+            let rounding = if is_graded { rounding.min(HALF_DIGITS * norm(value)) } else { rounding };
             // A drift of all columns one way is added here, since in the first draw it could cancel the other errors.
             *error = MARGIN * (*error + drift * norm(value)) + rounding + if is_short { left * radius } else { 0.0 };
         }

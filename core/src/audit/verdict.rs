@@ -1,18 +1,14 @@
 //! Writes what an audit has established, or what it is left with.
 
 use super::polish::SLACK;
-use super::precision::DEVIATIONS;
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round};
 use crate::equilibrium::{Doubt, Finding, Kind, Verdict, signs};
 use crate::geometry::{Attempt, EvaluationBudget, Frame, Jet, Surface};
 use crate::numerics::{
-    FULL_PRECISION, Pool, add_scaled, combine, combine_magnitudes, identity, multiply, norm, project, scale,
-    solve_upper,
+    Pool, add_scaled, combine, combine_magnitudes, identity, multiply, norm, project, scale, solve_upper,
 };
-
-/// Where noise is only sampled, a coordinate far below its range is claimed to no less than this fraction of itself.
-const MOST_DIGITS: f64 = 1e-9;
+use crate::thresholds::{CANCELLED, DEVIATIONS, SAME_PLACE};
 
 impl Auditor<'_> {
     /// The user's |X| at the point.
@@ -33,7 +29,8 @@ impl Auditor<'_> {
 
     /// A function may round a number as large as the variable's range inside, which no short line shows.
     fn hidden_error(&self, j: usize) -> f64 {
-        let hidden = (f64::EPSILON * self.subject.range(j)).min(MOST_DIGITS * self.point[j].abs());
+        // Where noise is only sampled, a coordinate far below its range is claimed to nine digits at most.
+        let hidden = (f64::EPSILON * self.subject.range(j)).min(SAME_PLACE * self.point[j].abs());
         if self.state.is_bounded { 0.0 } else { hidden }
     }
 
@@ -106,7 +103,7 @@ impl Auditor<'_> {
     /// The standard deviation of the noisiest equation, in the user's units, if the answers have lost digits.
     fn coarse_noise(&self, mut pool: Pool) -> f64 {
         let (coordinates, [ranges, changes]) = (self.subject.system.coordinates, pool.several(self.size()));
-        ranges.iter_mut().enumerate().for_each(|(j, range)| *range = FULL_PRECISION * self.subject.range(j));
+        ranges.iter_mut().enumerate().for_each(|(j, range)| *range = CANCELLED * self.subject.range(j));
         combine_magnitudes(changes, self.jacobian, Some(ranges));
         let unit = |i: usize| match self.subject.surface() {
             Some(_) => self.subject.length / self.subject.range(i),
@@ -231,7 +228,7 @@ impl Auditor<'_> {
         let size = if self.subject.surface().is_some() { self.size() } else { 0 };
         let [point, basis, root, errors] = [n, size * n, size * size, n].map(|len| pool.claim(len));
         self.locate(&mut Frame { point, basis, root }, errors, pool.scope())?;
-        if coordinates.contains(point, FULL_PRECISION * self.subject.length) {
+        if coordinates.contains(point, CANCELLED * self.subject.length) {
             finding.remark_point.copy_from_slice(point);
             coordinates.show(finding.remark_point);
             let errors =

@@ -9,18 +9,16 @@ use super::{Cloud, CloudSpace, PrincipalAxes, fill, median, quantile};
 use crate::error::Error;
 use crate::numerics::{NEGLIGIBLE, combine, distance, norm, remove_span};
 use crate::settings::fewest_samples;
+use crate::thresholds::{CLEAR, SIX_DIGITS};
 use heapless::Vec;
 
 /// A principal component this much weaker than the one before it is no tangent direction.
 const GAP: f64 = 0.3;
 /// The most components that are looked at, and the fraction of the first below which one is rounding error.
 pub(super) const MOST_SPAN: usize = Cloud::MOST_DIMENSIONS + 4;
-const ROUNDING: f64 = 1e-6;
 /// The probes for each size of neighbourhood, and for the cloud as a whole.
 const PROBES: usize = 25;
 const WHOLE_PROBES: usize = 400;
-/// A point this many times the median distance from the middle is an outlier.
-const OUTLIER: f64 = 10.0;
 /// Neighbourhoods double from the first size to the last, or to this fraction of the cloud but at least the second size.
 /// Beyond the third they are needed only while no surface has shown.
 const SIZES: [usize; 4] = [10, 40, 320, 2560];
@@ -96,7 +94,7 @@ impl Cloud<'_> {
             (0..self.n).map(|a| median(sample.iter().map(|&i| self.point(i)[a]), WHOLE_PROBES, numbers.scope())),
         );
         let gap = |i: usize| distance(self.point(i), middle);
-        let reach = OUTLIER * median(sample.iter().map(|&i| gap(i)), WHOLE_PROBES, numbers.scope());
+        let reach = CLEAR * median(sample.iter().map(|&i| gap(i)), WHOLE_PROBES, numbers.scope());
         let count =
             fill(&mut sample[..self.len().min(WHOLE_PROBES)], self.at_most(WHOLE_PROBES).filter(|&i| gap(i) <= reach));
         fill(&mut spreads, self.axes(&sample[..count], self.n.min(MOST_SPAN), &mut numbers).spreads.iter().copied());
@@ -111,7 +109,7 @@ impl Cloud<'_> {
         self.check_numbers()?;
         self.check_space(&space, 0)?;
         let whole = self.whole_spreads(space.scope());
-        let span = whole.iter().filter(|&&spread| spread > ROUNDING * whole[0]).count().max(1);
+        let span = whole.iter().filter(|&&spread| spread > SIX_DIGITS * whole[0]).count().max(1);
         let largest = (self.len() / CLOUD_FRACTION).clamp(SIZES[1].min(self.len()), SIZES[3]);
         let mut views: Vec<View, MOST_VIEWS> = Vec::new();
         for count in core::iter::successors(Some(SIZES[0].min(largest)), |count| Some(2 * count))

@@ -6,6 +6,7 @@ use crate::numerics::{NEGLIGIBLE, Pool, Random, distance, norm};
 use crate::sample::PatchSize;
 use crate::search::Request;
 use crate::settings::fewest_samples;
+use crate::thresholds::WIDER;
 
 /// For each sample wanted: the candidates that thinning aims at, and the most that there are with the nearest ones
 /// added.
@@ -23,8 +24,7 @@ const CENTERED: f64 = 0.7;
 const BETTER: f64 = 1.2;
 const USABLE: f64 = 0.05;
 const MOST_WIDENING: f64 = 2.5;
-/// The grid is refined by this factor, up to this many times.
-const REFINEMENT: f64 = 1.5;
+/// STALE The grid is refined by this factor, up to this many times.
 const MOST_REFINEMENTS: u32 = 40;
 /// In spacings of the samples: how far from the nearest a zero may lie, and how far the path may.
 const ZERO_GAP: f64 = 1.5;
@@ -161,7 +161,7 @@ impl Cloud<'_> {
             .zip(&*candidates)
             .for_each(|(place, &i)| plane.components(self.point(i), place, pool.scope()));
         let (taken, mut len) = (pool.claim((2 * size.count).min(candidates.len())), 0);
-        for cells in (2..MOST_REFINEMENTS).map(|step| libm::pow(REFINEMENT, step.into()) / size.radius) {
+        for cells in (2..MOST_REFINEMENTS).map(|step| libm::pow(WIDER, step.into()) / size.radius) {
             len = 0;
             for (&i, place) in candidates.iter().zip(places.chunks_exact(m)) {
                 let cell = place

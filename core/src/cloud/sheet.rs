@@ -7,11 +7,10 @@ use crate::numerics::{
     NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, difference, distance, dot, norm, orthonormalize,
     remove_span, scale,
 };
+use crate::thresholds::UNCERTAINTIES;
 
 /// A term of the graph is left out if less than this is independent of the others.
 const INDEPENDENT: f64 = 1e-4;
-/// Noise may carry a point this many standard deviations beyond its usual distance from the sheet.
-const NOISE_TAIL: f64 = 4.0;
 /// A sheet departs from a quadratic by up to this fraction of the patch's width, or of the radius to which it has grown.
 const ROUGHNESS: f64 = 0.005;
 const GROWING_ROUGHNESS: f64 = 0.02;
@@ -85,7 +84,7 @@ fn residuals<'p>(cloud: &Cloud, m: usize, samples: [&[usize]; 2], pool: &mut Poo
 }
 
 fn noise_reach(cloud: &Cloud, shape: &CloudShape) -> f64 {
-    shape.noise[0] * (libm::sqrt((cloud.n - shape.dimension) as f64) + NOISE_TAIL)
+    shape.noise[0] * (libm::sqrt((cloud.n - shape.dimension) as f64) + UNCERTAINTIES)
 }
 
 /// Whether one smooth graph, with the cloud's noise, explains the whole patch.

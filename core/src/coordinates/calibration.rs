@@ -8,21 +8,17 @@ use super::noise::Noise;
 use super::ranges::{NONLINEAR, Ranges, VALUE_FRACTION};
 use super::{Arrays, Traits, totals};
 use crate::numerics::{GAUGE_POINTS, Gauge, Pool, all_finite, largest, power_of_two};
+use crate::thresholds::{RESCALE, SAME_PLACE, SHORT};
 
 /// Ranges within this factor of one another count as one unit.
 const LIKE_RANGES: f64 = 64.0;
-/// Rates within this factor of one another are left as they are.
-const LIKE_RATES: f64 = 1e3;
 /// A range's first guess, as a fraction of the variable's size, period or bounds.
 pub(crate) const RANGE_FRACTION: f64 = 0.1;
-/// No range is below this fraction of the variable's value, so that differences keep a few digits.
-const RESOLUTION: f64 = 1e-9;
 /// Ranges stay within this factor of 1, so that their squares do not overflow.
 const EXTREME: f64 = 1e70;
 /// The fraction of its range by which each variable moves off a singular start: to measure the ranges, far enough that a
 /// power law looks linear, and to begin the path.
 const STEP_OFF: f64 = 0.5;
-const NUDGE: f64 = 1e-3;
 /// The fraction of its range by which each variable moves in the joint probe.
 const JOINT_STEP: f64 = 0.1;
 /// Differences over this fraction of a range see through noise.
@@ -173,7 +169,7 @@ impl<'a> Calibrator<'a> {
             self.ranges.most[j] = most.max(1.0 / EXTREME);
             self.ranges.least[j] = fixed
                 .unwrap_or(0.0)
-                .max(RESOLUTION * x.abs().max(if self.state.totals > 0 { self.arrays.origin[j].abs() } else { 0.0 }))
+                .max(SAME_PLACE * x.abs().max(if self.state.totals > 0 { self.arrays.origin[j].abs() } else { 0.0 }))
                 // Only a variable that its bounds pin has the very least.
                 .max(2.0 / EXTREME)
                 .min(self.ranges.most[j]);
@@ -258,7 +254,7 @@ impl<'a> Calibrator<'a> {
 
     /// Writes where the path can begin.
     pub fn write_start(&self, point: &mut [f64]) {
-        point.iter_mut().enumerate().for_each(|(j, x)| *x = self.stepped_off(j, NUDGE));
+        point.iter_mut().enumerate().for_each(|(j, x)| *x = self.stepped_off(j, SHORT));
     }
 
     /// Whether the slopes are those at the start itself.
@@ -523,7 +519,7 @@ impl<'a> Calibrator<'a> {
                 *rate = weights[i] * size.max(if change.is_finite() { change } else { 0.0 });
             }
             let fastest = largest(rates);
-            if rates.iter().any(|&rate| rate > 0.0 && LIKE_RATES * rate < fastest) {
+            if rates.iter().any(|&rate| rate > 0.0 && RESCALE * rate < fastest) {
                 traits.has_mass = true;
                 for (weight, rate) in weights.iter_mut().zip(rates) {
                     *weight *= power_of_two(fastest / *rate).min(EXTREME_WEIGHT);

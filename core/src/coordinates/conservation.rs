@@ -3,12 +3,8 @@
 use super::calibration::{Calibration, Calibrator, Plan, Round, spread};
 use super::totals;
 use crate::numerics::{LARGEST_DENSE, Lu, Pool, Random, scale};
+use crate::thresholds::{CANCELLED, CLEAR, SLIGHT};
 
-/// A Jacobian from differences may be singular if a pivot is below this fraction of its column. Noise that is too slight
-/// to have been noticed can leave that much.
-const SUSPECT_PIVOT: f64 = 1e-3;
-/// The known errors of the slopes add this many times their own fraction.
-const SUSPECT_BLUR: f64 = 10.0;
 /// Samples beyond one for each variable.
 pub(super) const SPARE_SAMPLES: usize = 3;
 /// While a total has a faint term, the samples spread this much farther along the variables that start at 0.
@@ -41,7 +37,8 @@ impl Calibrator<'_> {
                 let matrix = pool.copy(self.ranges.jacobian);
                 matrix.chunks_exact_mut(n).zip(&*self.ranges.ranges).for_each(|(column, &range)| scale(column, range));
                 let blur = self.ranges.slope_blur(spacing, |j| self.base(j), pool.scope());
-                Lu::new(matrix, n, &mut pool).independence < SUSPECT_PIVOT + SUSPECT_BLUR * blur
+                // Noise that was too slight to be noticed can leave a pivot where there is none.
+                Lu::new(matrix, n, &mut pool).independence < SLIGHT + CLEAR * blur
             })
     }
 
@@ -91,7 +88,7 @@ impl Calibrator<'_> {
     /// Drops the guesses that the field's values at a probe refute, and notes a given total that they do.
     pub(super) fn confirm(&mut self, probe: usize, values: &[f64], mut pool: Pool) {
         let (n, Calibration { totals: count, given_totals: given, .. }) = (self.n(), *self.state);
-        let fraction = totals::CANCELLATION + self.state.coefficient_error + self.noise.rounding(&self.ranges);
+        let fraction = CANCELLED + self.state.coefficient_error + self.noise.rounding(&self.ranges);
         let errors = pool.zeros(n);
         (0..n).for_each(|i| errors[i] = fraction * values[i].abs() + self.ranges.blur(i, |j| self.base(j)));
         let (known, breaches) = (&mut self.arrays.subspace[..count * n], &mut self.breaches[..count]);

@@ -16,9 +16,10 @@ mod walls;
 pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_FRACTION, WIDE_SPACING, renewed_range};
 pub(crate) use mass::Mass;
 pub use totals::Total;
-pub(crate) use totals::{CANCELLATION, find_pivots, write_breaches};
+pub(crate) use totals::{find_pivots, write_breaches};
 
 use crate::numerics::{Pool, divide, multiply};
+use crate::thresholds::CANCELLED;
 
 /// Bounds that span this fraction of a period, as π typed with few digits does, leave the angle free.
 pub(crate) const WHOLE_PERIOD: f64 = 0.999;
@@ -69,7 +70,7 @@ impl Traits {
     }
 
     pub fn is_coarse(self) -> bool {
-        self.precision > crate::numerics::FULL_PRECISION
+        self.precision > CANCELLED
     }
 
     /// The step of a forward difference, as a fraction of the length scale. The least suits answers with eight digits.

@@ -6,7 +6,8 @@
 use super::Traits;
 use super::calibration::{Calibrator, Round, WIDE_SPACING, spread};
 use super::ranges::Ranges;
-use crate::numerics::{FULL_PRECISION, GAUGE_POINTS, Gauge, Pool, total};
+use crate::numerics::{GAUGE_POINTS, Gauge, Pool, total};
+use crate::thresholds::{CANCELLED, ROUNDING};
 
 /// That step, as a fraction of the range. It shows noise from about the ninth digit on.
 const CHECK_STEP: f64 = 1e-7;
@@ -21,8 +22,6 @@ const DECADE: f64 = 10.0;
 const COARSEST: f64 = 0.05;
 /// A bound on noise is this many of its standard deviations, since thousands of answers are held against it.
 const DEVIATIONS: f64 = 5.0;
-/// A sum of products is taken to be right to this fraction of its terms.
-const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 pub(super) struct Noise<'a> {
     /// The standard deviation of each equation, and the gauge's flag for it.
@@ -135,8 +134,7 @@ impl Calibrator<'_> {
     /// A function that has shown noise at one place is not taken to be exact at another.
     pub(super) fn write_precision(&self, traits: &mut Traits) {
         let fractions = self.lost_digits().filter(|(_, size)| *size > 0.0).map(|(deviation, size)| deviation / size);
-        traits.precision =
-            fractions.fold(if traits.is_coarse() { 2.0 * FULL_PRECISION } else { 0.0 }, f64::max).min(1.0);
+        traits.precision = fractions.fold(if traits.is_coarse() { 2.0 * CANCELLED } else { 0.0 }, f64::max).min(1.0);
         traits.rounding = traits.rounding.max(self.noise.rounding(&self.ranges));
         if self.is_coarse() && !self.state.plan.is_renewal {
             traits.noise = self.lost_digits().map(|(deviation, _)| deviation).fold(0.0, f64::max);

@@ -5,14 +5,12 @@
 
 use super::sizes::Sizes;
 use crate::numerics::Pool;
+use crate::thresholds::{RESCALE, SLIGHT, UNCERTAINTIES};
 
 /// A range is too long once the departure from linearity is this many times the linear change.
 pub(super) const NONLINEAR: f64 = 4.0;
-/// Below this departure, a variable enters linearly as far as its range goes.
-const LINEAR: f64 = 1e-3;
-/// One range serves all variables unless it is off by this factor for one. A term that is this many times the rest of
+/// STALE One range serves all variables unless it is off by this factor for one. A term that is this many times the rest of
 /// two equations makes them nearly parallel, and is cut to the second factor.
-const FAR_OUT_OF_BALANCE: f64 = 1e3;
 const UNBALANCED: f64 = 30.0;
 /// The most that a range changes in one round, since slopes measured at one size say little about another.
 const LARGEST_GROWTH: f64 = 1e4;
@@ -21,12 +19,8 @@ const LARGEST_CUT: f64 = 100.0;
 const SMALLEST_CHANGE: f64 = 4.0;
 /// The fraction of an equation's value that counts as one of its terms.
 pub(super) const VALUE_FRACTION: f64 = 0.1;
-/// The fraction of the other terms below which a departure from linearity is ignored, as at a point of inflection.
-const IGNORED_FRACTION: f64 = 1e-3;
 /// A departure below this fraction of the numbers in play is the rounding error of the slopes.
 const SLOPE_ROUNDING: f64 = 1e5 * f64::EPSILON;
-/// Noise shows this many times over a range, through slopes that were measured on a part of it.
-pub(super) const NOISY_SLOPES: f64 = 4.0;
 
 /// What is known of each variable. A range that is cut to zero is `least` instead.
 pub(super) struct Ranges<'a> {
@@ -97,13 +91,15 @@ impl<'a> Ranges<'a> {
         for (i, (slope, value)) in self.column(j).iter().zip(values).enumerate() {
             let (predicted, change, size) = (slope * step, value - self.values[i], self.sizes[i]);
             if size > 0.0 && (predicted != 0.0 || change != 0.0) {
+                // Slopes were measured on a part of the range, so their noise shows several times over it.
                 let rounding =
-                    SLOPE_ROUNDING * (size + value.abs() + self.values[i].abs()) + NOISY_SLOPES * self.noise[i];
+                    SLOPE_ROUNDING * (size + value.abs() + self.values[i].abs()) + UNCERTAINTIES * self.noise[i];
                 let others = (size - predicted.abs()).max(0.0);
                 departure += ((change - predicted).abs() - rounding).max(0.0) / size;
                 // The smaller of the two shows a saturation as clearly as a runaway.
                 let lesser = predicted.abs().min(change.abs());
-                linear += (lesser + VALUE_FRACTION * self.values[i].abs() + IGNORED_FRACTION * others) / size;
+                // The other terms count a little, since at a point of inflection the variable has none.
+                linear += (lesser + VALUE_FRACTION * self.values[i].abs() + SLIGHT * others) / size;
             }
         }
         let bend = departure / linear;
@@ -122,7 +118,7 @@ impl<'a> Ranges<'a> {
 
     /// How far along variable `j` the equations are expected to stay linear, or its range if no departure has shown.
     pub fn linear_reach(&self, j: usize) -> f64 {
-        if (f64::MIN_POSITIVE..LINEAR).contains(&self.bends[j]) {
+        if (f64::MIN_POSITIVE..SLIGHT).contains(&self.bends[j]) {
             self.ranges[j] / libm::sqrt(self.bends[j])
         } else {
             self.ranges[j]
@@ -142,7 +138,7 @@ impl<'a> Ranges<'a> {
         let sizes = Sizes::new(self, is_flow, &mut pool.scope()).sizes;
         sizes.iter().zip(&*self.ranges).enumerate().all(|(j, (&size, &range))| {
             let size = size.min(if self.bends[j] > 0.0 { range / libm::sqrt(self.bends[j].min(1.0)) } else { size });
-            let is_near = size == 0.0 || (size / FAR_OUT_OF_BALANCE..size * FAR_OUT_OF_BALANCE).contains(&range);
+            let is_near = size == 0.0 || (size / RESCALE..size * RESCALE).contains(&range);
             is_near && !self.is_unseen(j)
         })
     }
@@ -198,7 +194,7 @@ impl<'a> Ranges<'a> {
         // What still dominates, once the others have grown as far as they can, has a far origin or idle bounds.
         for j in 0..if changed { 0 } else { n } {
             let dominance = self.dominance(j);
-            if dominance > FAR_OUT_OF_BALANCE && self.bends[j] < LINEAR {
+            if dominance > RESCALE && self.bends[j] < SLIGHT {
                 self.most[j] = self.most[j].min(self.ranges[j] * UNBALANCED / dominance);
                 changed |= self.set(j, self.most[j]);
             }

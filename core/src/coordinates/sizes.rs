@@ -5,14 +5,10 @@
 
 use super::ranges::{Ranges, VALUE_FRACTION};
 use crate::numerics::Pool;
+use crate::thresholds::{CANCELLED, SLIGHT};
 
 /// The passes in which sizes spread. Each goes any distance along the drive, so few are needed.
 const MOST_PASSES: usize = 16;
-/// What is left of a sum once its own term is taken out is rounding error below this fraction.
-const CANCELLED: f64 = 1e-10;
-
-/// A slope times the variable gives the equation's value to this fraction, if differences measured it.
-const PROPORTIONAL: f64 = 1e-3;
 
 pub(super) struct Sizes<'a, 'b> {
     ranges: &'a Ranges<'b>,
@@ -67,7 +63,7 @@ impl<'a, 'b> Sizes<'a, 'b> {
         // An equation that is proportional to the variable, as a growth law is, matches it at any size.
         let is_proportional = |i: usize, slope: f64| {
             let fraction = VALUE_FRACTION * self.ranges.values[i].abs();
-            (fraction - slope.abs() * self.ranges.priors[j]).abs() < PROPORTIONAL * fraction
+            (fraction - slope.abs() * self.ranges.priors[j]).abs() < SLIGHT * fraction
         };
         let (mut least, mut fallback) = (f64::INFINITY, 0.0_f64);
         for (i, &slope) in self.ranges.column(j).iter().enumerate().filter(|(_, slope)| **slope != 0.0) {

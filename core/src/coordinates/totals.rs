@@ -7,17 +7,10 @@
 use crate::numerics::{
     Pool, Random, add_scaled, complete_basis, dot, largest, multiply, orthonormalize, power_of_two, scale,
 };
+use crate::thresholds::{CANCELLED, CLEAR, SIX_DIGITS, SOLVE_ROUNDING};
 
-/// A pivot below this fraction of the samples' size, for each variable, is rounding error.
-const NEGLIGIBLE_PIVOT: f64 = 1e-13;
-/// A coefficient errs by up to this many times what elimination leaves of the samples, over the last pivot.
-const SCATTER: f64 = 10.0;
-/// At other points, c·X must cancel to this fraction of its terms.
-pub(crate) const CANCELLATION: f64 = 1e-10;
 /// Stoichiometric coefficients are fractions with at most this denominator.
 const LARGEST_DENOMINATOR: u32 = 12;
-/// A coefficient is moved to a fraction only if it is known to this relative error.
-const KNOWN_WELL: f64 = 1e-6;
 /// The same where the answers have lost digits. Fractions with small denominators are still farther apart.
 const KNOWN_ROUGHLY: f64 = 3e-3;
 /// A term below this fraction of a total loses more than half of its digits.
@@ -76,7 +69,7 @@ pub(crate) fn find_pivots(totals: &[f64], pivots: &mut [f64], mut pool: Pool) ->
 
 /// A difference, or 0 if it is only what rounding and this relative error leave of one.
 fn without(whole: f64, part: f64, error: f64) -> f64 {
-    if (whole - part).abs() <= (CANCELLATION + error) * whole.abs() { 0.0 } else { whole - part }
+    if (whole - part).abs() <= (CANCELLED + error) * whole.abs() { 0.0 } else { whole - part }
 }
 
 /// Writes the coefficients of each guess after the `given` totals. `samples` holds each variable's rates at all the
@@ -99,23 +92,22 @@ pub(super) fn guess(
         let size = power_of_two(largest(rates));
         rates.iter_mut().for_each(|rate| *rate = size * random.uniform());
     }
-    let mut blur = rounding / SCATTER;
+    let mut blur = rounding / CLEAR;
     for (j, rates) in samples.chunks_exact_mut(count).enumerate() {
         (sizes[j], order[j]) = (power_of_two(largest(rates)), j as f64);
         scale(rates, 1.0 / sizes[j]);
         blur = blur.max(if largest(rates) > 0.0 { noise[j] / sizes[j] } else { 0.0 });
     }
-    let weighty =
-        (0..count).filter(|&i| samples[i..].iter().step_by(count).any(|rate| rate.abs() > CANCELLATION)).count();
-    let negligible = (NEGLIGIBLE_PIVOT + blur.min(KNOWN_ROUGHLY)) * n as f64;
+    let weighty = (0..count).filter(|&i| samples[i..].iter().step_by(count).any(|rate| rate.abs() > CANCELLED)).count();
+    let negligible = (SOLVE_ROUNDING + blur.min(KNOWN_ROUGHLY)) * n as f64;
     let (rank, [last_pivot, rest]) = eliminate(samples, order, negligible);
     // Where a few samples drown the rest, as on the tail of an exponential, they alone make the rank.
     // Rates that are lost in their noise cancel in any sum.
-    let is_telling = weighty > rank && SCATTER * blur < 1.0;
+    let is_telling = weighty > rank && CLEAR * blur < 1.0;
     let mut guess = Guess { count: if is_telling { n - rank } else { 0 }, is_faint: false, error: 0.0 };
     let (error, known_well) = (
-        SCATTER * (rest + f64::EPSILON * n as f64) / last_pivot,
-        if blur > CANCELLATION { KNOWN_ROUGHLY } else { KNOWN_WELL },
+        CLEAR * (rest + f64::EPSILON * n as f64) / last_pivot,
+        if blur > CANCELLED { KNOWN_ROUGHLY } else { SIX_DIGITS },
     );
     for (dependent, total) in (rank..n).zip(totals.chunks_exact_mut(n)).take(guess.count) {
         kernel.fill(0.0);
@@ -135,7 +127,7 @@ pub(super) fn guess(
             guess.error = guess.error.max(if simple.is_some() {
                 0.0
             } else {
-                (error / coefficient.abs()).min(SCATTER * KNOWN_ROUGHLY)
+                (error / coefficient.abs()).min(CLEAR * KNOWN_ROUGHLY)
             });
         }
     }
@@ -195,7 +187,7 @@ pub(crate) fn refute(totals: &mut [f64], breaches: &[f64], mut pool: Pool) -> us
     let Some(first) = breaches.iter().position(|&breach| breach != 0.0) else { return breaches.len() };
     let dropped = pool.copy(&totals[first * n..][..n]);
     for (t, breach) in breaches.iter().enumerate().filter(|(t, _)| *t != first) {
-        let Some(ratio) = nearest_fraction(breach / breaches[first], KNOWN_WELL) else { continue };
+        let Some(ratio) = nearest_fraction(breach / breaches[first], SIX_DIGITS) else { continue };
         (0..n).for_each(|j| totals[kept * n + j] = without(totals[t * n + j], ratio * dropped[j], 0.0));
         kept += 1;
     }
@@ -231,7 +223,7 @@ pub(super) fn tidy(totals: &mut [f64], n: usize, error: f64, mut pool: Pool) {
         let terms = || total.iter().copied().filter(|&c| c != 0.0);
         let unit = libm::copysign(terms().fold(f64::INFINITY, |unit, c| unit.min(c.abs())), terms().sum::<f64>());
         let unit = if terms().sum::<f64>() == 0.0 { terms().next().map_or(unit, |c| unit * c.signum()) } else { unit };
-        total.iter_mut().for_each(|c| *c = nearest_fraction(*c / unit, NEGLIGIBLE_PIVOT).unwrap_or(*c / unit) + 0.0);
+        total.iter_mut().for_each(|c| *c = nearest_fraction(*c / unit, SOLVE_ROUNDING).unwrap_or(*c / unit) + 0.0);
     }
 }
 

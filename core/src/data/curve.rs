@@ -8,10 +8,9 @@ use crate::numerics::{Pool, norm, total};
 use crate::search::{Digest, Event, Search, Sizes, Start};
 use crate::settings::Settings;
 use crate::system::{Field, Manifold, System};
+use crate::thresholds::NEAR;
 use crate::trace::Route;
 
-/// A zero of the blended field is a measured one within its errors and this fraction of its window.
-const NEAR: f64 = 0.03;
 /// An orbit begins this many times as far from its saddle, so that it does not count as still being there.
 const LEAVING: f64 = 1.5;
 /// All orbits together get about this many steps, which bounds the time that a field with many saddles takes.

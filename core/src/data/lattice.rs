@@ -5,12 +5,11 @@ use super::variogram::{GridNoise, Texture};
 use super::{MOST, Options, Place, Regression, SAMPLED, quantile_of};
 use crate::cloud::fill;
 use crate::numerics::{Pool, norm};
+use crate::thresholds::SINGLE_PRECISION;
 use heapless::Vec;
 
 /// A mask may leave only one part in this many of a grid's nodes.
 pub(super) const MASKED: usize = 4;
-/// Values closer than this fraction of their range are one, since files often keep only seven digits.
-pub(super) const SAME_VALUE: f64 = 1e-7;
 /// A file's few digits may put a row this many spacings off its node.
 const OFF_NODE: f64 = 0.25;
 /// Detail grows with an energy if the highest quarter has this many times that of the lowest. Counts do that over 2 kT.
@@ -44,7 +43,7 @@ pub(super) fn gaps(lines: &[f64], least: f64) -> impl Iterator<Item = f64> + Clo
 /// The even axis on which these lines might lie.
 fn axis(lines: &[f64], period: Option<f64>, space: &mut [f64]) -> Option<Axis> {
     let (origin, extent) = (*lines.first()?, lines.last()? - lines.first()?);
-    let gaps = gaps(lines, SAME_VALUE * extent);
+    let gaps = gaps(lines, SINGLE_PRECISION * extent);
     let usual = quantile_of(gaps.clone(), 0.5, space);
     let steps: f64 = gaps.map(|gap| libm::round(gap / usual)).sum();
     let len = period.map_or(steps + 1.0, |period| libm::round(period * steps / extent));

@@ -7,6 +7,7 @@ use super::basis::MOST_TERMS;
 use super::lines::Lines;
 use super::{MOST, Place, Quantity, Regression};
 use crate::numerics::{NEGLIGIBLE, Pool, add_scaled, cholesky, dot, project, solve_upper, solve_upper_transposed};
+use crate::thresholds::DEVIATIONS;
 use core::f64::consts::PI;
 
 /// Rows whose moments are summed together.
@@ -16,8 +17,6 @@ const BLOCK: usize = 64;
 const RIDGE: f64 = 1e-13;
 /// A misfit counts where its sum of squares lies this many standard deviations above that of noise.
 const MISFIT_DEVIATIONS: f64 = 2.0;
-/// The bound on the bias counts as this many standard errors.
-const BIAS_DEVIATIONS: f64 = 3.0;
 /// Far quantiles of Student's t exceed the normal ones by about this over the degrees of freedom.
 const STUDENT: f64 = 4.0;
 /// The highest correlation of successive errors that is believed.
@@ -266,8 +265,7 @@ impl LocalFit<'_> {
         let left = &scores[self.terms(degree.min(self.top - 1))..];
         let chance = left.len() as f64 + MISFIT_DEVIATIONS * libm::sqrt(2.0 * left.len() as f64);
         let misfit = (dot(left, left) - chance * self.noise(response, response)).max(0.0);
-        (if degree == self.top { misfit.min(dot(residuals, residuals)) } else { misfit })
-            / (BIAS_DEVIATIONS * BIAS_DEVIATIONS)
+        (if degree == self.top { misfit.min(dot(residuals, residuals)) } else { misfit }) / (DEVIATIONS * DEVIATIONS)
     }
 
     /// The variance of the field near the center, for errors of variance 1.

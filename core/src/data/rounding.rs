@@ -2,14 +2,13 @@
 
 use super::frame::Frame;
 use super::grid::Grid;
-use super::lattice::{SAME_VALUE, gaps, lines};
+use super::lattice::{gaps, lines};
 use super::{Place, Rows, SAMPLED};
 use crate::numerics::{Pool, largest};
+use crate::thresholds::{SINGLE_PRECISION, SIX_DIGITS};
 
 /// Each gap must be this near to a whole number of steps, which leaves room for a later change of unit and format.
 const OFF_STEP: f64 = 0.05;
-/// A decimal is this near to a whole number of its last place, far above the rounding of a double.
-const OFF_DECIMAL: f64 = 1e-6;
 
 /// The columns of the vectors, or else the energy.
 pub(super) struct Rounding<'a> {
@@ -22,13 +21,13 @@ pub(super) struct Rounding<'a> {
 
 /// The step and the last decimal place of some distinct values, which rise.
 fn levels(values: &[f64]) -> [f64; 2] {
-    let least = SAME_VALUE * largest(values);
+    let least = SINGLE_PRECISION * largest(values);
     let Some(gap) = gaps(values, least).reduce(f64::min) else { return [0.0, f64::INFINITY] };
     let is_whole = |count: f64, off: f64| libm::remainder(count, 1.0).abs() < off;
     let places = (0..).map(|place| libm::pow(10.0, libm::ceil(libm::log10(gap)) - f64::from(place)));
     let decimal = places
         .take_while(|&place| place > least && place.is_finite())
-        .find(|place| values.iter().all(|value| is_whole(value / place, OFF_DECIMAL)))
+        .find(|place| values.iter().all(|value| is_whole(value / place, SIX_DIGITS)))
         .unwrap_or(0.0);
     let is_even = gap > (1.0 + OFF_STEP) * decimal && gaps(values, least).all(|each| is_whole(each / gap, OFF_STEP));
     [if is_even { gap } else { decimal }, decimal]

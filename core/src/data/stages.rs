@@ -13,6 +13,7 @@ use super::{BATCH, Method, PILOT, Progress, Quantity, SAMPLED, quantile_of};
 use crate::cloud::{Cloud, CloudSpace, Tree, fill};
 use crate::error::Error;
 use crate::numerics::{Pool, Random, largest, total};
+use crate::thresholds::DEVIATIONS;
 
 /// Paths in up to this many coordinates may lie on a thin attractor and still show the field around it.
 const MOST_FOR_ATTRACTORS: usize = 4;
@@ -20,8 +21,6 @@ const MOST_FOR_ATTRACTORS: usize = 4;
 const ROUGH: f64 = 0.1;
 /// The least side of a cell, as a fraction of the spread. Closer rows of a path only repeat each other.
 const LEAST_SIDE: f64 = 0.004;
-/// A cell is also this many standard deviations of a point wide. Within its noise, a smooth path shows no slope.
-const NOISE_SIDE: f64 = 3.0;
 /// Noise on the points, or a mean over a cell, blurs the field. That moves a zero by up to this many times the
 /// variance, if the field bends no faster than within a sixth of the spread.
 const BLUR: f64 = 3.0;
@@ -215,7 +214,8 @@ impl Run<'_> {
         let State { sizes, motion, noise, table, tally, landscape, .. } = &mut *self.state;
         let (is_smooth, noise) = (motion.is_some_and(|motion| !motion.is_diffusive), largest(noise));
         if motion.is_some() || table.len > sizes.kept {
-            let least_side = if is_smooth { LEAST_SIDE.max(NOISE_SIDE * noise) } else { LEAST_SIDE };
+            // Within the noise of its points, a smooth path shows no slope.
+            let least_side = if is_smooth { LEAST_SIDE.max(DEVIATIONS * noise) } else { LEAST_SIDE };
             let is_noisy = tally.is_noisy || noise > 0.0;
             let side = table.merge(self.arrays.table, least_side, sizes.kept, is_noisy, space);
             tally.side = if is_noisy { side } else { 0.0 };

@@ -5,12 +5,11 @@ use super::{MOST, Options, Rows, SAMPLED, delays, quantile_of, split};
 use crate::cloud::fill;
 use crate::error::Error;
 use crate::numerics::{LARGEST, Pool, total};
+use crate::thresholds::CLEAR;
 use core::ops::Range;
 
 /// A path is cut where a step takes this many times the median. Up to three missing frames are bridged.
 const GAP: f64 = 4.5;
-/// A diffusion's step this many standard deviations long links the wrong rows.
-const JUMP: f64 = 10.0;
 
 const UNUSABLE: Error =
     Error::Setting { name: "time", rule: "must rise by a usable step from row to row of a trajectory" };
@@ -171,7 +170,8 @@ impl Snapshots<'_> {
             let is_jump = |a: usize| {
                 let deviation = libm::sqrt(2.0 * diffusion[a] * time + 2.0 * noise[a] * noise[a]);
                 let last = row.checked_sub(1).map_or(0.0, |last| change(last, a));
-                diffusion[a] > 0.0 && change(row, a).abs().min((change(row, a) - last).abs()) > JUMP * deviation
+                // A diffusion's step that stands out so far links the wrong rows.
+                diffusion[a] > 0.0 && change(row, a).abs().min((change(row, a) - last).abs()) > CLEAR * deviation
             };
             if (0..n).any(is_jump) {
                 continue;

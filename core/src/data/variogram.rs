@@ -7,6 +7,7 @@ use super::grid::{FOURTH, FOURTH_SQUARE, Grid};
 use super::least_squares::ROUNDING_VARIANCE;
 use super::{FEWEST, MOST, Place};
 use crate::cloud::quantile;
+use crate::thresholds::SIX_DIGITS;
 
 /// The widest noise that is looked for in vectors: that of windows that overlap by seven eighths.
 const WIDEST_IN_VECTORS: usize = 8;
@@ -20,8 +21,6 @@ const LAGS_IN_AXIS: usize = 5;
 const TRIMMED: f64 = 20.0;
 /// The mean of what is left, as a fraction of the variance.
 const KEPT: f64 = 0.974;
-/// Differences below this fraction of the range are the last digits of exact values, and neither noise nor detail.
-const LAST_DIGITS: f64 = 1e-6;
 /// Differences have levelled off if they grow slower than this power of the lag. A random walk has the power 1.
 const LEVEL_POWER: f64 = 0.8;
 /// Where noise is expected, a power below this is enough. A smooth field has the power 8.
@@ -202,7 +201,8 @@ impl GridNoise {
         for (q, axis) in (0..grids.len()).flat_map(|q| (0..d).map(move |axis| (q, axis))) {
             let variogram = Variogram::new(&grids[q], axis, steps[q], f64::NEG_INFINITY, space);
             finest[q] = finest[q].into_iter().chain(variogram.at(1)).reduce(f64::min);
-            if variogram.at(1).is_some_and(|square| libm::sqrt(square) < LAST_DIGITS * grids[q].range()) {
+            // The last digits of exact values are neither noise nor detail.
+            if variogram.at(1).is_some_and(|square| libm::sqrt(square) < SIX_DIGITS * grids[q].range()) {
                 continue;
             }
             if variogram.at(1).zip(variogram.at(2)).is_some_and(|(near, far)| far < SMOOTH_GROWTH * near) {

@@ -8,6 +8,7 @@ use super::window::{Merit, Window, by_index};
 use super::{MOST, Place, Regression, Support, place};
 use crate::cloud::CloudSpace;
 use crate::numerics::{Lu, Pool, all_finite, eigenvalues, eigenvector, eigenvector_space, norm, spectrum_space};
+use crate::thresholds::SOLVE_ROUNDING;
 
 /// The half-width of a reported interval, in standard errors. A normal error passes it once in 2,000 times.
 pub(super) const CONFIDENCE: f64 = 3.5;
@@ -21,8 +22,6 @@ const STRONG: f64 = 1.0;
 const REFUTING: f64 = 2.0;
 /// Below this many it is not even a candidate.
 const HINTED: f64 = 1.5;
-/// ∇X is singular to rounding below this independence of its columns, however small its errors are.
-const SINGULAR: f64 = 1e-13;
 /// The window is chosen anew around the zero at most this often. It usually settles after two moves.
 const MOST_MOVES: usize = 5;
 
@@ -151,7 +150,7 @@ impl Regression<'_> {
             deviations: variances.map(libm::sqrt),
             inverse,
             volume: factors.volume(),
-            significance: if factors.independence > SINGULAR { 1.0 / libm::sqrt(relative) } else { 0.0 },
+            significance: if factors.independence > SOLVE_ROUNDING { 1.0 / libm::sqrt(relative) } else { 0.0 },
         }
     }
 

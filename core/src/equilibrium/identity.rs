@@ -3,11 +3,7 @@
 use super::Stored;
 use crate::coordinates::wrapped;
 use crate::numerics::norm;
-
-/// A search's finds are one within this many times their errors, which on learned charts are only standard ones.
-pub(crate) const ERRORS_APART: f64 = 3.0;
-/// Two points of one set of zeros agree in energy to this fraction of it, and of what ∇X changes over the length scale.
-const SAME_ENERGY: f64 = 1e-6;
+use crate::thresholds::{DEVIATIONS, SIX_DIGITS};
 
 /// Where a find lies. Its coordinates may be any numbers that all descriptions of one equilibrium fraction.
 #[derive(Clone, Copy)]
@@ -47,12 +43,13 @@ impl<'a> Stored<'a> {
     pub fn separation(&self, other: &Stored, length: f64) -> Option<f64> {
         let (own, theirs, periods) = (self.verdict, other.verdict, self.coordinates.periods());
         if own.isolated || theirs.isolated {
-            return self.location().separation(other.location(), periods, ERRORS_APART);
+            // On learned charts the errors are only standard ones.
+            return self.location().separation(other.location(), periods, DEVIATIONS);
         }
         // Points of one set of zeros may be far apart, but they share its energy and its type.
-        let rate = own.rate_error + SAME_ENERGY * norm(other.jacobian());
+        let rate = own.rate_error + SIX_DIGITS * norm(other.jacobian());
         let blur = (own.residual + theirs.residual + rate * length) * length;
-        let is_level = |(a, b): (f64, f64)| (a - b).abs() <= SAME_ENERGY * (a.abs() + b.abs()) + blur;
+        let is_level = |(a, b): (f64, f64)| (a - b).abs() <= SIX_DIGITS * (a.abs() + b.abs()) + blur;
         (own.energy.zip(theirs.energy).is_none_or(is_level) && own.unstable == theirs.unstable)
             .then(|| self.location().widest_gap(other.location(), periods))
     }

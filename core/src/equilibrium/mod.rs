@@ -10,7 +10,7 @@ pub(crate) use candidate::Remarks;
 pub use candidate::{Candidate, Doubt};
 pub(crate) use eigenvectors::Eigenvectors;
 pub(crate) use finding::{Finding, Stored, Verdict, remark};
-pub(crate) use identity::{ERRORS_APART, Location};
+pub(crate) use identity::Location;
 pub use kind::Kind;
 pub(crate) use kind::{Signs, signs};
 

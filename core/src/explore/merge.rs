@@ -2,7 +2,8 @@
 
 use super::{Closure, Explorer, Record};
 use crate::coordinates::Coordinates;
-use crate::equilibrium::{ERRORS_APART, Stored};
+use crate::equilibrium::Stored;
+use crate::thresholds::DEVIATIONS;
 
 /// The lowest of many like estimates of an error is too low, so a find must be clearly more accurate. Scales that do
 /// not suit a place can make a regular zero look degenerate, but not the reverse.
@@ -23,7 +24,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
         self.index.around(found.shown(), map, &|place| self.point(place), &mut |place| {
             let separation = self.stored(place).separation(found, length.max(self.records[place].length));
             best = separation.map(|separation| (separation.to_bits(), place)).into_iter().chain(best).min();
-            ERRORS_APART * (own + self.widest_error) + self.drift
+            DEVIATIONS * (own + self.widest_error) + self.drift
         });
         best.map(|(_, place)| place)
     }

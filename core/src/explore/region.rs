@@ -9,6 +9,7 @@ use crate::methods::entries;
 use crate::numerics::{
     NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, divide, multiply, norm, orthonormalize, project,
 };
+use crate::thresholds::SHORT;
 
 /// Around one point, the box reaches this many length scales, or this many times the distance at which the field is
 /// nonlinear.
@@ -16,9 +17,6 @@ pub(super) const LENGTHS: f64 = 10.0;
 const BENDS: f64 = 2.5;
 /// Around several, it reaches at least this fraction of their spread beyond them.
 const BEYOND: f64 = 0.75;
-
-/// Nearer than this fraction of the length scale, an evaluation only polished the equilibrium, and may be all noise.
-const POLISHED: f64 = 1e-3;
 
 /// The box within the conserved totals, in coordinates of size 1.
 pub(super) struct Region<'a> {
@@ -146,7 +144,8 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
             project(miss, first.basis(), field);
             let speed = norm(miss);
             accumulate(miss, first.jacobian(), along.len(), along);
-            (norm(miss) > 0.5 * speed && norm(way) > POLISHED * self.records[0].length).then(|| norm(way))
+            // An evaluation that only polished the equilibrium may be all noise.
+            (norm(miss) > 0.5 * speed && norm(way) > SHORT * self.records[0].length).then(|| norm(way))
         });
         gaps.reduce(f64::min)
     }

@@ -5,14 +5,13 @@ use crate::coordinates::Coordinates;
 use crate::dimensions::Dimensions;
 use crate::numerics::{Pool, add_scaled, all_finite, divide, multiply, norm, scale};
 use crate::system::Function;
+use crate::thresholds::SHORT;
 use core::cell::Cell;
 
 /// Offsets and weights of the stencil.
 const STENCIL: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (2.0, -1.0 / 12.0), (-1.0, -2.0 / 3.0), (1.0, 2.0 / 3.0)];
 /// Near the fifth root of the rounding error, where the stencil's two errors balance.
 const SPACING: f64 = 2e-3;
-/// While scales are sought, the gradient of a potential that supplies none is taken over this fraction of the range.
-pub(crate) const GRADIENT_SPACING: f64 = 1e-3;
 
 /// What a function stands for, which decides how its inputs and outputs are scaled.
 #[derive(Clone, Copy, PartialEq)]
@@ -187,7 +186,7 @@ impl<'a> Differentiable<'a> {
         let precision = match self.role {
             Role::Components => self.coordinates.traits.precision,
             // That was measured on differences of the energy.
-            Role::Potential => self.coordinates.traits.precision * GRADIENT_SPACING,
+            Role::Potential => self.coordinates.traits.precision * SHORT,
             Role::Constraints | Role::Embedding => 0.0,
         };
         self.length * SPACING.max(libm::pow(precision, 0.2))

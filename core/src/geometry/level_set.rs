@@ -10,11 +10,11 @@ use crate::numerics::{
     Pool, accumulate, add_scaled, all_finite, combine, complete_basis, norm, orthonormalize, project, scale,
     solve_upper, solve_upper_transposed,
 };
+use crate::thresholds::CANCELLED;
 
 /// A correction above this fraction of the last one has stopped contracting. That is rounding error below the second fraction
 /// of the numbers in play.
 const CONTRACTION: f64 = 0.7;
-const STAGNATION: f64 = 1e-10;
 /// At that rate, this many rounds gain all digits.
 const MOST_ROUNDS: u32 = 100;
 
@@ -40,7 +40,7 @@ fn converge(magnitude: f64, mut correct: impl FnMut() -> f64) -> Attempt {
             return Ok(());
         }
         if size > CONTRACTION * last {
-            return if size <= STAGNATION * largest { Ok(()) } else { Err(Fault::Singular) };
+            return if size <= CANCELLED * largest { Ok(()) } else { Err(Fault::Singular) };
         }
         last = size;
     }

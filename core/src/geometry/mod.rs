@@ -10,7 +10,7 @@ mod projection;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use differences::{Differentiable, GRADIENT_SPACING, Role};
+pub(crate) use differences::{Differentiable, Role};
 pub(crate) use exact::{EvaluationBudget, ExactChart, argument, evaluate};
 pub(crate) use frame::{Frame, Jet};
 pub(crate) use known::{COORDINATE_LENGTH, KnownSurface};

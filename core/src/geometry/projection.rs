@@ -7,24 +7,15 @@ use super::{Attempt, Fault, Frame, Surface};
 use crate::nonlinear::{Damping, damped_newton};
 use crate::numerics::{Pool, Random, all_finite, difference, distance, norm, project};
 use crate::system::{Function, Manifold, System};
+use crate::thresholds::{CANCELLED, CONVERGED, SAME_PLACE, SINGLE_PRECISION, SIX_DIGITS};
 
 /// A projection costs no evaluation of the field, so it may try long, and halve a step down to a millionth.
 const DAMPING: Damping = Damping::new(f64::INFINITY, 200, 20);
-/// The nearest point is found once the offset's tangent part is this fraction of it. The distance is then right to
-/// rounding.
-const NORMAL: f64 = 1e-7;
-/// A point within this fraction of the length scale is on the manifold, and Newton's method on the constraints ends at the
-/// second.
-const ON_MANIFOLD: f64 = 1e-9;
-const CONVERGED: f64 = 1e-12;
 /// The sizes of guessed coordinates, after 1 and before the point's own size: angles, then larger and smaller numbers.
 const SMALL: f64 = 0.3;
 const TURN: f64 = 3.0;
 const LARGE: f64 = 10.0;
 const TINY: f64 = 0.01;
-/// Two guesses are equally near within these fractions of the distance and of the point's size.
-const TIE: f64 = 1e-6;
-const TIE_ROUNDING: f64 = 1e-10;
 
 /// Moves `u` to where the surface is nearest to `target`, by damped Gauss–Newton steps, and leaves `frame` there.
 /// Returns the distance that remains.
@@ -41,7 +32,7 @@ pub(crate) fn locate(
         difference(offset, target, frame.point);
         project(components, frame.basis, offset);
         let gap = gap.unwrap_or(f64::NAN);
-        if norm(components) <= NORMAL * gap + f64::EPSILON * norm(target) {
+        if norm(components) <= SINGLE_PRECISION * gap + f64::EPSILON * norm(target) {
             components.fill(0.0);
         }
         frame.to_coordinates(components, step);
@@ -79,7 +70,7 @@ pub(crate) fn settle_on(
     point.copy_from_slice(frame.point);
     let [axis, coordinates] = pool.several(u.len());
     let (second, mut curvature) = (pool.zeros(point.len()), 0.0_f64);
-    for j in 0..if gap > ON_MANIFOLD * length { u.len() } else { 0 } {
+    for j in 0..if gap > SAME_PLACE * length { u.len() } else { 0 } {
         axis.fill(0.0);
         axis[j] = 1.0;
         frame.to_coordinates(axis, coordinates);
@@ -126,7 +117,7 @@ fn guess_coordinates(surface: &dyn Surface, target: &[f64], u: &mut [f64], frame
         random.normal(trial);
         crate::numerics::scale(trial, spread);
         let Ok(gap) = locate(surface, target, trial, frame, pool.scope()) else { continue };
-        let margin = TIE * gap + TIE_ROUNDING * size;
+        let margin = SIX_DIGITS * gap + CANCELLED * size;
         if gap < best - margin || (gap <= best + margin && norm(trial) < norm(u)) {
             best = gap;
             u.copy_from_slice(trial);

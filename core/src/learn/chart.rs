@@ -7,17 +7,10 @@ use crate::geometry::{Attempt, Chart, Frame, Jet, Surface, Uncertainty, locate};
 use crate::numerics::{
     Pool, accumulate, add_scaled, combine, difference, dot, norm, project, scale, solve_upper_transposed, surrounds,
 };
+use crate::thresholds::{CLEAR, DEVIATIONS, SLIGHT, SOLVE_ROUNDING};
 
-/// ∇X is rounding error if it changes the field by less than this fraction over the patch.
-const CONSTANT: f64 = 1e-13;
 /// A chart ends at this fraction of the patch's radius, beyond which it would extrapolate.
 const EDGE: f64 = 0.95;
-/// The points' nugget counts as larger than the field's from this factor on.
-const LARGER_NUGGET: f64 = 10.0;
-/// A bearing may be off by this many of the field's standard errors.
-const BEARING_ERRORS: f64 = 3.0;
-/// Every direction has at least this fraction of the error's variance.
-const LEAST_FRACTION: f64 = 1e-3;
 
 pub(crate) struct LearnedChart<'a> {
     model: &'a Model<'a>,
@@ -143,7 +136,7 @@ impl Chart for LearnedChart<'_> {
         jet.jacobian.fill(0.0);
         jet.add_form(form);
         // A gradient that is only rounding error would steer the path at random.
-        let is_constant = norm(jet.jacobian) * radius < CONSTANT * norm(jet.field);
+        let is_constant = norm(jet.jacobian) * radius < SOLVE_ROUNDING * norm(jet.field);
         scale(jet.jacobian, if is_constant { 0.0 } else { unit });
         scale(jet.field, unit);
         jet.normal *= unit;
@@ -155,7 +148,7 @@ impl Chart for LearnedChart<'_> {
         let (fit, [unseen, leverage]) = (self.fit, self.variances(u, pool.scope()));
         let deviation = libm::sqrt(unseen + fit.nugget * leverage);
         // The leverage is the field's. A larger nugget only lowers it.
-        let leverage = if fit.point_nugget > LARGER_NUGGET * fit.nugget { leverage.min(1.0) } else { leverage };
+        let leverage = if fit.point_nugget > CLEAR * fit.nugget { leverage.min(1.0) } else { leverage };
         // A manifold curves the same way in all m directions more often than the prior expects, so errors add up.
         let point = u.len() as f64 * fit.point_scatter * libm::sqrt(unseen / fit.point_nugget + leverage);
         // An error in ψ tilts the tangent space by about this angle.
@@ -164,7 +157,7 @@ impl Chart for LearnedChart<'_> {
             || (self.within_hull && !surrounds(self.model.frame.coordinates, u, pool));
         Uncertainty {
             field: deviation * fit.amplitude + fit.jitter + tilt * jet.normal,
-            bearing: BEARING_ERRORS * fit.typical * fit.relative_amplitude + tilt,
+            bearing: DEVIATIONS * fit.typical * fit.relative_amplitude + tilt,
             point,
             outside,
         }
@@ -174,6 +167,6 @@ impl Chart for LearnedChart<'_> {
         let [along, weighted] = pool.several(self.dimensions().m);
         project(along, self.model.frame.basis, direction);
         combine(weighted, self.model.process.fractions, along);
-        libm::sqrt(dot(along, weighted).max(0.0) + LEAST_FRACTION).min(1.0)
+        libm::sqrt(dot(along, weighted).max(0.0) + SLIGHT).min(1.0)
     }
 }

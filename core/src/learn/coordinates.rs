@@ -4,13 +4,12 @@ use super::diffusion;
 use super::model::PrincipalFrame;
 use super::samples::Samples;
 use crate::numerics::{Pool, combine, norm, orthonormalize, project, remove_span};
+use crate::thresholds::{SLIGHT, SOLVE_ROUNDING};
 
 /// A field is linear if the fit leaves this fraction of its slope, or the second of its mean, which is rounding error.
 pub(crate) const LINEAR: f64 = 1e-4;
-const MEAN_ROUNDING: f64 = 1e-13;
-/// Diffusion coordinates must have this fraction independent of one another, and reproduce the second of each principal
+/// STALE Diffusion coordinates must have this fraction independent of one another, and reproduce the second of each principal
 /// component.
-const INDEPENDENT: f64 = 1e-3;
 const COVERED: f64 = 0.97;
 
 /// On a flat patch with a linear field, any other coordinates could only add error.
@@ -25,7 +24,7 @@ pub(super) fn is_linear(samples: Samples, principal_frame: &PrincipalFrame, mut 
         project(part, samples.vectors, axis);
         along.fill(0.0);
         remove_span(part, span, along, pool.scope());
-        norm(part) <= LINEAR * norm(&along[1..]) + MEAN_ROUNDING * along[0].abs()
+        norm(part) <= LINEAR * norm(&along[1..]) + SOLVE_ROUNDING * along[0].abs()
     })
 }
 
@@ -39,7 +38,7 @@ pub(super) fn diffuse(samples: Samples, coordinates: &mut [f64], mut pool: Pool)
     let cap = diffusion::patch_rank(m, count);
     let embedded = bandwidth > 0.0
         && diffusion::embed(samples.points, samples.n, bandwidth, cap, &mut span[count..], pool.scope());
-    if !(embedded && orthonormalize(span, count, upper, pool.scope()) > INDEPENDENT) {
+    if !(embedded && orthonormalize(span, count, upper, pool.scope()) > SLIGHT) {
         return false;
     }
     let mixed = pool.claim(count * m);

@@ -5,13 +5,10 @@ use crate::numerics::{
     LARGEST, NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, difference, distance, dot, largest, norm,
     normalize, orthonormalize, project, remove_span, scale, symmetric_eigen,
 };
+use crate::thresholds::{POWER_ROUNDS, SIX_DIGITS};
 
 /// Points whose radius is below this fraction of their size differ only by rounding.
 const COINCIDENT: f64 = 1e-14;
-/// A direction with less than this fraction of the radius is too thin to carry a coordinate.
-const FLAT: f64 = 1e-6;
-/// Rounds of the iteration. The gaps that matter are wide, so few are needed.
-const ROUNDS: usize = 4;
 /// This much of the old axis keeps a basis whole where the points do not span it.
 const TRACE: f64 = 1e-12;
 
@@ -67,13 +64,13 @@ pub(crate) fn principal(
         let axis = &mut rest[..n];
         axis.copy_from_slice(&centered[farthest * n..][..n]);
         remove_span(axis, done, &mut along[..j], pool.scope());
-        if !(normalize(axis) > FLAT) {
+        if !(normalize(axis) > SIX_DIGITS) {
             return None;
         }
         project(column, centered, axis);
         left.iter_mut().zip(&*column).for_each(|(left, part)| *left -= part * part);
     }
-    for _ in 0..if m < n { ROUNDS } else { 1 } {
+    for _ in 0..if m < n { POWER_ROUNDS } else { 1 } {
         (iterate(centered, n, 0.0, [basis, coordinates, upper], pool.scope()) > 0.0).then_some(())?;
     }
     let weakest = upper.iter().step_by(m + 1).fold(f64::INFINITY, |weakest, &value| weakest.min(value));
@@ -112,7 +109,7 @@ impl<'a> PrincipalAxes<'a> {
         Random::new(0, 0).normal(basis);
         orthonormalize(basis, n, gram, pool.scope());
         scores.chunks_exact_mut(len).zip(basis.chunks_exact(n)).for_each(|(out, axis)| project(out, points, axis));
-        for _ in 0..if count < n { ROUNDS } else { 0 } {
+        for _ in 0..if count < n { POWER_ROUNDS } else { 0 } {
             iterate(points, n, TRACE, [basis, scores, gram], pool.scope());
         }
         gram.chunks_exact_mut(count)

@@ -5,6 +5,7 @@
 use super::chart::LearnedChart;
 use super::expansion::Terms;
 use super::model::{Fit, Model, PrincipalFrame};
+use crate::thresholds::SHORT;
 
 use super::regression::Tuning;
 use super::samples::Samples;
@@ -14,9 +15,8 @@ use crate::geometry::{Frame, Surface};
 use crate::numerics::{Pool, add_scaled, combine, difference, norm, project, scale};
 use crate::settings::Pushforward;
 
-/// A successor lies this fraction of the radius ahead. Rounding blurs it in a patch below the second fraction of the point's
+/// STALE A successor lies this fraction of the radius ahead. Rounding blurs it in a patch below the second fraction of the point's
 /// size.
-const SUCCESSOR: f64 = 1e-3;
 const BLURRED: f64 = 1e-5;
 
 fn components(principal_frame: &PrincipalFrame, radius: f64, point: &[f64], out: &mut [f64], mut pool: Pool) {
@@ -90,7 +90,7 @@ pub(super) fn apply(
     let [u, pushed, later] = pool.several(m);
     let (gradients, successor, mut frame) =
         (pool.zeros(n * m), pool.zeros(n), Frame::new(Dimensions { n, m }, &mut pool));
-    let time = SUCCESSOR * fit.spread.radius / fit.field_unit;
+    let time = SHORT * fit.spread.radius / fit.field_unit;
     for (i, (point, vector)) in samples.points.chunks_exact(n).zip(samples.vectors.chunks_exact(n)).enumerate() {
         u.iter_mut().enumerate().for_each(|(a, u)| *u = model.frame.coordinates[a * fit.count + i]);
         chart.embed(u, &mut frame, pool.scope()).ok()?;

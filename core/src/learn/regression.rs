@@ -9,15 +9,12 @@ use crate::numerics::{
     LAST_DIGITS, Pool, accumulate, cholesky, dot, orthonormalize, project, remove_span, scale, solve_upper,
     solve_upper_transposed,
 };
+use crate::thresholds::{CANCELLED, SINGLE_PRECISION, SOLVE_ROUNDING};
 
-/// The inputs have lost rank once less than this fraction of one is independent of the others.
-const INDEPENDENT: f64 = 1e-7;
 /// The least nugget, as fractions of the last pivot and of the largest entry left out.
 const PIVOT_FRACTION: f64 = 1e-3;
 const LEFTOVER_FRACTION: f64 = 0.1;
-/// Below this, 1 − h is rounding error.
-const LEAST_SLACK: f64 = 1e-10;
-const TOLERANCE: f64 = 1e-13;
+/// STALE Below this, 1 − h is rounding error.
 const LENGTHS: core::ops::RangeInclusive<i32> = -3..=10;
 const NUGGETS: core::ops::RangeInclusive<i32> = -15..=0;
 
@@ -92,7 +89,7 @@ impl<'a> Regression<'a> {
         let linear = pool.claim(count * (m + 1));
         linear[..count].fill(1.0);
         linear[count..].copy_from_slice(inputs);
-        let independent = orthonormalize(linear, count, linear_upper, pool.scope()) > INDEPENDENT;
+        let independent = orthonormalize(linear, count, linear_upper, pool.scope()) > SINGLE_PRECISION;
         let kernel = LowRank::new(count, super::rank_cap(m, count), pool);
         independent.then_some(Self { inputs, linear, linear_upper, kernel, gram, upper, nugget: 1.0 })
     }
@@ -105,7 +102,7 @@ impl<'a> Regression<'a> {
     }
 
     pub fn set_length(&mut self, tuning: Tuning, pool: Pool) {
-        self.kernel.factor(self.inputs, tuning.kernel_length(), TOLERANCE, pool);
+        self.kernel.factor(self.inputs, tuning.kernel_length(), SOLVE_ROUNDING, pool);
         self.kernel.gram(self.gram);
     }
 
@@ -230,6 +227,6 @@ impl<'a> Regression<'a> {
             scale(&mut rest[..count], 1.0 / self.upper[j * rank + j]);
             slack.iter_mut().zip(&*rest).for_each(|(slack, entry)| *slack -= entry * entry);
         }
-        slack.iter_mut().for_each(|slack| *slack = slack.max(LEAST_SLACK));
+        slack.iter_mut().for_each(|slack| *slack = slack.max(CANCELLED));
     }
 }

@@ -4,11 +4,10 @@
 //! and a regularized LU factorization stands for the others.
 
 use super::{Lu, Pool, Svd, add_scaled, dot, norm};
+use crate::thresholds::CANCELLED;
 
 /// The largest size that gets a full decomposition, which takes a few milliseconds there.
 pub(crate) const LARGEST_DENSE: usize = 64;
-/// Above that size, rounding error over a pivot of this size is still too short a step to matter.
-const REGULARIZATION: f64 = 1e-10;
 
 pub(crate) struct Decomposition<'a> {
     /// The triplets that are known, by falling value. The last is the weakest.
@@ -30,9 +29,10 @@ impl<'a> Decomposition<'a> {
             let Svd { values, left, right } = Svd::new(matrix, size, pool);
             return Self { values, left, right, strongest: values[0], rest: None };
         }
-        let (lu, [left, right]) = (Lu::regularized(pool.copy(matrix), size, REGULARIZATION, pool), pool.several(size));
+        // Rounding error over a pivot of this size is still too short a step to matter.
+        let (lu, [left, right]) = (Lu::regularized(pool.copy(matrix), size, CANCELLED, pool), pool.several(size));
         let value = lu.weakest(left, right);
-        let values = pool.copy(&[if lu.independence < REGULARIZATION { 0.0 } else { value }]);
+        let values = pool.copy(&[if lu.independence < CANCELLED { 0.0 } else { value }]);
         let strongest = matrix.chunks_exact(size).fold(0.0, |most: f64, column| most.max(norm(column)));
         Self { values, left, right, strongest, rest: Some(lu) }
     }

@@ -4,6 +4,7 @@
 //! difference table (2011). Uneven steps keep rounded values from lying on a polynomial by chance.
 
 use super::vector::{add_scaled, dot, norm, normalize};
+use crate::thresholds::CANCELLED;
 
 /// The points of a line: enough that its scatter is seldom too low by half.
 pub(crate) const GAUGE_POINTS: usize = 10;
@@ -20,8 +21,6 @@ const MOST_WIDENINGS: u8 = 2;
 const LONG_LINES: [f64; 2] = [0.05, 0.125];
 /// A scatter below this fraction of another is of a different order.
 const FAR_BELOW: f64 = 0.1;
-/// Noise below this fraction of a function's change over its range is that of double precision.
-pub(crate) const FULL_PRECISION: f64 = 1e-10;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Line {
@@ -62,7 +61,7 @@ struct Reading {
 
 impl Reading {
     fn is_coarse(self) -> bool {
-        self.is_noise && FIRST_LINE * self.deviation > FULL_PRECISION * self.variation
+        self.is_noise && FIRST_LINE * self.deviation > CANCELLED * self.variation
     }
 
     /// `None` if the values are undefined, or change too seldom to tell a grid from a jump or a gate.

@@ -5,9 +5,9 @@
 use super::columns::accumulate;
 use super::pool::Pool;
 use super::vector::{add_scaled, dot, norm};
+use crate::thresholds::SLIGHT;
 
-/// A point this near the hull counts as inside, and so does one at the second distance once the rounds are spent.
-const INSIDE: f64 = 1e-3;
+/// STALE A point this near the hull counts as inside, and so does one at the second distance once the rounds are spent.
 const NEARLY_INSIDE: f64 = 2e-2;
 const MOST_ROUNDS: u32 = 500;
 
@@ -22,13 +22,13 @@ pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
     }
     for _ in 0..MOST_ROUNDS {
         let gap = norm(nearest);
-        if gap <= INSIDE {
+        if gap <= SLIGHT {
             return true;
         }
         heights.fill(-dot(nearest, query));
         accumulate(heights, points, count, nearest);
         let lowest = (0..count).fold(0, |best, i| if heights[i] < heights[best] { i } else { best });
-        if !(heights[lowest] <= INSIDE * gap) {
+        if !(heights[lowest] <= SLIGHT * gap) {
             return false;
         }
         for (a, edge) in edge.iter_mut().enumerate() {

@@ -1,10 +1,7 @@
 //! The eigenvector of a known eigenvalue, real or complex.
 
 use super::{Lu, Pool, Random, largest, norm, normalize, scale};
-
-/// The shift stays this fraction off the eigenvalue, so that rounding does not choose between equal ones.
-const OFFSET: f64 = 1e-9;
-const ROUNDS: usize = 4;
+use crate::thresholds::{POWER_ROUNDS, SAME_PLACE};
 
 pub(crate) const fn eigenvector_space(size: usize) -> usize {
     Lu::space(2 * size) + 2 * size
@@ -21,7 +18,8 @@ pub(crate) fn eigenvector<'p>(
 ) -> &'p mut [f64] {
     let parts = if imaginary == 0.0 { 1 } else { 2 };
     let (size, modulus) = (parts * m, norm(&[real, imaginary]));
-    let shift = real + OFFSET * if modulus > 0.0 { modulus } else { OFFSET * largest(rates) };
+    // The shift stays off the eigenvalue, so that rounding does not choose between equal ones.
+    let shift = real + SAME_PLACE * if modulus > 0.0 { modulus } else { SAME_PLACE * largest(rates) };
     let (matrix, vector) = (pool.zeros(size * size), pool.zeros(size));
     for (j, column) in matrix.chunks_exact_mut(size).enumerate() {
         let entries = column[j % parts..].iter_mut().step_by(parts);
@@ -33,7 +31,7 @@ pub(crate) fn eigenvector<'p>(
     }
     let factors = Lu::new(matrix, size, pool);
     Random::new(0, stream).direction(vector);
-    for _ in 0..ROUNDS {
+    for _ in 0..POWER_ROUNDS {
         factors.solve(vector);
         normalize(vector);
     }

@@ -5,14 +5,13 @@
 
 use super::eigenvalues::sort_by_real_part;
 use super::{Lu, Pool, Random, eigenvalues, norm, orthonormalize, project};
+use crate::thresholds::SAME_PLACE;
 
 /// Vectors in the subspace for each eigenvalue wanted. The spare ones make the wanted converge quickly.
 const SPARE: usize = 2;
 /// Iterations between two looks at the eigenvalues, and the looks before the subspace grows.
 const ITERATIONS: usize = 6;
 const LOOKS: usize = 12;
-/// An eigenvalue has converged once it moves by less than this fraction from one look to the next.
-const SETTLED: f64 = 1e-9;
 /// A subspace above this fraction of the whole costs as much as all eigenvalues do.
 const LARGEST_FRACTION: usize = 6;
 
@@ -95,7 +94,8 @@ fn iterate(
         }
         super::insertion_sort(values, |a, b| norm(a).total_cmp(&norm(b)).then(a[1].total_cmp(&b[1])));
         let beyond = (fewest.max(1) - 1..width / SPARE).find(|&i| norm(&values[i]) > radius && values[i][1] >= 0.0);
-        let settled = |value: &[f64; 2]| earlier.iter().any(|old| super::distance(old, value) <= SETTLED * norm(value));
+        let settled =
+            |value: &[f64; 2]| earlier.iter().any(|old| super::distance(old, value) <= SAME_PLACE * norm(value));
         match beyond {
             Some(last) if values[..=last].iter().all(settled) => return Some(last + 1),
             None if look > 0 => return None,

@@ -7,6 +7,7 @@ use super::NEGLIGIBLE;
 use super::pool::Pool;
 use super::simd::widest;
 use super::vector::{add_scaled, dot, largest, normalize, scale};
+use crate::thresholds::POWER_ROUNDS;
 
 /// Columns that are eliminated together, so that each earlier column is read from memory once for all of them.
 const PANEL: usize = 16;
@@ -101,10 +102,9 @@ impl<'a> Lu<'a> {
 
     /// Writes the singular vectors of the smallest singular value, by inverse iteration, and returns that value.
     pub fn weakest(&self, left: &mut [f64], right: &mut [f64]) -> f64 {
-        const ROUNDS: usize = 4;
         super::generic_direction(right);
         let mut growth = 1.0;
-        for _ in 0..ROUNDS {
+        for _ in 0..POWER_ROUNDS {
             left.copy_from_slice(right);
             self.solve_transposed(left);
             normalize(left);

@@ -32,7 +32,7 @@ pub(crate) use columns::{
 pub(crate) use decomposition::{Decomposition, LARGEST_DENSE};
 pub(crate) use eigenvalues::eigenvalues;
 pub(crate) use exp::exp_of_scaled;
-pub(crate) use gauge::{FULL_PRECISION, GAUGE_POINTS, Gauge};
+pub(crate) use gauge::{GAUGE_POINTS, Gauge};
 pub(crate) use hermite::Cubic;
 pub(crate) use hull::surrounds;
 pub(crate) use inverse_iteration::{eigenvector, eigenvector_space, standardize};

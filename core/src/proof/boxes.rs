@@ -6,9 +6,8 @@
 
 use super::krawczyk::{Newton, Survey};
 use super::{Equations, Interval};
+use crate::thresholds::SOLVE_ROUNDING;
 
-/// A side is not halved below this fraction of the whole box's, or of its own place. That leaves a few last digits.
-const FINEST: f64 = 1e-13;
 /// A box is contracted again while its longest side falls to this fraction.
 const CONTRACTED: f64 = 0.7;
 /// A side is cut a little off its middle, where symmetric problems have their zeros.
@@ -96,7 +95,8 @@ impl Boxes<'_> {
     /// A side of the box as a fraction of the whole's, or 0 if it cannot be halved.
     fn fraction(&self, j: usize) -> f64 {
         let (side, whole) = (self.region[j], self.whole[j].width());
-        if side.width() > FINEST * whole.max(side.magnitude()) { side.width() / whole } else { 0.0 }
+        // A side that is down to its last digits is not halved.
+        if side.width() > SOLVE_ROUNDING * whole.max(side.magnitude()) { side.width() / whole } else { 0.0 }
     }
 
     fn longest(&self) -> f64 {

@@ -7,11 +7,10 @@ use super::{Equations, Interval};
 use crate::coordinates::wrapped;
 use crate::equilibrium::{Equilibrium, Evidence};
 use crate::numerics::largest;
+use crate::thresholds::HALF_DIGITS;
 
 /// A point stands for a zero within this many times its errors and the proof's rounding, since errors are estimates.
 const MOST_UNDERESTIMATE: f64 = 1e3;
-/// It also does within this fraction of the variable's range, since a coordinate near 0 may claim next to no error.
-const NEGLIGIBLE_FRACTION: f64 = 1e-8;
 
 pub(super) struct Certifier<'a> {
     pub boxes: Boxes<'a>,
@@ -51,8 +50,9 @@ impl<'a> Certifier<'a> {
         boxes.isolate_beyond(equations)
             && boxes.spare().tight.iter().zip(boxes.whole).enumerate().all(|(j, (tight, whole))| {
                 let range = if whole.is_bounded() { whole.width() } else { size };
+                // Errors are estimates, and a coordinate near 0 may claim next to none.
                 (tight.middle() - point[j]).abs()
-                    <= MOST_UNDERESTIMATE * (errors[j] + tight.width()) + NEGLIGIBLE_FRACTION * range
+                    <= MOST_UNDERESTIMATE * (errors[j] + tight.width()) + HALF_DIGITS * range
             })
     }
 

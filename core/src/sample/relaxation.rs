@@ -11,6 +11,7 @@ use crate::learn::principal;
 use crate::numerics::{
     LAST_DIGITS, NEGLIGIBLE, Pool, Random, accumulate, add_scaled, difference, norm, normalize, remove_span, scale,
 };
+use crate::thresholds::{HALF_DIGITS, MOST_ITERATIONS, RESCALE, SAME_PLACE, SHORT};
 
 /// The pilot has collapsed if it is thinner than this fraction of its radius. It is flat once the second fraction of that is
 /// left off its plane.
@@ -19,17 +20,12 @@ const FLAT: f64 = 1e-2;
 /// The pilot's size and the spacing of differences, as fractions of the radius. Each has a floor, as a fraction of the
 /// center's size.
 const PILOT: f64 = 1e-4;
-const PILOT_FLOOR: f64 = 1e-9;
-const SPACING: f64 = 1e-3;
-const SPACING_FLOOR: f64 = 1e-8;
 /// The time step as a fraction of the fastest time scale. Euler's method is stable up to 2.
 const TIME_FRACTION: f64 = 0.8;
 /// As fractions of the radius: the move at which points have relaxed, their drift once released, and a move that shows
 /// them to run away.
 const RELAXED: f64 = 1e-5;
 const MOST_DRIFT: f64 = 0.15;
-const RUNAWAY: f64 = 1e3;
-const MOST_STEPS: u32 = 400;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Stage {
@@ -72,7 +68,7 @@ impl Burst {
             _ => count,
         };
         self.steps += 1;
-        if self.steps > MOST_STEPS || !(0..walkers).all(|i| batch.buffer.is_finite(i)) {
+        if self.steps > MOST_ITERATIONS || !(0..walkers).all(|i| batch.buffer.is_finite(i)) {
             return SamplerRequest::Failed;
         }
         let finished = match self.stage {
@@ -121,7 +117,7 @@ impl Burst {
                 accumulate(point, slow, n, unit);
             } else {
                 random.direction(offset);
-                add_scaled(point, PILOT * radius + PILOT_FLOOR * norm(center), offset);
+                add_scaled(point, PILOT * radius + SAME_PLACE * norm(center), offset);
             }
         }
         self.stage = if self.oriented { Stage::Pinned } else { Stage::Pilot };
@@ -137,7 +133,7 @@ impl Burst {
         batch: &mut Batch,
         mut pool: Pool,
     ) -> Option<SamplerRequest> {
-        let (direction, spacing) = (pool.zeros(center.len()), SPACING * radius + SPACING_FLOOR * norm(center));
+        let (direction, spacing) = (pool.zeros(center.len()), SHORT * radius + HALF_DIGITS * norm(center));
         if self.steps == 1 {
             random.direction(direction);
         } else {
@@ -172,9 +168,9 @@ impl Burst {
         }
         if longest <= RELAXED * radius + LAST_DIGITS * norm(batch.buffer.point(0)) {
             let free = (MOST_DRIFT * radius / (drift + NEGLIGIBLE)).min(f64::from(self.steps)) as u32;
-            (self.stage, self.steps) = (Stage::Free(free.min(MOST_STEPS - 1)), 0);
+            (self.stage, self.steps) = (Stage::Free(free.min(MOST_ITERATIONS - 1)), 0);
         }
-        if longest > RUNAWAY * radius && self.steps > 10 {
+        if longest > RESCALE * radius && self.steps > 10 {
             SamplerRequest::Failed
         } else {
             SamplerRequest::Field { first: 0, count }

@@ -6,10 +6,8 @@ use crate::dimensions::Dimensions;
 use crate::geometry::{Attempt, EvaluationBudget, Fault, Frame, KnownSurface, Surface, evaluate, locate};
 use crate::numerics::{LAST_DIGITS, Pool, accumulate, combine, distance, norm, project};
 use crate::system::{Manifold, System};
+use crate::thresholds::SLIGHT;
 use core::ops::Range;
-
-/// A projection has arrived once this fraction of the step is left.
-const ARRIVED: f64 = 1e-3;
 
 pub(crate) struct Retraction<'a> {
     pub surface: KnownSurface<'a>,
@@ -62,7 +60,7 @@ impl<'a> Retraction<'a> {
         let (offset, along) = (pool.claim(target.len()), pool.claim(u.len()));
         crate::numerics::difference(offset, target, frame.point);
         project(along, frame.basis, offset);
-        let reached = norm(along) <= ARRIVED * norm(components) + LAST_DIGITS * norm(target)
+        let reached = norm(along) <= SLIGHT * norm(components) + LAST_DIGITS * norm(target)
             && gap <= distance(target, self.center.point);
         if reached { Ok(()) } else { Err(Fault::Singular) }
     }

@@ -14,11 +14,11 @@ use crate::methods::{Choice, Mode};
 use crate::numerics::{Pool, norm, normalize};
 use crate::settings::{Learner, Lifting, Sampler, Scheme, Settings, fewest_samples};
 use crate::system::{Field, Manifold, System};
+use crate::thresholds::{RESCALE, SINGLE_PRECISION};
 use crate::trace::{Route, StepState};
 
 /// A path has escaped this many length scales away, or the second many times farther if that scale is a blind guess.
 const HORIZON: f64 = 1e6;
-const BLIND_HORIZON: f64 = 1e3;
 
 /// Replaces the automatic choices, and checks the rest against the system.
 fn resolve(
@@ -194,7 +194,7 @@ impl Machine<'_> {
         path.state.length = radius.unwrap_or_else(|| start.guess_length(path.point));
         // The origin gives no hint of the units.
         if start.horizon.is_none() && radius.is_none() && norm(path.point) == 0.0 {
-            path.state.horizon *= BLIND_HORIZON;
+            path.state.horizon *= RESCALE;
         }
         is_there
     }
@@ -211,8 +211,6 @@ impl Machine<'_> {
 
     /// Takes the map of an earlier search, or else begins one that scales nothing.
     fn take_map(&mut self, start: &Start) -> Result<(), Error> {
-        /// The start may lie outside the box by this fraction of its own value, as one typed with few digits does.
-        const SLACK: f64 = 1e-7;
         if let Some((inherited, _)) = start.inherited {
             self.numbers[..inherited.numbers().len()].copy_from_slice(inherited.numbers());
             self.state.run.map.traits = inherited.traits;
@@ -225,7 +223,8 @@ impl Machine<'_> {
         arrays.weights.fill(1.0);
         for ((x, origin), &[low, high]) in path.point.iter_mut().zip(arrays.origin).zip(arrays.bounds.as_chunks().0) {
             let inside = x.clamp(low, high);
-            let slack = if is_free { SLACK * inside.abs() } else { path.state.length };
+            // A start that was typed with few digits may lie just outside the box.
+            let slack = if is_free { SINGLE_PRECISION * inside.abs() } else { path.state.length };
             Error::unless((*x - inside).abs() <= slack, "start", "lies outside the bounds")?;
             *x = if is_free { inside } else { *x };
             *origin = inside;

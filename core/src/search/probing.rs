@@ -2,9 +2,9 @@
 
 use super::state::Engine;
 use crate::coordinates::Calibrator;
-use crate::geometry::GRADIENT_SPACING;
 use crate::numerics::{Pool, all_finite};
 use crate::system::{Field, Manifold, System};
+use crate::thresholds::SHORT;
 
 /// Writes the equations that the calibration looks at: the constraints, then the field. Returns the evaluations used.
 fn equations(system: &System, constraints: usize, at: &mut [f64], ranges: &[f64], out: &mut [f64]) -> u64 {
@@ -25,7 +25,7 @@ fn equations(system: &System, constraints: usize, at: &mut [f64], ranges: &[f64]
                 return 1;
             }
             for (j, slope) in field.iter_mut().enumerate() {
-                let (middle, spacing) = (at[j], GRADIENT_SPACING * ranges[j]);
+                let (middle, spacing) = (at[j], SHORT * ranges[j]);
                 let [low, high] = [middle - spacing, middle + spacing].map(|x| {
                     let mut energy = [0.0];
                     at[j] = x;

@@ -1,12 +1,13 @@
 //! Holds each answer against the totals that are only assumed, and begins anew without a guess that one refutes.
 
 use super::state::{Engine, Machine};
-use crate::coordinates::{CANCELLATION, write_breaches};
+use crate::coordinates::write_breaches;
 use crate::error::Ending;
 use crate::geometry::{Attempt, Fault};
 use crate::methods::{Outcome, Step};
 use crate::numerics::{Pool, distance};
 use crate::system::System;
+use crate::thresholds::CANCELLED;
 use core::ops::Range;
 
 /// An answer's terms are not known, so its errors are taken to be this many times what the start's precision suggests.
@@ -18,7 +19,7 @@ impl Engine<'_> {
         let (coordinates, n) = (self.path.coordinates, self.run.plan.sizes.n);
         let traits = coordinates.traits;
         let (breaches, place) = (pool.claim(traits.totals), pool.claim(n));
-        let fraction = MARGIN * (CANCELLATION + traits.precision + traits.coefficient_error);
+        let fraction = MARGIN * (CANCELLED + traits.precision + traits.coefficient_error);
         for slot in slots.filter(|_| traits.assumes_totals()) {
             let (point, vector) = (self.batch.buffer.point(slot), self.batch.buffer.vector(slot));
             place.copy_from_slice(coordinates.origin());

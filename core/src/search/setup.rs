@@ -11,12 +11,9 @@ use crate::numerics::{Pool, all_finite, divide, generic_direction, multiply, nor
 use crate::sample::Retraction;
 use crate::settings::Scheme;
 use crate::system::{Field, Manifold, System};
+use crate::thresholds::{ROUNDING, SINGLE_PRECISION, SIX_DIGITS};
 use crate::trace::PathState;
 
-/// A move below this fraction of a variable's value is rounding error.
-const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// A field is tangent if no more than this fraction of it is normal.
-const TANGENT: f64 = 1e-7;
 /// A start may be off the manifold by this fraction of its radius of curvature.
 const MOST_OFFSET: f64 = 0.5;
 
@@ -114,8 +111,6 @@ impl Machine<'_> {
     }
 
     pub fn place_by(&mut self, is_there: bool, settles: &dyn Fn(&mut PathState, Pool) -> bool) -> Result<(), Error> {
-        /// A start that was typed with few digits may settle this fraction of the length scale outside the box.
-        const SLACK: f64 = 1e-6;
         let run = &mut self.state.run;
         (run.map.m, run.map.setup) = (run.plan.sizes.m - run.map.traits.totals, Setup::Placed);
         let (Engine { mut path, .. }, pool) = self.engine();
@@ -130,7 +125,7 @@ impl Machine<'_> {
         path.origin.copy_from_slice(path.point);
 
         // Stepping off an undefined start, and back to its totals, may cross a wall.
-        let slack = if path.coordinates.traits.totals > 0 { RANGE_FRACTION } else { SLACK };
+        let slack = if path.coordinates.traits.totals > 0 { RANGE_FRACTION } else { SIX_DIGITS };
         Error::unless(
             path.coordinates.contains(path.point, slack * path.state.length),
             "start",
@@ -251,7 +246,7 @@ impl Machine<'_> {
         divide(vector, system.coordinates.scales());
         let size = norm(vector);
         remove_span(vector, frame.basis, step, pool);
-        let is_tangent = is_reached && norm(vector) < TANGENT * size;
+        let is_tangent = is_reached && norm(vector) < SINGLE_PRECISION * size;
         let (Engine { run, .. }, arrays, _) = self.unmapped();
         (run.map.setup, run.map.traits.has_mass) = (Setup::Placed, !is_tangent);
         arrays

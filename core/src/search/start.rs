@@ -6,7 +6,8 @@ use crate::error::Error;
 use crate::numerics::{Pool, norm};
 use crate::settings::{Sampler, Settings};
 use crate::system::{Manifold, System};
-use crate::trace::{Route, SAME_PLACE};
+use crate::thresholds::SAME_PLACE;
+use crate::trace::Route;
 
 /// The length scale is first guessed as the widest bounds over this, or from the start within these factors of that.
 const LENGTHS_IN_BOUNDS: f64 = 25.0;

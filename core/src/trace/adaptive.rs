@@ -11,10 +11,10 @@ use crate::equilibrium::Finding;
 use crate::geometry::{Attempt, Fault, Uncertainty, locate};
 use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};
+use crate::thresholds::{AIM, NARROWER, SINGLE_PRECISION, SIX_DIGITS};
 
 /// The most that the tangent may turn in one step, in radians, and the fraction of that which is aimed at.
 pub(super) const TURN: f64 = 0.225;
-const TURN_AIM: f64 = 0.8;
 /// The fraction of the accepted error that the next step is aimed at, and the order of the error estimate.
 const ERROR_AIM: f64 = 0.33;
 const ORDER: f64 = 5.0;
@@ -22,21 +22,12 @@ const ORDER: f64 = 5.0;
 /// error.
 const LEVEL_TOLERANCES: f64 = 30.0;
 pub(super) const LEVEL_ROUNDINGS: f64 = 100.0;
-/// Below this fraction of the length scale, a step is not refused for its turn or split for its zeros.
-pub(super) const SHORT_STEP: f64 = 1e-6;
 /// The corrector goes down to this fraction of the tolerance, and moves by the second fraction of the step at most.
 const CORRECTED: f64 = 0.1;
 
 const CORRECTOR_REACH: f64 = 0.2;
-/// The cut after the corrector has failed.
-const CORRECTOR_CUT: f64 = 0.4;
 /// A new chart's curve is looked for within the first fraction of its radius, and found to the second.
 const REJOIN_REACH: f64 = 0.15;
-const REJOIN_PRECISION: f64 = 1e-7;
-/// A crossing is approached to this fraction of the distance from which a leap begins, in steps no shorter than the second
-/// fraction of the length scale.
-const APPROACH: f64 = 0.8;
-const LEAST_APPROACH: f64 = 1e-7;
 /// A leap has cleared the crossing if the singular value is back at this fraction of its last value.
 const CLEARED: f64 = 0.3;
 /// The singular value is extrapolated if it fell to this fraction in one step, and is above the second fraction of ∇X.
@@ -108,8 +99,8 @@ pub(super) fn step(
         Some(span) => (span, span),
         None => {
             let approach = path.state.crossing.map_or(f64::INFINITY, |ahead| {
-                if ahead > leap_from { (ahead - APPROACH * leap_from).min(0.5 * ahead) } else { 0.5 * ahead }
-                    .max(LEAST_APPROACH * length)
+                if ahead > leap_from { (ahead - AIM * leap_from).min(0.5 * ahead) } else { 0.5 * ahead }
+                    .max(SINGLE_PRECISION * length)
             });
             let span = path.state.step.min(context.longest_step(path)).min(approach);
             match predict(context, path, &mut start, &mut end, span, uncertainty, pool.scope()) {
@@ -172,7 +163,7 @@ pub(super) fn arrive(
 fn rejoin(context: StepContext, path: &mut PathState, start: &mut Node, mut pool: Pool) -> Attempt {
     let (chart, length) = (context.chart, context.length(path));
     let settled =
-        optional(start.correct(chart, path.tangent, REJOIN_PRECISION * length, REJOIN_REACH * length, pool.scope()))?;
+        optional(start.correct(chart, path.tangent, SINGLE_PRECISION * length, REJOIN_REACH * length, pool.scope()))?;
     if settled != Some(true) || chart.uncertainty(start.u, &start.jet, pool.scope()).outside {
         start.resume(chart, path, pool.scope())?;
         if start.level != 0.0 {
@@ -208,10 +199,11 @@ fn predict(
     let tangent = pool.zeros(path.point.len());
     end.tangent(tangent);
     // A kink in the field turns the curve by a fixed angle, however short the step.
-    let turn = if span > SHORT_STEP * length { distance(tangent, path.tangent) / TURN } else { 0.0 };
+    // A very short step is not refused for its turn.
+    let turn = if span > SIX_DIGITS * length { distance(tangent, path.tangent) / TURN } else { 0.0 };
     let ruling = Controller::EMBEDDED.rule(&[
         Estimate { error: excess, aim: ERROR_AIM, order: ORDER },
-        Estimate { error: turn, aim: TURN_AIM, order: 1.0 },
+        Estimate { error: turn, aim: AIM, order: 1.0 },
     ]);
     if let Ruling::Rejected(_) = ruling {
         return Ok(ruling);
@@ -226,7 +218,7 @@ fn predict(
     )?;
     // Where the curve is too ill-defined to correct, a prediction within the uncertainty is all there is.
     let blurred = end.misalignment(pool) <= level_floor + tolerance * end.level.abs();
-    Ok(if settled || blurred { ruling } else { Ruling::Rejected(CORRECTOR_CUT) })
+    Ok(if settled || blurred { ruling } else { Ruling::Rejected(NARROWER) })
 }
 
 /// Extrapolates the second-smallest singular value to its zero. A sparse factorization does not give that value.

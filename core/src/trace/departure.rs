@@ -1,12 +1,13 @@
 //! The start: the problem's length scale, and the first bearing and tangent.
 
-use super::{PathState, Route, SAME_PLACE, StepContext, isocline_tangent, optional};
+use super::{PathState, Route, StepContext, isocline_tangent, optional};
 use crate::audit::Proposal;
 use crate::equilibrium::Finding;
-use crate::geometry::{Attempt, Chart, GRADIENT_SPACING, Jet};
+use crate::geometry::{Attempt, Chart, Jet};
 use crate::numerics::{
     Decomposition, LARGEST, Lu, Pool, Random, combine, distance, dot, norm, normalize, project, scale,
 };
+use crate::thresholds::{CAPTURE_RADIUS, NEAR, SAME_PLACE, SHORT, SIX_DIGITS, UNCERTAINTIES};
 
 /// Over the length scale, ∇X changes by between these fractions. The search for it goes in this factor.
 const SLIGHT_CHANGE: f64 = 0.05;
@@ -16,17 +17,11 @@ const STRIDE: f64 = 4.0;
 const VALUE_FRACTION: f64 = 0.1;
 /// A linear field's length scale is at least this fraction of the distance to its zero.
 const TO_ZERO: f64 = 0.01;
-/// A start is examined if X is within this many uncertainties. On a learned chart the zero may lie this fraction of the
-/// radius away.
-const UNCERTAINTIES: f64 = 4.0;
-const LEARNED_REACH: f64 = 0.1;
 /// The push off an equilibrium lies between these fractions of the length scale.
 const LEAST_PUSH: f64 = 0.01;
 const MOST_PUSH: f64 = 0.3;
 /// Beside a direction that was asked for, Newton's has this weight, and so only breaks a tie.
 const TIE_BREAK: f64 = 1e-9;
-/// A start within this fraction of the length scale from an equilibrium is that equilibrium, typed with few digits.
-pub(crate) const AT_REST: f64 = 0.03;
 
 /// Scales `guess` to the distance over which ∇X or the tangent space changes by about half. A field that is linear
 /// across the box keeps it.
@@ -45,7 +40,7 @@ pub(crate) fn measure_length(chart: &dyn Chart, path: &PathState, mut pool: Pool
             here.frame.displace(moved, offset, direction, pool.scope());
             if optional(chart.jet(moved, &mut there, pool.scope()))?.is_some() {
                 let size = norm(here.jacobian) + VALUE_FRACTION * norm(here.field) / length;
-                let blur = chart.uncertainty(moved, &there, pool.scope()).field / (GRADIENT_SPACING * guess);
+                let blur = chart.uncertainty(moved, &there, pool.scope()).field / (SHORT * guess);
                 if length > guess && blur > SLIGHT_CHANGE * size {
                     return Ok(None);
                 }
@@ -95,11 +90,12 @@ pub(crate) fn depart(
         return Ok(false);
     }
     let uncertainty = chart.uncertainty(u, &jet, pool.scope()).field;
-    let near = norm(jet.field) <= 2.0 * AT_REST * length * norm(jet.jacobian) + UNCERTAINTIES * uncertainty;
-    let reach = if context.radius.is_some() { LEARNED_REACH } else { AT_REST } * length;
+    // A start near an equilibrium is that equilibrium, typed with few digits.
+    let near = norm(jet.field) <= 2.0 * NEAR * length * norm(jet.jacobian) + UNCERTAINTIES * uncertainty;
+    let reach = if context.radius.is_some() { CAPTURE_RADIUS } else { NEAR } * length;
     let is_at_rest = near
         && (context.look_for_zero)((u, &mut jet), None, Proposal { length, reach }, finding, pool.scope())?
-        && distance(finding.point, path.point) <= AT_REST * length + finding.verdict.error
+        && distance(finding.point, path.point) <= NEAR * length + finding.verdict.error
         && path.coordinates.contains(finding.point, finding.verdict.error);
     let verdict = is_at_rest.then_some(*finding.verdict);
     if is_at_rest {
@@ -135,10 +131,8 @@ pub(crate) fn depart(
 
 /// Writes the unit components of the direction that was asked for, or zeros if it has no part along the manifold.
 pub(crate) fn asked_direction(basis: &[f64], ambient: &[f64], z: &mut [f64]) {
-    /// A smaller part of a unit vector is what typing it with few digits leaves.
-    const LEAST_PART: f64 = 1e-6;
     project(z, basis, ambient);
-    if !(normalize(z) > LEAST_PART) {
+    if !(normalize(z) > SIX_DIGITS) {
         z.fill(0.0);
     }
 }

@@ -8,9 +8,8 @@ use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Chart, Jet};
 use crate::nonlinear::{Damping, damped_newton};
 use crate::numerics::{Pool, distance, norm};
+use crate::thresholds::{MOST_ITERATIONS, SLIGHT};
 
-/// Newton's method is slow at a multiple root. This takes one of order ten down to rounding error.
-const MOST_ROUNDS: u32 = 400;
 /// A singular value below this fraction of the largest is rounding error, and Newton's method takes no step along it.
 const IDLE: f64 = 1e-14;
 /// Nor does it where noise alone would move it by this fraction of its reach.
@@ -50,7 +49,7 @@ pub(crate) fn examine(
     let mut pool = pool.within(examination_space(chart.dimensions()) + chart.space());
     let examiner = Examiner { chart, reach, length };
     let mut judge = || -> Attempt<Option<Verdict>> {
-        examiner.newton(u, jet, 0, MOST_ROUNDS, pool.scope())?;
+        examiner.newton(u, jet, 0, MOST_ITERATIONS, pool.scope())?;
         let mut verdict = regular(examiner, u, jet, pool.scope())?;
         if verdict.is_none() {
             examiner.settle(u, jet, pool.scope())?;
@@ -64,10 +63,9 @@ pub(crate) fn examine(
 impl Examiner<'_> {
     /// Steps along a curved set of zeros keep leaving it, so the strong directions settle alone at the end.
     fn settle(&self, u: &mut [f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
-        /// A singular value below this fraction of ∇X is weak.
-        const WEAK: f64 = 1e-3;
+        /// STALE A singular value below this fraction of ∇X is weak.
         const ROUNDS: u32 = 4;
-        let (least, mut scope) = (WEAK * norm(jet.jacobian), pool.scope());
+        let (least, mut scope) = (SLIGHT * norm(jet.jacobian), pool.scope());
         let linear = Linearization::new(self.chart, u, jet, self.length, &mut scope);
         let weak = linear.parts.values.iter().filter(|&&value| value <= least).count();
         if weak > 0 {

@@ -3,7 +3,7 @@
 //! The stepper is the two-stage Rosenbrock method ROS2 (Verwer, Spee, Blom and Hundsdorfer, 1999), so stiff fields cost
 //! no more steps than others.
 
-use super::adaptive::{SHORT_STEP, arrive};
+use super::adaptive::arrive;
 use super::node::Node;
 use super::{PathState, Progress, Refusal, StepContext, optional};
 use crate::audit::Proposal;
@@ -12,25 +12,21 @@ use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
 use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{Lu, NEGLIGIBLE, Pool, add_scaled, difference, distance, norm, normalize, scale};
+use crate::thresholds::{AIM, FIRST_TIME, SHORT, SIX_DIGITS};
 
 const GAMMA: f64 = 1.0 - core::f64::consts::FRAC_1_SQRT_2;
 
-/// The first step takes this fraction of the fastest time scale.
-const FIRST_TIME: f64 = 0.1;
 /// An orbit only has to stay in its basin. So a step may err by this fraction of itself, up to the second of the length
 /// scale.
 const TOLERANCE: f64 = 0.05;
 const LONG_STEP: f64 = 0.2;
-/// The fraction of the accepted error, and of the longest step, that the next step is aimed at.
-const AIM: f64 = 0.8;
 /// A place is examined once Newton's step is below this fraction of the length scale, or |X| is below the second of its
 /// change over that length. The zero may then lie within the third.
 const NEAR_REST: f64 = 0.02;
 const SLOW: f64 = 1e-4;
 const REACH: f64 = 0.05;
-/// A degenerate sink is reached within this fraction of the length scale, and any other zero within this fraction of its
+/// STALE A degenerate sink is reached within this fraction of the length scale, and any other zero within this fraction of its
 /// error.
-const DEGENERATE_GAP: f64 = 1e-3;
 const WITHIN_ERROR: f64 = 0.3;
 
 /// Factors I − time · A.
@@ -85,7 +81,7 @@ pub(super) fn step(
     solver.solve(second);
     // The step is time · (3k₁ + k₂)/2, and time · (k₁ + k₂)/2 is what it adds to Euler's.
     add_scaled(second, 1.0, first);
-    let excess = 0.5 * time * norm(second) / (TOLERANCE * span.min(LONG_STEP * length) + SHORT_STEP * length);
+    let excess = 0.5 * time * norm(second) / (TOLERANCE * span.min(LONG_STEP * length) + SIX_DIGITS * length);
     let growth = match Controller::EMBEDDED.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
         Ruling::Accepted(growth) => growth,
         Ruling::Rejected(cut) => return Ok(reject(path, cut, Refusal::Inaccurate)),
@@ -133,7 +129,7 @@ fn comes_to_rest(
     }
     let (gap, verdict) = (distance(finding.point, path.point), *finding.verdict);
     let attracts = finding.classify(path.coordinates, context.settings, pool) && finding.verdict.unstable == 0;
-    let arrived = (attracts && (verdict.regular || gap <= DEGENERATE_GAP * length))
-        || gap <= SHORT_STEP * length + WITHIN_ERROR * verdict.error;
+    let arrived = (attracts && (verdict.regular || gap <= SHORT * length))
+        || gap <= SIX_DIGITS * length + WITHIN_ERROR * verdict.error;
     Ok(arrived && path.settles_at(finding))
 }

@@ -12,31 +12,25 @@ use crate::nonlinear::BLIND_CUT;
 use crate::numerics::{
     Lu, Pool, accumulate, add_scaled, combine, difference, dot, largest, norm, normalize, project, scale,
 };
+use crate::thresholds::{CANCELLED, MOST_ITERATIONS, SAME_PLACE, SLIGHT};
 
 /// Once Newton's step is below this fraction of the length scale, the place is examined for a zero.
 pub(crate) const NEAR: f64 = 0.01;
 /// The zero may then lie within this fraction.
 pub(crate) const NEAR_REACH: f64 = 10.0 * NEAR;
-/// It is also examined once |X| is below this fraction of its change over the length scale, since ∇X may be singular.
-const FAINT: f64 = 1e-10;
 /// After a place without a zero, |X| must fall by this factor before the next is examined.
 const NEXT_LOOK: f64 = 1e-3;
 /// The first radius, in length scales: about the size of the variables.
 const FIRST_RADIUS: f64 = 10.0;
 /// A variable's own size is below this many first radii, since its scale is rounded to a power of two.
 const OWN_SIZE: f64 = 3.0;
-/// Below this radius, in length scales, the method has halted.
-const LEAST_RADIUS: f64 = 1e-9;
-/// The fractions of the predicted fall of |X| at which a step is kept, and at which the region grows.
-const KEPT: f64 = 1e-3;
+/// STALE The fractions of the predicted fall of |X| at which a step is kept, and at which the region grows.
 const GOOD: f64 = 0.5;
 /// A step is also kept if it shortens the next by this fraction of its own length.
 const CONTRACTION: f64 = 0.25;
 /// A step must take this fraction off |X| to count as progress, and this many in a row may fail to.
 const PROGRESS: f64 = 0.02;
 const MOST_SLOW_STEPS: u32 = 12;
-/// Enough steps to come down an exponential wall from the largest number.
-const MOST_STEPS: u32 = 400;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct TrustRegion {
@@ -54,16 +48,17 @@ pub(crate) struct TrustRegion {
 impl TrustRegion {
     /// Whether to look for a zero now. It then counts as looked for.
     pub fn is_due(&mut self, speed: f64, rate: f64, length: f64) -> bool {
-        let is_near = self.newton <= NEAR * length || speed <= FAINT * length * rate || self.has_halted(length);
+        // A faint field is examined too, since ∇X may be singular.
+        let is_near = self.newton <= NEAR * length || speed <= CANCELLED * length * rate || self.has_halted(length);
         let is_due = is_near && self.looked_at.is_none_or(|before| speed < NEXT_LOOK * before);
         self.looked_at = if is_due { Some(speed) } else { self.looked_at };
         is_due
     }
 
     pub fn has_halted(&self, length: f64) -> bool {
-        self.radius.is_some_and(|radius| !(radius > LEAST_RADIUS * length))
+        self.radius.is_some_and(|radius| !(radius > SAME_PLACE * length))
             || self.slow_steps > MOST_SLOW_STEPS
-            || self.steps > MOST_STEPS
+            || self.steps > MOST_ITERATIONS
     }
 
     /// Writes the dogleg step for the field and its gradient, in the components of `basis`.
@@ -123,7 +118,7 @@ impl TrustRegion {
         let predicted = (speed - at.predict(step, next)).abs();
         let agreement = (speed - norm(there)) / predicted;
         let contracts = contraction < 1.0 - CONTRACTION * (span / self.newton).clamp(PROGRESS, 1.0);
-        let is_kept = span > 0.0 && (agreement > KEPT || contracts);
+        let is_kept = span > 0.0 && (agreement > SLIGHT || contracts);
         self.radius = Some(match is_kept {
             true if agreement > GOOD => radius.max(2.0 * span),
             true if contracts || agreement > GOOD * GOOD => radius,

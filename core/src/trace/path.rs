@@ -8,6 +8,7 @@ use crate::equilibrium::{Finding, Verdict};
 use crate::error::Ending;
 use crate::numerics::{Cubic, NEGLIGIBLE, Pool, combine, difference, distance, dot, norm, scale, total};
 use crate::settings::Settings;
+use crate::thresholds::{SAME_PLACE, SLIGHT};
 
 /// The first step, as a fraction of the length scale.
 pub(crate) const FIRST_STEP: f64 = 0.1;
@@ -17,15 +18,11 @@ const WIDENING: f64 = 0.2;
 /// digits.
 const SHORTEST_STEP: f64 = 1e-10;
 pub(crate) const POINT_GRAIN: f64 = 1e-14;
-/// Places within this fraction of the length scale differ by rounding alone.
-pub(crate) const SAME_PLACE: f64 = 1e-9;
 /// A path hugs a set of zeros while |X| stays below this fraction of its change over the length scale.
 const HUGGING: f64 = 0.02;
 /// A curve closes only after it has gone this many closing gaps, and with a cosine above this between its two tangents.
 const LEAST_LOOP: f64 = 4.0;
 const ALIGNED: f64 = 0.98;
-/// The error of interpolating within a step, as a fraction of the step.
-const INTERPOLATION: f64 = 1e-3;
 
 /// What a path follows.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -222,7 +219,7 @@ impl<'a> PathState<'a> {
         if self.state.route == Route::Isocline && before < 0.0 && after >= 0.0 && self.state.arc > LEAST_LOOP * gap {
             let t = Cubic::new(before, span * alignment[0], after, span * alignment[1]).root();
             Cubic::between(t, [self.point, self.tangent, to, tangent], span, offset);
-            if distance(offset, self.origin) <= gap + INTERPOLATION * span && alignment[0].max(alignment[1]) > ALIGNED {
+            if distance(offset, self.origin) <= gap + SLIGHT * span && alignment[0].max(alignment[1]) > ALIGNED {
                 offer(t, Ending::Closed);
             }
         }

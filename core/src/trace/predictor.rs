@@ -4,9 +4,9 @@
 
 use super::node::Node;
 use super::path::PathState;
-use super::probe::CLEAR;
 use crate::geometry::{Attempt, Chart, Uncertainty};
 use crate::numerics::{Pool, add_scaled, distance, dot, norm};
+use crate::thresholds::{CLEAR, UNCERTAINTIES};
 
 /// The Dormand–Prince pair of orders 5 and 4. The last stage is the step's end.
 const STAGES: [&[f64]; 6] = [
@@ -26,8 +26,7 @@ const MISMATCH: f64 = 1e-3;
 /// most.
 const LEAP_PRECISION: [f64; 2] = [1e-8, 1e-3];
 const LEAP_REACH: f64 = 0.15;
-/// Its middle may be off the curve by this many uncertainties, and this fraction of its length.
-const LEAP_UNCERTAINTIES: f64 = 4.0;
+/// STALE Its middle may be off the curve by this many uncertainties, and this fraction of its length.
 const LEAP_CORRECTOR_RATIO: f64 = 1e-4;
 /// It may turn by this angle beyond this many times what the curvature so far foretells.
 const LEAP_TURN: f64 = 0.2;
@@ -125,7 +124,7 @@ pub(super) fn leap(
     middle.between(0.5, start, end, arc);
     middle.evaluate(chart, path.tangent, pool.scope())?;
     let blur = uncertainty.field + uncertainty.bearing * middle.level.abs() + middle.jet.rounding(span);
-    let allowed = LEAP_UNCERTAINTIES * blur + LEAP_CORRECTOR_RATIO * path.state.separation * span;
+    let allowed = UNCERTAINTIES * blur + LEAP_CORRECTOR_RATIO * path.state.separation * span;
     Ok((angle < LEAP_TURN + LEAP_BEND * span * norm(path.turning) && middle.misalignment(pool) <= allowed)
         .then_some(arc))
 }

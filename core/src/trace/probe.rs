@@ -10,19 +10,10 @@ use super::optional;
 use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Jet};
 use crate::numerics::{Pool, accumulate, add_scaled, combine, dot, generic_direction, norm, normalize, project, scale};
+use crate::thresholds::{CLEAR, DEVIATIONS, HALF_DIGITS, SOLVE_ROUNDING, UNCERTAINTIES};
 
-/// A value stands out once it is this many times its uncertainty.
-pub(super) const CLEAR: f64 = 10.0;
-/// Standard errors in a reported error.
-const MARGIN: f64 = 3.0;
-/// ∇X is compared at least this many errors away.
-const PROBE_ERRORS: f64 = 4.0;
 /// There its weakest rate must stay within these factors.
 const STEADY: core::ops::Range<f64> = 0.3..3.0;
-/// A singular value below this fraction of the largest is rounding error.
-const SINGULAR: f64 = 1e-13;
-/// A zero is resolved to about √ε of the length scale, as a double root is.
-const RESOLUTION: f64 = 1e-8;
 /// The fraction of the length scale up to which ∇X says something of the candidate.
 const FARTHEST_PROBE: f64 = 0.8;
 /// The fraction of the length scale at which the field must have risen around a degenerate zero.
@@ -40,12 +31,12 @@ pub(super) fn regular(examiner: Examiner, u: &[f64], jet: &Jet, mut pool: Pool) 
     let (errors, verdict) = (linear.errors(length, &mut pool), probe.verdict(&linear, pool.scope()));
     let grain = CLEAR * CLEAR * f64::EPSILON * (norm(jet.frame.point) + length);
     let mut steadiness =
-        Steadiness { probe, linear: &linear, errors, resolution: grain.max(RESOLUTION * length), pool };
+        Steadiness { probe, linear: &linear, errors, resolution: grain.max(HALF_DIGITS * length), pool };
     let is_regular = steadiness.has_converged()
         && STEADY.contains(&steadiness.rate_ratio(1.0)?)
         && STEADY.contains(&steadiness.rate_ratio(-1.0)?);
     Ok(is_regular.then(|| Verdict {
-        error: verdict.error + MARGIN * norm(errors),
+        error: verdict.error + DEVIATIONS * norm(errors),
         regular: true,
         isolated: true,
         ..verdict
@@ -78,7 +69,7 @@ pub(super) fn degenerate(
     let isolated = flanks.is_isolated()?;
     let errors = linear.errors(length, &mut flanks.pool);
     let strong_errors: f64 = errors[..parts.weak()].iter().filter(|&&error| error < NEARBY * length).sum();
-    verdict.error += flanks.width + MARGIN * strong_errors;
+    verdict.error += flanks.width + DEVIATIONS * strong_errors;
     verdict.rate_error += 2.0 * parts.values[parts.weak()];
     Ok(Some(Verdict { isolated, ..verdict }))
 }
@@ -132,7 +123,7 @@ impl<'a> Probe<'a> {
         let rate_error = RATE_ROUNDING * parts.strongest + CLEAR * norm(linear.floors) / length;
         Verdict {
             residual: norm(jet.field) + uncertainty.field,
-            error: MARGIN * uncertainty.point + f64::EPSILON * (norm(jet.frame.point) + length),
+            error: DEVIATIONS * uncertainty.point + f64::EPSILON * (norm(jet.frame.point) + length),
             rate_error,
             rate_fraction: rate_error / parts.values[parts.weak()],
             energy: jet.energy,
@@ -158,8 +149,8 @@ impl Steadiness<'_> {
         let is_down =
             |i: usize| linear.residuals[i] <= CLEAR * linear.floors[i] || self.errors[i] <= CLEAR * self.resolution;
         (0..self.errors.len()).all(is_down)
-            && parts.values[parts.weak()] > SINGULAR * parts.strongest
-            && PROBE_ERRORS * norm(self.errors) <= FARTHEST_PROBE * self.probe.examiner.length
+            && parts.values[parts.weak()] > SOLVE_ROUNDING * parts.strongest
+            && UNCERTAINTIES * norm(self.errors) <= FARTHEST_PROBE * self.probe.examiner.length
     }
 
     /// The eigenvalue of A⁻¹∇X that is farthest from 1 on this side, by power iteration. NaN if there is no field.
@@ -171,7 +162,7 @@ impl Steadiness<'_> {
         scale(change, self.resolution);
         for (i, error) in self.errors.iter().enumerate() {
             direction.copy_from_slice(linear.parts.right(i));
-            add_scaled(change, libm::copysign(PROBE_ERRORS * error, dot(change, direction)), direction);
+            add_scaled(change, libm::copysign(UNCERTAINTIES * error, dot(change, direction)), direction);
         }
         if !probe.visit(change, side, false, pool.scope())? {
             return Ok(f64::NAN);
@@ -224,7 +215,7 @@ impl Flanks<'_> {
 
     fn vanishes(&self) -> bool {
         let mut each = self.linear.residuals.iter().zip(self.linear.floors);
-        each.all(|(residual, floor)| *residual <= CLEAR * (floor + self.rounding) + MARGIN * self.uncertainty)
+        each.all(|(residual, floor)| *residual <= CLEAR * (floor + self.rounding) + DEVIATIONS * self.uncertainty)
     }
 
     /// Walks in along the valley of the weakest direction, to where X no longer stands out from the uncertainty.
@@ -241,8 +232,8 @@ impl Flanks<'_> {
         for offset in [offset, -offset] {
             if probe.visit(linear.parts.right(weak), offset, true, self.pool.scope())? {
                 let rounding = self.rounding.max(probe.rounding());
-                let blur =
-                    MARGIN * (linear.floors[weak] + linear.residuals[weak]) + CLEAR * (rounding + probe.uncertainty);
+                let blur = DEVIATIONS * (linear.floors[weak] + linear.residuals[weak])
+                    + CLEAR * (rounding + probe.uncertainty);
                 if !(norm(probe.there.field) > blur) {
                     return Ok(false);
                 }

@@ -1,27 +1,18 @@
 //! Looks for a zero along one step: a change of sign of λ, or a dip of |λ| that may touch zero.
 
-use super::adaptive::{LEVEL_ROUNDINGS, SHORT_STEP};
+use super::adaptive::LEVEL_ROUNDINGS;
 use super::node::Node;
-use super::probe::CLEAR;
 use super::{PathState, StepContext, optional};
 use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Cubic, Pool, difference, dot, norm};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, CONVERGED, SHORT, SIX_DIGITS, UNCERTAINTIES};
 
 /// The interpolated |λ| may touch zero if it falls to this fraction of its ends, or to this many times its uncertainty.
 const DIP: f64 = 0.05;
-const DIP_UNCERTAINTIES: f64 = 4.0;
-/// A step with a change of sign is halved, to part its zeros, down to this fraction of the length scale.
-const CROWDED_STEP: f64 = 1e-3;
 /// A step is cut no nearer to its ends than this fraction.
 const END_FRACTION: f64 = 0.05;
-/// A dip is corrected to this fraction of the length scale, and by the second fraction of the step at most.
-const DIP_PRECISION: f64 = 1e-12;
-const DIP_REACH: f64 = 0.1;
-/// Beyond half the step, a zero may lie within this fraction of the length scale, or of a learned chart's radius.
-const REACH: f64 = 1e-3;
-const LEARNED_REACH: f64 = 0.1;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Passed {
@@ -46,7 +37,7 @@ impl Passage<'_> {
         let crossed = last < -end.jet.rounding(length);
         let turned = (path.state.falling && side * end.slope > 0.0).then_some(if first < last { 0.0 } else { 1.0 });
         let lowest = profile.extrema().find(|&t| profile.value(t) < first.min(last)).or(turned);
-        let dip = lowest.filter(|&t| profile.value(t) <= DIP * first.max(last) + DIP_UNCERTAINTIES * self.uncertainty);
+        let dip = lowest.filter(|&t| profile.value(t) <= DIP * first.max(last) + UNCERTAINTIES * self.uncertainty);
 
         let mut passed = Passed::Nothing;
         if crossed {
@@ -55,7 +46,8 @@ impl Passage<'_> {
                 turns.next().zip(turns.next()).is_some_and(|(a, b)| a.min(b) <= DIP * first && a.max(b) >= DIP * last);
             // From an equilibrium, λ must be seen to rise before a change of sign means another one.
             let unresolved = first <= start.jet.rounding(length) + self.uncertainty && side * start.slope > 0.0;
-            if (wavers || unresolved) && self.span > CROWDED_STEP * length {
+            // Halving the step parts its zeros.
+            if (wavers || unresolved) && self.span > SHORT * length {
                 return Ok(Passed::Crowded(0.5));
             }
             if self.inspect(profile.root(), path, finding, pool)? {
@@ -63,16 +55,16 @@ impl Passage<'_> {
             }
             path.state.side = -side;
         } else if let Some(t) =
-            dip.filter(|&t| self.span > SHORT_STEP * length && self.is_crossed_at(t, path, pool.scope()))
+            dip.filter(|&t| self.span > SIX_DIGITS * length && self.is_crossed_at(t, path, pool.scope()))
         {
             return Ok(Passed::Crowded(t.clamp(END_FRACTION, 1.0 - END_FRACTION)));
-        } else if let Some(t) = dip.filter(|_| first.max(last) > DIP_UNCERTAINTIES * end.jet.rounding(length))
+        } else if let Some(t) = dip.filter(|_| first.max(last) > UNCERTAINTIES * end.jet.rounding(length))
             && self.inspect(t, path, finding, pool.scope())?
         {
             let on_step = (0.0..self.span).contains(&(finding.verdict.arc - path.state.arc));
             if !finding.verdict.regular {
                 passed = Passed::Zero;
-            } else if on_step && self.span > SHORT_STEP * length && !path.repeats(finding) {
+            } else if on_step && self.span > SIX_DIGITS * length && !path.repeats(finding) {
                 return Ok(Passed::Crowded(t.clamp(END_FRACTION, 1.0 - 2.0 * END_FRACTION)));
             }
         }
@@ -87,7 +79,7 @@ impl Passage<'_> {
         node.between(t, self.ends[0], self.ends[1], self.span);
         t > 0.0
             && node.evaluate(chart, path.tangent, pool.scope()).is_ok()
-            && node.correct(chart, path.tangent, DIP_PRECISION * length, DIP_REACH * self.span, pool) == Ok(true)
+            && node.correct(chart, path.tangent, CONVERGED * length, CAPTURE_RADIUS * self.span, pool) == Ok(true)
             && path.state.side * node.level < -(CLEAR * self.uncertainty + LEVEL_ROUNDINGS * node.jet.rounding(length))
     }
 
@@ -102,7 +94,7 @@ impl Passage<'_> {
         let [tangent, shift] = pool.several(path.point.len());
         node.tangent(tangent);
         let guess = &*pool.copy(node.jet.frame.point);
-        let reach = 0.5 * self.span + if self.context.radius.is_some() { LEARNED_REACH } else { REACH } * length;
+        let reach = 0.5 * self.span + if self.context.radius.is_some() { CAPTURE_RADIUS } else { SHORT } * length;
         if !(self.context.look_for_zero)(
             (node.u, &mut node.jet),
             Some(path.tangent),

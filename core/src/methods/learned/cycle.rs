@@ -10,11 +10,11 @@ use crate::methods::{Context, Outcome, Step};
 use crate::numerics::{Pool, widest_of};
 use crate::sample::{PatchSize, WALKERS};
 use crate::settings::{Lifting, Settings, fewest_samples};
+use crate::thresholds::SHORT;
 use crate::trace::{LookForZero, Progress, Refusal, StepContext, advance, examination_space, examine, step_space};
 
 /// A chart is given up after this many rejected steps, if the step is then below this fraction of its radius.
 const MOST_RETRIES: u32 = 150;
-const TINY_STEP: f64 = 1e-3;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Purpose {
@@ -216,7 +216,7 @@ impl Cycle<'_, '_> {
         let Context { settings, path, finding, .. } = &mut self.context;
         match on_chart(&chart, radius, settings, |step| advance(step, path, finding, pool.scope()))? {
             // A chart that rounding makes rough would hold the path to tiny steps without end.
-            Progress::Retry if self.patch.retries >= MOST_RETRIES && path.state.step < TINY_STEP * radius => {
+            Progress::Retry if self.patch.retries >= MOST_RETRIES && path.state.step < SHORT * radius => {
                 self.patch.failures += 2;
                 self.retry_patch(0.5, Refusal::RoughChart)
             }

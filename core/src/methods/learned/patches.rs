@@ -8,21 +8,15 @@ use crate::methods::{Context, Outcome, Step, entries};
 use crate::numerics::{Pool, add_scaled, distance, multiply, norm};
 use crate::sample::PatchSize;
 use crate::settings::{Learner, Lifting, Sampler, default_samples, fewest_samples};
+use crate::thresholds::{CONVERGED, GAIN, NARROWER, SINGLE_PRECISION, WIDER};
 use crate::trace::{FIRST_STEP, Refusal, depart};
 
 /// No covering patch is below this fraction of the first. No retry is below the second fraction of the length scale, or the
 /// third of the point's size.
 const LEAST_COVER: f64 = 1e-4;
-const LEAST_RETRY: f64 = 1e-7;
-const LEAST_RETRY_OF_POINT: f64 = 1e-12;
 /// A patch is centered this fraction of its radius ahead of the path: less in a cloud, which may end there.
 const CLOUD_LEAD: f64 = 0.35;
 const LEAD: f64 = 0.55;
-/// The factors of the radius after a gap in a cloud, and after too few samples.
-pub(crate) const WIDER: f64 = 1.5;
-pub(crate) const NARROWER: f64 = 0.4;
-/// Principal components replace diffusion coordinates if they leave this fraction of the misfit.
-const CLEARLY_BETTER: f64 = 0.3;
 /// In radii: how far the path may lie from a new chart in a cloud and otherwise, and how far a start may. This many
 /// scatters of the points are added.
 const CLOUD_GAP: f64 = 0.03;
@@ -129,7 +123,7 @@ impl Cycle<'_, '_> {
         let (patch, path) = (&mut *self.patch, &mut *self.context.path);
         (patch.task, patch.failures, patch.radius) = (Task::Order, patch.failures + 1, factor * patch.radius);
         path.state.refusal = Some(refusal);
-        let too_small = patch.radius < LEAST_RETRY * path.state.length + LEAST_RETRY_OF_POINT * norm(path.point);
+        let too_small = patch.radius < SINGLE_PRECISION * path.state.length + CONVERGED * norm(path.point);
         let most = match self.context.settings.sampler {
             Sampler::Cloud => 8,
             _ if path.state.has_departed => 10,
@@ -183,7 +177,7 @@ impl Cycle<'_, '_> {
         if let Some(first) = fitted.filter(|first| !refit && first.diffused && self.misfit(first) > 2.0 * self.target())
         {
             let plain = fit(buffer.first(count), m, FitOptions { diffusion: false, ..self.options() }, pool.scope());
-            let better = plain.filter(|plain| self.misfit(plain) < CLEARLY_BETTER * self.misfit(&first));
+            let better = plain.filter(|plain| self.misfit(plain) < GAIN * self.misfit(&first));
             fitted = better.or_else(|| fit(buffer.first(count), m, again(first), pool.scope()));
         }
         let Some(fit) = fitted else {

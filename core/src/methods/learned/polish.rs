@@ -12,7 +12,8 @@ use crate::numerics::{NEGLIGIBLE, Pool, Svd, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{Sampler, Scheme, fewest_samples};
 use crate::system::Manifold;
-use crate::trace::{POINT_GRAIN, SAME_PLACE, examine};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, SAME_PLACE, SINGLE_PRECISION};
+use crate::trace::{POINT_GRAIN, examine};
 
 /// The factor of errors from a cloud without noise.
 const CLUMP_MARGIN: f64 = 3.0;
@@ -22,15 +23,8 @@ const LEAST_WIDTH: f64 = 1e4;
 const DEGENERATE_SHRINKING: f64 = 0.1;
 /// With noise a patch shrinks only to this fraction. Otherwise it spans this many errors.
 const NOISY_SHRINKING: f64 = 0.7;
-const ERRORS_SPANNED: f64 = 10.0;
-/// An error below this fraction of the length scale is not worth a whole patch. A round has helped if it leaves the second
-/// fraction of the error.
-const REFINED: f64 = 1e-7;
-const GAIN: f64 = 0.3;
 /// A fit with a relative error below this can refute a zero.
 const TRUSTED: f64 = 0.02;
-/// The audit looks for the zero within at least this fraction of the covering patch.
-const LEAST_REACH: f64 = 0.1;
 /// A zero that the nearest samples do not surround is tried in a patch this many times as wide.
 const SURROUNDING: f64 = 3.0;
 
@@ -90,7 +84,7 @@ impl Cycle<'_, '_> {
         patch.polish.displaced = true;
         let (length, reach) = (
             self.context.path.state.length,
-            (ERRORS_SPANNED * self.context.finding.verdict.error).max(LEAST_REACH * radius).min(radius),
+            (CLEAR * self.context.finding.verdict.error).max(CAPTURE_RADIUS * radius).min(radius),
         );
         let reach = if self.context.settings.scheme == Scheme::Paper { radius } else { reach };
         self.context.center.copy_from_slice(self.context.finding.point);
@@ -129,11 +123,8 @@ impl Cycle<'_, '_> {
             || settings.scheme == Scheme::Paper
             || (precise && verdict.regular && !cloud);
         let least = if verdict.regular { LEAST_WIDTH * floor } else { DEGENERATE_SHRINKING * radius };
-        let radius = if noisy {
-            NOISY_SHRINKING * radius
-        } else {
-            (ERRORS_SPANNED * verdict.error).max(least).min(0.5 * radius)
-        };
+        let radius =
+            if noisy { NOISY_SHRINKING * radius } else { (CLEAR * verdict.error).max(least).min(0.5 * radius) };
         let thorough = cloud || noisy || !verdict.regular || patch.polish.thorough;
         let count = if thorough { self.patch_size() } else { self.polish_size() };
         self.context.center.copy_from_slice(self.context.finding.point);
@@ -181,7 +172,9 @@ impl Cycle<'_, '_> {
         let verdict =
             verdict.and_then(|_| examine(&chart, u, &mut jet, arrival, radius, radius, pool.scope())).ok().flatten();
         // A stiff field may need a whole patch to gain, and a made-up zero needs one to be refuted.
-        let refinable = !cloud && self.patch.noise.is_none() && best.error > REFINED * self.context.path.state.length;
+        // A tiny error is not worth a whole patch.
+        let refinable =
+            !cloud && self.patch.noise.is_none() && best.error > SINGLE_PRECISION * self.context.path.state.length;
         let gained = verdict.is_some_and(|verdict| verdict.regular && verdict.error < GAIN * best.error);
         if refinable && best.regular && !gained && !core::mem::replace(&mut self.patch.polish.thorough, true) {
             return self.order_polish(2.0 * radius, pool);

@@ -1,7 +1,6 @@
 //! Whether a chart's fit is good enough, what radius would suit it better, and how much of its error is noise.
 
 use super::cycle::{Cycle, Purpose, Resolution, Task};
-use super::patches::{NARROWER, WIDER};
 use crate::dimensions::Dimensions;
 use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
@@ -11,6 +10,7 @@ use crate::nonlinear::Estimate;
 use crate::numerics::{NEGLIGIBLE, Pool, Svd, combine, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{default_samples, fewest_samples};
+use crate::thresholds::{CLEAR, NARROWER, RESCALE, SIX_DIGITS, SLIGHT, UNCERTAINTIES, WIDER};
 use crate::trace::Refusal;
 
 /// The most by which the target is eased for few samples.
@@ -33,8 +33,7 @@ const MOST_SHORTFALL: f64 = 1.5;
 /// factor.
 const GAPPY: f64 = 30.0;
 const GAP_GROWTH: f64 = 1.3;
-/// The patch that shows the noise is this fraction of the radius, and at least the second of the point's size.
-const NOISE_PATCH: f64 = 1e-6;
+/// STALE The patch that shows the noise is this fraction of the radius, and at least the second of the point's size.
 const NOISE_PATCH_FLOOR: f64 = 1e-11;
 /// The factors of the radius: at least and at most after a rejection, at least after a success, and at most for a
 /// linear, a noisy and any other field.
@@ -44,17 +43,11 @@ const LEAST_FACTOR: f64 = 0.6;
 const LINEAR_GROWTH: f64 = 4.0;
 const NOISY_GROWTH: f64 = 1.25;
 const GROWTH: f64 = 1.6;
-/// A patch is linear if a linear fit leaves this fraction.
-const LINEAR: f64 = 1e-3;
-/// The largest radius, for a linear field and for any other: in length scales, plus fractions of the distance from the
+/// STALE The largest radius, for a linear field and for any other: in length scales, plus fractions of the distance from the
 /// start.
-const LINEAR_LENGTHS: f64 = 1e3;
 const MOST_LENGTHS: f64 = 4.0;
 const LINEAR_WIDENING: f64 = 1.5;
 const WIDENING: f64 = 0.3;
-/// A chart ends where its error is this many times its typical one, or the second many times the target.
-const EDGE_ERRORS: f64 = 4.0;
-const EDGE_TARGETS: f64 = 10.0;
 /// A singular value below this fraction of the largest is rounding error.
 const SINGULAR: f64 = 1e-12;
 /// A noisy patch grows by the second factor until the field changes over it by this many errors.
@@ -62,17 +55,14 @@ const ABOVE_NOISE: f64 = 8.0;
 const NOISE_WIDENING: f64 = 1.8;
 /// A guessed radius grows by the second factor if a zero is this many radii away.
 const FAR_ZERO: f64 = 1e4;
-const RESCALE: f64 = 1e3;
 /// The field may be this many times steeper over the patch than at the point.
 const STEEPER: f64 = 8.0;
 /// For the weakest direction the radius shrinks by at most this factor, by the second while that is not resolved, and
 /// by the third at the start.
 const WEAK_FACTOR: f64 = 0.7;
-const WEAK_CUT: f64 = 0.4;
 const FIRST_WEAK_CUT: f64 = 0.2;
-/// The points are noisy if they come back this many times wider than ordered, and the vectors if a fit leaves the
+/// STALE The points are noisy if they come back this many times wider than ordered, and the vectors if a fit leaves the
 /// second fraction.
-const SCATTERED: f64 = 10.0;
 const NOISY: f64 = 0.1;
 /// A fit to few samples absorbs some noise, so these factors restore it: of the points and of the vectors.
 const POINT_MARGIN: f64 = 1.3;
@@ -140,7 +130,7 @@ impl Cycle<'_, '_> {
                 (patch.noise_estimated, path.state.refusal) = (true, Some(Refusal::PoorFit));
                 self.context.center.copy_from_slice(path.point);
                 let order = PatchSize {
-                    radius: (NOISE_PATCH * radius).max(NOISE_PATCH_FLOOR * norm(path.point)),
+                    radius: (SIX_DIGITS * radius).max(NOISE_PATCH_FLOOR * norm(path.point)),
                     count: self.polish_size(),
                 };
                 self.order(Purpose::Noise, order, pool).ok_or(Ending::Evaluations)
@@ -154,8 +144,8 @@ impl Cycle<'_, '_> {
         if !path.state.has_departed && self.context.settings.radius.is_none() {
             path.state.length = patch.radius;
         }
-        let linear = fit.bend < LINEAR && fit.spread.rest < LINEAR;
-        let most = if linear { LINEAR_LENGTHS } else { MOST_LENGTHS } * path.state.length
+        let linear = fit.bend < SLIGHT && fit.spread.rest < SLIGHT;
+        let most = if linear { RESCALE } else { MOST_LENGTHS } * path.state.length
             + if linear { LINEAR_WIDENING } else { WIDENING } * distance(path.point, path.origin);
         let growth = if linear {
             LINEAR_GROWTH
@@ -166,7 +156,7 @@ impl Cycle<'_, '_> {
         };
         patch.radius = (patch.radius * factor.clamp(LEAST_FACTOR, growth)).min(most.max(patch.radius));
         (patch.tuning, patch.limit) =
-            (Some(fit.tuning).filter(|_| !linear), (EDGE_ERRORS * blur).max(EDGE_TARGETS * TARGET));
+            (Some(fit.tuning).filter(|_| !linear), (UNCERTAINTIES * blur).max(CLEAR * TARGET));
         None
     }
 
@@ -194,7 +184,7 @@ impl Cycle<'_, '_> {
             return None;
         }
         let guessed = !departed && self.context.settings.radius.is_none();
-        if guessed && fit.bend < LINEAR && speed > FAR_ZERO * fit.rate * radius && patch.failures < 3 && !cloud {
+        if guessed && fit.bend < SLIGHT && speed > FAR_ZERO * fit.rate * radius && patch.failures < 3 && !cloud {
             return Some(self.retry_patch(RESCALE, Refusal::TinyPatch));
         }
         match patch.resolution {
@@ -221,7 +211,7 @@ impl Cycle<'_, '_> {
                     Resolution::Shrinking { tries, first } => Resolution::Shrinking { tries: tries + 1, first },
                     _ => Resolution::Shrinking { tries: 1, first: radius },
                 };
-                (patch.radius, patch.task) = (radius * if departed { WEAK_CUT } else { FIRST_WEAK_CUT }, Task::Order);
+                (patch.radius, patch.task) = (radius * if departed { NARROWER } else { FIRST_WEAK_CUT }, Task::Order);
                 self.context.path.state.refusal = Some(Refusal::Unresolved);
                 Some(Ok(Outcome::Working))
             }
@@ -236,7 +226,7 @@ impl Cycle<'_, '_> {
         if fresh >= fewest_samples(m)
             && let Some(fit) = fit(samples, m, FitOptions::PLAIN, pool)
         {
-            let scattered = fit.spread.radius > SCATTERED * patch.order.radius;
+            let scattered = fit.spread.radius > CLEAR * patch.order.radius;
             let points = if scattered {
                 fit.spread.radius
                     * fit.spread.thinnest.min(if m < n { 2.0 * fit.spread.rest } else { 1.0 })

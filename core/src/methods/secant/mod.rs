@@ -19,16 +19,16 @@ use crate::geometry::{Attempt, Fault};
 use crate::numerics::{Decomposition, Lu, Pool, Svd, combine, norm, project, scale, total, widest_of};
 use crate::sample::Retraction;
 use crate::settings::Settings;
-use crate::trace::{AT_REST, Progress, Route, SAME_PLACE, aim, asked_direction};
+use crate::thresholds::{NEAR, RESCALE, SAME_PLACE};
+use crate::trace::{Progress, Route, aim, asked_direction};
 use core::ops::Range;
 use newton::NewtonState;
 use transport::TransportedPoint;
 
 /// The spacing of differences for answers that are said to be noisy, as a fraction of the length scale.
 const NOISY_SPACING: f64 = 3e-2;
-/// A guessed length scale changes by this factor, this many times at most. It is too short if the field changes over it
+/// STALE A guessed length scale changes by this factor, this many times at most. It is too short if the field changes over it
 /// by less than the third fraction.
-const RESCALE: f64 = 1e3;
 const MOST_RESCALES: u32 = 4;
 const FLAT: f64 = 1e-4;
 /// After this many failed steps in a row, the model is measured anew.
@@ -392,10 +392,10 @@ impl SecantView<'_, '_> {
         if self.context.path.state.route == Route::Newton {
             return self.set_out(false, pool);
         }
-        if newton_step(self.jacobian, self.node.field, self.step, pool.scope()) <= AT_REST * length
+        if newton_step(self.jacobian, self.node.field, self.step, pool.scope()) <= NEAR * length
             || speed <= SAME_PLACE * length * norm(self.jacobian)
         {
-            return self.begin_newton(false, 2.0 * AT_REST * length, pool);
+            return self.begin_newton(false, 2.0 * NEAR * length, pool);
         }
         self.set_out(false, pool)
     }

@@ -12,6 +12,7 @@ use crate::numerics::{
     normalize, scale,
 };
 use crate::settings::Derivatives;
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, MOST_CUTS, NEAR, SIX_DIGITS, SLIGHT};
 use crate::trace::{Bordered, Progress, Refusal, Route, implicit, isocline_tangent};
 
 /// A step is done once its correction is below this fraction of it. A looser fraction loses the curve, and saves little.
@@ -42,7 +43,6 @@ const TURN: f64 = 0.9;
 const TURN_AIM: f64 = 1.0 / 3.0;
 /// The model may miss λ by this fraction of the field's size, which is at least the second fraction of its peak.
 const LEVEL_TOLERANCE: f64 = 0.3;
-const LEAST_LEVEL: f64 = 1e-3;
 /// The fraction of an accepted error that the next step is aimed at.
 const AIM: f64 = 0.4;
 /// A step that took this many tries is followed by one of this factor at most.
@@ -51,7 +51,6 @@ const AFTER_MANY_TRIES: f64 = 0.9;
 /// |X| drowns λ at this many times its size. That is corrected for this many tries, down to this fraction of the step.
 const DROWNED: f64 = 3.0;
 const DROWNED_TRIES: u32 = 4;
-const DROWNED_CORRECTOR_RATIO: f64 = 1e-6;
 /// The chord is extrapolated by this fraction of its last turn.
 const CHORD_LAG: f64 = 0.3;
 /// Along the flow, the first step takes this fraction of the fastest time scale, and none takes more than the second fraction
@@ -59,18 +58,12 @@ const CHORD_LAG: f64 = 0.3;
 const FIRST_TIME: f64 = 0.2;
 const UNSTABLE_TIME: f64 = 0.4;
 const TIME_CUT: f64 = 0.6;
-/// The flow is near a sink once Newton's step is this fraction of the length scale. The sink may then lie within the
-/// second.
-const NEAR_SINK: f64 = 0.03;
-const SINK_REACH: f64 = 0.1;
-/// A dip of λ to this fraction of the peak may be a zero. A zero lies within this many steps.
-const DIP: f64 = 0.02;
+/// STALE A dip of λ to this fraction of the peak may be a zero. A zero lies within this many steps.
 const ZERO_STEPS: f64 = 1.5;
 /// A return closes the curve within this fraction of a step.
 const CLOSING_GAP: f64 = 0.2;
-/// In spacings of the differences: a first step below this shows the length scale to be too long, and none is below the
+/// STALE In spacings of the differences: a first step below this shows the length scale to be too long, and none is below the
 /// second.
-const SHORT_FIRST_STEP: f64 = 10.0;
 const SHORTEST_STEP: f64 = 0.1;
 
 impl SecantView<'_, '_> {
@@ -147,7 +140,6 @@ impl SecantView<'_, '_> {
 
     /// A linearly implicit step, short enough in time that an unstable direction still repels.
     fn plan_flow(&mut self, reach: f64, mut pool: Pool) {
-        const MOST_CUTS: u32 = 60;
         let ([velocity, jacobian], m) = (self.flow(self.node.field, &mut pool), self.step.len());
         let state = &mut *self.context.path.state;
         let growth = fastest_growth(jacobian, m, pool.scope());
@@ -195,10 +187,7 @@ impl SecantView<'_, '_> {
         }
         self.context.path.scale_time_step(fraction);
         let step = fraction * self.context.path.state.step;
-        if self.context.path.state.arc == 0.0
-            && step < SHORT_FIRST_STEP * self.spacing()
-            && self.may_rescale(1.0 / RESCALE)
-        {
+        if self.context.path.state.arc == 0.0 && step < CLEAR * self.spacing() && self.may_rescale(1.0 / RESCALE) {
             *self.state = Secant { rescaled: self.state.rescaled, ..Secant::default() };
             return Turn::Stepped(Progress::Retry);
         }
@@ -266,7 +255,7 @@ impl SecantView<'_, '_> {
         let level_size = norm(self.node.field)
             + norm(self.trial.field)
             + distance(self.node.field, self.trial.field)
-            + LEAST_LEVEL * self.state.peak;
+            + SLIGHT * self.state.peak;
         if self.state.tries == 1 {
             self.state.level_excess = dot(self.v, residual).abs() / (LEVEL_TOLERANCE * level_size + NEGLIGIBLE);
         }
@@ -283,8 +272,8 @@ impl SecantView<'_, '_> {
             Ruling::Rejected(cut) => return Ok(self.fail(cut, Refusal::Inaccurate)),
         };
         // In a stiff field even a small offset gives a force that drowns λ.
-        let drowned = norm(self.trial.field) > DROWNED * (level.abs() + self.state.level.abs())
-            && corrector_ratio > DROWNED_CORRECTOR_RATIO;
+        let drowned =
+            norm(self.trial.field) > DROWNED * (level.abs() + self.state.level.abs()) && corrector_ratio > SIX_DIGITS;
         if corrector_ratio > CORRECTOR_RATIO || (drowned && self.state.tries < DROWNED_TRIES) {
             if self.state.tries >= TRIES {
                 return Ok(self.fail(Controller::SECANT.least, Refusal::Inaccurate));
@@ -332,9 +321,9 @@ impl SecantView<'_, '_> {
         self.node.copy_from(&self.trial);
         let length = self.length();
         if flows {
-            let near = newton_step(self.jacobian, self.node.field, self.step, pool.scope()) <= NEAR_SINK * length;
+            let near = newton_step(self.jacobian, self.node.field, self.step, pool.scope()) <= NEAR * length;
             if near && self.attracts(pool.scope()) {
-                return self.begin_newton(false, SINK_REACH * length, pool);
+                return self.begin_newton(false, CAPTURE_RADIUS * length, pool);
             }
         } else if after < 0.0 || dipped {
             return self.begin_newton(
