@@ -5,12 +5,12 @@
 //! distance from 0 and from its bounds. The stepper is ROS2 (Verwer, Spee, Blom and Hundsdorfer, 1999), which is of second
 //! order with any Jacobian, so one from differences serves for several steps.
 
-use crate::coordinates::{Coordinates, Traits};
+use crate::coordinates::Coordinates;
 use crate::error::Ending;
-use crate::nonlinear::BLIND_CUT;
+use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling, forward_spacing, roomier_side};
 use crate::numerics::{Lu, Pool, add_scaled, all_finite, divide, largest, scale, total};
 use crate::sample::Batch;
-use crate::thresholds::{MOST_CUTS, SIX_DIGITS, SLIGHT};
+use crate::thresholds::{AIM, MOST_CUTS, SIX_DIGITS, SLIGHT};
 use crate::trace::implicit;
 
 /// The root at which a decay stays positive over any step.
@@ -19,9 +19,6 @@ const GAMMA: f64 = 1.0 + core::f64::consts::FRAC_1_SQRT_2;
 const TOLERANCE: f64 = 0.1;
 /// The first step takes this fraction of the fastest time scale.
 const FIRST_TIME: f64 = 0.01;
-/// The factor of the time step lies within these, and aims at this fraction of the tolerance.
-const GROWTH: [f64; 2] = [0.2, 5.0];
-const AIM: f64 = 0.7;
 /// A Jacobian serves for this many steps, unless one fails.
 const OLDEST: u32 = 8;
 /// The flow rests once this many steps in a row have shrunk below this fraction of each variable's measure, while the time
@@ -172,14 +169,14 @@ impl Integrator<'_, '_> {
     }
 
     fn ask_columns(&mut self) -> Stride {
-        let fraction = Traits::spacing(self.coordinates.traits.precision);
+        let fraction = forward_spacing(self.coordinates.traits.precision);
         for j in 0..self.point.len() {
-            let ([low, high], x) = (self.walls(j), self.point[j]);
+            let (walls, x) = (self.walls(j), self.point[j]);
             let size = self.measure(j).max(fraction * x.abs());
             let spacing = fraction * if size > 0.0 { size } else { SIX_DIGITS * self.length };
             let probe = self.batch.buffer.point_mut(j);
             probe.copy_from_slice(self.point);
-            probe[j] += if high - x >= spacing.min(x - low) { spacing } else { -spacing };
+            probe[j] += spacing * roomier_side(x, walls, spacing);
             self.coordinates.clamp(probe);
         }
         self.ask(Stage::Columns, self.point.len())
@@ -278,11 +275,12 @@ impl Integrator<'_, '_> {
                 moved = moved.max(step.abs() / self.measure(j));
             }
         }
-        let factor = libm::sqrt(AIM / excess).clamp(GROWTH[0], GROWTH[1]);
-        if !(excess <= 1.0 && self.aim(step)) {
-            return self.cut(factor.min(BLIND_CUT.max(AIM / excess)));
-        }
-        let rests = factor == GROWTH[1] && moved < SLIGHT && moved <= self.state.last_move;
+        let factor = match Controller::EMBEDDED.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
+            Ruling::Accepted(factor) if self.aim(step) => factor,
+            Ruling::Accepted(_) => return self.cut(BLIND_CUT),
+            Ruling::Rejected(cut) => return self.cut(cut),
+        };
+        let rests = factor == Controller::EMBEDDED.greatest && moved < SLIGHT && moved <= self.state.last_move;
         (self.state.resting, self.state.last_move) = (if rests { self.state.resting + 1 } else { 0 }, moved);
         self.state.time = Some(time * if self.state.cuts > 0 { factor.min(1.0) } else { factor });
         self.ask(Stage::End, 1)
@@ -290,7 +288,7 @@ impl Integrator<'_, '_> {
 
     fn arrive(&mut self, mut pool: Pool) -> Stride {
         if !self.read(0, pool.zeros(self.point.len())) {
-            return self.cut(BLIND_CUT * GROWTH[0]);
+            return self.cut(Controller::EMBEDDED.least);
         }
         self.take_velocity();
         for ((low, high), &x) in self.lows.iter_mut().zip(&mut *self.highs).zip(self.batch.buffer.point(0)) {

@@ -167,3 +167,16 @@ fn every_bundled_example_runs_and_prints_a_table() {
         assert_eq!(desk.solve("trace copy.toml")["status"], "found", "{name}");
     }
 }
+
+#[test]
+fn verbose_says_why_steps_were_refused_and_changes_no_bit() {
+    let desk = Desk::new();
+    desk.write(
+        "root.toml",
+        "variables = ['x']\n[field]\ncomponents = ['1 + sqrt(x)']\n[start]\npoint = [1]\ndirection = [-1]",
+    );
+    let [quiet, verbose] = ["", "--verbose"].map(|flag| desk.run(&format!("trace root.toml --json {flag}")));
+    let says_why = |output: &std::process::Output| String::from_utf8_lossy(&output.stderr).contains("refused: step");
+    assert!(says_why(&verbose) && !says_why(&quiet));
+    assert_eq!(quiet.stdout, verbose.stdout);
+}

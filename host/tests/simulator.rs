@@ -111,7 +111,7 @@ fn a_resumed_run_asks_for_nothing_twice_even_after_a_torn_record() {
 }
 
 #[test]
-fn copies_of_a_simulator_give_the_same_bits_and_fraction_the_journal() {
+fn copies_of_a_simulator_give_the_same_bits_and_share_the_journal() {
     let (desk, run) = (desk(), format!("explore p.toml {KNOWN} --set stop.bounds=[[0.1,1],[0.1,1],[-0.7,0.7]]"));
     let alone = desk.solve(&format!("{run} -- MOCK alone"));
     assert_eq!(items(&alone["equilibria"]).len(), 5);

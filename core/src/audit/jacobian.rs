@@ -6,14 +6,13 @@
 use super::regular::FLANK;
 use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::geometry::EvaluationBudget;
+use crate::nonlinear::{WIDE_SPACING, roomier_side};
 use crate::numerics::{LARGEST_DENSE, Pool, all_finite, difference, largest};
 use crate::thresholds::CANCELLED;
 
 /// The step of a forward difference on an exact function, as a fraction of the range. Its truncation error is about as
 /// large, and its rounding error far smaller.
 pub(super) const EXACT_SPACING: f64 = 1e-6;
-/// No step is longer than this fraction of the range.
-const WIDEST_FRACTION: f64 = 0.3;
 /// The second point lies at this fraction of the step on the other side. Were the two even, an odd function would seem
 /// straight over any step.
 pub(super) const BACK: f64 = 0.6;
@@ -28,7 +27,7 @@ impl Auditor<'_> {
     /// The first guess at a step, from the search's range and the precision found at the start.
     pub(super) fn first_spacing(&self, j: usize) -> f64 {
         let (range, precision) = (self.subject.range(j), self.subject.system.coordinates.traits.precision);
-        let spacing = libm::sqrt(precision).clamp(EXACT_SPACING, WIDEST_FRACTION) * range;
+        let spacing = libm::sqrt(precision).clamp(EXACT_SPACING, WIDE_SPACING) * range;
         spacing.max(
             libm::sqrt(self.subject.grain(j, self.point[j]))
                 * libm::sqrt(range.max(self.subject.grain(j, self.point[j]))),
@@ -39,7 +38,7 @@ impl Auditor<'_> {
     pub(super) fn roomier_side(&self, j: usize) -> (f64, f64) {
         let [low, high] = self.subject.walls(j);
         let rooms = [self.point[j] - low, high - self.point[j]];
-        let side = if rooms[1] >= rooms[0].min(self.subject.range(j)) { 1.0 } else { -1.0 };
+        let side = roomier_side(self.point[j], [low, high], self.subject.range(j));
         (side, rooms[usize::from(side > 0.0)])
     }
 
@@ -55,7 +54,7 @@ impl Auditor<'_> {
         (self.state.is_supplied, self.state.column_rounds) = (false, 0);
         self.pending.fill(1.0);
         for j in 0..self.size() {
-            (self.sides[j], self.caps[j]) = (0.0, WIDEST_FRACTION * self.subject.widest(j, self.point[j]));
+            (self.sides[j], self.caps[j]) = (0.0, WIDE_SPACING * self.subject.widest(j, self.point[j]));
             self.fit_spacing(j, self.spacings[j]);
         }
         Next::Round(Round::Columns)
@@ -227,7 +226,7 @@ impl Auditor<'_> {
             bend = bend.max(second / blur.max(f64::MIN_POSITIVE));
         }
         // Until some step has shown a bend, nothing says how much longer it may be.
-        let is_unbent = self.caps[j] == WIDEST_FRACTION * self.subject.widest(j, self.point[j]);
+        let is_unbent = self.caps[j] == WIDE_SPACING * self.subject.widest(j, self.point[j]);
         let factor = if bend < 1.0 && is_unbent && !self.state.is_coarse {
             STRIDE
         } else {

@@ -4,13 +4,12 @@
 use super::Cloud;
 use crate::error::Error;
 use crate::numerics::distance;
+use crate::thresholds::CANCELLED;
 
 /// Up to this many points, a look at each is quicker than another split.
 const LEAF: usize = 12;
 /// Up to this many nearest points are kept in order, which narrows a search soonest. More are culled in batches.
 const FEW: usize = 64;
-/// Rounding may break the triangle inequality by this fraction of a distance.
-const ROUNDING: f64 = 1e-12;
 
 /// A distance, and the number of a point.
 pub(crate) type Entry = [f64; 2];
@@ -126,7 +125,8 @@ impl<'a> Tree<'a> {
         let (near, far) = entries[1..].split_at((entries.len() - 1) / 2);
         let (first, second) = if gap < parting { (near, far) } else { (far, near) };
         self.search(first, center, radius, visit);
-        if !((gap - parting).abs() > *radius + ROUNDING * parting) {
+        // Rounding may break the triangle inequality.
+        if !((gap - parting).abs() > *radius + CANCELLED * parting) {
             self.search(second, center, radius, visit);
         }
     }

@@ -7,6 +7,7 @@ use super::conservation::{CONFIRMATIONS, SPARE_SAMPLES};
 use super::noise::Noise;
 use super::ranges::{NONLINEAR, Ranges, VALUE_FRACTION};
 use super::{Arrays, Traits, totals};
+use crate::nonlinear::roomier_side;
 use crate::numerics::{GAUGE_POINTS, Gauge, Pool, all_finite, largest, power_of_two};
 use crate::thresholds::{RESCALE, SAME_PLACE, SHORT};
 
@@ -21,8 +22,6 @@ const EXTREME: f64 = 1e70;
 const STEP_OFF: f64 = 0.5;
 /// The fraction of its range by which each variable moves in the joint probe.
 const JOINT_STEP: f64 = 0.1;
-/// Differences over this fraction of a range see through noise.
-pub(crate) const WIDE_SPACING: f64 = 0.3;
 
 /// Enough rounds to cut a range by 1e40.
 const MOST_ROUNDS: u32 = 32;
@@ -208,7 +207,7 @@ impl<'a> Calibrator<'a> {
         for j in 0..self.n() {
             let prior = Some(self.ranges.priors[j]).filter(|&prior| prior > 0.0 && !self.state.is_uniform);
             self.ranges.ranges[j] = prior.unwrap_or(common).min(self.ranges.most[j]).max(self.ranges.least[j]);
-            self.sides[j] = if self.room(j, 1.0) >= self.room(j, -1.0).min(self.ranges.most[j]) { 1.0 } else { -1.0 };
+            self.sides[j] = roomier_side(self.start[j], self.arrays.bounds.as_chunks().0[j], self.ranges.most[j]);
         }
         self.ranges.bends.fill(f64::NAN);
     }

@@ -13,7 +13,7 @@ mod sizes;
 mod totals;
 mod walls;
 
-pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_FRACTION, WIDE_SPACING, renewed_range};
+pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_FRACTION, renewed_range};
 pub(crate) use mass::Mass;
 pub use totals::Total;
 pub(crate) use totals::{find_pivots, write_breaches};
@@ -71,12 +71,6 @@ impl Traits {
 
     pub fn is_coarse(self) -> bool {
         self.precision > CANCELLED
-    }
-
-    /// The step of a forward difference, as a fraction of the length scale. The least suits answers with eight digits.
-    pub fn spacing(precision: f64) -> f64 {
-        const SPACINGS: [f64; 2] = [1e-4, 0.3];
-        (2.0 * libm::sqrt(precision)).clamp(SPACINGS[0], SPACINGS[1])
     }
 }
 

@@ -4,8 +4,9 @@
 //! measured, and the calibration then takes its differences over steps that are long enough to see through it.
 
 use super::Traits;
-use super::calibration::{Calibrator, Round, WIDE_SPACING, spread};
+use super::calibration::{Calibrator, Round, spread};
 use super::ranges::Ranges;
+use crate::nonlinear::WIDE_SPACING;
 use crate::numerics::{GAUGE_POINTS, Gauge, Pool, total};
 use crate::thresholds::{CANCELLED, ROUNDING};
 

@@ -87,7 +87,7 @@ impl<'a> Rows<'a> {
         (self.n > 1 && nodes <= MASKED * self.len()).then_some(())
     }
 
-    /// Writes a unit for each column, such that distances between points mean something: 1 for all if they can fraction
+    /// Writes a unit for each column, such that distances between points mean something: 1 for all if they can share
     /// one, and otherwise each column's spread over the largest. `space` needs a number for each row and each column.
     ///
     /// # Errors

@@ -40,7 +40,7 @@ impl Doubt {
             Self::Stability => "a zero is here, but a kink or the precision of the field hides its stability",
             Self::Isolation => "a zero is here, but it may lie on a whole set of zeros",
             Self::Evaluations => "the evaluations ran out before it was checked",
-            Self::Gradient => "differences of the energy settle on no jacobian here, as at a kink",
+            Self::Gradient => "differences of the energy settle on no gradient here, as at a kink",
             Self::Chance => "noise could have made it",
             Self::Outside => "it lies beyond the edge of the data",
             Self::Level => "the energy is level up to the edge",

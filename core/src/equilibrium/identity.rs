@@ -5,7 +5,7 @@ use crate::coordinates::wrapped;
 use crate::numerics::norm;
 use crate::thresholds::{DEVIATIONS, SIX_DIGITS};
 
-/// Where a find lies. Its coordinates may be any numbers that all descriptions of one equilibrium fraction.
+/// Where a find lies. Its coordinates may be any numbers that all descriptions of one equilibrium share.
 #[derive(Clone, Copy)]
 pub(crate) struct Location<'a> {
     pub point: &'a [f64],

@@ -7,7 +7,7 @@
 use super::memory::{Memory, MemoryView};
 use super::region::Region;
 use super::{BATCH, Explorer};
-use crate::thresholds::{CAPTURE_RADIUS, WIDER};
+use crate::thresholds::{CAPTURE_RADIUS, DIP, NEAR, WIDER};
 
 use crate::coordinates::Coordinates;
 use crate::learn::{SURROGATE_EDGE, Surrogate};
@@ -22,12 +22,6 @@ const FEWEST_POINTS: usize = 4;
 const MOST_DESCENTS: usize = 96;
 /// In half sides of the region: the least distance between its points, which grows by the second factor until they fit.
 const APART: f64 = 0.01;
-/// A zero of it this near to an equilibrium or an earlier proposal is that one again, and one this far outside the box
-/// is inside.
-const SAME: f64 = 0.02;
-/// Where it falls to this fraction of its usual size, a close pair of zeros may hide. Such a dip has a place only to the
-/// second distance.
-const DIP: f64 = 0.01;
 
 /// In more dimensions, evenly spread points are too sparse to show anything. Newton's method then runs from them with
 /// the surrogate's ∇X, and its iterates gather where the zeros are.
@@ -42,7 +36,7 @@ fn admits(region: &Region, point: &[f64], mut pool: Pool) -> bool {
     let inside = pool.copy(point);
     region.coordinates.to_search(inside);
     region.coordinates.show(inside);
-    region.separation(inside, point) <= SAME
+    region.separation(inside, point) <= NEAR
 }
 
 /// The distance between two of the user's points, in the search's coordinates.
@@ -137,7 +131,7 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
                 let mut earlier =
                     this.finds().map(|known| known.shown()).chain(view.tried()).chain(best.chunks_exact(n).take(found));
                 if earlier
-                    .any(|other| region.separation(other, point) < if residual > 0.0 { CAPTURE_RADIUS } else { SAME })
+                    .any(|other| region.separation(other, point) < if residual > 0.0 { CAPTURE_RADIUS } else { NEAR })
                     || !admits(&region, point, pool.scope())
                 {
                     continue;

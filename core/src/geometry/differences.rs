@@ -3,15 +3,11 @@
 
 use crate::coordinates::Coordinates;
 use crate::dimensions::Dimensions;
+use crate::nonlinear::{Stencil, central_spacing};
 use crate::numerics::{Pool, add_scaled, all_finite, divide, multiply, norm, scale};
 use crate::system::Function;
 use crate::thresholds::SHORT;
 use core::cell::Cell;
-
-/// Offsets and weights of the stencil.
-const STENCIL: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (2.0, -1.0 / 12.0), (-1.0, -2.0 / 3.0), (1.0, 2.0 / 3.0)];
-/// Near the fifth root of the rounding error, where the stencil's two errors balance.
-const SPACING: f64 = 2e-3;
 
 /// What a function stands for, which decides how its inputs and outputs are scaled.
 #[derive(Clone, Copy, PartialEq)]
@@ -150,20 +146,9 @@ impl<'a> Differentiable<'a> {
                 return;
             }
         }
-        out.fill(0.0);
         self.differenced.set(true);
-        self.count(STENCIL.len() * at.len());
-        let (shifted, value) = (pool.copy(at), pool.zeros(out.len() / at.len()));
-        for (j, &middle) in at.iter().enumerate() {
-            // A spacing that is exact at this position keeps large offsets out of the error.
-            let spacing = (middle + self.spacing()) - middle;
-            for (offset, weight) in STENCIL {
-                shifted[j] = middle + offset * spacing;
-                self.value(shifted, value, pool.scope());
-                out[j..].iter_mut().step_by(at.len()).zip(&*value).for_each(|(sum, v)| *sum += weight * v / spacing);
-            }
-            shifted[j] = middle;
-        }
+        let (value, spacing) = (|at: &[f64], out: &mut [f64], pool: Pool| self.value(at, out, pool), self.spacing());
+        self.count(Stencil::FOURTH_ORDER.jacobian(&value, at, &|_| spacing, out, pool));
         if self.role == Role::Potential {
             divide(out, self.coordinates.scales());
             multiply(out, self.coordinates.weights());
@@ -189,7 +174,7 @@ impl<'a> Differentiable<'a> {
             Role::Potential => self.coordinates.traits.precision * SHORT,
             Role::Constraints | Role::Embedding => 0.0,
         };
-        self.length * SPACING.max(libm::pow(precision, 0.2))
+        self.length * central_spacing(precision)
     }
 
     pub fn jacobian_along(&self, at: &[f64], direction: &[f64], out: &mut [f64], mut pool: Pool) {
@@ -202,10 +187,10 @@ impl<'a> Differentiable<'a> {
             return;
         }
         out.fill(0.0);
-        self.count(STENCIL.len());
+        self.count(Stencil::FOURTH_ORDER.0.len());
         let spacing = 2.0 * self.spacing() / size;
         let (shifted, jacobian) = (pool.zeros(at.len()), pool.zeros(out.len()));
-        for (offset, weight) in STENCIL {
+        for &(offset, weight) in Stencil::FOURTH_ORDER.0 {
             shifted.copy_from_slice(at);
             add_scaled(shifted, offset * spacing, direction);
             self.jacobian(shifted, jacobian, pool.scope());

@@ -9,9 +9,7 @@ use crate::numerics::{
     NEGLIGIBLE, Pool, accumulate, add_scaled, all_finite, combine, dot, norm, orthonormalize, project, scale,
     solve_upper, solve_upper_transposed, total,
 };
-
-/// Columns have lost rank once less than this fraction of one is independent of the others.
-pub(crate) const INDEPENDENT: f64 = 1e-9;
+use crate::thresholds::HALF_DIGITS;
 
 pub(crate) struct Frame<'a> {
     pub point: &'a mut [f64],
@@ -41,7 +39,7 @@ impl<'a> Frame<'a> {
             return Err(Fault::NotFinite);
         }
         let independence = orthonormalize(self.basis, self.point.len(), self.root, pool);
-        if independence > INDEPENDENT { Ok(()) } else { Err(Fault::Singular) }
+        if independence > HALF_DIGITS { Ok(()) } else { Err(Fault::Singular) }
     }
 
     pub fn to_components(&self, coordinates: &[f64], components: &mut [f64]) {

@@ -4,19 +4,16 @@
 //! costs O(n²) however many constraints there are, and the chart ends where the iteration stops contracting.
 
 use super::differences::Differentiable;
-use super::frame::INDEPENDENT;
 use super::{Attempt, Fault, Frame};
 use crate::numerics::{
     Pool, accumulate, add_scaled, all_finite, combine, complete_basis, norm, orthonormalize, project, scale,
     solve_upper, solve_upper_transposed,
 };
-use crate::thresholds::CANCELLED;
+use crate::thresholds::{CANCELLED, HALF_DIGITS, MOST_ITERATIONS};
 
 /// A correction above this fraction of the last one has stopped contracting. That is rounding error below the second fraction
 /// of the numbers in play.
 const CONTRACTION: f64 = 0.7;
-/// At that rate, this many rounds gain all digits.
-const MOST_ROUNDS: u32 = 100;
 
 pub(crate) struct LevelSet<'a> {
     pub constraints: Differentiable<'a>,
@@ -30,7 +27,7 @@ pub(crate) struct LevelSet<'a> {
 /// Repeats `correct`, which returns the size of its correction, down to rounding error in numbers of size `magnitude`.
 fn converge(magnitude: f64, mut correct: impl FnMut() -> f64) -> Attempt {
     let (mut last, mut largest) = (f64::INFINITY, magnitude);
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MOST_ITERATIONS {
         let size = correct();
         if !size.is_finite() {
             return Err(Fault::NotFinite);
@@ -55,7 +52,7 @@ impl<'a> LevelSet<'a> {
         if !all_finite(basis) {
             return Err(Fault::NotFinite);
         }
-        if !(orthonormalize(&mut basis[..n * count], n, upper, pool.scope()) > INDEPENDENT) {
+        if !(orthonormalize(&mut basis[..n * count], n, upper, pool.scope()) > HALF_DIGITS) {
             return Err(Fault::Singular);
         }
         complete_basis(basis, n, count, pool.scope());

@@ -5,10 +5,8 @@ use crate::numerics::{
     LARGEST, NEGLIGIBLE, Pool, Random, accumulate, add_scaled, combine, difference, distance, dot, largest, norm,
     normalize, orthonormalize, project, remove_span, scale, symmetric_eigen,
 };
-use crate::thresholds::{POWER_ROUNDS, SIX_DIGITS};
+use crate::thresholds::{POWER_ROUNDS, SIX_DIGITS, SOLVE_ROUNDING};
 
-/// Points whose radius is below this fraction of their size differ only by rounding.
-const COINCIDENT: f64 = 1e-14;
 /// This much of the old axis keeps a basis whole where the points do not span it.
 const TRACE: f64 = 1e-12;
 
@@ -48,7 +46,7 @@ pub(crate) fn principal(
     mean.fill(0.0);
     points.chunks_exact(n).for_each(|point| add_scaled(mean, 1.0 / count as f64, point));
     let radius = points.chunks_exact(n).fold(0.0, |radius: f64, point| radius.max(distance(point, mean)));
-    if !(radius > COINCIDENT * norm(mean) && radius > 1.0 / LARGEST) {
+    if !(radius > SOLVE_ROUNDING * norm(mean) && radius > 1.0 / LARGEST) {
         return None;
     }
     let (centered, left, upper, along) = (pool.claim(n * count), pool.zeros(count), pool.zeros(m * m), pool.zeros(m));

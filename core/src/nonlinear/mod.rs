@@ -1,7 +1,9 @@
-//! The one step controller and the one damped Newton's method. Nothing here knows of manifolds.
+//! A step controller, a damped Newton's method, and the rules of differences. Nothing here knows of manifolds.
 
 mod control;
+mod differences;
 mod newton;
 
 pub(crate) use control::{BLIND_CUT, Controller, Estimate, Ruling};
+pub(crate) use differences::{Stencil, WIDE_SPACING, central_spacing, forward_spacing, roomier_side};
 pub(crate) use newton::{Damping, damped_newton};

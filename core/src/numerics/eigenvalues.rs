@@ -6,14 +6,13 @@
 
 use super::pool::Pool;
 use super::vector::{add_scaled, dot, largest, norm, normalize, power_of_two, scale};
+use crate::thresholds::MOST_ITERATIONS;
 
 /// The unrelated shift, in units of the last subdiagonal entries. Any would do that no simple matrix singles out.
 const KICK_REAL: f64 = 0.7;
 const KICK_IMAGINARY: f64 = 0.4;
-/// QR steps for one eigenvalue. Two or three are usual.
-const MOST_STEPS: usize = 300;
 /// Every this many steps without success, the shift is an unrelated one and the test for splitting is normwise.
-const PATIENCE: usize = 10;
+const PATIENCE: u32 = 10;
 
 /// Writes the eigenvalues as (re, im) by rising real part. False if the iteration did not converge.
 pub(crate) fn eigenvalues(matrix: &[f64], out: &mut [[f64; 2]], mut pool: Pool) -> bool {
@@ -31,7 +30,7 @@ pub(crate) fn eigenvalues(matrix: &[f64], out: &mut [[f64; 2]], mut pool: Pool) 
         match end - start {
             1 => out[start] = [h.at(start, start), 0.0],
             2 => out[start..end].copy_from_slice(&h.block_eigenvalues(start)),
-            _ if tries == MOST_STEPS => return false,
+            _ if tries == MOST_ITERATIONS => return false,
             _ => {
                 tries += 1;
                 h.francis_step(start, end, tries);
@@ -181,7 +180,7 @@ impl Square<'_> {
         [[a + correction, 0.0], [d - correction, 0.0]]
     }
 
-    fn francis_step(&mut self, start: usize, end: usize, tries: usize) {
+    fn francis_step(&mut self, start: usize, end: usize, tries: u32) {
         if start > 0 {
             self.entries[(start - 1) * self.size + start] = 0.0;
         }

@@ -5,11 +5,10 @@
 use super::columns::accumulate;
 use super::pool::Pool;
 use super::vector::{add_scaled, dot, norm};
-use crate::thresholds::SLIGHT;
+use crate::thresholds::{MOST_ITERATIONS, SLIGHT};
 
 /// STALE A point this near the hull counts as inside, and so does one at the second distance once the rounds are spent.
 const NEARLY_INSIDE: f64 = 2e-2;
-const MOST_ROUNDS: u32 = 500;
 
 /// Gilbert's iteration walks to the hull's point nearest to `query`, and stops at the first separating plane.
 /// `points` has one column for each coordinate and a radius near 1.
@@ -20,7 +19,7 @@ pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
     for ((nearest, column), query) in nearest.iter_mut().zip(points.chunks_exact(count)).zip(query) {
         *nearest = column.iter().sum::<f64>() / count as f64 - query;
     }
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MOST_ITERATIONS {
         let gap = norm(nearest);
         if gap <= SLIGHT {
             return true;

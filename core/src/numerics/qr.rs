@@ -9,6 +9,7 @@ use super::pool::Pool;
 use super::simd::widest;
 use super::triangular::{solve_upper, solve_upper_transposed};
 use super::vector::{add_scaled, dot, norm, normalize, scale};
+use crate::thresholds::SOLVE_ROUNDING;
 
 /// A column below this fraction of the matrix is left as it is, since its reflector would underflow.
 const SHORTEST_COLUMN: f64 = 1e-100;
@@ -24,7 +25,6 @@ pub(crate) struct Qr<'a> {
 impl<'a> Qr<'a> {
     /// Factors in place. `magnitude` is the size of the matrix's entries, and sets the floor well above their rounding.
     pub fn new(matrix: &'a mut [f64], size: usize, magnitude: f64, pool: &mut Pool<'a>) -> Self {
-        const PIVOT_FLOOR: f64 = 1e-12;
         let magnitude = if magnitude > NEGLIGIBLE { magnitude } else { 1.0 };
         scale(matrix, 1.0 / magnitude);
         let weights = pool.zeros(size);
@@ -44,7 +44,7 @@ impl<'a> Qr<'a> {
                             reflect(&mut other[j..], &column[1..], weights[j]);
                         }
                     }
-                    column[0] = if length > PIVOT_FLOOR { pivot } else { PIVOT_FLOOR };
+                    column[0] = if length > SOLVE_ROUNDING { pivot } else { SOLVE_ROUNDING };
                 }
             },
         );

@@ -2,12 +2,13 @@
 
 use super::state::Engine;
 use crate::coordinates::Calibrator;
+use crate::nonlinear::Stencil;
 use crate::numerics::{Pool, all_finite};
 use crate::system::{Field, Manifold, System};
 use crate::thresholds::SHORT;
 
 /// Writes the equations that the calibration looks at: the constraints, then the field. Returns the evaluations used.
-fn equations(system: &System, constraints: usize, at: &mut [f64], ranges: &[f64], out: &mut [f64]) -> u64 {
+fn equations(system: &System, constraints: usize, at: &[f64], ranges: &[f64], out: &mut [f64], pool: Pool) -> u64 {
     let (excess, field) = out.split_at_mut(constraints);
     if let Manifold::LevelSet(function) = system.manifold {
         function.value(at, excess);
@@ -24,17 +25,8 @@ fn equations(system: &System, constraints: usize, at: &mut [f64], ranges: &[f64]
             if function.jacobian(at, field) {
                 return 1;
             }
-            for (j, slope) in field.iter_mut().enumerate() {
-                let (middle, spacing) = (at[j], SHORT * ranges[j]);
-                let [low, high] = [middle - spacing, middle + spacing].map(|x| {
-                    let mut energy = [0.0];
-                    at[j] = x;
-                    function.value(at, &mut energy);
-                    energy[0]
-                });
-                (at[j], *slope) = (middle, (high - low) / (2.0 * spacing));
-            }
-            2 * field.len() as u64
+            let energy = |at: &[f64], out: &mut [f64], _: Pool| function.value(at, out);
+            Stencil::SECOND_ORDER.jacobian(&energy, at, &|j| SHORT * ranges[j], field, pool) as u64
         }
     }
 }
@@ -68,7 +60,7 @@ pub(super) fn probe_functions(calibrator: &mut Calibrator, system: &System, cons
     let mut used = 0;
     for probe in 0..calibrator.probes() {
         if calibrator.point(probe, point) {
-            used += equations(system, constraints, point, calibrator.ranges(), values);
+            used += equations(system, constraints, point, calibrator.ranges(), values, pool.scope());
             displace(system, calibrator.arrays.periods, point, values);
             // An infinite slope is stepped off, as 0/0 is.
             if calibrator.is_base(probe)

@@ -2,11 +2,12 @@
 
 use super::probing::{bounds_rounding, probe_caller, probe_functions};
 use super::state::{Engine, Machine};
-use crate::coordinates::{Calibration, Calibrator, Plan, RANGE_FRACTION, Traits, WIDE_SPACING};
+use crate::coordinates::{Calibration, Calibrator, Plan, RANGE_FRACTION};
 use crate::dimensions::Dimensions;
 use crate::error::{Ending, Error};
 use crate::geometry::{Attempt, COORDINATE_LENGTH, Frame, Surface, settle_on};
 use crate::methods::{Hint, Mode, Outcome, Step};
+use crate::nonlinear::{WIDE_SPACING, forward_spacing};
 use crate::numerics::{Pool, all_finite, divide, generic_direction, multiply, norm, normalize, remove_span, scale};
 use crate::sample::Retraction;
 use crate::settings::Scheme;
@@ -69,7 +70,7 @@ impl Machine<'_> {
                 rows: constraints + field,
                 is_potential: true,
                 has_gradient: matches!(system.field, Field::Potential(_)),
-                spacing: Traits::spacing(0.0),
+                spacing: forward_spacing(0.0),
                 ..Plan::default()
             };
             let mut calibration = Calibration::new(plan);
@@ -152,7 +153,7 @@ impl Machine<'_> {
             may_be_coarse: !bounds_rounding(system, engine.path.point, engine.shown),
             is_coarse: map.traits.is_coarse(),
             is_frugal: system.is_asked(),
-            spacing: if is_rough || map.traits.is_coarse() { WIDE_SPACING } else { Traits::spacing(0.0) },
+            spacing: if is_rough || map.traits.is_coarse() { WIDE_SPACING } else { forward_spacing(0.0) },
         };
         let mut calibration = if let Setup::Calibrating(begun) = map.setup { begun } else { Calibration::new(plan) };
         let mut calibrator = Calibrator::new(&mut calibration, arrays, &mut pool);

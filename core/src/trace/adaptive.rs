@@ -11,7 +11,7 @@ use crate::equilibrium::Finding;
 use crate::geometry::{Attempt, Fault, Uncertainty, locate};
 use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};
-use crate::thresholds::{AIM, NARROWER, SINGLE_PRECISION, SIX_DIGITS};
+use crate::thresholds::{AIM, CANCELLED, CAPTURE_RADIUS, NARROWER, SINGLE_PRECISION, SIX_DIGITS};
 
 /// The most that the tangent may turn in one step, in radians, and the fraction of that which is aimed at.
 pub(super) const TURN: f64 = 0.225;
@@ -25,14 +25,10 @@ pub(super) const LEVEL_ROUNDINGS: f64 = 100.0;
 /// The corrector goes down to this fraction of the tolerance, and moves by the second fraction of the step at most.
 const CORRECTED: f64 = 0.1;
 
-const CORRECTOR_REACH: f64 = 0.2;
-/// A new chart's curve is looked for within the first fraction of its radius, and found to the second.
-const REJOIN_REACH: f64 = 0.15;
 /// A leap has cleared the crossing if the singular value is back at this fraction of its last value.
 const CLEARED: f64 = 0.3;
 /// The singular value is extrapolated if it fell to this fraction in one step, and is above the second fraction of ∇X.
 const FALLING: f64 = 0.95;
-const RESOLVED: f64 = 1e-9;
 
 /// How closely the curve is followed.
 struct Accuracy {
@@ -163,7 +159,7 @@ pub(super) fn arrive(
 fn rejoin(context: StepContext, path: &mut PathState, start: &mut Node, mut pool: Pool) -> Attempt {
     let (chart, length) = (context.chart, context.length(path));
     let settled =
-        optional(start.correct(chart, path.tangent, SINGLE_PRECISION * length, REJOIN_REACH * length, pool.scope()))?;
+        optional(start.correct(chart, path.tangent, SINGLE_PRECISION * length, CAPTURE_RADIUS * length, pool.scope()))?;
     if settled != Some(true) || chart.uncertainty(start.u, &start.jet, pool.scope()).outside {
         start.resume(chart, path, pool.scope())?;
         if start.level != 0.0 {
@@ -213,7 +209,7 @@ fn predict(
         context.chart,
         path.tangent,
         precision,
-        CORRECTOR_REACH * span + precision / CORRECTED,
+        CAPTURE_RADIUS * span + precision / CORRECTED,
         pool.scope(),
     )?;
     // Where the curve is too ill-defined to correct, a prediction within the uncertainty is all there is.
@@ -225,7 +221,7 @@ fn predict(
 fn watch_crossing(path: &mut PathState, end: &Node, span: f64, rate_uncertainty: f64, pool: Pool) {
     if (2..=LARGEST_DENSE).contains(&end.u.len()) {
         let (before, now) = (path.state.separation, end.separation(pool));
-        let clear = now > RESOLVED * norm(end.jet.jacobian) + rate_uncertainty;
+        let clear = now > CANCELLED * norm(end.jet.jacobian) + rate_uncertainty;
         path.state.crossing = (clear && now < FALLING * before).then(|| now * span / (before - now));
         path.state.separation = now;
     }

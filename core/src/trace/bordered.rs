@@ -4,6 +4,7 @@
 //! the place of one column instead, and elimination keeps the band.
 
 use crate::numerics::{LARGEST_DENSE, Lu, Pool, Qr, add_scaled, dot, generic_wave, largest, norm, normalize, scale};
+use crate::thresholds::CONVERGED;
 
 /// (I − vvᵀ)A.
 fn across<'p>(jacobian: &[f64], v: &[f64], pool: &mut Pool<'p>) -> &'p mut [f64] {
@@ -54,8 +55,6 @@ impl<'a> Sparse<'a> {
 
 /// Turns `z` into the unit kernel of (I − vvᵀ)A, and keeps its orientation.
 pub(crate) fn isocline_tangent(jacobian: &[f64], v: &[f64], z: &mut [f64], mut pool: Pool) {
-    /// Below this fraction of A, nothing is left across v.
-    const NOTHING_LEFT: f64 = 1e-11;
     if normalize(z) == 0.0 {
         z[0] = 1.0;
     }
@@ -67,7 +66,7 @@ pub(crate) fn isocline_tangent(jacobian: &[f64], v: &[f64], z: &mut [f64], mut p
     }
     let matrix = across(jacobian, v, &mut pool);
     // Then every direction is an isocline's, and rounding must not choose.
-    if norm(matrix) > NOTHING_LEFT * norm(jacobian) {
+    if norm(matrix) > CONVERGED * norm(jacobian) {
         Qr::new(matrix, v.len(), norm(jacobian), &mut pool).inverse_iteration(z, 2);
     }
 }

@@ -7,7 +7,7 @@ use crate::geometry::{Attempt, Chart, Jet};
 use crate::numerics::{
     Decomposition, LARGEST, Lu, Pool, Random, combine, distance, dot, norm, normalize, project, scale,
 };
-use crate::thresholds::{CAPTURE_RADIUS, NEAR, SAME_PLACE, SHORT, SIX_DIGITS, UNCERTAINTIES};
+use crate::thresholds::{CAPTURE_RADIUS, HALF_DIGITS, NEAR, SAME_PLACE, SHORT, SIX_DIGITS, UNCERTAINTIES};
 
 /// Over the length scale, ∇X changes by between these fractions. The search for it goes in this factor.
 const SLIGHT_CHANGE: f64 = 0.05;
@@ -20,8 +20,6 @@ const TO_ZERO: f64 = 0.01;
 /// The push off an equilibrium lies between these fractions of the length scale.
 const LEAST_PUSH: f64 = 0.01;
 const MOST_PUSH: f64 = 0.3;
-/// Beside a direction that was asked for, Newton's has this weight, and so only breaks a tie.
-const TIE_BREAK: f64 = 1e-9;
 
 /// Scales `guess` to the distance over which ∇X or the tangent space changes by about half. A field that is linear
 /// across the box keeps it.
@@ -170,7 +168,8 @@ pub(crate) fn aim(
         Lu::new(pool.copy(jacobian), m, &mut pool).solve(z);
         if aimed {
             normalize(z);
-            scale(z, TIE_BREAK);
+            // Beside a direction that was asked for, Newton's only breaks a tie.
+            scale(z, HALF_DIGITS);
             crate::numerics::add_scaled(z, 1.0, asked);
         }
         isocline_tangent(jacobian, v, z, pool);

@@ -8,10 +8,8 @@ use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Chart, Jet};
 use crate::nonlinear::{Damping, damped_newton};
 use crate::numerics::{Pool, distance, norm};
-use crate::thresholds::{MOST_ITERATIONS, SLIGHT};
+use crate::thresholds::{MOST_ITERATIONS, SLIGHT, SOLVE_ROUNDING};
 
-/// A singular value below this fraction of the largest is rounding error, and Newton's method takes no step along it.
-const IDLE: f64 = 1e-14;
 /// Nor does it where noise alone would move it by this fraction of its reach.
 const WANDERING: f64 = 0.3;
 /// It stays within this many times its reach.
@@ -93,7 +91,7 @@ impl Examiner<'_> {
                 let (value, floor) = (*gain, linear.floors[i]);
                 // Noise over a vanishing singular value would only wander along a set of zeros.
                 let wanders = linear.residuals[i] <= floor && floor > WANDERING * self.reach * value;
-                let is_idle = i >= rank || value <= IDLE * linear.parts.strongest || wanders;
+                let is_idle = i >= rank || value <= SOLVE_ROUNDING * linear.parts.strongest || wanders;
                 *gain = if is_idle || !value.is_normal() { 0.0 } else { -1.0 / value };
             }
             linear.parts.solve(jet.field, gains, step);

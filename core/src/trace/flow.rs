@@ -12,7 +12,7 @@ use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
 use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{Lu, NEGLIGIBLE, Pool, add_scaled, difference, distance, norm, normalize, scale};
-use crate::thresholds::{AIM, FIRST_TIME, SHORT, SIX_DIGITS};
+use crate::thresholds::{AIM, CAPTURE_RADIUS, FIRST_TIME, NEAR, SHORT, SIX_DIGITS};
 
 const GAMMA: f64 = 1.0 - core::f64::consts::FRAC_1_SQRT_2;
 
@@ -20,11 +20,9 @@ const GAMMA: f64 = 1.0 - core::f64::consts::FRAC_1_SQRT_2;
 /// scale.
 const TOLERANCE: f64 = 0.05;
 const LONG_STEP: f64 = 0.2;
-/// A place is examined once Newton's step is below this fraction of the length scale, or |X| is below the second of its
+/// STALE A place is examined once Newton's step is below this fraction of the length scale, or |X| is below the second of its
 /// change over that length. The zero may then lie within the third.
-const NEAR_REST: f64 = 0.02;
 const SLOW: f64 = 1e-4;
-const REACH: f64 = 0.05;
 /// STALE A degenerate sink is reached within this fraction of the length scale, and any other zero within this fraction of its
 /// error.
 const WITHIN_ERROR: f64 = 0.3;
@@ -114,14 +112,14 @@ fn comes_to_rest(
     let (step, u) = (pool.copy(jet.field), pool.copy(path.u));
     let mut scope = pool.scope();
     Lu::new(scope.copy(jet.jacobian), m, &mut scope).solve(step);
-    if !(norm(step) <= NEAR_REST * length || norm(jet.field) <= SLOW * length * norm(jet.jacobian)) {
+    if !(norm(step) <= NEAR * length || norm(jet.field) <= SLOW * length * norm(jet.jacobian)) {
         return Ok(false);
     }
     let mut there = Jet::new(context.chart.dimensions(), &mut pool);
     if !(context.look_for_zero)(
         (u, &mut there),
         None,
-        Proposal { length, reach: REACH * length },
+        Proposal { length, reach: CAPTURE_RADIUS * length },
         finding,
         pool.scope(),
     )? {

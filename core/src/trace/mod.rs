@@ -19,7 +19,7 @@ pub(crate) use bordered::{Bordered, isocline_tangent};
 pub(crate) use departure::{aim, asked_direction, depart, measure_length};
 pub(crate) use examine::{examination_space, examine};
 pub(crate) use flow::implicit;
-pub(crate) use newton::{Iterate, NEAR_REACH, step as newton_step};
+pub(crate) use newton::{Iterate, step as newton_step};
 pub use path::Route;
 pub(crate) use path::{FIRST_STEP, POINT_GRAIN, PathState, StepState};
 pub use refusal::Refusal;

@@ -12,12 +12,10 @@ use crate::nonlinear::BLIND_CUT;
 use crate::numerics::{
     Lu, Pool, accumulate, add_scaled, combine, difference, dot, largest, norm, normalize, project, scale,
 };
-use crate::thresholds::{CANCELLED, MOST_ITERATIONS, SAME_PLACE, SLIGHT};
+use crate::thresholds::{CANCELLED, CAPTURE_RADIUS, MOST_ITERATIONS, SAME_PLACE, SLIGHT};
 
 /// Once Newton's step is below this fraction of the length scale, the place is examined for a zero.
 pub(crate) const NEAR: f64 = 0.01;
-/// The zero may then lie within this fraction.
-pub(crate) const NEAR_REACH: f64 = 10.0 * NEAR;
 /// After a place without a zero, |X| must fall by this factor before the next is examined.
 const NEXT_LOOK: f64 = 1e-3;
 /// The first radius, in length scales: about the size of the variables.
@@ -173,7 +171,7 @@ pub(crate) fn step(
         u.copy_from_slice(path.u);
         if trust.is_due(norm(jet.field), norm(jet.jacobian), length) {
             let arrival = (path.state.arc > 0.0).then_some(&*path.tangent);
-            let proposal = Proposal { length, reach: NEAR_REACH * length };
+            let proposal = Proposal { length, reach: CAPTURE_RADIUS * length };
             if (context.look_for_zero)((u, &mut there), arrival, proposal, finding, pool.scope())?
                 && path.settles_at(finding)
             {

@@ -8,18 +8,15 @@ use crate::equilibrium::{Finding, Verdict};
 use crate::error::Ending;
 use crate::numerics::{Cubic, NEGLIGIBLE, Pool, combine, difference, distance, dot, norm, scale, total};
 use crate::settings::Settings;
-use crate::thresholds::{SAME_PLACE, SLIGHT};
+use crate::thresholds::{NEAR, SAME_PLACE, SLIGHT};
 
 /// The first step, as a fraction of the length scale.
 pub(crate) const FIRST_STEP: f64 = 0.1;
 /// The length scale grows by this fraction of the distance from the start.
 const WIDENING: f64 = 0.2;
-/// No step is shorter than this fraction of the length scale, or than the second of the point's size: some fifty last
+/// STALE No step is shorter than this fraction of the length scale, or than the second of the point's size: some fifty last
 /// digits.
-const SHORTEST_STEP: f64 = 1e-10;
 pub(crate) const POINT_GRAIN: f64 = 1e-14;
-/// A path hugs a set of zeros while |X| stays below this fraction of its change over the length scale.
-const HUGGING: f64 = 0.02;
 /// A curve closes only after it has gone this many closing gaps, and with a cosine above this between its two tangents.
 const LEAST_LOOP: f64 = 4.0;
 const ALIGNED: f64 = 0.98;
@@ -153,7 +150,7 @@ impl<'a> PathState<'a> {
     /// Shortens the next step, or ends the path if it cannot be shorter.
     pub fn reject(&mut self, step: f64, refusal: Refusal) -> Progress {
         (self.state.step, self.state.refusal) = (step, Some(refusal));
-        let shortest = SHORTEST_STEP * self.state.length + POINT_GRAIN * norm(self.point);
+        let shortest = SAME_PLACE * self.state.length + POINT_GRAIN * norm(self.point);
         if step > shortest { Progress::Retry } else { Progress::Ended(refusal.ending()) }
     }
 
@@ -163,7 +160,7 @@ impl<'a> PathState<'a> {
         let (verdict, gap) =
             (&finding.verdict, 2.0 * (*error + finding.verdict.error) + SAME_PLACE * self.state.length);
         let along = (verdict.arc - *arc).abs();
-        let hugged = self.state.fastest <= HUGGING * norm(finding.jacobian) * self.state.length.max(FIRST_STEP * along);
+        let hugged = self.state.fastest <= NEAR * norm(finding.jacobian) * self.state.length.max(FIRST_STEP * along);
         if !*isolated && !verdict.isolated && (along <= self.state.length || hugged) {
             *arc = verdict.arc;
             return true;

@@ -6,7 +6,7 @@ use super::node::Node;
 use super::path::PathState;
 use crate::geometry::{Attempt, Chart, Uncertainty};
 use crate::numerics::{Pool, add_scaled, distance, dot, norm};
-use crate::thresholds::{CLEAR, UNCERTAINTIES};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, UNCERTAINTIES};
 
 /// The Dormand–Prince pair of orders 5 and 4. The last stage is the step's end.
 const STAGES: [&[f64]; 6] = [
@@ -25,7 +25,6 @@ const MISMATCH: f64 = 1e-3;
 /// A leap's end is corrected to between these fractions of its length, as the uncertainty allows, and by the third at
 /// most.
 const LEAP_PRECISION: [f64; 2] = [1e-8, 1e-3];
-const LEAP_REACH: f64 = 0.15;
 /// STALE Its middle may be off the curve by this many uncertainties, and this fraction of its length.
 const LEAP_CORRECTOR_RATIO: f64 = 1e-4;
 /// It may turn by this angle beyond this many times what the curvature so far foretells.
@@ -113,7 +112,7 @@ pub(super) fn leap(
     end.evaluate(chart, path.tangent, pool.scope())?;
     let precision =
         LEAP_PRECISION[0] * span + (uncertainty.field / CLEAR / path.state.separation).min(LEAP_PRECISION[1] * span);
-    if !end.correct(chart, path.tangent, precision, LEAP_REACH * span, pool.scope())? {
+    if !end.correct(chart, path.tangent, precision, CAPTURE_RADIUS * span, pool.scope())? {
         return Ok(None);
     }
     let tangent = pool.zeros(path.point.len());

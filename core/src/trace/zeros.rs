@@ -7,10 +7,8 @@ use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Cubic, Pool, difference, dot, norm};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, CONVERGED, SHORT, SIX_DIGITS, UNCERTAINTIES};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, CONVERGED, DIP, SHORT, SIX_DIGITS, UNCERTAINTIES};
 
-/// The interpolated |λ| may touch zero if it falls to this fraction of its ends, or to this many times its uncertainty.
-const DIP: f64 = 0.05;
 /// A step is cut no nearer to its ends than this fraction.
 const END_FRACTION: f64 = 0.05;
 

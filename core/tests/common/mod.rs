@@ -1,4 +1,4 @@
-//! Systems and loops that tests, examples and benchmarks fraction.
+//! Systems and loops that tests, examples and benchmarks share.
 #![allow(dead_code, reason = "each user takes only a part")]
 
 use staycourse_core::{

@@ -8,7 +8,7 @@ use crate::methods::{Context, Outcome, Step, entries};
 use crate::numerics::{Pool, add_scaled, distance, multiply, norm};
 use crate::sample::PatchSize;
 use crate::settings::{Learner, Lifting, Sampler, default_samples, fewest_samples};
-use crate::thresholds::{CONVERGED, GAIN, NARROWER, SINGLE_PRECISION, WIDER};
+use crate::thresholds::{CONVERGED, GAIN, NARROWER, SINGLE_PRECISION, UNCERTAINTIES, WIDER};
 use crate::trace::{FIRST_STEP, Refusal, depart};
 
 /// No covering patch is below this fraction of the first. No retry is below the second fraction of the length scale, or the
@@ -22,7 +22,6 @@ const LEAD: f64 = 0.55;
 const CLOUD_GAP: f64 = 0.03;
 const GAP: f64 = 0.2;
 const START_GAP: f64 = 3.0;
-const GAP_SCATTERS: f64 = 5.0;
 /// More charts than this follow an endless curve.
 const MOST_CHARTS: u64 = 4000;
 /// Recalled samples keep a distance at which balls around a patch's samples would fill this fraction of it.
@@ -207,7 +206,7 @@ impl Cycle<'_, '_> {
         // A cloud may hold another sheet close by.
         let fraction = if self.is_cloud() { CLOUD_GAP } else { GAP };
         let reach = if self.context.path.state.has_departed { fraction } else { START_GAP } * fit.spread.radius
-            + GAP_SCATTERS * fit.point_scatter;
+            + UNCERTAINTIES * fit.point_scatter;
         if !self.context.path.state.has_departed && gap > reach && self.context.settings.sampler != Sampler::Relaxation
         {
             return Err(Ending::OffManifold);

@@ -10,7 +10,9 @@ use crate::nonlinear::Estimate;
 use crate::numerics::{NEGLIGIBLE, Pool, Svd, combine, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{default_samples, fewest_samples};
-use crate::thresholds::{CLEAR, NARROWER, RESCALE, SIX_DIGITS, SLIGHT, UNCERTAINTIES, WIDER};
+use crate::thresholds::{
+    CLEAR, CONVERGED, NARROWER, RESCALE, SIX_DIGITS, SLIGHT, SOLVE_ROUNDING, UNCERTAINTIES, WIDER,
+};
 use crate::trace::Refusal;
 
 /// The most by which the target is eased for few samples.
@@ -32,9 +34,6 @@ const MOST_SHORTFALL: f64 = 1.5;
 /// A cloud has gaps if interpolation errs this many times more than the scatter. The next patch then grows by this
 /// factor.
 const GAPPY: f64 = 30.0;
-const GAP_GROWTH: f64 = 1.3;
-/// STALE The patch that shows the noise is this fraction of the radius, and at least the second of the point's size.
-const NOISE_PATCH_FLOOR: f64 = 1e-11;
 /// The factors of the radius: at least and at most after a rejection, at least after a success, and at most for a
 /// linear, a noisy and any other field.
 const DEEPEST_CUT: f64 = 0.25;
@@ -42,25 +41,14 @@ const MILDEST_CUT: f64 = 0.65;
 const LEAST_FACTOR: f64 = 0.6;
 const LINEAR_GROWTH: f64 = 4.0;
 const NOISY_GROWTH: f64 = 1.25;
-const GROWTH: f64 = 1.6;
 /// STALE The largest radius, for a linear field and for any other: in length scales, plus fractions of the distance from the
 /// start.
 const MOST_LENGTHS: f64 = 4.0;
 const LINEAR_WIDENING: f64 = 1.5;
 const WIDENING: f64 = 0.3;
-/// A singular value below this fraction of the largest is rounding error.
-const SINGULAR: f64 = 1e-12;
-/// A noisy patch grows by the second factor until the field changes over it by this many errors.
-const ABOVE_NOISE: f64 = 8.0;
-const NOISE_WIDENING: f64 = 1.8;
-/// A guessed radius grows by the second factor if a zero is this many radii away.
-const FAR_ZERO: f64 = 1e4;
-/// The field may be this many times steeper over the patch than at the point.
-const STEEPER: f64 = 8.0;
 /// For the weakest direction the radius shrinks by at most this factor, by the second while that is not resolved, and
 /// by the third at the start.
 const WEAK_FACTOR: f64 = 0.7;
-const FIRST_WEAK_CUT: f64 = 0.2;
 /// STALE The points are noisy if they come back this many times wider than ordered, and the vectors if a fit leaves the
 /// second fraction.
 const NOISY: f64 = 0.1;
@@ -115,7 +103,7 @@ impl Cycle<'_, '_> {
         patch.radius = if cloud { radius } else { patch.order.radius.min(MOST_SHORTFALL * radius) };
         // Between the rows of a grid the error comes from the gaps, and only more rows can close them.
         let gappy = cloud && fit.typical > GAPPY * libm::sqrt(fit.nugget);
-        let factor = if gappy && misfit > TARGET { GAP_GROWTH } else { factor };
+        let factor = if gappy && misfit > TARGET { WIDER } else { factor };
         if gappy && misfit > ACCEPTED && patch.failures < 3 {
             return Some(self.retry_patch(WIDER, Refusal::PoorFit));
         }
@@ -130,7 +118,7 @@ impl Cycle<'_, '_> {
                 (patch.noise_estimated, path.state.refusal) = (true, Some(Refusal::PoorFit));
                 self.context.center.copy_from_slice(path.point);
                 let order = PatchSize {
-                    radius: (SIX_DIGITS * radius).max(NOISE_PATCH_FLOOR * norm(path.point)),
+                    radius: (SIX_DIGITS * radius).max(CONVERGED * norm(path.point)),
                     count: self.polish_size(),
                 };
                 self.order(Purpose::Noise, order, pool).ok_or(Ending::Evaluations)
@@ -152,7 +140,7 @@ impl Cycle<'_, '_> {
         } else if patch.noise.is_some() {
             NOISY_GROWTH
         } else {
-            GROWTH
+            WIDER
         };
         patch.radius = (patch.radius * factor.clamp(LEAST_FACTOR, growth)).min(most.max(patch.radius));
         (patch.tuning, patch.limit) =
@@ -175,21 +163,22 @@ impl Cycle<'_, '_> {
         combine(weak, jet.frame.basis, svd.left(m - 1));
         let uncertainty = fit.typical * fit.amplitude * chart.uncertainty_fraction(weak, pool);
         let (patch, speed) = (&mut *self.patch, norm(jet.field));
-        let blur = uncertainty / (speed + svd.values[m - 1] * radius + SINGULAR * svd.values[0] * radius + NEGLIGIBLE);
-        if patch.noise.is_some() && fit.rate * radius < ABOVE_NOISE * fit.typical * fit.amplitude {
+        let blur =
+            uncertainty / (speed + svd.values[m - 1] * radius + SOLVE_ROUNDING * svd.values[0] * radius + NEGLIGIBLE);
+        if patch.noise.is_some() && fit.rate * radius < CLEAR * fit.typical * fit.amplitude {
             // The path would follow the noise.
-            return Some(self.retry_patch(NOISE_WIDENING, Refusal::Noisy));
+            return Some(self.retry_patch(WIDER, Refusal::Noisy));
         }
         if patch.noise.is_some() || (cloud && radius > SMALLEST_PATCH * patch.order.radius) {
             return None;
         }
         let guessed = !departed && self.context.settings.radius.is_none();
-        if guessed && fit.bend < SLIGHT && speed > FAR_ZERO * fit.rate * radius && patch.failures < 3 && !cloud {
+        if guessed && fit.bend < SLIGHT && speed > RESCALE * fit.rate * radius && patch.failures < 3 && !cloud {
             return Some(self.retry_patch(RESCALE, Refusal::TinyPatch));
         }
         match patch.resolution {
             // A field that is far steeper over the patch than at the point has features below the patch's scale.
-            _ if blur <= ACCEPTED && fit.rate <= STEEPER * (svd.values[0] + speed / radius) => {
+            _ if blur <= ACCEPTED && fit.rate <= CLEAR * (svd.values[0] + speed / radius) => {
                 patch.radius = patch.radius.min(
                     radius * Estimate { error: blur, aim: WEAK_TARGET, order: WEAK_ORDER }.factor().max(WEAK_FACTOR),
                 );
@@ -211,7 +200,7 @@ impl Cycle<'_, '_> {
                     Resolution::Shrinking { tries, first } => Resolution::Shrinking { tries: tries + 1, first },
                     _ => Resolution::Shrinking { tries: 1, first: radius },
                 };
-                (patch.radius, patch.task) = (radius * if departed { NARROWER } else { FIRST_WEAK_CUT }, Task::Order);
+                (patch.radius, patch.task) = (radius * if departed { NARROWER } else { NARROWER }, Task::Order);
                 self.context.path.state.refusal = Some(Refusal::Unresolved);
                 Some(Ok(Outcome::Working))
             }

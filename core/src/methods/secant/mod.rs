@@ -13,13 +13,13 @@ mod walk;
 
 use super::{Choice, Context, Hint, Mode, Outcome, Resume, Step};
 use crate::audit::{Audit, Proposal};
-use crate::coordinates::Traits;
 use crate::dimensions::Dimensions;
 use crate::geometry::{Attempt, Fault};
+use crate::nonlinear::forward_spacing;
 use crate::numerics::{Decomposition, Lu, Pool, Svd, combine, norm, project, scale, total, widest_of};
 use crate::sample::Retraction;
 use crate::settings::Settings;
-use crate::thresholds::{NEAR, RESCALE, SAME_PLACE};
+use crate::thresholds::{MOST_CUTS, NEAR, RESCALE, SAME_PLACE, SOLVE_ROUNDING};
 use crate::trace::{Progress, Route, aim, asked_direction};
 use core::ops::Range;
 use newton::NewtonState;
@@ -244,14 +244,12 @@ impl Resume for Secant {
     }
 }
 
-/// No pivot of a model is below this fraction of its column, so that rounding does not steer along a set of zeros.
-const MODEL_PIVOT: f64 = 1e-12;
-
 /// −A⁻¹f.
 fn newton_step(jacobian: &[f64], field: &[f64], step: &mut [f64], mut pool: Pool) -> f64 {
     step.copy_from_slice(field);
     scale(step, -1.0);
-    Lu::regularized(pool.copy(jacobian), field.len(), MODEL_PIVOT, &mut pool).solve(step);
+    // The floor keeps rounding from steering along a set of zeros.
+    Lu::regularized(pool.copy(jacobian), field.len(), SOLVE_ROUNDING, &mut pool).solve(step);
     norm(step)
 }
 
@@ -263,7 +261,7 @@ impl SecantView<'_, '_> {
     /// The spacing of finite differences.
     fn spacing(&self) -> f64 {
         let noisy = self.context.settings.noise.is_some_and(|[_, vectors]| vectors > 0.0);
-        let measured = Traits::spacing(self.context.path.coordinates.traits.precision);
+        let measured = forward_spacing(self.context.path.coordinates.traits.precision);
         (measured.max(if noisy { NOISY_SPACING } else { 0.0 }) * self.length()).max(SAME_PLACE * norm(self.node.point))
     }
 
@@ -276,8 +274,6 @@ impl SecantView<'_, '_> {
     ///
     /// Beyond a wall, the field is asked for on the wall, and the model continues it from there.
     fn aim_at(&mut self, from_root: bool, slot: usize, mut pool: Pool) -> Attempt {
-        /// On a curved manifold, a step along a wall may still leave the box, and is halved up to this often.
-        const HALVINGS: usize = 30;
         let (from, jacobian) =
             if from_root { (&self.root, &*self.root_jacobian) } else { (&self.node, &*self.jacobian) };
         let (system, length, mut pool) = (self.context.system, self.context.path.state.length, pool.scope());
@@ -286,7 +282,7 @@ impl SecantView<'_, '_> {
         let retraction = Retraction::new(system, from.point, from.u, length, &mut pool)?;
         let inside = pool.copy(self.step);
         system.coordinates.confine(from.point, from.basis, inside, pool.scope());
-        for _ in 0..HALVINGS {
+        for _ in 0..MOST_CUTS {
             self.trial.leave(from, &retraction, inside, system.is_flat(), pool.scope())?;
             if system.is_flat() || system.coordinates.admits(self.trial.point, length) {
                 break;

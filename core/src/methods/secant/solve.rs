@@ -1,11 +1,12 @@
 //! Newton's route with a model that secant updates keep, as in Powell's hybrid method (1970).
 
 use super::transport::{update, write_secant_residual};
-use super::{MODEL_PIVOT, MOST_FAILURES, SecantView, Stage, Turn};
+use super::{MOST_FAILURES, SecantView, Stage, Turn};
 use crate::error::Ending;
 use crate::geometry::Attempt;
 use crate::numerics::{Lu, Pool, norm};
-use crate::trace::{Iterate, NEAR_REACH, Progress, Refusal};
+use crate::thresholds::{CAPTURE_RADIUS, SOLVE_ROUNDING};
+use crate::trace::{Iterate, Progress, Refusal};
 
 /// Once the model has had as many updates as it has columns, a step must leave less than this fraction of |X|, or counts
 /// as failed.
@@ -19,13 +20,13 @@ impl SecantView<'_, '_> {
             return self.ask_differences(Stage::Renew, pool);
         }
         let mut scope = pool.scope();
-        let factors = Lu::regularized(scope.copy(self.jacobian), m, MODEL_PIVOT, &mut scope);
+        let factors = Lu::regularized(scope.copy(self.jacobian), m, SOLVE_ROUNDING, &mut scope);
         let at = Iterate { basis: self.node.basis, field: self.node.field, jacobian: self.jacobian, factors: &factors };
         trust.propose(at, self.context.path, self.step, scope);
         let is_due = trust.is_due(norm(self.node.field), norm(self.jacobian), length);
         self.context.path.state.trust = trust;
         if is_due {
-            return self.begin_newton(false, NEAR_REACH * length, pool);
+            return self.begin_newton(false, CAPTURE_RADIUS * length, pool);
         }
         if trust.has_halted(length) {
             return Ok(Turn::Stepped(Progress::Ended(Ending::NoProgress)));
@@ -50,7 +51,7 @@ impl SecantView<'_, '_> {
             path.state.trust.shrink(self.step);
             return self.retry(Refusal::Undefined);
         }
-        let factors = Lu::regularized(scope.copy(self.jacobian), m, MODEL_PIVOT, &mut scope);
+        let factors = Lu::regularized(scope.copy(self.jacobian), m, SOLVE_ROUNDING, &mut scope);
         let at = Iterate { basis: self.node.basis, field: self.node.field, jacobian: self.jacobian, factors: &factors };
         let is_kept = path.state.trust.judge(at, self.step, self.trial.field, scope.scope());
         write_secant_residual(self.jacobian, self.step, self.node.field, self.trial.field, residual);

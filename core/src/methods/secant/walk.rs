@@ -12,7 +12,7 @@ use crate::numerics::{
     normalize, scale,
 };
 use crate::settings::Derivatives;
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, MOST_CUTS, NEAR, SIX_DIGITS, SLIGHT};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, FIRST_TIME, MOST_CUTS, NEAR, SIX_DIGITS, SLIGHT};
 use crate::trace::{Bordered, Progress, Refusal, Route, implicit, isocline_tangent};
 
 /// A step is done once its correction is below this fraction of it. A looser fraction loses the curve, and saves little.
@@ -53,9 +53,8 @@ const DROWNED: f64 = 3.0;
 const DROWNED_TRIES: u32 = 4;
 /// The chord is extrapolated by this fraction of its last turn.
 const CHORD_LAG: f64 = 0.3;
-/// Along the flow, the first step takes this fraction of the fastest time scale, and none takes more than the second fraction
+/// STALE Along the flow, the first step takes this fraction of the fastest time scale, and none takes more than the second fraction
 /// of an unstable one. A step that is too long is cut by the third until it fits.
-const FIRST_TIME: f64 = 0.2;
 const UNSTABLE_TIME: f64 = 0.4;
 const TIME_CUT: f64 = 0.6;
 /// STALE A dip of λ to this fraction of the peak may be a zero. A zero lies within this many steps.

@@ -1,4 +1,4 @@
-//! What the figures fraction: the frame, axes, markers, line styles and the legend.
+//! What the figures share: the frame, axes, markers, line styles and the legend.
 
 use crate::failure::excerpt;
 use crate::numerals::rounded;
