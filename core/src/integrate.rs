@@ -21,8 +21,8 @@ const TOLERANCE: f64 = 0.1;
 const FIRST_TIME: f64 = 0.01;
 /// A Jacobian serves for this many steps, unless one fails.
 const OLDEST: u32 = 8;
-/// The flow rests once this many steps in a row have shrunk below this fraction of each variable's measure, while the time
-/// step grew freely.
+/// The flow rests once this many steps in a row have been slight, while the time step grew freely. One may be so by
+/// chance.
 const RESTING_STEPS: u32 = 2;
 /// An orbit has escaped once a variable is this many times its size at the start, with the length scale.
 const HORIZON: f64 = 1e13;

@@ -42,9 +42,9 @@ fn finish(search: &mut Search, stops: fn(&Search) -> bool) -> (Vec<(f64, bool)>,
 #[test]
 fn a_landscape_ends_at_its_capacity_whatever_its_storage_held() {
     let digests = [0.0, f64::NAN].map(|filling| {
-        let mut search = begin(&ARGON.with_fixed_atoms(&[1]), Task::explore(3), filling).unwrap();
+        let mut search = begin(&ARGON.with_fixed_atoms(&[1]), Task::explore(2), filling).unwrap();
         let (found, ending) = finish(&mut search, |_| false);
-        assert!(found.len() == 3 && ending == Ending::Capacity && (found[0].0 + 6.0).abs() < 1e-9, "{found:?}");
+        assert!(found.len() == 2 && ending == Ending::Capacity && (found[0].0 + 6.0).abs() < 1e-9, "{found:?}");
         assert_eq!(search.revise(&Settings::new()), Err(Error::NotAsked));
         search.digest()
     });

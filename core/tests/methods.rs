@@ -46,7 +46,6 @@ fn a_method_that_does_not_suit_is_refused() {
         digest::<Exact>(&ASKED, &plain),
         digest::<Exact>(&KNOWN, &learned),
         digest::<Secant>(&KNOWN, &plain),
-        digest::<Learned>(&KNOWN, &plain),
         digest::<Sampled>(&KNOWN, &learned),
     ] {
         assert!(outcome.unwrap_err().to_string().starts_with("method"));

@@ -45,6 +45,7 @@ struct Site {
 }
 
 impl Site {
+    /// The numbers that it is stored in.
     const LEN: usize = 11;
 
     fn read(numbers: &[f64]) -> Self {

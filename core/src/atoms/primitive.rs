@@ -41,6 +41,7 @@ pub(super) struct Primitive {
 
 /// A [`Primitive`] in the caller's storage. Its whole numbers are the bits of an `f64`, which cost nothing to read.
 pub(super) type Packed = [f64; PACKED_LEN];
+/// The numbers that it is stored in.
 pub(super) const PACKED_LEN: usize = 23;
 
 #[derive(Clone, Copy)]

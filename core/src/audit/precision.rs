@@ -5,10 +5,11 @@ use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::numerics::{Gauge, Pool, all_finite, combine, combine_magnitudes};
 use crate::thresholds::{CANCELLED, DEVIATIONS, HALF_DIGITS};
 
-/// The quick line has four points beside the zero, which leave two degrees of freedom over a parabola, a far one, and one
-/// to the side, for a kink that the line and the axes all miss.
+/// The quick line has four points beside the zero, which leave two degrees of freedom over a parabola, and two more.
 pub(super) const LINE_POINTS: usize = 6;
+/// The place of the one far out.
 const FAR_POINT: usize = 4;
+/// The place of the one to the side, for a kink that the line and the axes all miss.
 pub(super) const SIDE_POINT: usize = 5;
 /// The far one lies this many times as far out. It shows a term that is rounded so coarsely that it rests on the short line.
 const FAR: f64 = 2000.0;
@@ -22,7 +23,7 @@ const LINE_STEPS: f64 = 10.0;
 const LINE_MARGIN: f64 = 10.0;
 /// A Jacobian is believed if it gives a line's slope to this fraction.
 pub(super) const AGREEMENT: f64 = 1e-6;
-/// So is a line that is this many times narrower than the last.
+/// A line is worth its evaluations if it is this many times narrower than the last.
 const NARROWER: f64 = 30.0;
 /// Each gains at least five decades, so these reach any trace that a double can hold beside its total.
 const MOST_GAUGINGS: u8 = 6;

@@ -10,7 +10,7 @@ use super::{Auditor, Conclusion, Next, Round, generic};
 use crate::numerics::{
     LARGEST_DENSE, Pool, Random, all_finite, combine, combine_magnitudes, difference, divide, largest, scale,
 };
-use crate::thresholds::ROUNDING;
+use crate::thresholds::{POWER_ROUNDS, ROUNDING};
 
 /// The flanks lie this many errors away. A double root then lies between them.
 pub(super) const FLANK: f64 = 8.0;
@@ -226,13 +226,12 @@ impl Auditor<'_> {
 
     /// The largest fraction by which the Jacobian's errors can change a step, by power iteration.
     fn unsteadiness(&self, mut pool: Pool) -> f64 {
-        const ROUNDS: usize = 4;
         let (size, held) = (self.size(), Held::new(self, &mut pool));
         let (factors, [weights, step, image]) = (Factors::new(self, &held, &mut pool), pool.several(size));
         let mut fraction = |apply: &dyn Fn(&[f64], &mut [f64]), is_signed: bool| {
             weights.copy_from_slice(self.spacings);
             let mut growth = 0.0;
-            for round in 0..ROUNDS {
+            for round in 0..POWER_ROUNDS {
                 if round == 0 && is_signed {
                     weights.iter_mut().enumerate().for_each(|(j, weight)| *weight *= generic(j));
                 }

@@ -98,6 +98,7 @@ impl<'a> Subject<'a> {
 
     /// Makes 0 what has come so near to it that products underflow. A formula that reads 0/0 there would seem smooth.
     pub fn flush(&self, unknowns: &mut [f64]) {
+        /// No model has a feature at this fraction of its length scale, and powers of it would underflow.
         const VANISHING: f64 = 1e-100;
         unknowns.iter_mut().filter(|x| x.abs() < VANISHING * self.length).for_each(|x| *x = 0.0);
         self.clamp(unknowns);

@@ -14,21 +14,24 @@ use heapless::Vec;
 
 /// A principal component this much weaker than the one before it is no tangent direction.
 const GAP: f64 = 0.3;
-/// The most components that are looked at, and the fraction of the first below which one is rounding error.
+/// The most components that are looked at: a few beyond any manifold's, to show the gap.
 pub(super) const MOST_SPAN: usize = Cloud::MOST_DIMENSIONS + 4;
-/// The probes for each size of neighbourhood, and for the cloud as a whole.
+/// The probes for each size of neighbourhood. A median of them is steady.
 const PROBES: usize = 25;
+/// The samples that stand for the cloud as a whole.
 const WHOLE_PROBES: usize = 400;
-/// Neighbourhoods double from the first size to the last, or to this fraction of the cloud but at least the second size.
-/// Beyond the third they are needed only while no surface has shown.
+/// Neighbourhoods double from the first size up to a limit between the second and the last. Beyond the third they are
+/// needed only while no surface has shown.
 const SIZES: [usize; 4] = [10, 40, 320, 2560];
+/// That limit is one part in this many of the cloud, since a larger neighbourhood shows the manifold's curvature.
 const CLOUD_FRACTION: usize = 10;
+/// One for each size.
 const MOST_VIEWS: usize = (SIZES[3] / SIZES[0]).ilog2() as usize + 1;
 /// Vectors leave a tangent space if this fraction of them lies beyond it.
 const LEAVING: f64 = 0.3;
-/// Across a strip, the height explains this fraction of the field's change, and its kurtosis lies below the second: nearer
-/// to the 1.8 of an even filling than to the 3 of noise.
+/// Across a strip, the height explains this fraction of the field's change. Noise on the points explains none.
 const EXPLAINED: f64 = 0.85;
+/// The kurtosis across a strip is below this: nearer to the 1.8 of an even filling than to the 3 of noise.
 const EVEN: f64 = 2.2;
 
 /// What neighbourhoods of one size show.

@@ -8,26 +8,29 @@ use crate::search::Request;
 use crate::settings::fewest_samples;
 use crate::thresholds::WIDER;
 
-/// For each sample wanted: the candidates that thinning aims at, and the most that there are with the nearest ones
-/// added.
+/// Thinning aims at this many candidates for each sample wanted, so that it has a choice.
 const CANDIDATES: usize = 4;
+/// The most that there are for each, with the nearest ones added.
 pub(super) const MOST_CANDIDATES: usize = 2 * CANDIDATES + 1;
 /// The ball doubles its samples up to this many times.
 const MOST_GROWTHS: usize = 12;
-/// A patch is as good as any if it has this fraction of the samples wanted, is this round, and has its center within this
-/// many spreads of its mean.
+/// A patch with this fraction of the samples wanted fits about as well as a full one.
 const FULL: f64 = 0.7;
+/// A patch is round enough if its thinnest direction has this fraction of its spread.
 const ROUND: f64 = 0.5;
+/// A patch surrounds its center if that lies within this many spreads of its mean.
 const CENTERED: f64 = 0.7;
-/// A larger ball must be better by this factor. Once one has this merit, none is tried beyond this many times its
-/// reach.
+/// A larger ball must be better by this factor, since it fits worse.
 const BETTER: f64 = 1.2;
+/// A ball with this merit can carry a chart.
 const USABLE: f64 = 0.05;
+/// No ball is tried beyond this many times the radius of a usable one, where other sheets may come in.
 const MOST_WIDENING: f64 = 2.5;
-/// STALE The grid is refined by this factor, up to this many times.
+/// The grid of the thinning is refined up to this many times, which is to seven digits of the radius.
 const MOST_REFINEMENTS: u32 = 40;
-/// In spacings of the samples: how far from the nearest a zero may lie, and how far the path may.
+/// A zero may lie this many spacings from the nearest sample. Farther off it is in a hole.
 const ZERO_GAP: f64 = 1.5;
+/// The path may lie this many spacings from it, since nothing is claimed there.
 const PATH_GAP: f64 = 2.5;
 
 /// The samples of a patch at which its spacing is measured.

@@ -9,18 +9,23 @@ use crate::numerics::distance;
 use crate::sample::PatchSize;
 use crate::settings::{Sampler, Settings, default_samples, fewest_samples};
 
-/// The probes for noise and density. From this dimension on a fit is slow, and a third of them must do.
+/// The probes for noise and density. A median of them is steady.
 const PROBES: usize = 15;
+/// From this dimension on a fit is slow, and a third of the probes must do.
 const SLOW_DIMENSION: usize = 4;
-/// Below these fractions of the field's variation, the noise is the fit's own error, and is slight.
+/// Below this fraction of the field's variation, what seems noise is the fit's own error.
 const NOISELESS: f64 = 1e-4;
+/// Below this fraction of it, noise is too slight to call for larger patches.
 const SLIGHT: f64 = 3e-3;
-/// A patch takes at most one part in this many of the cloud, and never more than this many samples.
+/// A patch takes at most one part in this many of the cloud, or it would curl.
 const LEAST_PATCHES: usize = 12;
+/// The most samples of a patch, which bounds the time of a fit.
 const MOST_SAMPLES: usize = 2048;
-/// As fractions of the cloud's extent: a gap that is no hole, the same between trajectories, and the least first radius.
+/// A gap below this fraction of the cloud's extent is no hole.
 const NARROW_GAP: f64 = 0.01;
+/// The same between trajectories, which leave wide lanes empty.
 const TRAJECTORY_GAP: f64 = 0.125;
+/// The first radius is at least this fraction of the extent, so that a dense cloud is crossed in few patches.
 const LEAST_RADIUS: f64 = 0.05;
 
 /// What is known of a [`Cloud`] as a whole.

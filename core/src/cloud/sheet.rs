@@ -11,18 +11,21 @@ use crate::thresholds::UNCERTAINTIES;
 
 /// A term of the graph is left out if less than this is independent of the others.
 const INDEPENDENT: f64 = 1e-4;
-/// A sheet departs from a quadratic by up to this fraction of the patch's width, or of the radius to which it has grown.
+/// A sheet departs from a quadratic by up to this fraction of the patch's width.
 const ROUGHNESS: f64 = 0.005;
+/// The same fraction of the radius to which it has grown. It is larger, since the quadratic is extrapolated.
 const GROWING_ROUGHNESS: f64 = 0.02;
-/// A growing sheet also admits this many times its median residual, but at most the second many times this quantile of
-/// them.
+/// A growing sheet also admits this many times its median residual.
 const MEDIANS: f64 = 8.0;
+/// It admits at most this many times the [`QUANTILE`] of its residuals, which keeps out a sheet close by.
 const QUANTILES: f64 = 4.0;
+/// A high one, that a few points of another sheet do not reach.
 const QUANTILE: f64 = 0.9;
-/// The planes that are tried, the independence that their edges need, and the weight of their points' height beside the
-/// center's.
+/// The planes through random points that are tried, so that some have all their points on one sheet.
 const PLANES: usize = 60;
+/// The independence that a plane's edges need. Thinner ones tilt with the noise.
 const SOUND_PLANE: f64 = 0.2;
+/// The weight of the heights of the points over a plane, beside that of the center.
 const FIT_WEIGHT: f64 = 3.0;
 /// Each round reaches half as many candidates again.
 const MOST_ROUNDS: usize = 30;

@@ -5,8 +5,9 @@ use super::{Cloud, CloudShape, CloudSpace, MOST_GATHERED, fill, median};
 use crate::error::Error;
 use crate::numerics::{NEGLIGIBLE, distance, norm};
 
-/// The most minima, and the well-spread samples that follow them.
+/// The most minima of the speed that become starts, which bounds the legs on a noisy cloud.
 const MOST_LIKELY: usize = 300;
+/// The well-spread samples that follow them, for zeros that no minimum shows.
 const SPREAD: usize = 12;
 /// X may vanish near a minimum if it is below this many times its variation among the neighbours.
 const LIKELY: f64 = 1.5;

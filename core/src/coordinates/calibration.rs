@@ -17,8 +17,7 @@ const LIKE_RANGES: f64 = 64.0;
 pub(crate) const RANGE_FRACTION: f64 = 0.1;
 /// Ranges stay within this factor of 1, so that their squares do not overflow.
 const EXTREME: f64 = 1e70;
-/// The fraction of its range by which each variable moves off a singular start: to measure the ranges, far enough that a
-/// power law looks linear, and to begin the path.
+/// Ranges are measured this fraction of a range off a singular start, where a power law looks linear.
 const STEP_OFF: f64 = 0.5;
 /// The fraction of its range by which each variable moves in the joint probe.
 const JOINT_STEP: f64 = 0.1;
@@ -267,6 +266,7 @@ impl<'a> Calibrator<'a> {
 
     /// Whether the slopes along `j` were measured over a spacing that still suits its range.
     fn has_slopes(&self, j: usize) -> bool {
+        /// Slopes say little about a range that is this many times longer or shorter than theirs.
         const STALE: f64 = 30.0;
         (self.measured[j] / STALE..self.measured[j] * STALE).contains(&self.ranges.ranges[j])
     }
@@ -563,6 +563,7 @@ fn are_alike(ranges: &[f64]) -> bool {
 
 /// Factors from ½ to 1 that no symmetry of the equations singles out.
 pub(super) fn spread(j: usize) -> f64 {
+    /// The multiples of the golden ratio are spread most evenly.
     const GOLDEN: f64 = 0.618_033_988_749_894_9;
     let turns = GOLDEN * (j + 1) as f64;
     1.0 - 0.5 * (turns - libm::floor(turns))

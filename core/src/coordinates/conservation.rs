@@ -9,11 +9,13 @@ use crate::thresholds::{CANCELLED, CLEAR, SLIGHT};
 pub(super) const SPARE_SAMPLES: usize = 3;
 /// While a total has a faint term, the samples spread this much farther along the variables that start at 0.
 const WIDENING: f64 = 100.0;
+/// So many widenings cross six decades.
 const MOST_WIDENINGS: u32 = 3;
-/// A total must also hold at this many scattered points, and in the lowest and the highest corner, beyond the threshold
-/// of any gate.
+/// A total must also hold at this many scattered points.
 const SCATTERED: usize = 8;
+/// It must hold in the lowest and the highest corner too, beyond the threshold of any gate.
 const CORNERS: [f64; 2] = [-1.0, 1.0];
+/// All of those points.
 pub(super) const CONFIRMATIONS: usize = SCATTERED + CORNERS.len();
 /// The corners and half of the scattered points lie up to this many ranges away.
 const FARTHEST: f64 = 300.0;

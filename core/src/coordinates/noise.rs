@@ -14,8 +14,9 @@ use crate::thresholds::{CANCELLED, ROUNDING};
 const CHECK_STEP: f64 = 1e-7;
 /// The fraction of an equation's terms by which the slopes may miss it.
 const MISS: f64 = 0.05;
-/// The gauge's lines lie this fraction of the range away, where the values are not small, and its narrow one has that length.
+/// The gauge's lines lie this fraction of the range away, where the values are not small.
 const AWAY: f64 = 0.05;
+/// Its narrow line has this fraction of the range, over which no smooth function bends.
 const NARROW_LINE: f64 = 1e-6;
 /// A value that is rounded to some decimal digits errs by up to this many times the fraction that another does.
 const DECADE: f64 = 10.0;

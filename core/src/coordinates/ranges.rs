@@ -9,11 +9,11 @@ use crate::thresholds::{RESCALE, SLIGHT, UNCERTAINTIES};
 
 /// A range is too long once the departure from linearity is this many times the linear change.
 pub(super) const NONLINEAR: f64 = 4.0;
-/// STALE One range serves all variables unless it is off by this factor for one. A term that is this many times the rest of
-/// two equations makes them nearly parallel, and is cut to the second factor.
+/// A term that dwarfs the rest of two equations makes them nearly parallel. It is cut to this many times the rest.
 const UNBALANCED: f64 = 30.0;
-/// The most that a range changes in one round, since slopes measured at one size say little about another.
+/// The most that a range grows in one round, since slopes measured at one size say little about another.
 const LARGEST_GROWTH: f64 = 1e4;
+/// The most that it shrinks in one round. That is less, since a range that is too short shows only rounding.
 const LARGEST_CUT: f64 = 100.0;
 /// A change by less than this factor is not worth new evaluations.
 const SMALLEST_CHANGE: f64 = 4.0;

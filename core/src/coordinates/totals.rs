@@ -11,7 +11,8 @@ use crate::thresholds::{CANCELLED, CLEAR, SIX_DIGITS, SOLVE_ROUNDING};
 
 /// Stoichiometric coefficients are fractions with at most this denominator.
 const LARGEST_DENOMINATOR: u32 = 12;
-/// The same where the answers have lost digits. Fractions with small denominators are still farther apart.
+/// Where the answers have lost digits, a coefficient is moved to a fraction if it is known to this relative error.
+/// Fractions with small denominators are still farther apart.
 const KNOWN_ROUGHLY: f64 = 3e-3;
 /// A term below this fraction of a total loses more than half of its digits.
 const FAINT: f64 = 1e-7;

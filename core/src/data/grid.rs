@@ -5,8 +5,9 @@ use super::MOST;
 /// A node's number along each axis. Entries past the dimension are 0.
 pub(super) type Node = [isize; MOST];
 
-/// The weights of a fourth difference, and the sum of their squares.
+/// The weights of a fourth difference.
 pub(super) const FOURTH: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
+/// The sum of their squares.
 pub(super) const FOURTH_SQUARE: f64 = 70.0;
 
 /// One axis of a grid.

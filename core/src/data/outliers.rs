@@ -9,6 +9,7 @@ use crate::numerics::{NEGLIGIBLE, add_scaled, cholesky, dot, solve_upper, solve_
 const NEIGHBOURS: usize = 8;
 /// It has this many more for each slope that the plane must find.
 const PER_DIMENSION: usize = 6;
+/// Those in the highest dimension.
 const MOST_NEIGHBOURS: usize = NEIGHBOURS + PER_DIMENSION * MOST;
 /// Rounds of Tukey's biweight. After these the wrong neighbours have no weight left.
 const ROUNDS: usize = 3;

@@ -26,6 +26,7 @@ pub(super) struct Polynomial<'a> {
 }
 
 impl Regression<'_> {
+    /// The coefficients of each component, and of an energy.
     pub const POLYNOMIAL_LEN: usize = (MOST + 1) * MOST_TERMS;
 
     pub fn polynomial<'s>(

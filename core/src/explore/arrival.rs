@@ -12,9 +12,9 @@ use crate::trace::Route;
 
 /// The step may miss by this fraction of the way, or of the length scale if that is less.
 const MISS: f64 = 0.25;
-/// In length scales: how near an orbit must be to a sink, since a connection is a result, and how near an isocline must
-/// be.
+/// An orbit must come within this many length scales of a sink, since a connection is a result.
 const ORBIT_REACH: f64 = 0.1;
+/// An isocline may be cut short this many length scales from a known equilibrium, if it heads there.
 const ISOCLINE_REACH: f64 = 2.0;
 /// The least cosine between the way and the isocline, and between the way and the equilibrium's tangent space.
 const ALIGNED: f64 = 0.9;

@@ -10,8 +10,9 @@ use crate::trace::Route;
 const TWIN_REACH: f64 = 4.0;
 /// One scattered start in this many may lie at any distance, and on a wall.
 const DRAWN: u64 = 3;
-/// The probes for each dimension, and for each equilibrium that is known.
+/// The probes for each dimension, which cost about as much as one leg.
 const PROBES_PER_DIMENSION: usize = 32;
+/// The probes for each equilibrium that is known, since a rich landscape needs a finer look.
 const PROBES_PER_FIND: usize = 12;
 /// A survey adds one part in this many to the points so far.
 const SURVEY_GROWTH: u64 = 6;

@@ -13,14 +13,16 @@ use crate::trace::Route;
 
 /// A leg has escaped this many length scales from its start.
 const HORIZON: f64 = 3e3;
-/// The steps of an orbit and of any other leg, so that an endless one cannot hold up the rest.
+/// The steps of an orbit, so that an endless one cannot hold up the rest.
 const ORBIT_STEPS: u64 = 3000;
+/// The steps of any other leg. They are fewer, since losing one loses no result.
 const LEG_STEPS: u64 = 1500;
 /// Without a sink to end in, an orbit gets only the steps to reach a saddle along an invariant line.
 const SINKLESS_STEPS: u64 = 100;
-/// A run of Newton's method that costs evaluations gets this many steps beyond two for each dimension: from the region,
-/// and from afar. After those, a new start is likelier to succeed.
+/// A run of Newton's method that costs evaluations gets this many steps beyond two for each dimension. After those, a
+/// new start is likelier to succeed.
 const NEAR_STEPS: u64 = 16;
+/// The same from a start far outside the region, which first has to come back.
 const FAR_STEPS: u64 = 50;
 
 /// Writes the other zero of the parabola along the weakest direction, where ∇X has that singular value reversed.

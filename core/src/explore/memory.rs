@@ -8,9 +8,11 @@ use crate::search::Sizes;
 
 /// Above this dimension, a few hundred evaluations make no useful surrogate.
 const MOST_DIMENSIONS: usize = 16;
-/// The entries of a leg's logbook and of the explorer's, and the most numbers in that: 32 MiB.
+/// The entries of a leg's logbook, which hold a typical leg whole.
 const LEG_ENTRIES: usize = 1024;
+/// The entries of the explorer's, which bound the time of looking through it.
 const ENTRIES: usize = 16384;
+/// The most numbers in those: 32 MiB.
 const MOST_NUMBERS: usize = 1 << 22;
 /// The most single evaluations that are spread over a learned manifold.
 pub(super) const PROBES: usize = 512;

@@ -11,12 +11,13 @@ use crate::numerics::insertion_sort;
 use crate::search::Means;
 use crate::trace::Route;
 
-/// The slowest eigen-directions that are followed: where Newton's method can start anywhere, and elsewhere.
+/// The slowest eigen-directions that are followed where Newton's method can start anywhere, and does most of the work.
 const FEW_DIRECTIONS: usize = 2;
+/// Those that are followed elsewhere. Stiffer ones seldom lead to another equilibrium.
 const MOST_DIRECTIONS: usize = 4;
-/// Where Newton's method can start anywhere, a tactic also gives up after this many evaluations in vain. Those of a
-/// small model are quick, so below the second dimension it gets more, as the square of the ratio.
+/// Where Newton's method can start anywhere, a tactic also gives up after this many evaluations in vain.
 const MOST_IN_VAIN: u64 = 3000;
+/// Below this dimension evaluations are quick, so a tactic gets more of them, as the square of the ratio.
 const LARGE: usize = 64;
 /// A batch leaves room for this many legs like the costliest so far, for each of its own.
 const RESERVE: u64 = 4;

@@ -14,13 +14,13 @@ use crate::learn::{SURROGATE_EDGE, Surrogate};
 use crate::methods::{Entry, entries};
 use crate::numerics::{NEGLIGIBLE, Pool, Random, distance, largest, multiply, norm, project, scale, scale_rows};
 
-/// The most points of a surrogate, which then takes some ten milliseconds, and the fewest for each dimension and one
-/// more.
+/// The most points of a surrogate, which then takes some ten milliseconds.
 const MOST_POINTS: usize = 256;
+/// A surrogate needs this many points for each term of a linear fit.
 const FEWEST_POINTS: usize = 4;
 /// The most points from which its zeros are sought.
 const MOST_DESCENTS: usize = 96;
-/// In half sides of the region: the least distance between its points, which grows by the second factor until they fit.
+/// The least distance between its points, in half sides of the region. It grows until they fit.
 const APART: f64 = 0.01;
 
 /// In more dimensions, evenly spread points are too sparse to show anything. Newton's method then runs from them with

@@ -11,9 +11,9 @@ use crate::numerics::{
 };
 use crate::thresholds::SHORT;
 
-/// Around one point, the box reaches this many length scales, or this many times the distance at which the field is
-/// nonlinear.
+/// Around one point, the box reaches this many length scales, which is about the size of the variables.
 pub(super) const LENGTHS: f64 = 10.0;
+/// Or it reaches this many times the distance at which the field is nonlinear, where other zeros begin.
 const BENDS: f64 = 2.5;
 /// Around several, it reaches at least this fraction of their spread beyond them.
 const BEYOND: f64 = 0.75;
@@ -73,6 +73,7 @@ impl Region<'_> {
 
     /// Writes a point of Roberts's additive sequence (2018), which the seed shifts.
     pub fn spread(&self, index: u64, seed: u64, point: &mut [f64], mut pool: Pool) {
+        /// Each round of the fixed-point iteration gains a bit at least.
         const ROUNDS: usize = 40;
         // The root of xⁿ⁺¹ = x + 1, which for one variable is the golden ratio.
         let root = (0..ROUNDS).fold(2.0, |root, _| libm::pow(1.0 + root, 1.0 / (point.len() + 1) as f64));

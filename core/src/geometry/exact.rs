@@ -211,7 +211,7 @@ impl Chart for ExactChart<'_> {
     }
 
     fn uncertainty(&self, _u: &[f64], jet: &Jet, _pool: Pool) -> Uncertainty {
-        // Differences leave errors in a potential's gradient, and in the tangent space that the field is projected on.
+        /// The relative error that differences leave in a potential's gradient, and in the tangent space.
         const STENCIL_ERROR: f64 = 1e-11;
         let mut uncertainty = Uncertainty::default();
         if self.field.role == Role::Potential && self.field.differenced.get() {

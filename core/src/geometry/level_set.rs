@@ -11,8 +11,7 @@ use crate::numerics::{
 };
 use crate::thresholds::{CANCELLED, HALF_DIGITS, MOST_ITERATIONS};
 
-/// A correction above this fraction of the last one has stopped contracting. That is rounding error below the second fraction
-/// of the numbers in play.
+/// A correction above this fraction of the last one has stopped contracting.
 const CONTRACTION: f64 = 0.7;
 
 pub(crate) struct LevelSet<'a> {

@@ -11,10 +11,13 @@ use crate::thresholds::{CANCELLED, CONVERGED, SAME_PLACE, SINGLE_PRECISION, SIX_
 
 /// A projection costs no evaluation of the field, so it may try long, and halve a step down to a millionth.
 const DAMPING: Damping = Damping::new(f64::INFINITY, 200, 20);
-/// The sizes of guessed coordinates, after 1 and before the point's own size: angles, then larger and smaller numbers.
+/// The size of guessed coordinates that are small angles.
 const SMALL: f64 = 0.3;
+/// That of angles anywhere on a circle.
 const TURN: f64 = 3.0;
+/// That of coordinates that are large numbers.
 const LARGE: f64 = 10.0;
+/// That of coordinates that are small numbers.
 const TINY: f64 = 0.01;
 
 /// Moves `u` to where the surface is nearest to `target`, by damped Gauss–Newton steps, and leaves `frame` there.

@@ -6,10 +6,9 @@ use super::samples::Samples;
 use crate::numerics::{Pool, combine, norm, orthonormalize, project, remove_span};
 use crate::thresholds::{SLIGHT, SOLVE_ROUNDING};
 
-/// A field is linear if the fit leaves this fraction of its slope, or the second of its mean, which is rounding error.
+/// A field is linear if the fit leaves this fraction of its slope.
 pub(crate) const LINEAR: f64 = 1e-4;
-/// STALE Diffusion coordinates must have this fraction independent of one another, and reproduce the second of each principal
-/// component.
+/// Diffusion coordinates must reproduce this fraction of each principal component, or they fold the patch.
 const COVERED: f64 = 0.97;
 
 /// On a flat patch with a linear field, any other coordinates could only add error.

@@ -15,12 +15,12 @@ use crate::numerics::{
     solve_upper_transposed, widest_of,
 };
 use crate::settings::Pushforward;
+use crate::thresholds::SINGLE_PRECISION;
 
 /// The typical error is taken at this fraction of the way from the middle to some samples.
 const PROBE_FRACTION: f64 = 0.75;
-/// The least variance along a direction: a fraction of the whole, and the square of the field's rounding error.
+/// The least variance along a direction, as a fraction of the whole.
 const LEAST_VARIANCE: f64 = 1e-7;
-const ROUNDING_VARIANCE: f64 = 1e-14;
 
 #[derive(Clone, Copy)]
 pub(crate) struct FitOptions {
@@ -121,7 +121,7 @@ fn tangent_parts(
     gram(parts, count, root);
     scale(root, 1.0 / count as f64);
     // A direction in which the field hardly varies must not be magnified without limit.
-    let floor = LEAST_VARIANCE * root.iter().step_by(m + 1).sum::<f64>() + ROUNDING_VARIANCE;
+    let floor = LEAST_VARIANCE * root.iter().step_by(m + 1).sum::<f64>() + SINGLE_PRECISION * SINGLE_PRECISION;
     root.iter_mut().step_by(m + 1).for_each(|entry| *entry += floor);
     for column in parts.chunks_exact_mut(count) {
         regression.detrend(column, line, pool.scope());

@@ -15,8 +15,7 @@ use crate::geometry::{Frame, Surface};
 use crate::numerics::{Pool, add_scaled, combine, difference, norm, project, scale};
 use crate::settings::Pushforward;
 
-/// STALE A successor lies this fraction of the radius ahead. Rounding blurs it in a patch below the second fraction of the point's
-/// size.
+/// Rounding blurs the step to a successor in a patch below this fraction of the point's size.
 const BLURRED: f64 = 1e-5;
 
 fn components(principal_frame: &PrincipalFrame, radius: f64, point: &[f64], out: &mut [f64], mut pool: Pool) {

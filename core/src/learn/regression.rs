@@ -11,11 +11,14 @@ use crate::numerics::{
 };
 use crate::thresholds::{CANCELLED, SINGLE_PRECISION, SOLVE_ROUNDING};
 
-/// The least nugget, as fractions of the last pivot and of the largest entry left out.
+/// The least nugget is this fraction of the last pivot, below which the kernel's factor resolves nothing.
 const PIVOT_FRACTION: f64 = 1e-3;
+/// It is also this fraction of the largest entry that the factor leaves out.
 const LEFTOVER_FRACTION: f64 = 0.1;
-/// STALE Below this, 1 − h is rounding error.
+/// The kernel's lengths that are tried, as powers of √2 times the radius: from a third of the patch to nearly a
+/// polynomial.
 const LENGTHS: core::ops::RangeInclusive<i32> = -3..=10;
+/// The nuggets that are tried, as powers of ten: from rounding error to pure noise.
 const NUGGETS: core::ops::RangeInclusive<i32> = -15..=0;
 
 /// ℓ = 2^(length/2) patch radii, and η = 10^nugget for the points, the vectors and the energy.

@@ -123,6 +123,7 @@ pub(crate) fn identity(matrix: &mut [f64], size: usize) {
 
 /// Transposes a square matrix in place, in tiles that stay in the cache.
 pub(crate) fn transpose(matrix: &mut [f64], size: usize) {
+    /// A tile of this side stays in the cache.
     const TILE: usize = 32;
     for first in (0..size).step_by(TILE) {
         for j in first..size {

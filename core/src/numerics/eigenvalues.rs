@@ -8,8 +8,9 @@ use super::pool::Pool;
 use super::vector::{add_scaled, dot, largest, norm, normalize, power_of_two, scale};
 use crate::thresholds::MOST_ITERATIONS;
 
-/// The unrelated shift, in units of the last subdiagonal entries. Any would do that no simple matrix singles out.
+/// The real part of the unrelated shift, in units of the last subdiagonal entries.
 const KICK_REAL: f64 = 0.7;
+/// Its imaginary part. Any shift would do that no simple matrix singles out.
 const KICK_IMAGINARY: f64 = 0.4;
 /// Every this many steps without success, the shift is an unrelated one and the test for splitting is normwise.
 const PATIENCE: u32 = 10;
@@ -66,6 +67,7 @@ impl Square<'_> {
 
     /// Osborne's balancing: makes each row as large as its column, by a similarity that rounds nothing.
     fn balance(&mut self) {
+        /// Balancing usually settles in a few sweeps, and need not be exact.
         const MOST_SWEEPS: usize = 20;
         let size = self.size;
         for _ in 0..MOST_SWEEPS {
@@ -100,6 +102,7 @@ impl Square<'_> {
 
     /// Puts the largest columns first. Those of like size keep their order, and with it their band.
     fn grade(&mut self, sizes: &mut [f64]) {
+        /// Rows are reordered only if their sizes differ by this factor, so that a plain matrix keeps its order.
         const UNLIKE: f64 = 8.0;
         sizes.iter_mut().zip(self.entries.chunks_exact(self.size)).for_each(|(size, column)| *size = largest(column));
         for j in 0..self.size {

@@ -7,8 +7,9 @@ use super::simd::widest;
 
 /// Adding 1.5 · 2^52 rounds to an integer and leaves that integer in the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
-/// The first 32 bits of ln 2, so that its product with k is exact, and the rest.
+/// The first 32 bits of ln 2, so that its product with k is exact.
 const LN2_HEAD: f64 = f64::from_bits(core::f64::consts::LN_2.to_bits() & !0x1f_ffff);
+/// The rest of ln 2.
 const LN2_TAIL: f64 = 1.908_214_929_270_587_7e-10;
 
 const INVERSE_FACTORIALS: [f64; 14] = {

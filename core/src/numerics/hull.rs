@@ -5,10 +5,12 @@
 use super::columns::accumulate;
 use super::pool::Pool;
 use super::vector::{add_scaled, dot, norm};
-use crate::thresholds::{MOST_ITERATIONS, SLIGHT};
+use crate::thresholds::SLIGHT;
 
-/// STALE A point this near the hull counts as inside, and so does one at the second distance once the rounds are spent.
+/// Once the rounds are spent, a point this near the hull counts as inside.
 const NEARLY_INSIDE: f64 = 2e-2;
+/// Beside an edge the iteration is slow. This many rounds tell a point that is a hundredth outside.
+const MOST_ROUNDS: u32 = 500;
 
 /// Gilbert's iteration walks to the hull's point nearest to `query`, and stops at the first separating plane.
 /// `points` has one column for each coordinate and a radius near 1.
@@ -19,7 +21,7 @@ pub(crate) fn surrounds(points: &[f64], query: &[f64], mut pool: Pool) -> bool {
     for ((nearest, column), query) in nearest.iter_mut().zip(points.chunks_exact(count)).zip(query) {
         *nearest = column.iter().sum::<f64>() / count as f64 - query;
     }
-    for _ in 0..MOST_ITERATIONS {
+    for _ in 0..MOST_ROUNDS {
         let gap = norm(nearest);
         if gap <= SLIGHT {
             return true;

@@ -9,8 +9,9 @@ use crate::thresholds::SAME_PLACE;
 
 /// Vectors in the subspace for each eigenvalue wanted. The spare ones make the wanted converge quickly.
 const SPARE: usize = 2;
-/// Iterations between two looks at the eigenvalues, and the looks before the subspace grows.
+/// Iterations between two looks at the eigenvalues, which cost more.
 const ITERATIONS: usize = 6;
+/// After this many looks the gap is too narrow, and the subspace grows.
 const LOOKS: usize = 12;
 /// A subspace above this fraction of the whole costs as much as all eigenvalues do.
 const LARGEST_FRACTION: usize = 6;

@@ -3,6 +3,7 @@
 //! A kernel is plain Rust over eight lanes, compiled once for each width. The compiler may neither reorder nor fuse
 //! floating-point operations, so all copies give the same bits.
 
+/// Every sum has this many lanes on every target, which fixes its order.
 pub(crate) const LANES: usize = 8;
 
 /// Runs `kernel` at the widest width that the processor and the operating system support. The closure and what it

@@ -105,6 +105,7 @@ pub(crate) fn divide(a: &mut [f64], divisors: &[f64]) {
 
 /// The power of two at or below a positive number, or 1 for any other. Scaling by it rounds nothing.
 pub(crate) fn power_of_two(value: f64) -> f64 {
+    /// The bits of a double's exponent.
     const EXPONENT: u64 = 0x7ff << 52;
     if value.is_normal() && value > 0.0 { f64::from_bits(value.to_bits() & EXPONENT) } else { 1.0 }
 }

@@ -10,8 +10,9 @@ use crate::numerics::{Pool, Random, difference, project, scale, squared_distance
 
 /// Where unused places lie: far outside the ball.
 const FAR_AWAY: f64 = 10.0;
-/// The candidates for each point, and the most points that are spread.
+/// Each point is the best of this many, which spreads them far more evenly than chance.
 const CANDIDATES: u32 = 5;
+/// No more points are spread, since the work grows as their square.
 const MOST_SPREAD: usize = 600;
 
 /// Points of the unit ball, one column for each coordinate.

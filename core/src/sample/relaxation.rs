@@ -13,18 +13,17 @@ use crate::numerics::{
 };
 use crate::thresholds::{HALF_DIGITS, MOST_ITERATIONS, RESCALE, SAME_PLACE, SHORT};
 
-/// The pilot has collapsed if it is thinner than this fraction of its radius. It is flat once the second fraction of that is
-/// left off its plane.
+/// The pilot has collapsed if it is thinner than this fraction of its radius.
 const COLLAPSED: f64 = 0.02;
+/// It is flat once this fraction of that is left off its plane.
 const FLAT: f64 = 1e-2;
-/// The pilot's size and the spacing of differences, as fractions of the radius. Each has a floor, as a fraction of the
-/// center's size.
+/// The pilot's size, as a fraction of the radius, so that the manifold's curvature does not show.
 const PILOT: f64 = 1e-4;
 /// The time step as a fraction of the fastest time scale. Euler's method is stable up to 2.
 const TIME_FRACTION: f64 = 0.8;
-/// As fractions of the radius: the move at which points have relaxed, their drift once released, and a move that shows
-/// them to run away.
+/// Points have relaxed once they move by this fraction of the radius, which is below the error of a fit.
 const RELAXED: f64 = 1e-5;
+/// Once released they may drift by this fraction of the radius, and still cover the patch.
 const MOST_DRIFT: f64 = 0.15;
 
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -9,15 +9,19 @@ use crate::geometry::{Frame, Surface, locate};
 use crate::learn::Inverse;
 use crate::numerics::{LARGEST, Pool, Random, accumulate, add_scaled, difference, norm, normalize, scale};
 
-/// As fractions of the radius: the offset of a pair's targets, a step's drift, its noise by default, and its noise at
-/// most.
+/// The offset of a pair's targets, as a fraction of the radius.
 const OFFSET: f64 = 0.02;
+/// A step's drift, as a fraction of the radius. It is small, so that the field hardly shifts the mean.
 const DRIFT: f64 = 1e-4;
+/// A step's noise by default, as a fraction of the radius.
 const NOISE: f64 = 1e-3;
+/// Its noise at most, which keeps the walkers inside the chart.
 const MOST_NOISE: f64 = 0.1;
 /// The point's walker, then a pair for the tangent and a pair for the bearing. Their means follow in the batch.
 pub(crate) const WALKERS: usize = 5;
+/// The steps in which the walkers reach their targets.
 const SETTLING: u32 = 16;
+/// The steps over which they are then averaged.
 const AVERAGED: u32 = 8;
 
 #[derive(Clone, Copy, Default)]

@@ -17,7 +17,7 @@ use crate::system::{Field, Manifold, System};
 use crate::thresholds::{RESCALE, SINGLE_PRECISION};
 use crate::trace::{Route, StepState};
 
-/// A path has escaped this many length scales away, or the second many times farther if that scale is a blind guess.
+/// A path has escaped this many length scales away, and farther if that scale is a blind guess.
 const HORIZON: f64 = 1e6;
 
 /// Replaces the automatic choices, and checks the rest against the system.

@@ -9,12 +9,15 @@ use crate::system::{Manifold, System};
 use crate::thresholds::SAME_PLACE;
 use crate::trace::Route;
 
-/// The length scale is first guessed as the widest bounds over this, or from the start within these factors of that.
+/// The length scale is first guessed as the widest bounds over this, since a box usually holds several features.
 const LENGTHS_IN_BOUNDS: f64 = 25.0;
+/// A guess from the start is no less than this many times that.
 const LEAST_OF_BOUNDS: f64 = 0.3;
+/// Nor is it more than this many times.
 const MOST_OF_BOUNDS: f64 = 2.5;
-/// A period or a scale that is given, and a length that is guessed: their ratios and squares must be finite.
+/// The range of a period or a scale that is given, so that ratios and their squares are finite.
 const SIZES: core::ops::RangeInclusive<f64> = 1e-60..=1e60;
+/// The range of a length that is guessed, so that its square is finite.
 const LENGTHS: core::ops::Range<f64> = 1e-140..1e140;
 
 /// The first point of a path, with its direction, the box that it must stay in, and what is known of the variables.

@@ -13,21 +13,22 @@ use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{LARGEST_DENSE, LAST_DIGITS, NEGLIGIBLE, Pool, combine, distance, norm, scale};
 use crate::thresholds::{AIM, CANCELLED, CAPTURE_RADIUS, NARROWER, SINGLE_PRECISION, SIX_DIGITS};
 
-/// The most that the tangent may turn in one step, in radians, and the fraction of that which is aimed at.
+/// The most that the tangent may turn in one step, in radians, so that the path looks smooth and keeps to its branch.
 pub(super) const TURN: f64 = 0.225;
-/// The fraction of the accepted error that the next step is aimed at, and the order of the error estimate.
+/// The next step aims at this fraction of the accepted error, which is a step of 0.8 times the longest.
 const ERROR_AIM: f64 = 0.33;
+/// The order of the error estimate.
 const ORDER: f64 = 5.0;
-/// λ only has to show its zeros, so its relative error may be this many tolerances, or this many times its rounding
-/// error.
+/// λ only has to show its zeros, so its relative error may be this many tolerances.
 const LEVEL_TOLERANCES: f64 = 30.0;
+/// It may also be this many times its rounding error, which no shorter step would lessen.
 pub(super) const LEVEL_ROUNDINGS: f64 = 100.0;
-/// The corrector goes down to this fraction of the tolerance, and moves by the second fraction of the step at most.
+/// The corrector goes down to this fraction of the tolerance.
 const CORRECTED: f64 = 0.1;
 
 /// A leap has cleared the crossing if the singular value is back at this fraction of its last value.
 const CLEARED: f64 = 0.3;
-/// The singular value is extrapolated if it fell to this fraction in one step, and is above the second fraction of ∇X.
+/// The singular value is extrapolated if it fell to this fraction in one step.
 const FALLING: f64 = 0.95;
 
 /// How closely the curve is followed.
@@ -42,6 +43,7 @@ struct Accuracy {
 }
 
 impl Accuracy {
+    /// On an exact chart the curve is followed to about half of the digits.
     const EXACT: Self = Self { tolerance: 1.8e-8, leap_fraction: 0.15, leap_turn: 0.2, leap_steps: 4.0 };
     /// A learned curve is no better than its fit, and bends away from a crossing sooner, so the leap begins farther
     /// out.

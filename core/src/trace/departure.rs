@@ -9,16 +9,19 @@ use crate::numerics::{
 };
 use crate::thresholds::{CAPTURE_RADIUS, HALF_DIGITS, NEAR, SAME_PLACE, SHORT, SIX_DIGITS, UNCERTAINTIES};
 
-/// Over the length scale, ∇X changes by between these fractions. The search for it goes in this factor.
+/// A length is too short for the scale if ∇X changes over it by less than this fraction.
 const SLIGHT_CHANGE: f64 = 0.05;
+/// It is too long if ∇X changes by more than this.
 const LARGE_CHANGE: f64 = 0.8;
+/// The search goes in this factor, which cannot step over the range between those two.
 const STRIDE: f64 = 4.0;
 /// Where ∇X vanishes, this fraction of X over the length stands for it.
 const VALUE_FRACTION: f64 = 0.1;
 /// A linear field's length scale is at least this fraction of the distance to its zero.
 const TO_ZERO: f64 = 0.01;
-/// The push off an equilibrium lies between these fractions of the length scale.
+/// The push off an equilibrium is at least this fraction of the length scale, so that the field has a direction.
 const LEAST_PUSH: f64 = 0.01;
+/// It is at most this fraction, within which the field is still about linear.
 const MOST_PUSH: f64 = 0.3;
 
 /// Scales `guess` to the distance over which ∇X or the tangent space changes by about half. A field that is linear

@@ -10,7 +10,7 @@ use crate::nonlinear::{Damping, damped_newton};
 use crate::numerics::{Pool, distance, norm};
 use crate::thresholds::{MOST_ITERATIONS, SLIGHT, SOLVE_ROUNDING};
 
-/// Nor does it where noise alone would move it by this fraction of its reach.
+/// Newton's method takes no step along a direction in which noise alone would move it by this fraction of its reach.
 const WANDERING: f64 = 0.3;
 /// It stays within this many times its reach.
 const FARTHEST: f64 = 2.0;
@@ -61,7 +61,7 @@ pub(crate) fn examine(
 impl Examiner<'_> {
     /// Steps along a curved set of zeros keep leaving it, so the strong directions settle alone at the end.
     fn settle(&self, u: &mut [f64], jet: &mut Jet, mut pool: Pool) -> Attempt {
-        /// STALE A singular value below this fraction of ∇X is weak.
+        /// The strong directions converge quadratically, so few rounds settle them.
         const ROUNDS: u32 = 4;
         let (least, mut scope) = (SLIGHT * norm(jet.jacobian), pool.scope());
         let linear = Linearization::new(self.chart, u, jet, self.length, &mut scope);

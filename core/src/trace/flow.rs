@@ -4,6 +4,7 @@
 //! no more steps than others.
 
 use super::adaptive::arrive;
+use super::newton::LOOK_DISTANCE;
 use super::node::Node;
 use super::{PathState, Progress, Refusal, StepContext, optional};
 use crate::audit::Proposal;
@@ -12,19 +13,19 @@ use crate::error::Ending;
 use crate::geometry::{Attempt, Jet};
 use crate::nonlinear::{BLIND_CUT, Controller, Estimate, Ruling};
 use crate::numerics::{Lu, NEGLIGIBLE, Pool, add_scaled, difference, distance, norm, normalize, scale};
-use crate::thresholds::{AIM, CAPTURE_RADIUS, FIRST_TIME, NEAR, SHORT, SIX_DIGITS};
+use crate::thresholds::{AIM, CAPTURE_RADIUS, FIRST_TIME, SHORT, SIX_DIGITS};
 
+/// The root of ROS2 with the smaller error.
 const GAMMA: f64 = 1.0 - core::f64::consts::FRAC_1_SQRT_2;
 
-/// An orbit only has to stay in its basin. So a step may err by this fraction of itself, up to the second of the length
-/// scale.
+/// An orbit only has to stay in its basin, so a step may err by this fraction of itself.
 const TOLERANCE: f64 = 0.05;
+/// A step beyond this fraction of the length scale may err no more than one of that length.
 const LONG_STEP: f64 = 0.2;
-/// STALE A place is examined once Newton's step is below this fraction of the length scale, or |X| is below the second of its
-/// change over that length. The zero may then lie within the third.
+/// A place is also examined once |X| is below this fraction of its change over the length scale, since ∇X may be
+/// singular.
 const SLOW: f64 = 1e-4;
-/// STALE A degenerate sink is reached within this fraction of the length scale, and any other zero within this fraction of its
-/// error.
+/// A zero that is no sink is reached only within this fraction of its error, since an orbit may pass close by.
 const WITHIN_ERROR: f64 = 0.3;
 
 /// Factors I − time · A.
@@ -112,7 +113,7 @@ fn comes_to_rest(
     let (step, u) = (pool.copy(jet.field), pool.copy(path.u));
     let mut scope = pool.scope();
     Lu::new(scope.copy(jet.jacobian), m, &mut scope).solve(step);
-    if !(norm(step) <= NEAR * length || norm(jet.field) <= SLOW * length * norm(jet.jacobian)) {
+    if !(norm(step) <= LOOK_DISTANCE * length || norm(jet.field) <= SLOW * length * norm(jet.jacobian)) {
         return Ok(false);
     }
     let mut there = Jet::new(context.chart.dimensions(), &mut pool);

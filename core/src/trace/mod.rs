@@ -32,15 +32,17 @@ use crate::geometry::{Attempt, Chart, Fault, Jet};
 use crate::numerics::Pool;
 use crate::settings::{Scheme, Settings};
 
-/// The longest step, as a fraction of the length scale, or of the radius of a learned chart.
+/// The longest step, as a fraction of the length scale, so that no feature is passed over.
 const LONGEST_STEP: f64 = 0.5;
+/// The same as a fraction of the radius of a learned chart, so that little of the chart is left unused.
 const LONGEST_LEARNED_STEP: f64 = 0.25;
-/// A return this near the start closes the curve, in the same fractions. Learned curves shift from chart to chart.
+/// A return within this fraction of the length scale closes the curve.
 pub(crate) const CLOSING_GAP: f64 = 1e-4;
+/// The same as a fraction of the radius. Learned curves shift from chart to chart.
 const LEARNED_CLOSING_GAP: f64 = 0.05;
-/// A step that leaves the chart is halved down to this fraction of its radius, or to the second before the path has moved
-/// in it.
+/// A step that leaves the chart is halved down to this fraction of its radius.
 const EDGE_STEP: f64 = 0.08;
+/// The same before the path has moved in the chart, which would otherwise be wasted.
 const FIRST_EDGE_STEP: f64 = 0.02;
 
 /// What one attempted step did.

@@ -15,19 +15,20 @@ use crate::numerics::{
 use crate::thresholds::{CANCELLED, CAPTURE_RADIUS, MOST_ITERATIONS, SAME_PLACE, SLIGHT};
 
 /// Once Newton's step is below this fraction of the length scale, the place is examined for a zero.
-pub(crate) const NEAR: f64 = 0.01;
+pub(crate) const LOOK_DISTANCE: f64 = 0.01;
 /// After a place without a zero, |X| must fall by this factor before the next is examined.
 const NEXT_LOOK: f64 = 1e-3;
 /// The first radius, in length scales: about the size of the variables.
 const FIRST_RADIUS: f64 = 10.0;
 /// A variable's own size is below this many first radii, since its scale is rounded to a power of two.
 const OWN_SIZE: f64 = 3.0;
-/// STALE The fractions of the predicted fall of |X| at which a step is kept, and at which the region grows.
+/// The trust region grows if |X| falls by this fraction of what was predicted.
 const GOOD: f64 = 0.5;
 /// A step is also kept if it shortens the next by this fraction of its own length.
 const CONTRACTION: f64 = 0.25;
-/// A step must take this fraction off |X| to count as progress, and this many in a row may fail to.
+/// A step must take this fraction off |X| to count as progress.
 const PROGRESS: f64 = 0.02;
+/// After this many steps in a row without progress, the method has met a minimum of |X| that is no zero.
 const MOST_SLOW_STEPS: u32 = 12;
 
 #[derive(Clone, Copy, Default)]
@@ -47,7 +48,8 @@ impl TrustRegion {
     /// Whether to look for a zero now. It then counts as looked for.
     pub fn is_due(&mut self, speed: f64, rate: f64, length: f64) -> bool {
         // A faint field is examined too, since ∇X may be singular.
-        let is_near = self.newton <= NEAR * length || speed <= CANCELLED * length * rate || self.has_halted(length);
+        let is_near =
+            self.newton <= LOOK_DISTANCE * length || speed <= CANCELLED * length * rate || self.has_halted(length);
         let is_due = is_near && self.looked_at.is_none_or(|before| speed < NEXT_LOOK * before);
         self.looked_at = if is_due { Some(speed) } else { self.looked_at };
         is_due
@@ -184,7 +186,9 @@ pub(crate) fn step(
         }
         jet.frame.displace(u, 1.0, step, pool.scope());
         let is_defined = optional(chart.jet(u, &mut there, pool.scope()))?.is_some()
-            && path.coordinates.contains(there.frame.point, NEAR * norm(step) + f64::EPSILON * norm(path.point));
+            && path
+                .coordinates
+                .contains(there.frame.point, LOOK_DISTANCE * norm(step) + f64::EPSILON * norm(path.point));
         if !is_defined {
             trust.shrink(step);
         } else if trust.judge(at, step, there.field, pool.scope()) {

@@ -14,11 +14,11 @@ use crate::thresholds::{NEAR, SAME_PLACE, SLIGHT};
 pub(crate) const FIRST_STEP: f64 = 0.1;
 /// The length scale grows by this fraction of the distance from the start.
 const WIDENING: f64 = 0.2;
-/// STALE No step is shorter than this fraction of the length scale, or than the second of the point's size: some fifty last
-/// digits.
+/// No step is shorter than this fraction of the point's size: some fifty last digits.
 pub(crate) const POINT_GRAIN: f64 = 1e-14;
-/// A curve closes only after it has gone this many closing gaps, and with a cosine above this between its two tangents.
+/// A curve closes only after it has gone this many closing gaps, or it would close on its first step.
 const LEAST_LOOP: f64 = 4.0;
+/// Its two tangents must then have this cosine, or it only crosses itself.
 const ALIGNED: f64 = 0.98;
 
 /// What a path follows.

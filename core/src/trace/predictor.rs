@@ -22,13 +22,13 @@ const ERROR_WEIGHTS: [f64; 7] =
 
 /// The weight of λ's mismatch in its error. It is small, since the mismatch is the error of a lower order.
 const MISMATCH: f64 = 1e-3;
-/// A leap's end is corrected to between these fractions of its length, as the uncertainty allows, and by the third at
-/// most.
+/// A leap's end is corrected to between these fractions of its length, as the uncertainty allows.
 const LEAP_PRECISION: [f64; 2] = [1e-8, 1e-3];
-/// STALE Its middle may be off the curve by this many uncertainties, and this fraction of its length.
+/// Its middle may be off the curve by its uncertainty, and this fraction of its length.
 const LEAP_CORRECTOR_RATIO: f64 = 1e-4;
-/// It may turn by this angle beyond this many times what the curvature so far foretells.
+/// It may turn by this angle more than is foretold.
 const LEAP_TURN: f64 = 0.2;
+/// It may also turn by this many times what the curvature so far foretells.
 const LEAP_BEND: f64 = 1.3;
 
 /// A step's estimated errors in the point, the bearing and λ.
@@ -91,7 +91,7 @@ pub(super) fn leap(
     start.jet.frame.pull(path.turning, bend);
     chart.christoffel(start.u, &start.jet.frame, start.velocity, start.velocity, turn, pool.scope())?;
     add_scaled(bend, -1.0, turn);
-    // The midpoint rule carries the bearing along the parabola.
+    /// The midpoint rule carries the bearing along the parabola, in this many pieces.
     const PIECES: u32 = 8;
     let piece = span / f64::from(PIECES);
     end.bearing.copy_from_slice(start.bearing);

@@ -10,9 +10,9 @@ use super::optional;
 use crate::equilibrium::Verdict;
 use crate::geometry::{Attempt, Jet};
 use crate::numerics::{Pool, accumulate, add_scaled, combine, dot, generic_direction, norm, normalize, project, scale};
-use crate::thresholds::{CLEAR, DEVIATIONS, HALF_DIGITS, SOLVE_ROUNDING, UNCERTAINTIES};
+use crate::thresholds::{CLEAR, DEVIATIONS, HALF_DIGITS, POWER_ROUNDS, SOLVE_ROUNDING, UNCERTAINTIES};
 
-/// There its weakest rate must stay within these factors.
+/// Some errors away, the weakest rate of ∇X must stay within these factors.
 const STEADY: core::ops::Range<f64> = 0.3..3.0;
 /// The fraction of the length scale up to which ∇X says something of the candidate.
 const FARTHEST_PROBE: f64 = 0.8;
@@ -92,6 +92,7 @@ impl<'a> Probe<'a> {
 
     /// Evaluates at an offset along `components`. With `settles`, it then settles along all but the weakest direction.
     fn visit(&mut self, components: &[f64], offset: f64, settles: bool, mut pool: Pool) -> Attempt<bool> {
+        /// The strong directions converge quadratically, so few rounds settle them.
         const ROUNDS: u32 = 8;
         let u = pool.copy(self.u);
         self.jet.frame.displace(u, offset, components, pool.scope());
@@ -155,7 +156,6 @@ impl Steadiness<'_> {
 
     /// The eigenvalue of A⁻¹∇X that is farthest from 1 on this side, by power iteration. NaN if there is no field.
     fn rate_ratio(&mut self, side: f64) -> Attempt<f64> {
-        const ROUNDS: usize = 4;
         let (linear, probe, mut pool) = (self.linear, &mut self.probe, self.pool.scope());
         let [direction, change, image] = pool.several(probe.u.len());
         generic_direction(change);
@@ -170,7 +170,7 @@ impl Steadiness<'_> {
         let gains = pool.copy(linear.parts.values);
         gains.iter_mut().for_each(|gain| *gain = 1.0 / *gain);
         generic_direction(image);
-        for _ in 0..ROUNDS {
+        for _ in 0..POWER_ROUNDS {
             direction.copy_from_slice(image);
             normalize(direction);
             combine(change, probe.jet.jacobian, direction);

@@ -13,7 +13,7 @@ use crate::settings::{Lifting, Settings, fewest_samples};
 use crate::thresholds::SHORT;
 use crate::trace::{LookForZero, Progress, Refusal, StepContext, advance, examination_space, examine, step_space};
 
-/// A chart is given up after this many rejected steps, if the step is then below this fraction of its radius.
+/// A chart is given up after this many rejected steps, if the step is then very short.
 const MOST_RETRIES: u32 = 150;
 
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -11,16 +11,17 @@ use crate::settings::{Learner, Lifting, Sampler, default_samples, fewest_samples
 use crate::thresholds::{CONVERGED, GAIN, NARROWER, SINGLE_PRECISION, UNCERTAINTIES, WIDER};
 use crate::trace::{FIRST_STEP, Refusal, depart};
 
-/// No covering patch is below this fraction of the first. No retry is below the second fraction of the length scale, or the
-/// third of the point's size.
+/// No covering patch is below this fraction of the first.
 const LEAST_COVER: f64 = 1e-4;
-/// A patch is centered this fraction of its radius ahead of the path: less in a cloud, which may end there.
+/// In a cloud, which may end there, a patch is centered only this fraction of its radius ahead of the path.
 const CLOUD_LEAD: f64 = 0.35;
+/// Elsewhere it is centered this far ahead, so that the path crosses most of it.
 const LEAD: f64 = 0.55;
-/// In radii: how far the path may lie from a new chart in a cloud and otherwise, and how far a start may. This many
-/// scatters of the points are added.
+/// The path may lie this many radii from a new chart in a cloud, which may hold another sheet close by.
 const CLOUD_GAP: f64 = 0.03;
+/// Elsewhere it may lie this far, since the last chart erred most at its edge.
 const GAP: f64 = 0.2;
+/// A start may lie this many radii from the first chart, since the user only guessed it.
 const START_GAP: f64 = 3.0;
 /// More charts than this follow an endless curve.
 const MOST_CHARTS: u64 = 4000;
@@ -203,7 +204,6 @@ impl Cycle<'_, '_> {
         let gap = chart.find(path.point, path.u, &mut jet.frame, pool.scope());
         let gap = gap.and_then(|gap| chart.jet(path.u, &mut jet, pool.scope()).map(|()| gap)).unwrap_or(f64::INFINITY);
         let covered = gap.is_finite() && !chart.uncertainty(path.u, &jet, pool.scope()).outside;
-        // A cloud may hold another sheet close by.
         let fraction = if self.is_cloud() { CLOUD_GAP } else { GAP };
         let reach = if self.context.path.state.has_departed { fraction } else { START_GAP } * fit.spread.radius
             + UNCERTAINTIES * fit.point_scatter;

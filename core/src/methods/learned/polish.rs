@@ -17,11 +17,11 @@ use crate::trace::{POINT_GRAIN, examine};
 
 /// The factor of errors from a cloud without noise.
 const CLUMP_MARGIN: f64 = 3.0;
-/// A patch is at least this many times the least error wide, so that it keeps digits. Around a degenerate zero it is at
-/// least the second fraction of the last.
+/// A patch is at least this many times the least error wide, so that it keeps digits.
 const LEAST_WIDTH: f64 = 1e4;
+/// Around a degenerate zero a patch is at least this fraction of the last, since its error says little.
 const DEGENERATE_SHRINKING: f64 = 0.1;
-/// With noise a patch shrinks only to this fraction. Otherwise it spans this many errors.
+/// With noise a patch shrinks only to this fraction, or the noise would drown the field's change.
 const NOISY_SHRINKING: f64 = 0.7;
 /// A fit with a relative error below this can refute a zero.
 const TRUSTED: f64 = 0.02;
@@ -171,8 +171,8 @@ impl Cycle<'_, '_> {
         let verdict = chart.find(self.context.finding.point, u, &mut jet.frame, pool.scope());
         let verdict =
             verdict.and_then(|_| examine(&chart, u, &mut jet, arrival, radius, radius, pool.scope())).ok().flatten();
-        // A stiff field may need a whole patch to gain, and a made-up zero needs one to be refuted.
-        // A tiny error is not worth a whole patch.
+        // A stiff field may need a whole patch to gain, and a made-up zero needs one to be refuted. A tiny error
+        // is not worth one.
         let refinable =
             !cloud && self.patch.noise.is_none() && best.error > SINGLE_PRECISION * self.context.path.state.length;
         let gained = verdict.is_some_and(|verdict| verdict.regular && verdict.error < GAIN * best.error);

@@ -6,7 +6,7 @@ use crate::error::Ending;
 use crate::geometry::{Chart, Jet};
 use crate::learn::{Fit, FitOptions, LearnedChart, fit};
 use crate::methods::{Outcome, Step};
-use crate::nonlinear::Estimate;
+use crate::nonlinear::{BLIND_CUT, Estimate};
 use crate::numerics::{NEGLIGIBLE, Pool, Svd, combine, distance, norm};
 use crate::sample::PatchSize;
 use crate::settings::{default_samples, fewest_samples};
@@ -17,51 +17,47 @@ use crate::trace::Refusal;
 
 /// The most by which the target is eased for few samples.
 const MOST_EASING: f64 = 10.0;
-/// The known noise explains this many times its own size, in the vectors and in the points.
-const VECTOR_NOISES: f64 = 1.35;
-const POINT_NOISES: f64 = 1.5;
-/// The weight of the points' scatter beside the field's error, and the height off its plane, in radii, at which a patch
-/// meets the target.
+/// The known noise explains this many times its own size, since a fit's estimate of it scatters.
+const EXPLAINED_NOISES: f64 = 1.35;
+/// The weight of the points' scatter beside the field's error. It also tilts the tangent space.
 const SHAPE_WEIGHT: f64 = 3.0;
+/// A patch meets the target at this height off its plane, in radii.
 const MOST_CURL: f64 = 0.09;
-/// Within this many radii of a crossing, the target is this fraction of the usual.
+/// A crossing of isoclines within this many radii is near.
 const CROSSING_RADII: f64 = 4.0;
+/// There the target is this fraction of the usual.
 const CROSSING_FRACTION: f64 = 0.1;
-/// A cloud's patch is its smallest if it came out this many times wider than ordered. Any other is taken to be at most
-/// the second many times as wide as it came out.
+/// A cloud's patch is its smallest if it came out this many times wider than ordered.
 const SMALLEST_PATCH: f64 = 1.25;
+/// Any other is taken to be at most this many times as wide as it came out, since a sampler may fall short.
 const MOST_SHORTFALL: f64 = 1.5;
-/// A cloud has gaps if interpolation errs this many times more than the scatter. The next patch then grows by this
-/// factor.
+/// A cloud has gaps if interpolation errs this many times more than the scatter.
 const GAPPY: f64 = 30.0;
-/// The factors of the radius: at least and at most after a rejection, at least after a success, and at most for a
-/// linear, a noisy and any other field.
-const DEEPEST_CUT: f64 = 0.25;
-const MILDEST_CUT: f64 = 0.65;
-const LEAST_FACTOR: f64 = 0.6;
+/// The radius falls to at most this after a rejection, and to at least this after a success.
+const MILD_CUT: f64 = 0.65;
+/// The most that the radius grows in a linear field, which any patch fits.
 const LINEAR_GROWTH: f64 = 4.0;
+/// The most that it grows with noise, which hides a misfit until that is large.
 const NOISY_GROWTH: f64 = 1.25;
-/// STALE The largest radius, for a linear field and for any other: in length scales, plus fractions of the distance from the
-/// start.
+/// The largest radius of a field that is not linear, in length scales, so that a feature is not passed over.
 const MOST_LENGTHS: f64 = 4.0;
+/// In a linear field the largest radius grows by this fraction of the distance from the start, so an escape is quick.
 const LINEAR_WIDENING: f64 = 1.5;
+/// The same in any other field.
 const WIDENING: f64 = 0.3;
-/// For the weakest direction the radius shrinks by at most this factor, by the second while that is not resolved, and
-/// by the third at the start.
-const WEAK_FACTOR: f64 = 0.7;
-/// STALE The points are noisy if they come back this many times wider than ordered, and the vectors if a fit leaves the
-/// second fraction.
+/// The vectors are noisy if a fit to a tiny patch leaves this fraction.
 const NOISY: f64 = 0.1;
-/// A fit to few samples absorbs some noise, so these factors restore it: of the points and of the vectors.
-const POINT_MARGIN: f64 = 1.3;
-const VECTOR_MARGIN: f64 = 1.2;
-/// The relative error that the radius is steered to, and the most that is accepted while it can still shrink.
+/// A fit to few samples absorbs some noise, and this factor restores it.
+const NOISE_MARGIN: f64 = 1.25;
+/// The relative error that the radius is steered to. It keeps the path on its isocline through a usual bend.
 const TARGET: f64 = 3e-4;
+/// The most relative error that is accepted while the radius can still shrink.
 const ACCEPTED: f64 = 6e-3;
 /// The power of the radius by which a fit's error grows.
 const FIT_ORDER: f64 = 7.0;
-/// The aim for the weakest direction alone, and the power of the radius by which its error grows.
+/// The aim for the weakest direction alone.
 const WEAK_TARGET: f64 = 3.0 * TARGET;
+/// The power of the radius by which that direction's error grows.
 const WEAK_ORDER: f64 = 5.0;
 /// The most relative error with which any chart is used.
 const USABLE: f64 = 0.25;
@@ -77,9 +73,9 @@ impl Cycle<'_, '_> {
     pub fn misfit(&self, fit: &Fit) -> f64 {
         let [points, vectors] = self.patch.noise.unwrap_or([0.0; 2]);
         let expected = norm(&[vectors * libm::sqrt(self.context.dimensions().m as f64), points * fit.rate]);
-        let explained = VECTOR_NOISES * expected / (fit.roughness() * fit.amplitude + NEGLIGIBLE);
+        let explained = EXPLAINED_NOISES * expected / (fit.roughness() * fit.amplitude + NEGLIGIBLE);
         let field = fit.roughness() * fit.relative_amplitude * libm::sqrt((1.0 - explained * explained).max(0.0));
-        let shape = (fit.point_scatter - POINT_NOISES * points * libm::sqrt(self.context.dimensions().n as f64))
+        let shape = (fit.point_scatter - EXPLAINED_NOISES * points * libm::sqrt(self.context.dimensions().n as f64))
             / fit.spread.radius;
         // A patch that curls too far is no graph over any plane.
         let curl = fit.spread.rest - points * libm::sqrt(self.context.dimensions().n as f64) / fit.spread.radius;
@@ -123,7 +119,7 @@ impl Cycle<'_, '_> {
                 };
                 self.order(Purpose::Noise, order, pool).ok_or(Ending::Evaluations)
             } else {
-                self.retry_patch(factor.clamp(DEEPEST_CUT, MILDEST_CUT), Refusal::PoorFit)
+                self.retry_patch(factor.clamp(BLIND_CUT, MILD_CUT), Refusal::PoorFit)
             });
         }
         if blur > USABLE {
@@ -142,7 +138,7 @@ impl Cycle<'_, '_> {
         } else {
             WIDER
         };
-        patch.radius = (patch.radius * factor.clamp(LEAST_FACTOR, growth)).min(most.max(patch.radius));
+        patch.radius = (patch.radius * factor.clamp(MILD_CUT, growth)).min(most.max(patch.radius));
         (patch.tuning, patch.limit) =
             (Some(fit.tuning).filter(|_| !linear), (UNCERTAINTIES * blur).max(CLEAR * TARGET));
         None
@@ -179,9 +175,9 @@ impl Cycle<'_, '_> {
         match patch.resolution {
             // A field that is far steeper over the patch than at the point has features below the patch's scale.
             _ if blur <= ACCEPTED && fit.rate <= CLEAR * (svd.values[0] + speed / radius) => {
-                patch.radius = patch.radius.min(
-                    radius * Estimate { error: blur, aim: WEAK_TARGET, order: WEAK_ORDER }.factor().max(WEAK_FACTOR),
-                );
+                patch.radius = patch
+                    .radius
+                    .min(radius * Estimate { error: blur, aim: WEAK_TARGET, order: WEAK_ORDER }.factor().max(MILD_CUT));
                 patch.resolution = Resolution::Resolved;
                 None
             }
@@ -219,11 +215,11 @@ impl Cycle<'_, '_> {
             let points = if scattered {
                 fit.spread.radius
                     * fit.spread.thinnest.min(if m < n { 2.0 * fit.spread.rest } else { 1.0 })
-                    * POINT_MARGIN
+                    * NOISE_MARGIN
             } else {
                 0.0
             };
-            let vectors = VECTOR_MARGIN * fit.amplitude * libm::sqrt(fit.nugget / m as f64);
+            let vectors = NOISE_MARGIN * fit.amplitude * libm::sqrt(fit.nugget / m as f64);
             patch.noise = (scattered || fit.roughness() * fit.relative_amplitude > NOISY).then_some([points, vectors]);
         }
         let factor = if patch.noise.is_some() { WIDER } else { NARROWER };

@@ -19,7 +19,7 @@ use crate::nonlinear::forward_spacing;
 use crate::numerics::{Decomposition, Lu, Pool, Svd, combine, norm, project, scale, total, widest_of};
 use crate::sample::Retraction;
 use crate::settings::Settings;
-use crate::thresholds::{MOST_CUTS, NEAR, RESCALE, SAME_PLACE, SOLVE_ROUNDING};
+use crate::thresholds::{MOST_CUTS, NEAR, RESCALE, SAME_PLACE, SLIGHT, SOLVE_ROUNDING};
 use crate::trace::{Progress, Route, aim, asked_direction};
 use core::ops::Range;
 use newton::NewtonState;
@@ -27,10 +27,8 @@ use transport::TransportedPoint;
 
 /// The spacing of differences for answers that are said to be noisy, as a fraction of the length scale.
 const NOISY_SPACING: f64 = 3e-2;
-/// STALE A guessed length scale changes by this factor, this many times at most. It is too short if the field changes over it
-/// by less than the third fraction.
+/// A guessed length scale is changed at most this often, which crosses twelve decades.
 const MOST_RESCALES: u32 = 4;
-const FLAT: f64 = 1e-4;
 /// After this many failed steps in a row, the model is measured anew.
 const MOST_FAILURES: u32 = 2;
 
@@ -381,7 +379,7 @@ impl SecantView<'_, '_> {
             return Err(Fault::NotFinite);
         }
         let (length, speed) = (self.length(), norm(self.node.field));
-        if norm(self.jacobian) * length < FLAT * speed && self.may_rescale(RESCALE) {
+        if norm(self.jacobian) * length < SLIGHT * speed && self.may_rescale(RESCALE) {
             return self.begin(pool);
         }
 

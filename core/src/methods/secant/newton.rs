@@ -8,6 +8,7 @@ use crate::equilibrium::Verdict;
 use crate::geometry::Attempt;
 use crate::nonlinear::Damping;
 use crate::numerics::{Decomposition, Pool, accumulate, add_scaled, difference, distance, dot, norm, scale};
+use crate::thresholds::CLEAR;
 use crate::trace::{CLOSING_GAP, Progress, Route};
 
 /// The model gets this many rounds, and one more for every four columns. After those, the audit's differences do better.
@@ -16,8 +17,6 @@ const ROUNDS: u32 = 6;
 const GREATEST_DISTANCE: f64 = 3.0;
 /// A start that is not reported is polished to this fraction of the differences' spacing.
 const ROUGH_PRECISION: f64 = 1e-2;
-/// A step below this fraction of that spacing teaches the model only noise.
-const TEACHING: f64 = 0.1;
 /// A secant residual of this many times |X| comes from the wall of a curved valley, not from ∇X.
 const WALL: f64 = 5.0;
 /// The curvature at an equilibrium is measured this many spacings away, far enough that the error of ∇X does not show.
@@ -89,7 +88,8 @@ impl SecantView<'_, '_> {
         let (span, spacing, [residual, next]) = (norm(self.step), self.spacing(), pool.several(self.step.len()));
         let size = newton_step(self.root_jacobian, self.trial.field, next, pool.scope());
         write_secant_residual(self.root_jacobian, self.step, self.root.field, self.trial.field, residual);
-        if span > TEACHING * spacing && norm(residual) < WALL * norm(self.root.field) {
+        // A step far below the spacing of the differences would teach the model only noise.
+        if CLEAR * span > spacing && norm(residual) < WALL * norm(self.root.field) {
             update(self.root_jacobian, self.step, residual, self.state.symmetric, pool.scope());
         }
         // Deuflhard's natural monotonicity test, which no scaling of the equations can mislead, or a clear fall of |X|.

@@ -21,49 +21,44 @@ const CORRECTOR_RATIO: f64 = 0.02;
 const TRIES: u32 = 10;
 /// At ½ a step along the flow is of second order. A little more damps the stiff directions.
 const IMPLICITNESS: f64 = 0.6;
-/// It also damps a spiral, which would then cross limit cycles and end in a wrong sink. So unless the field is a gradient,
-/// the step is corrected to the trapezoidal rule with just this much more, until the correction is the second fraction of it.
+/// It also damps a spiral, which would then cross limit cycles and end in a wrong sink. So unless the field is a
+/// gradient, the step is corrected to the trapezoidal rule with just this much more.
 const SPIRAL_IMPLICITNESS: f64 = 0.502;
+/// That correction ends at this fraction of the step, which is the damping that is left anyway.
 const SPIRAL_DEFECT: f64 = 2e-3;
 /// The most that the flow may turn in a step, in radians: that of a gradient, and any other.
 const FLOW_TURNS: [f64; 2] = [0.5, 0.3];
 
-/// The longest step as a fraction of the length scale, and the same where ∇X is measured at each step.
+/// The longest step, as a fraction of the length scale.
 const LONGEST_STEP: f64 = 0.6;
+/// The same where ∇X is measured at each step, by a user who wants accuracy more than few evaluations.
 const LONGEST_MEASURED_STEP: f64 = 0.25;
-/// A push off an equilibrium is this fraction of the length scale, or the second of the step if that is less.
-const PUSH: [f64; 2] = [0.03, 0.3];
-/// After a failure, a node that is off the curve by this fraction of a step first returns to it, by this many steps at
-/// most. It must come nearer by the third fraction of its move.
+/// A push off an equilibrium is at most this fraction of the step.
+const PUSH: f64 = 0.3;
+/// After a failure, a node that is off the curve by this fraction of a step first returns to it.
 const OFF_CURVE: f64 = 0.4;
+/// That return is at most this many steps long.
 const RETURN_STEPS: f64 = 4.0;
+/// It must come nearer by this fraction of its move, or the curve is lost.
 const RETURN_GAIN: f64 = 0.3;
-/// The most that the chord may turn, in radians, and the fraction of that which is aimed at.
+/// The most that the chord may turn, in radians. Beyond it the corrector may have reached another branch.
 const TURN: f64 = 0.9;
-const TURN_AIM: f64 = 1.0 / 3.0;
-/// The model may miss λ by this fraction of the field's size, which is at least the second fraction of its peak.
+/// The model may miss λ by this fraction of the field's size.
 const LEVEL_TOLERANCE: f64 = 0.3;
-/// The fraction of an accepted error that the next step is aimed at.
-const AIM: f64 = 0.4;
-/// A step that took this many tries is followed by one of this factor at most.
-const MANY_TRIES: u32 = 7;
-const AFTER_MANY_TRIES: f64 = 0.9;
-/// |X| drowns λ at this many times its size. That is corrected for this many tries, down to this fraction of the step.
+/// The next step aims at only this fraction of an accepted error, since a secant model's estimates are rough.
+const ROUGH_AIM: f64 = 0.4;
+/// |X| drowns λ at this many times its size.
 const DROWNED: f64 = 3.0;
+/// That is corrected for this many tries, after which the step is taken as it is.
 const DROWNED_TRIES: u32 = 4;
 /// The chord is extrapolated by this fraction of its last turn.
 const CHORD_LAG: f64 = 0.3;
-/// STALE Along the flow, the first step takes this fraction of the fastest time scale, and none takes more than the second fraction
-/// of an unstable one. A step that is too long is cut by the third until it fits.
+/// No step along the flow takes more than this fraction of an unstable time scale, or that direction would attract.
 const UNSTABLE_TIME: f64 = 0.4;
-const TIME_CUT: f64 = 0.6;
-/// STALE A dip of λ to this fraction of the peak may be a zero. A zero lies within this many steps.
+/// A zero lies within this many steps: the last one, and what the model may be off.
 const ZERO_STEPS: f64 = 1.5;
 /// A return closes the curve within this fraction of a step.
 const CLOSING_GAP: f64 = 0.2;
-/// STALE In spacings of the differences: a first step below this shows the length scale to be too long, and none is below the
-/// second.
-const SHORTEST_STEP: f64 = 0.1;
 
 impl SecantView<'_, '_> {
     pub(super) fn measures_each_step(&self) -> bool {
@@ -98,7 +93,7 @@ impl SecantView<'_, '_> {
         path.state.step = reach;
         if self.state.push {
             self.step.copy_from_slice(self.z);
-            scale(self.step, (PUSH[0] * path.state.length).min(PUSH[1] * reach));
+            scale(self.step, (NEAR * path.state.length).min(PUSH * reach));
         } else if path.state.route == Route::Flow {
             self.plan_flow(reach, pool.scope());
         } else {
@@ -152,7 +147,7 @@ impl SecantView<'_, '_> {
             if norm(self.step) <= reach {
                 break;
             }
-            time *= TIME_CUT;
+            time *= 0.5;
         }
         state.time_step = Some(time);
     }
@@ -192,7 +187,7 @@ impl SecantView<'_, '_> {
         }
         // Below the spacing of the differences, a renewed model can tell no more.
         let progress = self.context.path.reject(step, refusal);
-        Turn::Stepped(if step < SHORTEST_STEP * self.spacing() { Progress::Ended(refusal.ending()) } else { progress })
+        Turn::Stepped(if CLEAR * step < self.spacing() { Progress::Ended(refusal.ending()) } else { progress })
     }
 
     /// Updates the model by the move from the last try, which is in `root`. Writes what the model had not foreseen.
@@ -221,7 +216,7 @@ impl SecantView<'_, '_> {
             implicit(jacobian, m, time, &mut scope).solve(shift);
             let turn = FLOW_TURNS[usize::from(!self.state.symmetric)];
             let excess = if self.state.push { 0.0 } else { time * norm(shift) / (turn * norm(self.step)) };
-            let growth = match Controller::SECANT.rule(&[Estimate { error: excess, aim: AIM, order: 2.0 }]) {
+            let growth = match Controller::SECANT.rule(&[Estimate { error: excess, aim: ROUGH_AIM, order: 2.0 }]) {
                 Ruling::Accepted(growth) => growth,
                 Ruling::Rejected(cut) => return Ok(self.fail(cut, Refusal::Inaccurate)),
             };
@@ -263,8 +258,8 @@ impl SecantView<'_, '_> {
         add_scaled(chord, (0.5 / corrector_ratio).min(1.0), shift);
         normalize(chord);
         let estimates = [
-            Estimate { error: self.state.level_excess, aim: AIM, order: 2.0 },
-            Estimate { error: distance(chord, self.z) / TURN, aim: TURN_AIM, order: 1.0 },
+            Estimate { error: self.state.level_excess, aim: ROUGH_AIM, order: 2.0 },
+            Estimate { error: distance(chord, self.z) / TURN, aim: ROUGH_AIM, order: 1.0 },
         ];
         let growth = match Controller::SECANT.rule(&estimates) {
             Ruling::Accepted(growth) => growth,
@@ -291,7 +286,7 @@ impl SecantView<'_, '_> {
             normalize(self.z);
         }
 
-        self.accept(if self.state.tries >= MANY_TRIES { growth.min(AFTER_MANY_TRIES) } else { growth }, level, pool)
+        self.accept(growth, level, pool)
     }
 
     /// Moves the node to the trial, where λ is `level`, and looks for a zero.
