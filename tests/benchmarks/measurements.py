@@ -112,7 +112,7 @@ def growth(binary: str, path: Path) -> None:
 
 
 def main() -> None:
-    binary, path = os.environ.get("STAYCOURSE") or program(), Path(tempfile.mkdtemp()) / "data.csv"
+    binary, path = program(), Path(tempfile.mkdtemp()) / "data.csv"
     if sys.argv[1:] == ["growth"]:
         return growth(binary, path)
     print("| Data | Zeros | Found | False | Covered | Right index | Seconds | Baseline: found | False | Seconds |")

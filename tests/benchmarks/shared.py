@@ -1,6 +1,7 @@
 """What the benchmarks share: the built program, and a way to call it."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -28,7 +29,7 @@ def executable(*cargo_arguments: str) -> str:
 
 
 def program() -> str:
-    return executable("build", "--release", "--bin", "staycourse")
+    return os.environ.get("STAYCOURSE") or executable("build", "--release", "--bin", "staycourse")
 
 
 def result(*command: str) -> Any:

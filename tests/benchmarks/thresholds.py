@@ -1,7 +1,7 @@
 """Halves and doubles each threshold of the core, and says what that does to the campaigns.
 
-`thresholds.py [PATH...]` takes the thresholds in files under `core/src` that begin with a PATH. It prints a line for each:
-`same` if no figure moves, `near` if as much is found at a cost within 10%, and otherwise what was lost or spent.
+`thresholds.py [PATH...]` takes the thresholds in files under `core/src` that begin with a PATH. It prints a line for
+each: `same` if no figure moves, `near` if as much is found at a cost within 10%, and otherwise what was lost or spent.
 
 It works on a copy in which each threshold is a variable that the environment scales, so one build serves them all.
 Constants that size an array or enter another constant stay as they are.
@@ -30,6 +30,7 @@ CAMPAIGNS = {
     "learn": [LEARNED, SUITE],
     "cloud": [CLOUD],
     "trace": [FORMULAS, LEARNED, SUITE],
+    "thresholds": [FORMULAS, SIMULATOR, LEARNED, SUITE],
     "": [FORMULAS, SIMULATOR, LEARNED],
 }
 SCALING = """
@@ -110,7 +111,7 @@ def build(chosen: list[Threshold]) -> dict[str, str]:
 def run(program: str, word: str, seeds: int, number: int, factor: float) -> list[list[int]]:
     """The whole numbers of each row of the program's table. It has fewer rows if it fails."""
     environment = os.environ | {"COUNT": str(seeds), "THRESHOLD": str(number), "FACTOR": str(factor)}
-    command = ["timeout", "120", program, word, "--nocapture"]
+    command = ["timeout", "60", program, word, "--nocapture"]
     printed = subprocess.run(command, env=environment, capture_output=True, text=True, check=False).stdout
     rows = [line.replace(" of ", "|").split("|")[2:] for line in printed.splitlines() if line.count("|") > 4]
     return [[int(cell) for cell in row if cell.strip().isdigit()] for row in rows if "-" not in row[0][:1]]
@@ -136,7 +137,8 @@ def verdict(before: tuple[int, list[int]], after: tuple[int, list[int]]) -> str:
 def main(paths: list[str]) -> None:
     every = thresholds()
     chosen = [threshold for threshold in every if threshold.file.startswith(tuple(paths or [""]))]
-    programs, plain = build(chosen), {}
+    programs = build(chosen)
+    plain: dict[tuple[str, str], tuple[int, list[int]]] = {}
     for threshold in sorted(chosen, key=lambda one: [one.file.startswith(path) for path in paths], reverse=True):
         campaigns = next(some for path, some in CAMPAIGNS.items() if threshold.file.startswith(path))
         outcomes = []

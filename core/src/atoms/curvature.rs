@@ -2,7 +2,7 @@
 
 use super::structure::{Counts, Structure};
 use super::survey::Sample;
-use super::symmetrize;
+use super::{longest, symmetrize};
 use crate::numerics::{
     Pool, add_scaled, cholesky, combine, divide, dot, multiply, norm, normalize, project, solve_upper,
     solve_upper_transposed, symmetric_eigen, transpose,
@@ -11,6 +11,8 @@ use crate::numerics::{
 /// Central differences move the atoms by this many ångström: far above the noise of a converged force, and far below
 /// the anharmonicity of a bond.
 const DISPLACEMENT: f64 = 0.004;
+/// A Hessian holds over about this many ångström: well within a bond's range, and beyond the error of a point at rest.
+pub(super) const HARMONIC_RANGE: f64 = 0.1;
 /// The wavenumber in cm⁻¹ of a curvature of 1 eV per Å² and dalton.
 const WAVENUMBER: f64 = 521.470_9;
 /// An estimate of an error counts this many times, since it rests on a single fit or a single pair of differences.
@@ -158,6 +160,10 @@ pub(super) struct Curvatures {
     pub is_degenerate: bool,
     /// The length of Newton's step.
     pub distance: f64,
+    /// The lowest curvature, times the largest part that an atom has in its unit mode.
+    pub softest: f64,
+    /// Whether a measurement is in doubt for the force that is left, and not for noise. Converging further would help.
+    pub is_premature: bool,
 }
 
 impl Curvatures {
@@ -193,11 +199,13 @@ impl Modes<&mut [f64]> {
         let mut spectrum = Spectrum::new(structure, at.x, hessian, |_| 1.0, &mut pool)?;
         let values = spectrum.curvatures;
         // No sign is sure within the Hessian's asymmetry, or the force that is left per ångström.
-        let doubt = if is_measured { MARGIN * spectrum.asymmetry.max(norm(at.forces) / size as f64) } else { 0.0 };
+        let (left, mut softest) = (norm(at.forces) / size as f64, 0.0);
+        let doubt = if is_measured { MARGIN * spectrum.asymmetry.max(left) } else { 0.0 };
         let unstable = values.iter().filter(|&&value| value < -doubt).count();
         let kept = if is_measured { count } else { unstable.max(1) };
         for (index, value) in values.iter().enumerate() {
             spectrum.take_mode(index, mode);
+            softest = value * longest(mode);
             steps[index] = dot(mode, at.forces) / value.abs().max(doubt).max(f64::EPSILON);
             if let Some(place) = (index + kept).checked_sub(count) {
                 structure.displacement(mode, &mut self.displacements[place * self.errors.len()..][..self.errors.len()]);
@@ -208,7 +216,10 @@ impl Modes<&mut [f64]> {
             *frequency = libm::copysign(WAVENUMBER * libm::sqrt(square.abs()), *square);
         }
         let is_degenerate = values.iter().any(|value| value.abs() <= doubt);
-        let curvatures = Curvatures { is_measured, count: kept, unstable, is_degenerate, distance: norm(steps) };
+        let distance = norm(steps);
+        let is_premature = is_measured && left > spectrum.asymmetry && (is_degenerate || distance > HARMONIC_RANGE);
+        let curvatures =
+            Curvatures { is_measured, count: kept, unstable, is_degenerate, distance, softest, is_premature };
         mode.fill(curvatures.error());
         structure.displacement(mode, self.errors);
         Some(curvatures)

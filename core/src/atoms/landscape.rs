@@ -265,5 +265,5 @@ fn push_off(place: usize, sign: f64, Arrays { vectors, sites, .. }: &mut Arrays)
     vectors.origin.copy_from_slice(sites.geometry(place));
     vectors.way.copy_from_slice(sites.mode(place, 0));
     scale(vectors.way, sign);
-    Departure::Push(Goal::Minimum)
+    Departure::Push(Goal::Minimum, None)
 }

@@ -3,11 +3,11 @@
 //! A *leg* walks from a start until the forces are below the tolerance. There the Hessian is estimated or measured, and
 //! a [`Strategy`] says whether the point is an answer, and where the next leg begins.
 
-use super::curvature::Curvatures;
+use super::curvature::{Curvatures, HARMONIC_RANGE};
 use super::landscape::Landscape;
 use super::longest;
 use super::optimizer::{Goal, Optimizer};
-use super::solver::{Departure, Solver};
+use super::solver::{Departure, Solver, Summit};
 use super::storage::{Arrays, Vectors};
 use super::surroundings::{Surroundings, Warning};
 use super::survey::{Sample, Survey, Unanswered};
@@ -19,8 +19,10 @@ use crate::search::{Digest, Event};
 
 /// This many failed force calls in a row end a leg. The step has then shrunk to a hundredth.
 const MOST_FAILURES: usize = 6;
-/// A leg begins this many ångström off a stationary point: beyond its error, and well within a bond's range.
-const PUSH: f64 = 0.1;
+/// After a premature measurement the forces must fall by this factor. Noise of that size would have shown in the Hessian.
+const TIGHTER: f64 = 30.0;
+/// No tolerance is tightened below this, in eV/Å, which the rounding of positions lets any search reach.
+const TIGHTEST: f64 = 1e-7;
 /// A net force or torque is looked into once it is in the way at this many geometries in a row. Noise seldom is.
 const HINDERED: usize = 3;
 
@@ -69,6 +71,10 @@ pub(super) struct Leg {
     hindered: usize,
     /// Whether it begins off its origin, towards which it can step back.
     is_pushed: bool,
+    /// What its measurements have shown the tolerance to need.
+    tolerance: f64,
+    /// The point that it descends from, until the way down has been steeper than the tolerance.
+    summit: Option<Summit>,
 }
 
 /// What is known of the latest point of the path.
@@ -123,7 +129,7 @@ impl Leg {
         let optimizer = Optimizer::new(structure, goal, climbs.then_some(vectors.way), memory);
         structure.displacement(vectors.way, shown.direction);
         structure.positions(vectors.next, shown.request);
-        Self { optimizer, steps: 0, failures: 0, hindered: 0, is_pushed: false }
+        Self { optimizer, steps: 0, failures: 0, hindered: 0, is_pushed: false, tolerance: f64::INFINITY, summit: None }
     }
 }
 
@@ -193,6 +199,8 @@ impl Method {
         if let Some(measurement) = self.missing_measurement(point).filter(|_| point.is_demanded) {
             return go(Phase::Measure(measurement, 0));
         }
+        let steep = self.limits.tolerance * (HARMONIC_RANGE + point.arc_length);
+        self.leg.summit.take_if(|summit| summit.energy - point.energy > steep);
         if !(longest(arrays.vectors.forces) <= self.tolerance() && self.leg.optimizer.has_index()) {
             let is_hindered = self.is_hindered(point, arrays);
             return go(if is_hindered { Phase::Measure(Measurement::NetForce, 0) } else { Phase::Walk });
@@ -207,8 +215,13 @@ impl Method {
         if let Some(measurement) = self.missing_measurement(point).filter(|_| self.verifies && is_new) {
             return go(Phase::Measure(measurement, 0));
         }
+        let force = longest(arrays.vectors.forces);
+        if curvatures.is_premature && force > TIGHTEST && self.halt.is_none() {
+            self.leg.tolerance = force / TIGHTER;
+            return go(Phase::Walk);
+        }
         point.is_found = match &mut self.strategy {
-            Strategy::Solver(solver) => solver.accepts(curvatures),
+            Strategy::Solver(solver) => solver.accepts(point.energy, curvatures),
             Strategy::Landscape(landscape) => {
                 is_new.then(|| landscape.enter(point.energy, curvatures, arrays)).is_some()
             }
@@ -236,11 +249,11 @@ impl Method {
                 vectors.next.copy_from_slice(vectors.origin);
                 Leg::new(Goal::Saddle, true, arrays)
             }
-            Ok(Departure::Push(goal)) => {
+            Ok(Departure::Push(goal, summit)) => {
                 vectors.next.copy_from_slice(vectors.origin);
-                add_scaled(vectors.next, PUSH.min(self.limits.longest_step), vectors.way);
+                add_scaled(vectors.next, HARMONIC_RANGE.min(self.limits.longest_step), vectors.way);
                 structure.restore_bonds(vectors.next);
-                Leg { is_pushed: true, ..Leg::new(goal, false, arrays) }
+                Leg { is_pushed: true, summit, ..Leg::new(goal, false, arrays) }
             }
         };
         (Phase::Walk, Event::Restarted)
@@ -282,9 +295,12 @@ impl Method {
         Phase::Judge
     }
 
-    /// The largest force at rest: the one that was asked for, or less in a weak field.
+    /// The largest force at rest: the one that was asked for, or less where forces are weak. Beside a soft saddle
+    /// they may be below the tolerance everywhere, so there they must be below what the push gave.
     fn tolerance(&self) -> f64 {
-        self.surroundings.tolerance.map_or(self.limits.tolerance, |needed| needed.min(self.limits.tolerance))
+        let descent = self.leg.summit.map_or(f64::INFINITY, |summit| 0.5 * HARMONIC_RANGE * summit.curvature.abs());
+        let needed = self.leg.tolerance.min(descent).max(TIGHTEST);
+        self.limits.tolerance.min(needed).min(self.surroundings.tolerance.unwrap_or(f64::INFINITY))
     }
 
     /// What is still to be done before the index of a point counts as measured.

@@ -267,9 +267,9 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> AtomSearch<S> {
     /// If there is no [`estimate`](Self::estimate) of that point.
     pub fn descend(&mut self) -> Result<(), Error> {
         self.estimate();
-        self.with_arrays(|method, arrays| match (&mut method.strategy, method.point.and_then(|at| at.curvatures)) {
-            (Strategy::Solver(solver), Some(curvatures)) => {
-                solver.descend(curvatures, arrays);
+        self.with_arrays(|method, arrays| match (&mut method.strategy, method.point) {
+            (Strategy::Solver(solver), Some(Point { energy, curvatures: Some(curvatures), .. })) => {
+                solver.descend(energy, curvatures, arrays);
                 method.phase = Phase::Depart(Ending::Found);
                 Ok(())
             }

@@ -15,7 +15,15 @@ pub(super) enum Departure {
     /// Up along their `way`, to a saddle.
     Climb,
     /// From a little way along it.
-    Push(Goal),
+    Push(Goal, Option<Summit>),
+}
+
+/// A point at rest that is left downwards.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Summit {
+    pub energy: f64,
+    /// As [`Curvatures::softest`].
+    pub curvature: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -26,24 +34,34 @@ pub(super) struct Solver {
     is_solved: bool,
     /// The sides of the saddle that are still to be descended.
     descents: usize,
+    saddle: Summit,
+    /// The last point at rest.
+    rest: Summit,
 }
 
 impl Solver {
     pub fn new(goal: Goal) -> Self {
-        Self { goal, retries: 0, is_solved: false, descents: 0 }
+        Self { goal, retries: 0, is_solved: false, descents: 0, saddle: Summit::default(), rest: Summit::default() }
     }
 
     /// Whether a point at rest is the answer.
-    pub fn accepts(&mut self, curvatures: Curvatures) -> bool {
+    pub fn accepts(&mut self, energy: f64, curvatures: Curvatures) -> bool {
+        self.rest = Summit { energy, curvature: curvatures.softest };
         self.is_solved = curvatures.unstable == self.goal.index();
         self.is_solved
     }
 
     /// Makes the two minima beside the latest point the next goals.
-    pub fn descend(&mut self, curvatures: Curvatures, Arrays { structure, vectors, modes, .. }: &mut Arrays) {
+    pub fn descend(
+        &mut self,
+        energy: f64,
+        curvatures: Curvatures,
+        Arrays { structure, vectors, modes, .. }: &mut Arrays,
+    ) {
         vectors.saddle.copy_from_slice(vectors.x);
         modes.soft(structure, curvatures, 0, vectors.unstable_mode);
         (self.is_solved, self.descents) = (true, 2);
+        self.saddle = Summit { energy, curvature: curvatures.softest };
     }
 
     /// The leg that follows one which came to rest, or why there is none.
@@ -51,11 +69,11 @@ impl Solver {
         let Arrays { structure, vectors, modes, .. } = arrays;
         if self.is_solved {
             let descents = self.descents.checked_sub(1).ok_or(Ending::Found)?;
-            *self = Self { descents, ..Self::new(Goal::Minimum) };
+            *self = Self { descents, saddle: self.saddle, ..Self::new(Goal::Minimum) };
             vectors.origin.copy_from_slice(vectors.saddle);
             vectors.way.copy_from_slice(vectors.unstable_mode);
             scale(vectors.way, if descents > 0 { 1.0 } else { -1.0 });
-            return Ok(Departure::Push(Goal::Minimum));
+            return Ok(Departure::Push(Goal::Minimum, Some(self.saddle)));
         }
         if self.retries == RETRIES {
             return Err(Ending::Unsolved);
@@ -64,6 +82,6 @@ impl Solver {
         self.retries += 1;
         vectors.origin.copy_from_slice(vectors.x);
         modes.soft(structure, curvatures, self.goal.index().min(curvatures.unstable), vectors.way);
-        Ok(if curvatures.unstable == 0 { Departure::Climb } else { Departure::Push(self.goal) })
+        Ok(if curvatures.unstable == 0 { Departure::Climb } else { Departure::Push(self.goal, Some(self.rest)) })
     }
 }

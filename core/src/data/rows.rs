@@ -2,7 +2,8 @@
 
 use super::steps::Stepped;
 use crate::error::Error;
-use crate::numerics::LARGEST;
+use crate::numerics::{LARGEST, dot};
+use crate::thresholds::SIX_DIGITS;
 
 /// Points of Rⁿ with what was measured at them. Each slice holds one row after another, in any units.
 ///
@@ -52,7 +53,7 @@ pub struct Options {
     pub method: Method,
     /// The dimension of the flat space that the points fill.
     pub dimension: Option<usize>,
-    /// The fraction of a window that the next one on a grid fractions, as in PIV. It is measured if it is not given.
+    /// The fraction of a window that the next one on a grid shares, as in PIV. It is measured if it is not given.
     pub overlap: Option<f64>,
     /// Whether the energies are heights of a terrain. Otherwise detail that grows with the energy counts as noise.
     pub is_terrain: bool,
@@ -156,6 +157,10 @@ impl<'a> Rows<'a> {
         for (name, numbers) in named.chain([("subspace", self.subspace)]) {
             Error::check_numbers(name, numbers, numbers.len())?;
         }
+        let directions = || self.subspace.chunks_exact(self.n).enumerate();
+        let is_orthonormal =
+            directions().all(|(i, a)| directions().all(|(j, b)| (dot(a, b) - f64::from(i == j)).abs() <= SIX_DIGITS));
+        Error::unless(is_orthonormal, "subspace", "must have orthonormal directions")?;
         let are_positive = self.periods.iter().flatten().all(|period| (1.0 / LARGEST..=LARGEST).contains(period));
         Error::unless(are_positive, "periods", "must be positive and finite")?;
         Error::unless(self.bounds.iter().all(|[low, high]| low <= high), "bounds", "must each have the lower end first")

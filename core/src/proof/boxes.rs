@@ -27,6 +27,8 @@ pub(super) struct Counts {
 
 pub(super) struct Boxes<'a> {
     pub whole: &'a [Interval],
+    /// Infinite for a variable that is no angle.
+    pub periods: &'a [f64],
     /// The hull of the boxes that were given up.
     pub abandoned: &'a mut [Interval],
     pub region: &'a mut [Interval],
@@ -42,8 +44,13 @@ pub(super) fn extend(hull: &mut [Interval], sides: impl Iterator<Item = Interval
     hull.iter_mut().zip(sides).for_each(|(hull, side)| *hull = hull.hull(side));
 }
 
-fn covers(outer: &[Interval], inner: &[Interval]) -> bool {
-    outer.iter().zip(inner).all(|(outer, inner)| outer.covers(*inner))
+/// An angle may be covered a period higher or lower, since both ends of a whole turn are searched.
+fn covers(outer: &[Interval], inner: &[Interval], periods: &[f64]) -> bool {
+    outer.iter().zip(inner).zip(periods).all(|((outer, &inner), &period)| {
+        // The true period, as 2π is, may be no double.
+        let turn = Interval::new(period.next_down(), period.next_up());
+        outer.covers(inner) || (period.is_finite() && (outer.covers(inner + turn) || outer.covers(inner - turn)))
+    })
 }
 
 fn are_apart(a: &[Interval], b: &[Interval]) -> bool {
@@ -66,8 +73,8 @@ impl<'a> Zero<'a> {
     }
 
     /// Whether it is proved to be the same as another.
-    pub fn is(self, other: Zero) -> bool {
-        covers(self.alone, other.tight) || covers(other.alone, self.tight)
+    pub fn is(self, other: Zero, periods: &[f64]) -> bool {
+        covers(self.alone, other.tight, periods) || covers(other.alone, self.tight, periods)
     }
 }
 
@@ -112,7 +119,7 @@ impl Boxes<'_> {
             return false;
         }
         let (new, mut known) = (Zero { alone, tight }, known.chunks_exact(2 * n).map(Zero::new));
-        if are_apart(tight, self.whole) || known.clone().any(|old| old.is(new)) {
+        if are_apart(tight, self.whole) || known.clone().any(|old| old.is(new, self.periods)) {
             return true;
         }
         let is_listed = has_room && known.all(|old| are_apart(old.tight, tight));

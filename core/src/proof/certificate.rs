@@ -15,8 +15,6 @@ const MOST_UNDERESTIMATE: f64 = 1e3;
 pub(super) struct Certifier<'a> {
     pub boxes: Boxes<'a>,
     pub open: &'a mut [Interval],
-    /// Infinite for a variable that is no angle.
-    pub periods: &'a [f64],
     /// Those of the equilibrium at hand.
     pub point: &'a mut [f64],
     pub errors: &'a mut [f64],
@@ -78,7 +76,7 @@ impl<'a> Certifier<'a> {
     /// The place in the list of the proved zero that an equilibrium stands for.
     fn pair(&mut self, equations: &mut dyn Equations, found: &Equilibrium) -> Option<usize> {
         self.take(found).then_some(())?;
-        let (periods, whole) = (self.periods, self.boxes.whole);
+        let (periods, whole) = (self.boxes.periods, self.boxes.whole);
         let gap = |zero: &Zero| {
             let gap = |j: usize| wrapped(zero.tight[j].middle() - found.point[j], -0.5 * periods[j], periods[j]);
             (0..periods.len()).map(|j| gap(j).abs() / whole[j].width()).fold(0.0, f64::max).to_bits()
@@ -91,7 +89,7 @@ impl<'a> Certifier<'a> {
             *x += period * libm::round((near.middle() - *x) / period);
         }
         self.isolate(equations).then_some(())?;
-        self.boxes.zeros().position(|zero| zero.is(self.boxes.spare()))
+        self.boxes.zeros().position(|zero| zero.is(self.boxes.spare(), periods))
     }
 
     pub fn undecided(self) -> Option<&'a [Interval]> {

@@ -53,8 +53,16 @@ impl<'a> Newton<'a> {
         Self { jacobian, matrix, right, middle, values, image, numbers, looks_beyond: false }
     }
 
+    /// An empty enclosure says that F is undefined, but one with a NaN says nothing.
+    fn has_nan(&self) -> bool {
+        self.values.iter().any(|value| value.low.is_nan() || value.high.is_nan())
+    }
+
     pub fn survey(&mut self, equations: &mut dyn Equations, region: &[Interval]) -> Survey {
         let (n, is_continuous) = (region.len(), equations.values(region, self.values));
+        if self.has_nan() {
+            return Survey::Rough;
+        }
         if !self.looks_beyond && !self.values.iter().all(|value| value.contains(0.0)) {
             return Survey::Free;
         }
@@ -66,6 +74,9 @@ impl<'a> Newton<'a> {
         }
         self.middle.iter_mut().zip(region).for_each(|(middle, side)| *middle = Interval::point(side.middle()));
         equations.values(self.middle, self.values);
+        if self.has_nan() {
+            return Survey::Rough;
+        }
         // The mean-value form is sharper than the plain one on a small box.
         for (row, value) in self.jacobian.chunks_exact(n).zip(&*self.values) {
             let terms = row.iter().zip(region.iter().zip(&*self.middle));

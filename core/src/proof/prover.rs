@@ -69,8 +69,8 @@ impl State {
         let [whole, abandoned, zeros, region, open, newton, queue] = self.lens.0.map(|len| intervals.claim(len));
         let [periods, point, errors, is_listed, space] = self.lens.1.map(|len| numbers.claim(len));
         let newton = Newton::new(self.n, &mut Pool::new(newton), space);
-        let boxes = Boxes { whole, abandoned, region, zeros, queue, newton, counts: &mut self.counts };
-        Certifier { boxes, open, periods, point, errors, is_listed, has_totals: self.has_totals, size: self.size }
+        let boxes = Boxes { whole, periods, abandoned, region, zeros, queue, newton, counts: &mut self.counts };
+        Certifier { boxes, open, point, errors, is_listed, has_totals: self.has_totals, size: self.size }
     }
 }
 

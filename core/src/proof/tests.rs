@@ -91,3 +91,35 @@ fn a_domain_that_makes_no_sense_is_refused_by_name() {
     }
     assert!(matches!(Prover::new(&square, usize::MAX, [Interval::ZERO; 99], [0.0; 99]), Err(Error::Length { .. })));
 }
+
+/// sin x in the first variable, or an enclosure that is faulty.
+struct Sine(Interval, Option<Interval>);
+
+impl Equations for Sine {
+    fn values(&mut self, region: &[Interval], out: &mut [Interval]) -> bool {
+        (self.0, out[0]) = (region[0], self.1.unwrap_or(region[0].sin()));
+        true
+    }
+
+    fn jacobian(&mut self, out: &mut [Interval]) {
+        out[0] = self.0.cos();
+    }
+}
+
+#[test]
+fn a_zero_at_both_ends_of_a_period_is_listed_once() {
+    use core::f64::consts::{PI, TAU};
+    for low in [0.0, -TAU, -PI, PI, 1.0, 50.0 * PI] {
+        let mut prover = prover(Domain::new(&[[low, low + TAU]]).with_periods(&[Some(TAU)])).unwrap();
+        while prover.step(&mut Sine(Interval::EMPTY, None)) {}
+        assert!(prover.zeros().len() == 2 && prover.undecided().is_none(), "{low}");
+    }
+}
+
+#[test]
+fn an_enclosure_with_a_nan_proves_nothing() {
+    let mut prover = prover(Domain::new(&[[-1.0, 1.0]])).unwrap();
+    let faulty = &mut Sine(Interval::EMPTY, Some(Interval { low: f64::NAN, high: 1.0 }));
+    while prover.boxes() < 1000 && prover.step(faulty) {}
+    assert!(prover.undecided().is_some_and(|open| open[0].contains(0.0)));
+}

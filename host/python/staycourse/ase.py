@@ -148,7 +148,7 @@ class Saddle(Optimizer):  # type: ignore[misc]
             return None
         return energy, forces.tolist()
 
-    def _advance(self, is_moving: bool = False) -> str:
+    def _advance(self, is_moving: bool = False, is_demanded: bool = False) -> str:
         """Lets the search judge the latest point, with the force calls beside the path that this takes."""
         known, probes = self._search.surroundings(), []
 
@@ -167,18 +167,23 @@ class Saddle(Optimizer):  # type: ignore[misc]
             # The calculator has been elsewhere, and noise in its return must not pass for a change.
             self._last[1:] = self._probe(self._last[0], True)
         if any(probes):
-            self._is_measured = self._is_index_sure()
+            self._is_measured = self._is_index_sure(is_quiet=state == "step" and self._verifies and not is_demanded)
         return state
 
-    def _is_index_sure(self) -> bool:
-        """A weak field's curvatures are so soft that noise, or the force that is left, can change their sign."""
+    def _is_index_sure(self, is_quiet: bool) -> bool:
+        """Noise, or the force that is left, can change the sign of a soft curvature. A run that goes on `is_quiet`."""
         known, needed = self._estimate(), self._search.surroundings()[2]
         left = largest(self._search.unbalanced(self._last[0], self._last[2]))
         if needed is not None and (left > needed or known.is_degenerate):
             cause = f"the forces exceed {needed:.1e} eV/Å; run again" if left > needed else "a curvature is too soft"
-            warnings.warn(f"a weak field acts on the atoms, and the index stays an estimate: {cause}", stacklevel=4)
-            return False
-        return known.is_measured
+            warning = f"a weak field acts on the atoms, and the index stays an estimate: {cause}"
+        elif known.is_degenerate:
+            warning = "the index stays an estimate: a curvature is too soft for these forces; run with a lower fmax"
+        else:
+            return known.is_measured
+        if not is_quiet:
+            warnings.warn(warning, stacklevel=4)
+        return False
 
     def _save(self) -> None:
         if self.restart is not None and self.comm.rank == 0:
@@ -244,7 +249,8 @@ class Saddle(Optimizer):  # type: ignore[misc]
         """Whether the forces are below `fmax`, at a point whose index is the one sought."""
         state = self._advance() if self._absorb() else "step"
         if state == "stalled":
-            raise RuntimeError(f"the search keeps ending at points with {self.unstable} unstable directions")
+            count = self.unstable
+            raise RuntimeError(f"the search keeps ending at points with {count} unstable directions; try a lower fmax")
         return state == "found"
 
     gradient_converged = converged
@@ -253,7 +259,7 @@ class Saddle(Optimizer):  # type: ignore[misc]
         """Measures the index by two force calls for each degree of freedom, and returns it."""
         self._absorb()
         self._search.verify()
-        self._advance()
+        self._advance(is_demanded=True)
         return self.unstable
 
     def _estimate(self) -> Curvatures:

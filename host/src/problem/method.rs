@@ -14,7 +14,7 @@ const CHART_KEYS: [&str; 2] = ["charts", "step.scheme"];
 pub struct Treatment {
     /// That of a fit, or `None` for charts.
     pub method: Option<Method>,
-    /// The fraction of a window that the next one on a grid fractions.
+    /// The fraction of a window that the next one on a grid shares.
     pub overlap: Option<f64>,
 }
 
