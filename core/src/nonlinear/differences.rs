@@ -26,6 +26,9 @@ pub(crate) fn roomier_side(x: f64, [low, high]: [f64; 2], wanted: f64) -> f64 {
     if high - x >= (x - low).min(wanted) { 1.0 } else { -1.0 }
 }
 
+/// Writes a function's values at a point.
+type Values<'a> = dyn Fn(&[f64], &mut [f64], Pool) + 'a;
+
 /// The offsets and weights of a central difference.
 #[derive(Clone, Copy)]
 pub(crate) struct Stencil(pub &'static [(f64, f64)]);
@@ -38,7 +41,7 @@ impl Stencil {
     /// Writes one gradient after another, for each output of `function`. Returns the evaluations used.
     pub fn jacobian(
         self,
-        function: &dyn Fn(&[f64], &mut [f64], Pool),
+        function: &Values,
         at: &[f64],
         spacing: &dyn Fn(usize) -> f64,
         out: &mut [f64],

@@ -32,14 +32,11 @@ impl Damping {
     }
 }
 
+type Linearize<'a> = dyn FnMut(&[f64], &mut [f64], Pool) -> f64 + 'a;
+
 /// Moves `x` until its step is zero, and returns whether it got there. `linearize` writes Newton's step from a point,
 /// and returns what each step must lower, or NaN where that is undefined. Its last call is at the final `x`.
-pub(crate) fn damped_newton(
-    x: &mut [f64],
-    mut damping: Damping,
-    mut pool: Pool,
-    linearize: &mut dyn FnMut(&[f64], &mut [f64], Pool) -> f64,
-) -> bool {
+pub(crate) fn damped_newton(x: &mut [f64], mut damping: Damping, mut pool: Pool, linearize: &mut Linearize) -> bool {
     let ([step, next, trial], radius) = (pool.several(x.len()), damping.radius);
     let mut merit = linearize(x, step, pool.scope());
     while merit.is_finite() && norm(step) > 0.0 {

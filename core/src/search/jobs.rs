@@ -16,6 +16,7 @@ use crate::trace::Route;
 
 /// What comes next, once the map is known.
 #[derive(Clone, Copy)]
+#[allow(clippy::large_enum_variant, reason = "the core has no heap, and holds one job")]
 pub(super) enum Job {
     /// The method follows the path.
     Follow,

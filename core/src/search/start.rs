@@ -64,7 +64,8 @@ impl<'a> Start<'a> {
 
     /// The lowest and highest value of each ambient coordinate. Either may be infinite.
     ///
-    /// The box is closed: an equilibrium on a face counts, and a [`Field::Asked`] is never asked about a point outside.
+    /// The box is closed: an equilibrium on a face counts, and a [`Field::Asked`](crate::Field::Asked) is never asked
+    /// about a point outside.
     #[must_use]
     pub fn within(self, bounds: &'a [[f64; 2]]) -> Self {
         Self { bounds: Some(bounds), ..self }

@@ -7,8 +7,11 @@ use crate::audit::Proposal;
 use crate::equilibrium::Finding;
 use crate::geometry::Attempt;
 use crate::numerics::{Cubic, Pool, difference, dot, norm};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, CONVERGED, DIP, SHORT, SIX_DIGITS, UNCERTAINTIES};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, CONVERGED, SHORT, SIX_DIGITS, UNCERTAINTIES};
 
+/// The interpolated |λ| may touch zero if it falls to this fraction of its ends. That is generous, since a cubic
+/// through a long step misses the bottom of a narrow dip.
+const TOUCHING: f64 = 0.05;
 /// A step is cut no nearer to its ends than this fraction.
 const END_FRACTION: f64 = 0.05;
 
@@ -35,13 +38,15 @@ impl Passage<'_> {
         let crossed = last < -end.jet.rounding(length);
         let turned = (path.state.falling && side * end.slope > 0.0).then_some(if first < last { 0.0 } else { 1.0 });
         let lowest = profile.extrema().find(|&t| profile.value(t) < first.min(last)).or(turned);
-        let dip = lowest.filter(|&t| profile.value(t) <= DIP * first.max(last) + UNCERTAINTIES * self.uncertainty);
+        let dip = lowest.filter(|&t| profile.value(t) <= TOUCHING * first.max(last) + UNCERTAINTIES * self.uncertainty);
 
         let mut passed = Passed::Nothing;
         if crossed {
             let mut turns = profile.extrema().map(|t| profile.value(t));
-            let wavers =
-                turns.next().zip(turns.next()).is_some_and(|(a, b)| a.min(b) <= DIP * first && a.max(b) >= DIP * last);
+            let wavers = turns
+                .next()
+                .zip(turns.next())
+                .is_some_and(|(a, b)| a.min(b) <= TOUCHING * first && a.max(b) >= TOUCHING * last);
             // From an equilibrium, λ must be seen to rise before a change of sign means another one.
             let unresolved = first <= start.jet.rounding(length) + self.uncertainty && side * start.slope > 0.0;
             // Halving the step parts its zeros.

@@ -59,6 +59,10 @@ const FIT_ORDER: f64 = 7.0;
 const WEAK_TARGET: f64 = 3.0 * TARGET;
 /// The power of the radius by which that direction's error grows.
 const WEAK_ORDER: f64 = 5.0;
+/// The cut for that direction at the start, where the radius is a guess. Its few tries must cross six decades.
+const FIRST_WEAK_CUT: f64 = 0.2;
+/// The growth of a patch that noise drowns. The tries at the start must cross five decades.
+const NOISE_WIDENING: f64 = 1.8;
 /// The most relative error with which any chart is used.
 const USABLE: f64 = 0.25;
 
@@ -163,7 +167,7 @@ impl Cycle<'_, '_> {
             uncertainty / (speed + svd.values[m - 1] * radius + SOLVE_ROUNDING * svd.values[0] * radius + NEGLIGIBLE);
         if patch.noise.is_some() && fit.rate * radius < CLEAR * fit.typical * fit.amplitude {
             // The path would follow the noise.
-            return Some(self.retry_patch(WIDER, Refusal::Noisy));
+            return Some(self.retry_patch(NOISE_WIDENING, Refusal::Noisy));
         }
         if patch.noise.is_some() || (cloud && radius > SMALLEST_PATCH * patch.order.radius) {
             return None;
@@ -196,7 +200,7 @@ impl Cycle<'_, '_> {
                     Resolution::Shrinking { tries, first } => Resolution::Shrinking { tries: tries + 1, first },
                     _ => Resolution::Shrinking { tries: 1, first: radius },
                 };
-                (patch.radius, patch.task) = (radius * if departed { NARROWER } else { NARROWER }, Task::Order);
+                (patch.radius, patch.task) = (radius * if departed { NARROWER } else { FIRST_WEAK_CUT }, Task::Order);
                 self.context.path.state.refusal = Some(Refusal::Unresolved);
                 Some(Ok(Outcome::Working))
             }
