@@ -17,7 +17,8 @@ pub struct Buffers {
     points: [f64; 192],
     vectors: [f64; 192],
     equilibria: [f64; 16 * Storage::SIZES.equilibrium_len()],
-    memory: [f64; PLANE.memory_len()],
+    /// For the explorer's memory, and then for the cases that need more. The smallest board has no room for both.
+    pub memory: [f64; 320_000],
     leg: [f64; PLANE.leg_len()],
 }
 
@@ -159,7 +160,7 @@ pub fn exploration_with_memory(buffers: &mut Buffers, out: &mut dyn Write) -> Re
     let (system, starts) =
         (System::new(Manifold::Flat, Field::Asked), [Start::at(&[0.3, 0.4]).within(&[[-2.0, 2.0]; 2])]);
     let explorer = Explorer::<16, 64>::new(&mut buffers.equilibria, PLANE, &Settings::new(), &starts).unwrap();
-    let mut explorer = explorer.with_memory(&mut buffers.memory).unwrap();
+    let mut explorer = explorer.with_memory(&mut buffers.memory[..PLANE.memory_len()]).unwrap();
     let mut search = Search::new(&mut buffers.leg, PLANE);
     while let count @ 1.. = explorer.plan() {
         for leg in 0..count {

@@ -8,10 +8,8 @@ use staycourse_core::{Ending, Event, Settings};
 
 const ROWS: usize = 300;
 
-pub type Numbers = [f64; 320_000];
-
 #[inline(never)]
-pub fn noisy_zero(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
+pub fn noisy_zero(numbers: &mut [f64], out: &mut dyn Write) -> Result {
     let points: [f64; ROWS] = core::array::from_fn(|row| 2.0 * row as f64 / ROWS as f64 - 1.0);
     let vectors = points.map(|x| libm::sin(2.0 * x - 0.5) + 0.05 * libm::sin(1e5 * x * x));
     let (rows, mut indices) = (Rows::new(1, &points).with_vectors(&vectors), [0; 8 * ROWS]);
@@ -41,7 +39,7 @@ impl Equations for Crossings {
 
 /// x² + sin² 3x − 1 changes sign three times for x > 0: between 0, 0.5, 0.9 and 1.
 #[inline(never)]
-pub fn proved_zeros(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
+pub fn proved_zeros(numbers: &mut [f64], out: &mut dyn Write) -> Result {
     let (mut intervals, equations) = ([Interval::ZERO; 160], &mut Crossings([Interval::EMPTY; 2]));
     let mut prover = Prover::new(&Domain::new(&[[-2.0, 2.0]; 2]), 8, &mut intervals, numbers).unwrap();
     while prover.step(equations) {}
@@ -68,11 +66,11 @@ fn morse(x: &[f64], forces: &mut [f64; 12]) -> f64 {
 
 /// The atoms pass through a planar rhombus, between two tetrahedra of six bonds at rest. Each index is measured.
 #[inline(never)]
-pub fn saddle_of_atoms(numbers: &mut Numbers, out: &mut dyn Write) -> Result {
+pub fn saddle_of_atoms(numbers: &mut [f64], out: &mut dyn Write) -> Result {
     let atoms = AtomSet::new(&[6; 4], &[0.0, 0.77, 0.0, 0.03, -0.74, 0.0, 1.3, 0.02, 0.2, -1.27, 0.0, 0.25]);
     let (mut settings, mut minima) = (Settings::new(), 0);
     settings.tolerance = Some(1e-4);
-    let mut search = AtomSearch::new(&mut numbers[..], &atoms, &Task::solve().verifying(true), &settings).unwrap();
+    let mut search = AtomSearch::new(numbers, &atoms, &Task::solve().verifying(true), &settings).unwrap();
     let ending = loop {
         match (search.step(), search.equilibrium().map(|found| (found.unstable(), found.energy().unwrap()))) {
             (Event::NeedField, _) => {

@@ -39,10 +39,7 @@ fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Wri
     cases::exploration_with_memory(buffers, out).unwrap();
     #[cfg(feature = "hosted")]
     {
-        static mut NUMBERS: hosted::Numbers = [0.0; _];
-        let numbers = &raw mut NUMBERS;
-        // SAFETY: as above.
-        let numbers = unsafe { &mut *numbers };
+        let numbers = &mut buffers.memory;
         hosted::noisy_zero(numbers, out).unwrap();
         hosted::proved_zeros(numbers, out).unwrap();
         hosted::saddle_of_atoms(numbers, out).unwrap();
