@@ -5,7 +5,6 @@ use super::least_squares::LocalFit;
 use super::{MOST, Place, Quantity, Regression, place};
 use crate::nonlinear::{Damping, damped_newton};
 use crate::numerics::{Lu, Pool, dot, norm};
-use crate::thresholds::SAME_PLACE;
 
 /// Newton's method gets this many steps, which is enough to cross a window and then to converge.
 pub(super) const MOST_STEPS: u32 = 30;
@@ -13,6 +12,9 @@ pub(super) const MOST_STEPS: u32 = 30;
 const LONGEST_STEP: f64 = 0.3;
 /// After this many steps in a row that do not lower the field, there is only a dip or the root lies outside.
 const MOST_FAILURES: u32 = 3;
+/// A step below this fraction of the radius, or of a grid's spacing, has converged. A looser one admits more points on a
+/// terrace of rounded energies.
+pub(super) const CONVERGED: f64 = 1e-10;
 
 /// The components of the field, and then the energy if there is one, as polynomials in the offset from a center.
 #[derive(Clone, Copy)]
@@ -77,7 +79,7 @@ impl Regression<'_> {
                 }
                 let speed = if norm(&at) <= polynomial.radius { norm(step) } else { f64::NAN };
                 Lu::new(jacobian, d, &mut pool).solve(step);
-                if norm(step) < SAME_PLACE * polynomial.radius {
+                if norm(step) < CONVERGED * polynomial.radius {
                     last = place(step);
                     step.fill(0.0);
                 }

@@ -5,8 +5,7 @@
 
 use super::MOST;
 use super::grid::{Grid, Node, shifted};
-use super::polynomial::MOST_STEPS;
-use crate::thresholds::SAME_PLACE;
+use super::polynomial::{CONVERGED, MOST_STEPS};
 
 /// A place on a surface. Its second entry is 0 on a line.
 pub(super) type Spot = [f64; 2];
@@ -162,7 +161,7 @@ impl Surface<'_> {
                 let next = moved(here.spot, 1.0, step);
                 (length(moved(next, -1.0, start)) < NEWTON_RADIUS).then_some(())?;
                 here = self.at(next)?;
-                if length(step) < SAME_PLACE {
+                if length(step) < CONVERGED {
                     return Some(here);
                 }
             }
