@@ -78,6 +78,17 @@ fn errors_cover_rounded_values() {
 }
 
 #[test]
+fn a_terrace_of_rounded_energies_is_one_point_or_none() {
+    for shift in (0..8).map(|i| 0.0125 * f64::from(i)) {
+        let rounded = |energy: f64| [0.1 * libm::round((energy + shift) / 0.1)];
+        let (result, _) = explore(&grid("x,y,energy", |[x, y], _| rounded(cos(PI * x) + libm::cosh(y))), "");
+        assert_eq!(kinds(&result, &assert_finds(&result, &WELLS, 0.25)), ["sink", "saddle", "sink"], "{shift}");
+        let (stairs, _) = explore(&grid("x,y,energy", |[x, y], _| rounded((0.1 + 4.0 * shift) * x + 0.1 * y * y)), "");
+        assert_eq!(items(&stairs["equilibria"]).len(), 0, "{shift}");
+    }
+}
+
+#[test]
 fn three_lines_of_a_grid_do_not_pass_for_a_parabola() {
     let row = |node: usize| {
         let point = [-1.55 + 0.14 * (node % 23) as f64, -0.957 + 0.126 * (node / 23) as f64];

@@ -126,11 +126,13 @@ impl Surface<'_> {
         let (grid, corner) = (Grid { values: self.coefficients, ..self.given }, spot.map(libm::floor));
         spot.iter().all(|x| x.abs() < f64::from(i32::MAX)).then_some(())?;
         let (across, mut sums) = (splines(spot[0] - corner[0]), [[0.0; 3]; 3]);
+        // Sums of differences keep a slight relief, however high it lies.
+        let base = grid.at(node_of(corner.map(|x| x as isize)));
         let rows = if self.dimension() == 1 { &[[1.0, 0.0, 0.0]][..] } else { &splines(spot[1] - corner[1]) };
         for (j, down) in (-1..).zip(rows) {
             let mut row = [0.0; 3];
             for (i, weights) in (-1..).zip(across) {
-                let value = grid.at(node_of([corner[0] as isize + i, corner[1] as isize + j]));
+                let value = grid.at(node_of([corner[0] as isize + i, corner[1] as isize + j])) - base;
                 row.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * value);
             }
             for (sums, part) in sums.iter_mut().zip(row) {
@@ -138,7 +140,8 @@ impl Surface<'_> {
             }
         }
         let [[level, dy, dyy], [dx, dxy, _], [dxx, ..]] = sums;
-        level.is_finite().then_some(Relief { spot, level, gradient: [dx, dy], hessian: [[dxx, dxy], [dxy, dyy]] })
+        let relief = Relief { spot, level: base + level, gradient: [dx, dy], hessian: [[dxx, dxy], [dxy, dyy]] };
+        level.is_finite().then_some(relief)
     }
 
     /// The surface at a node, if it reaches that but not all of its neighbours.

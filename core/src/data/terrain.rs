@@ -29,8 +29,8 @@ pub(super) struct Terrain<'a> {
     pub noise: GridNoise,
     /// The median of the smoothed energy.
     pub median_level: f64,
-    /// The step to which the values were rounded, or 0.
-    pub rounding: f64,
+    /// The least difference of levels that means something, given the rounding and the breaking of ties.
+    pub resolution: f64,
     /// See [`Quantity::Energy`](super::Quantity::Energy).
     pub mobilities: Place,
 }
@@ -85,7 +85,7 @@ impl Terrain<'_> {
             (0..d).map(|axis| surface.around(spot, &self.noise, |node| surface.given.difference(node, axis, 1)));
         (deviations * self.deviation(surface.roughness(spot, &self.noise)))
             .max(GRID_RIPPLE * bends.fold(0.0, f64::max))
-            .max(self.rounding)
+            .max(self.resolution)
     }
 
     /// A place in the coordinates of the axes.
