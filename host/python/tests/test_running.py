@@ -91,6 +91,40 @@ def test_executors_keep_the_bits_and_have_many_calls_in_flight():
     assert max(most) > 4
 
 
+def cluster_in_this_process():
+    return LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None)
+
+
+def test_a_value_is_kept_if_its_worker_dies_just_after_handing_it_over():
+    class Bereft(Client):
+        """Hears of the death before the value arrives, as a real client does only now and then."""
+
+        async def _gather(self, futures, *arguments, **keywords):
+            values = await super()._gather(futures, *arguments, **keywords)
+            for future in futures:
+                self._handle_lost_data(future.key)
+                lost.append(future.key)
+            return values
+
+    lost = []
+    with cluster_in_this_process() as cluster, Bereft(cluster) as client:
+        result = staycourse.solve(beam, [0.5, 0.5], executor=client)
+    assert result.digest == staycourse.solve(beam, [0.5, 0.5]).digest
+    assert len(lost) == result.work.field_evaluations
+
+
+@pytest.mark.parametrize("kind", [KeyError, StopIteration])
+def test_an_exception_on_a_cluster_arrives_and_leaves_the_client_working(kind):
+    def broken(x):
+        raise kind("the licence has run out")
+
+    with cluster_in_this_process() as cluster, Client(cluster) as client:
+        with pytest.raises(kind, match="licence") as caught:
+            staycourse.explore(broken, bounds=BOX, executor=client)
+        assert traceback.extract_tb(caught.tb)[-1].name == "broken"
+        assert staycourse.solve(beam, [0.5, 0.5], executor=client).equilibria
+
+
 def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
     cloudpickle.register_pickle_by_value(systems)
 
