@@ -180,6 +180,10 @@ pub enum Ending {
     BrokenTotal,
     /// The storage has no room for another equilibrium.
     Capacity,
+    /// The products of a matrix-free search converge too slowly.
+    Stiff,
+    /// No two differences of a matrix-free search agree.
+    Rough,
 }
 
 impl Ending {
@@ -217,6 +221,12 @@ impl fmt::Display for Ending {
             Self::Unsolved => "no route from the guess led to an equilibrium of the kind asked for",
             Self::BrokenTotal => "the field changes a total that was taken to be conserved",
             Self::Capacity => "the capacity for equilibria is reached",
+            Self::Stiff => {
+                "the field has too many rates for a matrix-free search; give a time-stepper as a map, or a longer time step"
+            }
+            Self::Rough => {
+                "differences of the field agree at no spacing: it is undefined beside the start, or too noisy and needs bursts"
+            }
             Self::Declined => "a request for field values went unanswered",
             Self::NotStarted => "no search is running on this system",
         })

@@ -32,8 +32,9 @@
 //! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
 //! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements,
-//! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, [`atoms`] has the search for molecules
-//! and solids, and [`options`] sets any setting by its key in a problem file.
+//! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, [`krylov`] needs no matrix and
+//! takes millions of variables, [`atoms`] has the search for molecules and solids,
+//! and [`options`] sets any setting by its key in a problem file.
 
 #![no_std]
 
@@ -55,6 +56,7 @@ mod error;
 mod explore;
 mod geometry;
 mod integrate;
+pub mod krylov;
 mod learn;
 pub mod methods;
 mod nonlinear;

@@ -169,9 +169,10 @@ const DECLARATIONS: &[Declaration] = declare! {
     "charts.lifting" => lifting: Choice("process" = Lifting::Process, "umbrella" = Lifting::Umbrella), "`process`",
         "How the path leaves a chart. `umbrella` needs the field at any point, \
          so it does not work on clouds or with `sample` requests.";
-    "charts.derivatives" => derivatives:
-        Choice("secant" = Derivatives::Secant, "differences" = Derivatives::Differences), "`secant`",
-        "Where ∇X comes from, with a simulator on exact charts.";
+    "charts.derivatives" => derivatives: Choice(
+            "secant" = Derivatives::Secant, "differences" = Derivatives::Differences, "products" = Derivatives::Products
+        ), "`secant`; from 32 variables on, `products`",
+        "Where ∇X comes from, with a simulator on exact charts. `products` is the [matrix-free search](large-systems.md).";
     "step.scheme" => scheme: Choice("adaptive" = Scheme::Adaptive, "paper" = Scheme::Paper), "`adaptive`",
         "`paper` is Algorithm 1 as printed, in the variables as given. With a simulator it needs learned charts.";
     "step.length" => step_length: Real, "a thousandth of the length scale, or no cap",

@@ -73,6 +73,9 @@ pub enum Derivatives {
     Secant,
     /// Finite differences at each step: m more evaluations a step, and a more accurate path.
     Differences,
+    /// Products with ∇X alone. This needs a [`KrylovSearch`](crate::krylov::KrylovSearch), which takes no notice of
+    /// the setting.
+    Products,
 }
 
 /// The options of one search. Change the fields of [`Settings::new`].

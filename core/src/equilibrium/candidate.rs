@@ -28,6 +28,10 @@ pub enum Doubt {
     Level,
     /// The columns of some paths do not determine their motion.
     NoState,
+    /// A matrix-free search has no room for all directions that are slow or unstable.
+    Spectrum,
+    /// The field is undefined right beside it, though within the bounds.
+    Undefined,
 }
 
 impl Doubt {
@@ -45,6 +49,8 @@ impl Doubt {
             Self::Outside => "it lies beyond the edge of the data",
             Self::Level => "the energy is level up to the edge",
             Self::NoState => "the columns are no state",
+            Self::Spectrum => "too many directions are slow or unstable to count them; a longer time step may help",
+            Self::Undefined => "the field is undefined right beside it; bounds would keep the differences inside",
         }
     }
 }

@@ -13,6 +13,8 @@ pub(crate) enum Eigenvectors<'a> {
     Derived(Stored<'a>),
     Real(&'a [f64]),
     Complex(&'a [[f64; 2]]),
+    /// In a basis whose rows are in units of `scales`. The components of each real and imaginary part are `stride` apart.
+    Spanned { basis: &'a [f64], scales: &'a [f64], components: &'a [f64], stride: usize },
 }
 
 impl Equilibrium<'_> {
@@ -49,6 +51,15 @@ impl Equilibrium<'_> {
                 out.iter_mut().zip(&vectors[index * n..]).for_each(|(to, &x)| *to = [x, 0.0])
             }
             Eigenvectors::Complex(vectors) => out.copy_from_slice(&vectors[index * n..][..n]),
+            Eigenvectors::Spanned { basis, scales, components, stride } => {
+                out.fill([0.0; 2]);
+                for (j, column) in basis.chunks_exact(n).enumerate() {
+                    let factors = [0, 1].map(|part| components[(2 * index + part) * stride + j]);
+                    for ((sum, entry), scale) in out.iter_mut().zip(column).zip(scales) {
+                        *sum = [0, 1].map(|part| sum[part] + factors[part] * entry * scale);
+                    }
+                }
+            }
         }
         standardize(out);
         Ok(())

@@ -43,7 +43,7 @@ impl<'a> Lu<'a> {
         let independence = widest(
             #[inline(always)]
             || {
-                for column in matrix.chunks_exact(size) {
+                for column in matrix.chunks_exact(size.max(1)) {
                     for (most, entry) in row_factors.iter_mut().zip(column) {
                         *most = if entry.abs() > *most { entry.abs() } else { *most };
                     }
@@ -56,7 +56,7 @@ impl<'a> Lu<'a> {
     }
 
     fn columns(&self) -> impl DoubleEndedIterator<Item = (usize, &[f64], [usize; 3])> {
-        let columns = self.packed.chunks_exact(self.layout.len()).zip(self.layout).enumerate();
+        let columns = self.packed.chunks_exact(self.layout.len().max(1)).zip(self.layout).enumerate();
         columns.map(|(j, (column, layout))| (j, column, layout.map(|index| index as usize)))
     }
 

@@ -4,7 +4,7 @@ use super::storage::Sizes;
 use crate::coordinates::{Arrays, Coordinates, RANGE_FRACTION, WHOLE_PERIOD, find_pivots, wrapped};
 use crate::error::Error;
 use crate::numerics::{Pool, norm};
-use crate::settings::{Sampler, Settings};
+use crate::settings::{Derivatives, Sampler, Settings};
 use crate::system::{Manifold, System};
 use crate::thresholds::SAME_PLACE;
 use crate::trace::Route;
@@ -114,27 +114,33 @@ impl<'a> Start<'a> {
     }
 
     pub(super) fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
+        self.check_numbers(n, m)?;
+        let is_dense = settings.derivatives != Derivatives::Products;
+        Error::unless(is_dense, "derivatives", "can be products only in a matrix-free search")?;
+        let placed = self.point.is_some()
+            || (self.coordinates.is_some() && matches!(system.manifold, Manifold::Parameterized(_)));
+        Error::unless(placed, "start", "needs a point, or coordinates on a parameterized manifold")?;
+        let is_sampled = matches!(settings.sampler, Sampler::Automatic | Sampler::Cloud)
+            && matches!(system.manifold, Manifold::Unknown);
+        [("periods", self.periods), ("scales", self.scales)].into_iter().try_for_each(|(name, sizes)| {
+            let is_given = sizes.unwrap_or(&[]).iter().any(Option::is_some);
+            Error::unless(!(is_sampled && is_given), name, "cannot be used on a manifold that is known only by samples")
+        })
+    }
+
+    /// The checks that hold for any system in n coordinates of dimension m.
+    pub(crate) fn check_numbers(&self, n: usize, m: usize) -> Result<(), Error> {
         for (name, numbers, len) in
             [("start", self.point, n), ("coordinates", self.coordinates, m), ("direction", self.direction, n)]
         {
             numbers.map_or(Ok(()), |numbers| Error::check_numbers(name, numbers, len))?;
         }
-        let placed = self.point.is_some()
-            || (self.coordinates.is_some() && matches!(system.manifold, Manifold::Parameterized(_)));
-        Error::unless(placed, "start", "needs a point, or coordinates on a parameterized manifold")?;
         Error::unless(self.direction.is_none_or(|direction| norm(direction) > 0.0), "direction", "must not be zero")?;
         for (name, sizes) in [("periods", self.periods), ("scales", self.scales)] {
             if let Some(found) = sizes.map(<[_]>::len).filter(|&len| len != n) {
                 return Err(Error::Length { name, expected: n, found });
             }
-            let mut given = sizes.unwrap_or(&[]).iter().flatten().peekable();
-            let is_sampled = matches!(settings.sampler, Sampler::Automatic | Sampler::Cloud)
-                && matches!(system.manifold, Manifold::Unknown);
-            Error::unless(
-                !(is_sampled && given.peek().is_some()),
-                name,
-                "cannot be used on a manifold that is known only by samples",
-            )?;
+            let mut given = sizes.unwrap_or(&[]).iter().flatten();
             Error::unless(given.all(|size| SIZES.contains(size)), name, "must be positive, between 1e-60 and 1e60")?;
         }
         match self.bounds {

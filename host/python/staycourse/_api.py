@@ -27,6 +27,7 @@ class Search(Protocol):
         start: ArrayLike | None = None,
         *,
         direction: ArrayLike | None = None,
+        starts: ArrayLike | None = None,
         jacobian: Any = None,
         energy: Function | str | None = None,
         args: Any = (),
@@ -62,6 +63,7 @@ ARGUMENTS = """
     field: a function of x or of (t, x); formulas, as a list or as a dict by variable; a DataFrame; a table as an
         array; or the path of a problem file or of data.
     start: the first point. `direction` picks the way from it.
+    starts: rows of further points for `explore` to start from, such as states that a simulation visited.
     jacobian: a function that gives the matrix of derivatives, dense or sparse, with one row for each component; or
         that matrix, if it is constant.
     energy: a function or a formula. Alone, the field is minus its gradient.
@@ -153,6 +155,7 @@ def searcher(mode: str, summary: str) -> Search:
         start: ArrayLike | None = None,
         *,
         direction: ArrayLike | None = None,
+        starts: ArrayLike | None = None,
         jacobian: Any = None,
         energy: Function | str | None = None,
         args: Any = (),
@@ -190,10 +193,11 @@ def searcher(mode: str, summary: str) -> Search:
         request.set("variables", variables)
         # Each of these has an entry for each variable, along its last axis.
         ordered = {"start": start, "bounds": bounds.T if hasattr(bounds, "iloc") else None}
-        ordered |= {"direction": direction, "periods": periods, "scales": scales}
+        ordered |= {"starts": starts, "direction": direction, "periods": periods, "scales": scales}
         names = known_names(request, options, points, list(ordered.values()))
         start, bounds = by_name(start, names, "`start`"), by_row_name(bounds, names, "`bounds`")
         periods, scales = by_name(periods, names, "`periods`"), by_name(scales, names, "`scales`")
+        starts = by_name(starts, names, "`starts`")
         direction = as_components(direction, names, "`direction`")
         samples = {
             "points": points,
@@ -234,6 +238,7 @@ def searcher(mode: str, summary: str) -> Search:
 
         for name, vector in {"start.point": start, "start.direction": direction}.items():
             request.set(name, None if vector is None else np.atleast_1d(real(vector, name)))
+        request.set("start.points", None if starts is None else real(starts, "starts"))
         if hasattr(bounds, "lb"):
             # SciPy's Bounds may hold one pair for all variables.
             size = np.size(start) if start is not None else len(variables or [0])
@@ -253,7 +258,7 @@ def searcher(mode: str, summary: str) -> Search:
             "stop.evaluations": evaluations,
         }
         request.set_all(keys)
-        if request.callbacks and all(given is None for given in (variables, start, bounds, points)):
+        if request.callbacks and all(given is None for given in (variables, start, starts, bounds, points)):
             # Only the periods say how many variables there are.
             request.set("variables", None if periods is None or isinstance(periods, Mapping) else numbered(periods))
         by_variable(request, "periods", periods)

@@ -61,6 +61,10 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "start.point",
         "It is projected on the manifold, and refused if it is more than half a radius of curvature away. `explore` needs none if the bounds are finite.",
     ),
+    (
+        "start.points",
+        "Further starts for `explore`, such as states that a simulation visited: an array of points, or the name of a table with one in each row.",
+    ),
     ("start.coordinates", "Instead of `point`, on a parameterization."),
     (
         "start.direction",

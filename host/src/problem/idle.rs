@@ -20,7 +20,7 @@ fn note(keys: &[String], reason: &str) {
 
 impl Problem {
     /// Whether each group of keys or tables is idle, and why. The first reason that holds is given.
-    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 14] {
+    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 15] {
         let (has_table, is_fitted, is_atoms) =
             (self.cloud_file.is_some(), self.measured().is_some(), self.molecule().is_some());
         let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
@@ -42,7 +42,8 @@ impl Problem {
             ),
             (is_fitted && explores, &["start"], "the fit covers all of the data"),
             (is_atoms, &["explore", "result"], "the input is atoms"),
-            (!explores, &["explore"], "the command is not `explore`"),
+            (!explores, &["explore", "start.points"], "the command is not `explore`"),
+            (has_table || is_atoms, &["start.points"], "the input brings its own starts"),
             (!traces, &["stop.equilibria"], "the command is not `trace`"),
             (explores && !is_atoms, &["stop.unstable", "stop.energy"], "`explore` looks for all equilibria"),
             (!has_flat_formulas, &["explore.boxes"], "a proof needs formulas in flat space"),

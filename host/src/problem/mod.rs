@@ -4,6 +4,7 @@ pub mod cloud;
 mod data;
 mod equations;
 mod idle;
+mod matrix_free;
 pub mod measured;
 mod method;
 mod molecule;
@@ -14,6 +15,7 @@ mod start;
 mod totals;
 
 pub use equations::{Equations, Shape};
+pub use matrix_free::Products;
 pub use molecule::Molecule;
 pub use totals::Totals;
 
@@ -33,6 +35,8 @@ const MOST_EXACT: usize = 2000;
 const ALL_EIGENVALUES: usize = 400;
 const LEADING_EIGENVALUES: usize = 6;
 pub const MOST_SAMPLES: usize = 2048;
+pub const MOST_EQUILIBRIA: usize = 4096;
+const DEFAULT_CAPACITY: usize = 500;
 
 fn too_many_variables(n: usize) -> String {
     format!("exact charts are limited to {MOST_EXACT} variables; this problem has {n}")
@@ -65,6 +69,9 @@ pub struct Problem {
     pub point: Option<Vec<f64>>,
     /// Whether that was not given, so that another may take its place.
     pub is_start_chosen: bool,
+    /// Further starts of an exploration, one after another.
+    pub starts: Vec<f64>,
+    pub products: Products,
     pub totals: Totals,
     pub coordinates: Option<Vec<f64>>,
     pub direction: Option<Vec<f64>>,
@@ -72,7 +79,7 @@ pub struct Problem {
     pub periods: Vec<Option<f64>>,
     scales: Vec<Option<f64>>,
     pub euler_characteristic: Option<i64>,
-    pub capacity: Option<usize>,
+    capacity: Option<usize>,
     pub proof_boxes: Option<u64>,
     pub copies: Option<usize>,
 }
@@ -102,6 +109,8 @@ impl Problem {
             cloud_file: None,
             dimension: 0,
             is_start_chosen: false,
+            starts: Vec::new(),
+            products: Products::Unused,
             totals: Totals::default(),
             keys,
             equations,
@@ -109,8 +118,10 @@ impl Problem {
             coordinates,
             direction,
         };
+        problem.read_starts(job, &mut formulas)?;
         problem.assemble(job, &mut formulas, progress)?;
         problem.check_sizes()?;
+        problem.choose_products(job)?;
         if problem.periods.is_empty() {
             problem.periods = problem.by_name("periods", &problem.names, &mut formulas)?;
         }
@@ -258,9 +269,6 @@ impl Problem {
             let limit = format!("learned charts are limited to dimension {most_m} in {most_n} coordinates");
             return Err(Failure::at(&keys.file, format_args!("{limit}; this problem has dimension {m} in {n}")));
         }
-        if !self.is_learned() && self.molecule().is_none() && n > MOST_EXACT {
-            return Err(Failure::at(&keys.file, too_many_variables(n)));
-        }
         if self.coordinates.is_some()
             && (self.point.is_some() || !matches!(self.equations.shape, Shape::Parameterized(_)))
         {
@@ -303,6 +311,18 @@ impl Problem {
         let start =
             self.start_at(start.ok_or_else(|| self.keys.fault("start.point", "is missing; give it, or --start"))?);
         Ok(self.direction.as_deref().map_or(start, |direction| start.heading(direction)))
+    }
+
+    /// The same, unless another point takes its place.
+    pub fn start_or<'a>(&'a self, other: Option<&'a [f64]>) -> Outcome<Start<'a>> {
+        other.map_or_else(|| self.start(), |point| Ok(self.start_at(Start::at(point))))
+    }
+
+    /// How many equilibria `explore` keeps. By default no more than `fitting`.
+    pub fn capacity_or(&self, fitting: usize) -> Outcome<usize> {
+        Some(self.capacity.unwrap_or(fitting.min(DEFAULT_CAPACITY)))
+            .filter(|capacity| (1..=MOST_EQUILIBRIA).contains(capacity))
+            .ok_or_else(|| self.keys.fault("explore.capacity", format_args!("must be from 1 to {MOST_EQUILIBRIA}")))
     }
 
     pub fn explain(&self, error: Error) -> Failure {

@@ -1,8 +1,11 @@
-//! A start for an exploration that has none.
+//! The starts of an exploration: those that the user lists, and one that is chosen if there is none.
 
 use super::Problem;
 use super::points::{Points, finite_ends};
 use crate::failure::{Failure, Outcome};
+use crate::input::formula::Formulas;
+use crate::input::keys::{finite, list};
+use crate::input::{Columns, Job, Mode, Records};
 
 /// The first choice lies in the middle part of the bounds, which begins at this fraction.
 const MIDDLE_FROM: f64 = 0.3;
@@ -18,6 +21,37 @@ const STEPS_PER_VARIABLE: usize = 10;
 const FEWEST_TRIES: usize = 400;
 
 impl Problem {
+    /// The rows of a table, in the order of the variables if its columns are named after them.
+    fn starts_in_table(&self, job: &Job, name: &str) -> Outcome<Vec<Vec<f64>>> {
+        let columns = Columns { points_only: true, ..Columns::default() };
+        let Records { names, points, .. } = Records::read(&job.input.path().with_file_name("").join(name), &columns)?;
+        let places: Option<Vec<usize>> = self.names.iter().map(|name| names.iter().position(|own| own == name)).collect();
+        let places = places.filter(|places| !places.is_empty()).unwrap_or_else(|| (0..names.len()).collect());
+        Ok(points.chunks_exact(names.len()).map(|row| places.iter().map(|&j| row[j]).collect()).collect())
+    }
+
+    /// Without another start, the first of the list takes that place.
+    pub(super) fn read_starts(&mut self, job: &Job, formulas: &mut Formulas) -> Outcome<()> {
+        const KEY: &str = "start.points";
+        let has_data = job.input.is_table() || self.keys.get("manifold.points").is_some();
+        let rows = match self.keys.get(KEY).filter(|_| job.mode == Mode::Explore && !has_data) {
+            None => return Ok(()),
+            Some(toml::Value::String(name)) => self.starts_in_table(job, name)?,
+            Some(value) => list(value, |row| list(row, |item| finite(item, formulas))).map_err(|cause| self.keys.fault(KEY, cause))?,
+        };
+        let known = self.equations.ambient_dimension().or(self.point.as_ref().map(Vec::len)).or(self.bounds.as_ref().map(Vec::len));
+        let n = known.or(rows.first().map(Vec::len)).unwrap_or_default();
+        if let Some(i) = rows.iter().position(|row| row.len() != n) {
+            return Err(self.keys.fault(KEY, format_args!("point {} has {} numbers, but needs {n}", i + 1, rows[i].len())));
+        }
+        let mut rows = rows.into_iter();
+        if self.point.is_none() && self.coordinates.is_none() {
+            self.point = rows.next();
+        }
+        self.starts = rows.flatten().collect();
+        Ok(())
+    }
+
     /// Formulas are tried at once. Any other field is asked only when the first choice has failed.
     pub(super) fn choose_start(&mut self) -> Outcome<()> {
         if self.point.is_some() || self.coordinates.is_some() || self.cloud_file.is_some() {

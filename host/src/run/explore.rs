@@ -8,22 +8,20 @@ use super::source::{Source, with_system};
 use super::start::{self, Attempt};
 use super::{Extent, Found, HeldTotal, Network, Record, SinceLastFind};
 use crate::failure::{Failure, Outcome};
-use crate::problem::Problem;
-use staycourse_core::{BATCH, Closure, Ending, Link, Search, Start};
+use crate::problem::{MOST_EQUILIBRIA, Problem};
+use staycourse_core::{BATCH, Closure, Ending, Link, Search, Settings, Start};
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-const MOST_EQUILIBRIA: usize = 4096;
-const DEFAULT_CAPACITY: usize = 500;
 /// The numbers that the equilibria may take by default, and the searches that run side by side: 2 GiB for each.
 const MEMORY: usize = 1 << 28;
 
 type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQUILIBRIA }>;
 
 fn starts<'a>(problem: &'a Problem, other: Option<&'a [f64]>) -> Outcome<Vec<Start<'a>>> {
-    let first = || other.map_or_else(|| problem.start(), |point| Ok(problem.start_at(Start::at(point))));
-    let Some(cloud) = problem.cloud() else { return Ok(vec![first()?]) };
+    let given = problem.starts.chunks_exact(problem.names.len()).map(|point| problem.start_at(Start::at(point)));
+    let Some(cloud) = problem.cloud() else { return Ok([problem.start_or(other)?].into_iter().chain(given).collect()) };
     let bounds = problem.bounds.as_deref().unwrap_or_default();
     let chosen = cloud.starts(|point| point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x)));
     let chosen = chosen.map_err(|error| problem.explain(error))?;
@@ -55,7 +53,7 @@ fn run_leg(
 }
 
 /// How many sources work side by side. A simulator is copied only on request, since copies may share files.
-fn workers(problem: &Problem, source: &Source, threads: Option<u32>) -> Outcome<usize> {
+pub fn workers(problem: &Problem, source: &Source, threads: Option<u32>) -> Outcome<usize> {
     let threads = threads.map(|threads| threads as usize);
     match problem.copies {
         Some(copies) if !(1..=BATCH).contains(&copies) => {
@@ -197,8 +195,8 @@ impl Exploration<'_> {
 }
 
 /// Returns what was found, and the failure that cut the run short, if one did.
-pub fn run(problem: &Problem, source: &mut Source, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
-    start::with_retry(problem, source, |source, attempt| run_once(problem, source, threads, attempt))
+pub fn run(problem: &Problem, settings: Settings, source: &mut Source, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
+    start::with_retry(problem, settings, source, |source, attempt| run_once(problem, source, threads, attempt))
 }
 
 fn run_once(
@@ -208,10 +206,7 @@ fn run_once(
     attempt: &mut Attempt,
 ) -> Outcome<(Record, Option<Failure>)> {
     let (sizes, workers) = (problem.sizes(), workers(problem, source, threads)?);
-    let capacity = problem.capacity.unwrap_or((MEMORY / sizes.equilibrium_len()).min(DEFAULT_CAPACITY));
-    if !(1..=MOST_EQUILIBRIA).contains(&capacity) {
-        return Err(problem.keys.fault("explore.capacity", format_args!("must be from 1 to {MOST_EQUILIBRIA}")));
-    }
+    let capacity = problem.capacity_or(MEMORY / sizes.equilibrium_len())?;
     let (starts, mut memory) = (starts(problem, attempt.point.as_deref())?, vec![0.0; sizes.memory_len()]);
     let mut storage =
         vec![0.0; capacity.saturating_mul(sizes.equilibrium_len()).min(isize::MAX as usize / size_of::<f64>())];

@@ -4,6 +4,7 @@ mod atoms;
 mod candidates;
 mod explore;
 mod leg;
+mod matrix_free;
 mod measured;
 mod proof;
 mod record;
@@ -21,7 +22,7 @@ pub use source::PlotSample;
 
 use crate::failure::{Failure, Outcome};
 use crate::input::{Job, Mode};
-use crate::problem::{Origin, Problem};
+use crate::problem::{Origin, Problem, Products};
 use simulator::Simulator;
 use source::Source;
 use staycourse_core::{Ending, Search};
@@ -45,7 +46,10 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
     match problem.origin {
         Origin::Measured(_) | Origin::Atoms(_) => Ok(()),
         Origin::Cloud(_) if mode == Mode::Explore && problem.point.is_none() => Ok(()),
-        _ => source::with_system(problem, |system| trace::begin(problem, &mut new_search(problem), system, mode)),
+        _ if problem.products != Products::Unused => {
+            problem.search_matrix_free(mode, None, problem.settings.max_evaluations).map(drop)
+        }
+        _ => source::with_system(problem, |system| trace::begin(problem, &problem.settings, &mut new_search(problem), system, mode)),
     }
 }
 
@@ -55,8 +59,7 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
     let outcome = match (&problem.origin, job.mode) {
         (Origin::Atoms(molecule), mode) => atoms::run(problem, molecule, &mut source, mode),
         (Origin::Measured(data), mode) => measured::run(problem, data, &mut source, mode),
-        (_, Mode::Explore) => explore::run(problem, &mut source, job.threads),
-        (_, mode) => trace::run(problem, &mut source, mode),
+        _ => search(problem, &mut source, job),
     };
     monitor.finish();
     monitor.protect();
@@ -64,6 +67,23 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
     source.finish(&mut record);
     problem.units.iter().for_each(|units| record.restore(units));
     Ok((record, failure))
+}
+
+/// Searches without matrices where that is tried first, and with them unless it has settled the matter.
+fn search(problem: &Problem, source: &mut Source, job: &Job) -> Outcome<(Record, Option<Failure>)> {
+    let mut settings = problem.settings;
+    if problem.products != Products::Unused {
+        let (record, failure) = matrix_free::run(problem, source, job.mode, job.threads)?;
+        if record.ending.is_some() || failure.is_some() {
+            return Ok((record, failure));
+        }
+        source.monitor.explain(format_args!("products leave a doubt, so the search begins anew with matrices"));
+        settings.max_evaluations = settings.max_evaluations.map(|most| most.saturating_sub(record.work.field_evaluations));
+    }
+    match job.mode {
+        Mode::Explore => explore::run(problem, settings, source, job.threads),
+        mode => trace::run(problem, settings, source, mode),
+    }
 }
 
 fn new_search(problem: &Problem) -> Search<Vec<f64>> {

@@ -3,12 +3,14 @@
 use super::simulator::Simulator;
 use super::{Monitor, Record};
 use crate::algebra::norm;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::problem::cloud::Cloud;
 
 use crate::input::protocol::{Answer, Question, Sample};
-use crate::problem::Problem;
+use crate::problem::{MOST_LEARNED, Problem};
+use staycourse_core::krylov::KrylovSearch;
 use staycourse_core::{Error, Search, System};
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 pub const MOST_PLOT_SAMPLES: usize = 4000;
@@ -49,6 +51,14 @@ fn tell_samples<'a>(search: &mut Search<Vec<f64>>, samples: impl Iterator<Item =
         energies.push(sample.energy);
     }
     search.tell_samples(&points, &vectors, energies.into_iter().collect::<Option<Vec<f64>>>().as_deref())
+}
+
+/// The vectors one after another and the energies, with NaN for what is undefined.
+fn flattened(answer: &Answer, n: usize) -> (Cow<'_, [f64]>, Vec<f64>) {
+    let vector = |i: usize| answer.vectors[i].as_deref().map_or_else(|| vec![f64::NAN; n].into(), Cow::from);
+    let each = 0..answer.vectors.len();
+    let vectors = if each.len() == 1 { vector(0) } else { each.clone().map(vector).collect::<Vec<_>>().concat().into() };
+    (vectors, each.map(|i| answer.energy(i).unwrap_or(f64::NAN)).collect())
 }
 
 impl<'a> Source<'a> {
@@ -111,7 +121,8 @@ impl<'a> Source<'a> {
     ) -> Outcome<Option<Answer>> {
         let Some(simulator) = &mut self.simulator else { return Ok(None) };
         let answer = simulator.ask(question, self.monitor, check)?;
-        let samples = answer.samples(question).take(MOST_PLOT_SAMPLES - self.plot_samples.len());
+        let samples = answer.samples(question).filter(|sample| sample.point.len() <= MOST_LEARNED.0);
+        let samples = samples.take(MOST_PLOT_SAMPLES - self.plot_samples.len());
         self.plot_samples.extend(samples.map(PlotSample::from));
         Ok(Some(answer))
     }
@@ -154,20 +165,36 @@ impl<'a> Source<'a> {
             }
             (None, _) => {
                 self.ask(&Question::field(search.field_points(), n), |answer| {
-                    let undefined = vec![f64::NAN; n];
-                    let vectors: Vec<f64> = answer
-                        .vectors
-                        .iter()
-                        .flat_map(|vector| vector.as_ref().unwrap_or(&undefined))
-                        .copied()
-                        .collect();
-                    let energies: Vec<f64> =
-                        (0..answer.vectors.len()).map(|i| answer.energy(i).unwrap_or(f64::NAN)).collect();
+                    let (vectors, energies) = flattened(answer, n);
                     search.tell_field_where_defined(&vectors, Some(&energies)).map_err(|error| error.to_string())
                 })?;
             }
         }
         Ok(())
+    }
+
+    /// Each point is a request of its own, so that a journal does not depend on how many `copies` share them.
+    pub fn answer_products(&mut self, search: &mut KrylovSearch<Vec<f64>>, copies: &mut [Self]) -> Outcome<()> {
+        let n = search.point().len();
+        let points: Vec<&[f64]> = search.field_points().chunks_exact(n).collect();
+        let work = |source: &mut Self, points: &[&[f64]]| -> Outcome<Vec<Option<Answer>>> {
+            points.iter().map(|point| source.ask(&Question::field(point, n), |_| Ok(()))).collect()
+        };
+        let mut shares = points.chunks(points.len().div_ceil(1 + copies.len()).max(1));
+        let own = shares.next().unwrap_or_default();
+        let answers: Vec<_> = std::thread::scope(|scope| {
+            let others: Vec<_> = copies.iter_mut().zip(shares).map(|(copy, share)| scope.spawn(move || work(copy, share))).collect();
+            let joined = others.into_iter().map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            [work(self, own)].into_iter().chain(joined).collect()
+        });
+        let answers = answers.into_iter().collect::<Outcome<Vec<_>>>()?.into_iter().flatten().flatten();
+        let mut whole = Answer::of_field(Vec::new());
+        for mut answer in answers {
+            whole.energies.get_or_insert_default().push(answer.energy(0));
+            whole.vectors.append(&mut answer.vectors);
+        }
+        let (vectors, energies) = flattened(&whole, n);
+        search.tell(&vectors, Some(&energies)).map_err(|error| Failure::Simulator(error.to_string()))
     }
 
     /// Has the simulator, if there is one, give the field at those samples of the cloud at which it has not yet.

@@ -47,15 +47,16 @@ fn find(problem: &Problem, source: &mut Source, wasted: u64, most: u64) -> Outco
 }
 
 /// Explores from the problem's start, and if need be once more from another.
-pub fn with_retry(
+pub fn with_retry<'a>(
     problem: &Problem,
-    source: &mut Source,
-    mut explore: impl FnMut(&mut Source, &mut Attempt) -> Outcome<(Record, Option<Failure>)>,
+    settings: Settings,
+    source: &mut Source<'a>,
+    mut explore: impl FnMut(&mut Source<'a>, &mut Attempt) -> Outcome<(Record, Option<Failure>)>,
 ) -> Outcome<(Record, Option<Failure>)> {
-    let mut attempt = Attempt { point: None, settings: problem.settings, wasted: None };
+    let mut attempt = Attempt { point: None, settings, wasted: None };
     let outcome = explore(source, &mut attempt);
     let Some(wasted) = attempt.wasted else { return outcome };
-    let left = problem.settings.max_evaluations.map(|most| most.saturating_sub(wasted));
+    let left = settings.max_evaluations.map(|most| most.saturating_sub(wasted));
     // One evaluation is kept, since a search needs a budget.
     let (point, tries) =
         find(problem, source, wasted, left.map_or(MOST_TRIES, |left| left.saturating_sub(1).min(MOST_TRIES)))?;

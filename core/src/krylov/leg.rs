@@ -1,0 +1,335 @@
+//! One leg: from a start, along a course, to a known site or through the audit to a new one.
+
+use super::audit::{Audit, Verdict};
+use super::isocline::Isocline;
+use super::magnitudes::Magnitudes;
+use super::newton::Newton;
+use super::orbit::Orbit;
+use super::place::{PlaceState, separation};
+use super::precision::{Ladder, Precision};
+use super::sites::{Entry, Sites};
+use super::storage::Workspace;
+use super::subspace::SubspaceState;
+use super::walk::{Course, Progress, Walk};
+use crate::equilibrium::Doubt;
+use crate::error::Ending;
+use crate::numerics::{Random, largest, normalize};
+use crate::settings::Settings;
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, NEAR, RESCALE};
+use crate::trace::Route;
+use core::task::{Poll, ready};
+
+/// How a leg begins. Its start is the trial point, and a heading is the long tangent.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Departure {
+    Newton,
+    /// Through the start: along the heading, or else towards falling |X| times `sense`.
+    Isocline { has_heading: bool, sense: f64 },
+    /// The isocline that leaves a zero along the heading.
+    Leaving,
+    /// For at most this many steps.
+    Orbit(u32),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Order {
+    pub departure: Departure,
+    /// The site that it leaves.
+    pub from: Option<usize>,
+    /// The size of the features around the start, if that is known, and how many lengths away a path has escaped.
+    pub radius: Option<f64>,
+    pub horizon: f64,
+    pub most_steps: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Outcome {
+    Known(usize),
+    Established(usize, Verdict),
+    Doubted(Doubt),
+    Ended(Ending),
+}
+
+pub(super) enum News {
+    Working,
+    Moved,
+    /// The scales have changed, which voids what other legs have under way.
+    Rescaled,
+    Over(Outcome),
+}
+
+#[derive(Clone, Copy)]
+enum Stage {
+    Asking,
+    Starting,
+    Ladder(Ladder),
+    Magnitudes(Magnitudes),
+    Walking(Walk),
+    Auditing(Audit),
+}
+
+/// The test of whether a singular zero lies on a set of them: Newton's method must find zeros far out on both sides.
+#[derive(Clone, Copy, PartialEq)]
+enum SetTest {
+    NotDue,
+    /// The side that is tried.
+    Running(f64),
+    Passed,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Leg {
+    pub order: Order,
+    stage: Stage,
+    /// The site that it has proposed.
+    pub site: Option<usize>,
+    set_test: SetTest,
+    /// The slowest rate at the singular zero that is not 0.
+    slowest: f64,
+    rescalings: u32,
+    /// What it followed at first, and how far. Then how far Newton's method has gone.
+    pub route: Route,
+    pub arc: f64,
+    polished: f64,
+    /// Whether its first course has arrived at a zero, so that a link joins its two ends.
+    has_arrived: bool,
+    /// Whether the start itself was the zero.
+    pub is_unmoved: bool,
+    pub steps: u64,
+}
+
+/// The states that a leg's workspace borrows.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Held {
+    pub place: PlaceState,
+    pub subspace: SubspaceState,
+}
+
+pub(super) struct Context<'a, 'b> {
+    pub space: Workspace<'a>,
+    pub sites: &'b mut Sites<&'a mut [f64]>,
+    pub settings: &'b Settings,
+    pub random: Random,
+    /// Whether the size of the variables is a mere guess, since the start is 0 and nothing else tells it.
+    pub is_size_guessed: bool,
+}
+
+impl Leg {
+    pub fn new(order: Order) -> Self {
+        let route = match order.departure {
+            Departure::Newton => Route::Newton,
+            Departure::Orbit(_) => Route::Flow,
+            _ => Route::Isocline,
+        };
+        Self {
+            order,
+            stage: Stage::Asking,
+            site: None,
+            set_test: SetTest::NotDue,
+            slowest: 0.0,
+            rescalings: 0,
+            route,
+            arc: 0.0,
+            polished: 0.0,
+            has_arrived: false,
+            is_unmoved: false,
+            steps: 0,
+        }
+    }
+
+    /// Whether the site at which it ended is the end of its curve too.
+    pub fn is_linked(&self, radius: f64) -> bool {
+        self.has_arrived && self.polished <= if self.route == Route::Flow { GAIN * self.arc.min(radius) } else { self.arc }
+    }
+
+    pub fn resume(&mut self, context: &mut Context) -> Poll<News> {
+        let Context { space, random, .. } = context;
+        self.stage = match &mut self.stage {
+            Stage::Asking => {
+                space.place.confine();
+                self.stage = Stage::Starting;
+                return Poll::Pending;
+            }
+            Stage::Starting if !space.place.state.is_defined => return self.end(Ending::NotFinite),
+            Stage::Starting => {
+                space.place.accept();
+                match self.set_test {
+                    SetTest::Running(_) => self.newton(context),
+                    SetTest::NotDue if space.place.state.precision.spacing > 0.0 => self.depart(context),
+                    _ => Stage::Magnitudes(Magnitudes::new(&space.place)),
+                }
+            }
+            Stage::Magnitudes(magnitudes) => match ready!(magnitudes.resume(space, random)) {
+                true => return Poll::Ready(self.rescale(context)),
+                false => Stage::Ladder(Ladder::default()),
+            },
+            Stage::Ladder(ladder) => match (ready!(ladder.resume(space, random)), self.site) {
+                (false, Some(_)) => return Poll::Ready(News::Over(Outcome::Doubted(Doubt::Noise))),
+                (false, None) => return self.end(Ending::Rough),
+                (true, Some(_)) => Stage::Auditing(Audit::new(context.settings.eigenvalues)),
+                (true, None) => {
+                    self.stage = self.depart(context);
+                    return Poll::Ready(News::Moved);
+                }
+            },
+            Stage::Walking(walk) => {
+                let (before, progress) = (walk.steps, walk.resume(space));
+                self.steps += walk.steps - before;
+                let walk = *walk;
+                return self.follow(walk, ready!(progress), context);
+            }
+            Stage::Auditing(audit) => match ready!(audit.resume(space, random)) {
+                Ok(None) => return Poll::Ready(News::Working),
+                Ok(Some(Verdict { singular: Some(_), .. })) | Err(Doubt::Stability | Doubt::Noise)
+                    if matches!(space.place.state.precision, Precision { is_noisy: true, central: None, .. }) =>
+                {
+                    space.place.set_precision(space.place.state.precision.centered(space.place.size()[1].max(1.0)));
+                    Stage::Auditing(Audit::new(context.settings.eigenvalues))
+                }
+                Ok(Some(verdict)) => return Poll::Ready(self.conclude(verdict, context)),
+                Err(doubt) => return Poll::Ready(News::Over(Outcome::Doubted(doubt))),
+            },
+        };
+        Poll::Ready(News::Working)
+    }
+
+    fn end(&self, ending: Ending) -> Poll<News> {
+        Poll::Ready(News::Over(match self.set_test {
+            SetTest::NotDue => Outcome::Ended(ending),
+            _ => Outcome::Doubted(Doubt::Isolation),
+        }))
+    }
+
+    fn radius(&self, space: &Workspace) -> f64 {
+        self.order.radius.unwrap_or(space.place.state.length)
+    }
+
+    fn newton(&self, Context { space, settings, .. }: &Context) -> Stage {
+        Stage::Walking(Walk::new(Course::Newton(Newton::new(0.5 * self.radius(space), settings.tolerance)), f64::MAX))
+    }
+
+    fn depart(&self, context: &mut Context) -> Stage {
+        let space = &mut context.space;
+        let [size, _] = space.place.size();
+        // At 0 the field's features are taken to be as wide as a change of every variable by its scale.
+        let fresh = if size >= 1.0 { size } else { libm::sqrt(space.kept.len() as f64) };
+        space.place.state.length = if space.place.state.length > 0.0 { space.place.state.length } else { fresh };
+        let course = match self.order.departure {
+            Departure::Newton => return self.newton(context),
+            Departure::Isocline { has_heading, sense } => {
+                space.kept.copy_from_slice(space.place.point);
+                Course::Isocline(Isocline::through(has_heading, sense, self.radius(space)))
+            }
+            Departure::Leaving => Course::Isocline(Isocline::leaving(self.radius(space))),
+            Departure::Orbit(steps) => Course::Orbit(Orbit::new(space, steps)),
+        };
+        let longest = context.settings.step_length.map_or(f64::MAX, |longest| longest / largest(space.place.scales));
+        Stage::Walking(Walk::new(course, longest))
+    }
+
+    /// Measures anew in the new scales, and goes on from the point by Newton's method if it had arrived.
+    fn rescale(&mut self, Context { space, sites, .. }: &mut Context) -> News {
+        /// A point whose variables keep turning out smaller lies at a root of infinite slope.
+        const MOST_RESCALINGS: u32 = 6;
+        self.rescalings += 1;
+        if self.rescalings > MOST_RESCALINGS {
+            return News::Over(self.site.map_or(Outcome::Ended(Ending::Rough), |_| Outcome::Doubted(Doubt::Noise)));
+        }
+        if let Some(site) = self.site.take() {
+            sites.set(site, Entry::Radius, 0.0);
+            self.order.departure = Departure::Newton;
+        }
+        space.place.trial.copy_from_slice(space.place.point);
+        (space.place.state.precision.spacing, self.stage, self.set_test) = (0.0, Stage::Asking, SetTest::NotDue);
+        News::Rescaled
+    }
+
+    fn follow(&mut self, mut walk: Walk, progress: Progress, context: &mut Context) -> Poll<News> {
+        let Context { space, sites, settings, .. } = context;
+        let is_newton = walk.route() == Route::Newton;
+        match progress {
+            Progress::Ended(ending) => return self.end(ending),
+            Progress::Working if walk.steps > self.order.most_steps => return self.end(Ending::Steps),
+            Progress::Working => {}
+            Progress::Moved(_) if self.set_test != SetTest::NotDue => {}
+            Progress::Moved(distance) => {
+                *(if is_newton { &mut self.polished } else { &mut self.arc }) += distance;
+                let (place, fraction) = (&space.place, if is_newton { CAPTURE_RADIUS } else { NEAR });
+                let known = sites.near(place.point, fraction, self.order.from.filter(|_| !is_newton), place.scales);
+                // An orbit may pass close by a saddle.
+                let ends_here = |&site: &usize| walk.route() != Route::Flow || sites.get(site, Entry::IsSink) > 0.0;
+                if let Some(site) = known.filter(ends_here) {
+                    self.has_arrived |= !is_newton;
+                    return Poll::Ready(News::Over(Outcome::Known(site)));
+                }
+                let is_closed = matches!(self.order.departure, Departure::Isocline { .. })
+                    && !is_newton
+                    && self.arc > CLEAR * distance
+                    && separation(place.point, space.kept, place.scales) < distance.min(CAPTURE_RADIUS * self.arc);
+                return match () {
+                    () if is_closed => self.end(Ending::Closed),
+                    () if place.size()[0] > self.order.horizon * place.state.length => self.end(Ending::Escaped),
+                    () => Poll::Ready(News::Moved),
+                };
+            }
+            Progress::Arrived if !is_newton => {
+                (self.has_arrived, self.is_unmoved) = match walk.course {
+                    Course::Orbit(orbit) => (orbit.has_settled(), false),
+                    Course::Isocline(isocline) => (true, isocline.is_unmoved()),
+                    Course::Newton(_) => (false, false),
+                };
+                walk.polish(Newton::new(GAIN * self.radius(space), settings.tolerance));
+                self.stage = Stage::Walking(walk);
+            }
+            Progress::Arrived => return self.propose(context),
+        }
+        Poll::Ready(News::Working)
+    }
+
+    /// Newton's method has converged.
+    fn propose(&mut self, Context { space, sites, .. }: &mut Context) -> Poll<News> {
+        let place = &mut space.place;
+        if let (SetTest::Running(side), Some(site)) = (self.set_test, self.site) {
+            let is_far = separation(place.point, sites.point(site), place.scales) > CAPTURE_RADIUS * place.state.length;
+            if !(is_far && place.has_cancelled(self.slowest)) {
+                return self.end(Ending::NoProgress);
+            }
+            self.set_test = if side > 0.0 { SetTest::Running(-1.0) } else { SetTest::Passed };
+            self.leave_set(sites.point(site), space);
+            return Poll::Ready(News::Working);
+        }
+        if let Some(site) = sites.near(place.point, CAPTURE_RADIUS, None, place.scales) {
+            return Poll::Ready(News::Over(Outcome::Known(site)));
+        }
+        place.state.length = place.state.length.max(place.size()[0]);
+        self.site = sites.add(place.point, NEAR * place.state.length);
+        self.stage = Stage::Magnitudes(Magnitudes::new(place));
+        if self.site.is_none() { self.end(Ending::Capacity) } else { Poll::Ready(News::Working) }
+    }
+
+    /// Starts again from the singular zero, or from beside it along the long bearing.
+    fn leave_set(&mut self, zero: &[f64], Workspace { place, bearing, .. }: &mut Workspace) {
+        let side = if let SetTest::Running(side) = self.set_test { side } else { 0.0 };
+        place.point.copy_from_slice(zero);
+        place.trial.copy_from_slice(bearing);
+        place.aim(side * 2.0 * CAPTURE_RADIUS * place.state.length);
+        self.stage = Stage::Asking;
+    }
+
+    fn conclude(&mut self, verdict: Verdict, context: &mut Context) -> News {
+        let Context { space, sites, is_size_guessed, .. } = context;
+        let (precision, Some(site)) = (space.place.state.precision, self.site) else { return News::Working };
+        // What passes for noise around 0 may be the whole of a system in very small units.
+        if *is_size_guessed && precision.is_noisy && space.place.size()[0] < RESCALE * verdict.error {
+            return News::Over(Outcome::Doubted(Doubt::Noise));
+        }
+        if let Some(slowest) = verdict.singular.filter(|_| self.set_test != SetTest::Passed) {
+            normalize(space.subspace.step);
+            space.subspace.expand(space.subspace.step, space.bearing);
+            (self.set_test, self.slowest) = (SetTest::Running(1.0), slowest);
+            self.leave_set(sites.point(site), space);
+            return News::Working;
+        }
+        News::Over(Outcome::Established(site, verdict))
+    }
+}

@@ -1,0 +1,82 @@
+//! Whether a problem is searched without matrices, and the core's search for it.
+
+use super::{MOST_EXACT, Problem};
+use crate::failure::{Failure, Outcome};
+use crate::input::{Job, Mode};
+use staycourse_core::krylov::{KrylovSearch, Task};
+use staycourse_core::{Derivatives, Scheme};
+
+/// From this many variables on, one matrix of differences costs as much as the products of a whole audit.
+const FEWEST_VARIABLES: usize = 32;
+/// The numbers that the equilibria may take by default, and likewise the subspace: 2 GiB. Only what is used is touched.
+const MEMORY: usize = 1 << 28;
+/// An equilibrium keeps its point and six directions.
+const KEPT_VECTORS: usize = 7;
+/// The vectors of a subspace, as far as the memory allows.
+const VECTORS: [usize; 2] = [48, 256];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Products {
+    Unused,
+    /// Matrices take over where they leave a doubt.
+    First,
+    Only,
+}
+
+impl Problem {
+    /// What rules a matrix-free search out.
+    fn needs_matrices(&self, job: &Job) -> Option<&'static str> {
+        let bounds = self.bounds.as_deref().unwrap_or_default();
+        let obstacles = [
+            (!self.is_flat() || self.is_learned(), "a manifold, data or learned charts"),
+            (!job.is_simulated(), "formulas, a Jacobian or an energy alone"),
+            (self.keys.get("periods").is_some(), "`periods`"),
+            (super::totals::are_stated(&self.keys), "a list in `manifold.conserved`"),
+            (self.settings.max_energy.is_some(), "`stop.energy`"),
+            (self.settings.scheme != Scheme::Adaptive, "the paper's scheme"),
+            (bounds.iter().any(|[low, high]| low == high), "bounds that fix a variable"),
+        ];
+        obstacles.into_iter().find_map(|(is_there, obstacle)| is_there.then_some(obstacle))
+    }
+
+    pub(super) fn choose_products(&mut self, job: &Job) -> Outcome<()> {
+        const KEY: &str = "charts.derivatives";
+        let (n, obstacle) = (self.names.len(), self.needs_matrices(job));
+        let is_wanted = self.settings.derivatives == Derivatives::Products;
+        let is_refused = !is_wanted && self.keys.get(KEY).is_some();
+        self.products = match obstacle.or(is_refused.then_some("this `charts.derivatives`")) {
+            Some(obstacle) if is_wanted => {
+                return Err(self.keys.fault(KEY, format_args!("`products` does not work with {obstacle}")));
+            }
+            Some(obstacle) if n > MOST_EXACT && !self.is_learned() && self.molecule().is_none() => {
+                let cause = format!("{}. A matrix-free search has no limit, but does not work with {obstacle}", super::too_many_variables(n));
+                return Err(Failure::at(&self.keys.file, cause));
+            }
+            None if is_wanted || n > MOST_EXACT => Products::Only,
+            // Whoever wants so many eigenvalues needs the matrix.
+            None if n >= FEWEST_VARIABLES && self.settings.eigenvalues.is_none_or(|count| 2 * count < n) => Products::First,
+            _ => Products::Unused,
+        };
+        Ok(())
+    }
+
+    /// How many equilibria a matrix-free exploration keeps.
+    pub fn matrix_free_capacity(&self) -> Outcome<usize> {
+        self.capacity_or(MEMORY / (KEPT_VECTORS * self.names.len()))
+    }
+
+    pub fn search_matrix_free(&self, mode: Mode, point: Option<&[f64]>, evaluations: Option<u64>) -> Outcome<KrylovSearch<Vec<f64>>> {
+        let (n, mut settings) = (self.names.len(), self.settings);
+        let task = match mode {
+            Mode::Solve => Task::solve(),
+            Mode::Trace => Task::trace(),
+            Mode::Explore => Task::explore(self.matrix_free_capacity()?).with_starts(&self.starts),
+        };
+        let task = task.with_vectors((MEMORY / n).clamp(VECTORS[0], VECTORS[1]));
+        let task = if self.equations.is_map { task.as_map() } else { task };
+        settings.eigenvalues = settings.eigenvalues.filter(|_| self.keys.get("result.eigenvalues").is_some());
+        settings.max_evaluations = evaluations;
+        let storage = vec![0.0; task.storage_len(n).min(isize::MAX as usize / size_of::<f64>())];
+        KrylovSearch::new(storage, &task, &settings, &self.start_or(point)?).map_err(|error| self.explain(error))
+    }
+}

@@ -1,0 +1,151 @@
+//! Feeds the core's matrix-free search, and collects what it finds.
+
+use super::candidates::Candidates;
+use super::leg::{Path, PathPoint};
+use super::source::Source;
+use super::start::{self, Attempt};
+use super::{Extent, Found, Network, Record, SinceLastFind};
+use crate::failure::{Failure, Outcome};
+use crate::input::Mode;
+use crate::problem::{Problem, Products};
+use staycourse_core::{Closure, Ending, Event, Link};
+use std::collections::BTreeMap;
+
+type KrylovSearch = staycourse_core::krylov::KrylovSearch<Vec<f64>>;
+
+/// A path keeps about this many numbers. A longer one keeps every second point, and so on.
+const PATH_NUMBERS: usize = 1 << 20;
+
+/// What the events of a search leave behind.
+#[derive(Default)]
+struct Log {
+    found: Vec<Found>,
+    candidates: Candidates,
+    path: Path,
+    /// The points that the path has had, and the power of two by which they are thinned.
+    advances: usize,
+    thinning: u32,
+    /// How many legs ended with each status.
+    legs: BTreeMap<&'static str, usize>,
+    /// The legs and the evaluations up to the last equilibrium.
+    last_find: (usize, u64),
+}
+
+impl Log {
+    fn advance(&mut self, search: &KrylovSearch) {
+        let (points, point) = (&mut self.path.points, search.point());
+        if self.advances.trailing_zeros() >= self.thinning {
+            if !points.is_empty() && (points.len() + 1) * point.len() > PATH_NUMBERS {
+                *points = std::mem::take(points).into_iter().step_by(2).collect();
+                self.thinning += 1;
+            } else {
+                let (arc, speed, energy) = (search.arc_length(), search.speed(), search.energy());
+                points.push(PathPoint { point: point.to_vec(), arc, speed, energy });
+            }
+        }
+        (self.path.route, self.advances) = (search.route(), self.advances + 1);
+    }
+
+    fn note(&mut self, event: Event, search: &KrylovSearch, source: &Source, explores: bool) {
+        let calls = search.work().field_evaluations;
+        self.candidates.take(search.candidate());
+        search.last_leg().into_iter().for_each(|ending| *self.legs.entry(ending.status()).or_default() += 1);
+        match (event, search.equilibrium()) {
+            (Event::Advanced, _) => self.advance(search),
+            (Event::Restarted, _) => (self.path, self.advances, self.thinning) = Default::default(),
+            (Event::NeedField, _) => source.monitor.progress(format_args!("{} equilibria, {calls} field evaluations", self.found.len())),
+            (Event::Found, Some(found)) => {
+                source.monitor.protect();
+                let (arc, speed, energy) = (found.arc_length(), found.residual(), found.energy());
+                self.path.points.extend((!explores).then(|| PathPoint { point: found.point().to_vec(), arc, speed, energy }));
+                self.found.push(found.into());
+                self.last_find = (self.legs.values().sum(), calls);
+            }
+            _ => {}
+        }
+    }
+
+    /// Whether it holds something that matrices would tell more of.
+    fn has_doubt(&self) -> bool {
+        !self.candidates.is_empty() || self.found.iter().any(|found| !found.isolated)
+    }
+}
+
+/// Returns what was found, and the failure that cut the run short, if one did. A record without an ending and without a
+/// failure says that matrices are to take over.
+pub fn run(problem: &Problem, source: &mut Source, mode: Mode, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
+    let mut copies: Vec<Source> = (1..super::explore::workers(problem, source, threads)?).map(|_| source.copy()).collect();
+    let outcome = start::with_retry(problem, problem.settings, source, |source, attempt| run_once(problem, source, &mut copies, mode, attempt));
+    copies.into_iter().for_each(|copy| source.join(copy));
+    outcome
+}
+
+fn run_once<'a>(
+    problem: &Problem,
+    source: &mut Source<'a>,
+    copies: &mut [Source<'a>],
+    mode: Mode,
+    attempt: &mut Attempt,
+) -> Outcome<(Record, Option<Failure>)> {
+    let mut search = problem.search_matrix_free(mode, attempt.point.as_deref(), attempt.settings.max_evaluations)?;
+    let (mut log, mut failure, explores) = (Log::default(), None, mode == Mode::Explore);
+    let may_give_way = problem.products == Products::First;
+    let ending = loop {
+        let event = search.step();
+        log.note(event, &search, source, explores);
+        match event {
+            Event::Ended(ending) => break ending,
+            Event::NeedField if may_give_way && log.has_doubt() => break Ending::Stiff,
+            Event::NeedField => {
+                let answered = source.monitor.check().and_then(|()| source.answer_products(&mut search, copies));
+                failure = answered.err().filter(|_| search.decline().is_ok());
+            }
+            _ => {}
+        }
+    };
+    let work = search.work();
+    if work.field_evaluations == 1 && ending == Ending::NotFinite {
+        attempt.wasted = start::is_replaceable(problem, ending).then_some(1);
+        if attempt.wasted.is_some() || !may_give_way {
+            super::refused_start(problem, ending, true, source).map_or(Ok(()), Err)?;
+        }
+    }
+    let is_cut_short = failure.is_some() || matches!(ending, Ending::Evaluations | Ending::Steps | Ending::Length | Ending::Capacity);
+    let is_answer = ending == Ending::Found || (mode == Mode::Trace && matches!(ending, Ending::Bounds | Ending::Closed | Ending::Escaped));
+    if may_give_way && !is_cut_short && (!is_answer || log.has_doubt() || (explores && log.found.is_empty())) {
+        return Ok((Record { work, ..Record::default() }, None));
+    }
+    let ending = match ending {
+        Ending::Found if explores => (Closure::Exhausted.status(), Closure::Exhausted.to_string()),
+        Ending::Capacity if explores => {
+            (ending.status(), format!("{ending}; raise explore.capacity from {}", problem.matrix_free_capacity()?))
+        }
+        _ => (ending.status(), ending.to_string()),
+    };
+    let ends = |link: Link| [link.from, link.to];
+    let extent = match explores {
+        true => Extent::Exploration(Network {
+            isoclines: search.isoclines().map(ends).collect(),
+            connections: search.connections().map(ends).collect(),
+            since_last_find: SinceLastFind {
+                legs: (log.legs.values().sum::<usize>() - log.last_find.0) as u64,
+                field_evaluations: work.field_evaluations - log.last_find.1,
+            },
+            legs: log.legs,
+            proof: None,
+        }),
+        false => Extent::Search { arc_length: search.arc_length() },
+    };
+    let record = Record {
+        ending: failure.is_none().then_some(ending),
+        candidates: log.candidates.beside(&log.found),
+        equilibria: log.found,
+        extent,
+        paths: Vec::from_iter((!explores).then_some(log.path)),
+        noise: search.noise().map(|noise| [0.0, noise]),
+        work,
+        digest: search.digest(),
+        ..Record::default()
+    };
+    Ok((record, failure))
+}
