@@ -180,6 +180,10 @@ pub enum Ending {
     BrokenTotal,
     /// The storage has no room for another equilibrium.
     Capacity,
+    /// Bursts from one state all end alike. They are a map, which a [`Search`](crate::Search) solves far more cheaply.
+    NoNoise,
+    /// Where a burst ends does not depend on where it began.
+    NoMemory,
 }
 
 impl Ending {
@@ -217,6 +221,8 @@ impl fmt::Display for Ending {
             Self::Unsolved => "no route from the guess led to an equilibrium of the kind asked for",
             Self::BrokenTotal => "the field changes a total that was taken to be conserved",
             Self::Capacity => "the capacity for equilibria is reached",
+            Self::NoNoise => "the bursts have no noise",
+            Self::NoMemory => "the bursts forget where they began, so no direction is slow",
             Self::Declined => "a request for field values went unanswered",
             Self::NotStarted => "no search is running on this system",
         })

@@ -33,7 +33,7 @@
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
 //! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements,
 //! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, [`atoms`] has the search for molecules
-//! and solids, and [`options`] sets any setting by its key in a problem file.
+//! and solids, [`bursts`] the one for noisy simulators, and [`options`] sets any setting by its key in a problem file.
 
 #![no_std]
 
@@ -46,6 +46,7 @@ extern crate std;
 pub mod atoms;
 mod audit;
 mod budget;
+pub mod bursts;
 mod cloud;
 mod coordinates;
 pub mod data;

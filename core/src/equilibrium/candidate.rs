@@ -28,6 +28,10 @@ pub enum Doubt {
     Level,
     /// The columns of some paths do not determine their motion.
     NoState,
+    /// The drift of bursts is within its noise there, but a multiplier is not clearly above or below 1.
+    Marginal,
+    /// More bursts fail on one side of it than on the other, so those that end are no fair sample.
+    Failures,
 }
 
 impl Doubt {
@@ -45,6 +49,8 @@ impl Doubt {
             Self::Outside => "it lies beyond the edge of the data",
             Self::Level => "the energy is level up to the edge",
             Self::NoState => "the columns are no state",
+            Self::Marginal => "the bursts do not show whether each direction is stable or unstable",
+            Self::Failures => "more bursts fail on one side of it, so those that end are no fair sample",
         }
     }
 }

@@ -114,27 +114,35 @@ impl<'a> Start<'a> {
     }
 
     pub(super) fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
-        for (name, numbers, len) in
-            [("start", self.point, n), ("coordinates", self.coordinates, m), ("direction", self.direction, n)]
-        {
-            numbers.map_or(Ok(()), |numbers| Error::check_numbers(name, numbers, len))?;
-        }
+        self.coordinates.map_or(Ok(()), |numbers| Error::check_numbers("coordinates", numbers, m))?;
         let placed = self.point.is_some()
             || (self.coordinates.is_some() && matches!(system.manifold, Manifold::Parameterized(_)));
         Error::unless(placed, "start", "needs a point, or coordinates on a parameterized manifold")?;
+        self.check_values(n)?;
+        let is_sampled = matches!(settings.sampler, Sampler::Automatic | Sampler::Cloud)
+            && matches!(system.manifold, Manifold::Unknown);
+        for (name, sizes) in [("periods", self.periods), ("scales", self.scales)] {
+            let is_given = sizes.unwrap_or(&[]).iter().any(Option::is_some);
+            Error::unless(
+                !(is_sampled && is_given),
+                name,
+                "cannot be used on a manifold that is known only by samples",
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The checks that need only the number of variables.
+    pub(crate) fn check_values(&self, n: usize) -> Result<(), Error> {
+        for (name, numbers) in [("start", self.point), ("direction", self.direction)] {
+            numbers.map_or(Ok(()), |numbers| Error::check_numbers(name, numbers, n))?;
+        }
         Error::unless(self.direction.is_none_or(|direction| norm(direction) > 0.0), "direction", "must not be zero")?;
         for (name, sizes) in [("periods", self.periods), ("scales", self.scales)] {
             if let Some(found) = sizes.map(<[_]>::len).filter(|&len| len != n) {
                 return Err(Error::Length { name, expected: n, found });
             }
-            let mut given = sizes.unwrap_or(&[]).iter().flatten().peekable();
-            let is_sampled = matches!(settings.sampler, Sampler::Automatic | Sampler::Cloud)
-                && matches!(system.manifold, Manifold::Unknown);
-            Error::unless(
-                !(is_sampled && given.peek().is_some()),
-                name,
-                "cannot be used on a manifold that is known only by samples",
-            )?;
+            let mut given = sizes.unwrap_or(&[]).iter().flatten();
             Error::unless(given.all(|size| SIZES.contains(size)), name, "must be positive, between 1e-60 and 1e60")?;
         }
         match self.bounds {

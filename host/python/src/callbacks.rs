@@ -17,6 +17,8 @@ pub struct Callbacks {
     /// From points to vectors and energies, instead of those.
     pub batch: Option<Py<PyAny>>,
     pub sampler: Option<Py<PyAny>>,
+    /// From points and a seed to where their bursts end.
+    burst: Option<Py<PyAny>>,
     /// Makes a flat array of what a function returned, or says what is wrong with it.
     numbers: Py<PyAny>,
     /// Ends the wait for an executor, if there is one.
@@ -71,6 +73,11 @@ impl Caller {
                 let (points, vectors, energies) =
                     sampler.bind(py).call1((PyArray1::from_slice(py, center), radius, count, seed))?.extract()?;
                 Ok(Answer { points: Some(rows(&points)), ..paired(&vectors, &energies) })
+            }
+            (Question::Burst { points, seed }, ..) => {
+                let missing = || pyo3::exceptions::PyValueError::new_err("`field.bursts` needs the function `burst`");
+                let burst = self.callbacks.burst.as_ref().ok_or_else(missing)?;
+                Ok(paired(&burst.bind(py).call1((PyArray2::from_vec2(py, points)?, seed))?.extract()?, &None))
             }
             (Question::Field { .. }, ..) => {
                 Err(pyo3::exceptions::PyValueError::new_err("these options need `field` beside the sampler"))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import described
+from ._bursts import burst_callbacks, flat
 from ._field import Function, callbacks, real
 from ._labels import Names, aligned, as_components, as_jacobian, by_name, by_row_name, conflict, labelled, labels
 from ._result import Result
@@ -34,6 +35,8 @@ class Search(Protocol):
         is_map: bool = False,
         sampler: Callable[..., Any] | None = None,
         dimension: int | None = None,
+        burst: Callable[..., Any] | None = None,
+        rigid: bool = False,
         points: ArrayLike | None = None,
         vectors: ArrayLike | None = None,
         energies: ArrayLike | None = None,
@@ -70,6 +73,9 @@ ARGUMENTS = """
     is_map: the field gives the next state instead of a rate.
     sampler: a function of (center, radius, count, seed) that returns points near the center of an unknown manifold of
         this `dimension`, or (points, vectors), or (points, vectors, energies).
+    burst: a function of (points, seed) that runs a noisy simulator briefly from each row, and returns the ends as rows.
+        It gets two rows at a time, or with `vectorized` a whole round.
+    rigid: the coordinates of bursts or of `points` are x, y and z of each particle, and rigid motions do not count.
     points, vectors, energies, times, trajectories: data, with one row for each sample.
     variables, parameters, constraints: the names in formulas, their constants, and formulas that must vanish.
     bounds: (low, high) for each variable. `periods` and `scales` are by name, or in order.
@@ -160,6 +166,8 @@ def searcher(mode: str, summary: str) -> Search:
         is_map: bool = False,
         sampler: Callable[..., Any] | None = None,
         dimension: int | None = None,
+        burst: Callable[..., Any] | None = None,
+        rigid: bool = False,
         points: ArrayLike | None = None,
         vectors: ArrayLike | None = None,
         energies: ArrayLike | None = None,
@@ -186,6 +194,9 @@ def searcher(mode: str, summary: str) -> Search:
             "field.map" if is_map else "field.components",
         )
         is_function = callable(field)
+        if rigid:
+            start, direction, points = flat(start, 1), flat(direction, 1), flat(points, 2)
+            request.set("manifold.rigid", True)
         give_field(request, None if is_function else field, key)
         request.set("variables", variables)
         # Each of these has an entry for each variable, along its last axis.
@@ -207,7 +218,14 @@ def searcher(mode: str, summary: str) -> Search:
         if isinstance(energy, str):
             request.set("field.potential", energy)
             energy = None
-        if is_function or energy is not None or jacobian is not None or sampler is not None:
+        if burst is not None:
+            if not callable(burst) or is_function or any(each is not None for each in (energy, jacobian, sampler)):
+                raise TypeError("`burst` must be a function, and takes the place of all other functions")
+            further = tuple(args) if isinstance(args, list | tuple) else (args,)
+            request.callbacks = burst_callbacks(burst, further, executor)
+            request.callbacks.arguments = () if out is None else described(args)
+            request.set_all({"field.bursts": True, "field.pieces": 1 if vectorized else None})
+        elif is_function or energy is not None or jacobian is not None or sampler is not None:
             function, energy = bound(field if is_function else None, args, "field"), bound(energy, args, "energy")
             jacobian = (
                 bound(jacobian, args, "jacobian") if callable(jacobian) else constant(as_jacobian(jacobian, names))
@@ -227,7 +245,7 @@ def searcher(mode: str, summary: str) -> Search:
             raise TypeError(
                 "`executor` needs a function" if executor else f"{mode} needs a field, an energy, a sampler or points"
             )
-        if resume and (request.callbacks is None or jacobian is not None or not (is_function or sampler)):
+        if resume and (request.callbacks is None or jacobian is not None or not (is_function or sampler or burst)):
             raise ValueError(
                 "`resume` needs `field` or `sampler` as a function, and no `jacobian`: only those are journaled"
             )

@@ -102,6 +102,7 @@ class Callbacks:
     jacobian: Function | None = None
     batch: Callable[[Array], Values] | None = None
     sampler: Sampler | None = None
+    burst: Callable[[Array, int], Array] | None = None
     halt: Callable[[], None] | None = None
     arguments: Sequence[str | None] = ()
     numbers: Callable[[Any, int, str], Array] = numbers

@@ -86,6 +86,9 @@ pub fn read(mut reader: impl BufRead) -> Result<Contents, String> {
 /// A journal as a point cloud.
 pub fn records(reader: impl BufRead, points_only: bool) -> Result<Records, String> {
     let Contents { header, entries, .. } = read(reader)?;
+    if entries.iter().any(|entry| matches!(entry.request, Question::Burst { .. })) {
+        return Err("a journal of bursts is no point cloud; --resume goes on with it".into());
+    }
     let mut records =
         Records { names: header.map(|header| header.variables).unwrap_or_default(), ..Records::default() };
     let samples = || entries.iter().flat_map(|entry| entry.answer.samples(&entry.request));

@@ -13,6 +13,7 @@ use std::fmt;
 pub enum Question {
     Sample { center: Vec<f64>, radius: f64, count: usize, seed: u32 },
     Field { points: Vec<Vec<f64>> },
+    Burst { points: Vec<Vec<f64>>, seed: u32 },
 }
 
 /// `None` stands for `null`, NaN and overflow: the program could not compute there.
@@ -83,6 +84,7 @@ impl fmt::Display for Question {
         match self {
             Self::Sample { count, radius, .. } => write!(f, "sample, {count} points within {radius:.2e}"),
             Self::Field { points } => write!(f, "field, {} points", points.len()),
+            Self::Burst { points, seed } => write!(f, "burst, {} points with seed {seed}", points.len()),
         }
     }
 }
@@ -99,8 +101,9 @@ impl Answer {
         Self { points: None, vectors, energies: has_energies.then_some(energies) }
     }
 
-    pub(crate) fn parse(line: &str) -> Result<Self, String> {
-        let value: Value =
+    /// The ends of bursts come as `points`, and are kept as `vectors`, as the next states of a map are.
+    pub(crate) fn parse(line: &str, question: &Question) -> Result<Self, String> {
+        let mut value: Value =
             serde_json::from_str(line).or_else(|_| serde_json::from_str(&with_nulls(line))).map_err(|_| {
                 format!(
                     "the answer is not JSON on one line: `{}`. Messages belong on standard error",
@@ -112,14 +115,20 @@ impl Answer {
                 Err(format!("it reported: {}", error.as_str().map_or_else(|| error.to_string(), str::to_owned)))
             }
             None if !value.is_object() => Err(format!("the answer is not a JSON object: `{}`", excerpt(line.trim()))),
-            None => serde_json::from_value(value).map_err(|error| format!("the answer has the wrong shape: {error}")),
+            None => {
+                if let Question::Burst { .. } = question {
+                    let ends = value.get_mut("points").ok_or("the answer has no `points`: where each burst ends")?;
+                    value = serde_json::json!({ "vectors": ends.take() });
+                }
+                serde_json::from_value(value).map_err(|error| format!("the answer has the wrong shape: {error}"))
+            }
         }
     }
 
     /// The points at which the vectors were taken.
     pub(crate) fn places<'a>(&'a self, question: &'a Question) -> Option<&'a [Vec<f64>]> {
         match question {
-            Question::Field { points } => Some(points),
+            Question::Field { points } | Question::Burst { points, .. } => Some(points),
             Question::Sample { .. } => self.points.as_deref(),
         }
     }
@@ -138,14 +147,14 @@ impl Answer {
 
     pub(crate) fn check(&self, question: &Question, n: usize) -> Result<(), String> {
         let points = self.places(question).ok_or("the answer has no `points`")?;
-        for (name, count) in [("vectors", Some(self.vectors.len())), ("energies", self.energies.as_ref().map(Vec::len))]
-        {
+        let [one, many] = if let Question::Burst { .. } = question { ["end", "ends"] } else { ["vector", "vectors"] };
+        for (name, count) in [(many, Some(self.vectors.len())), ("energies", self.energies.as_ref().map(Vec::len))] {
             if let Some(count) = count.filter(|&count| count != points.len()) {
                 return Err(format!("the answer has {count} {name} for {} points", points.len()));
             }
         }
         for (i, (point, vector)) in points.iter().zip(&self.vectors).enumerate() {
-            let lens = [("point", Some(point.len())), ("vector", vector.as_ref().map(Vec::len))];
+            let lens = [("point", Some(point.len())), (one, vector.as_ref().map(Vec::len))];
             if let Some((name, Some(len))) = lens.into_iter().find(|(_, len)| len.is_some_and(|len| len != n)) {
                 return Err(format!("{name} {} has {len} numbers, but needs {n}", i + 1));
             }

@@ -20,6 +20,8 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "field.map",
         "Or n formulas for the next state of a [map](models.md#maps). `true` says that a simulator answers with the next state.",
     ),
+    ("field.bursts", "`true` says that the simulator only runs short, noisy [bursts](bursts.md)."),
+    ("field.pieces", "Into how many requests a round of bursts is cut. By default each has two bursts."),
     (
         "manifold.constraints",
         "A level set: formulas that vanish on it. Without any of this table, the manifold is flat space.",
@@ -37,6 +39,10 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
     (
         "manifold.dimension",
         "Alone: an unknown manifold, sampled by a simulator or by relaxation. With a cloud it replaces the estimate.",
+    ),
+    (
+        "manifold.rigid",
+        "The coordinates are x, y and z of each particle, and rigid motions do not count. For [bursts and trajectories](bursts.md#molecules).",
     ),
     ("manifold.euler_characteristic", "`explore` compares its index sum with it."),
     ("columns.points", "A cloud's columns of coordinates, by name or by number from 1."),
@@ -78,7 +84,7 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
     ),
     (
         "explore.copies",
-        "How many copies of a simulator `explore` may run at once, from 1 (the default) to 8, and at most `--threads` if that is given.",
+        "How many copies of a simulator `explore` may run at once, from 1 (the default) to 8, and at most `--threads` if that is given. For bursts up to 256, in every command.",
     ),
 ];
 

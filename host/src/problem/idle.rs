@@ -1,6 +1,6 @@
 //! Notes on the keys that were given, but have no effect on this run.
 
-use super::Problem;
+use super::{Problem, bursts};
 use crate::failure::{excerpt, say};
 use crate::input::formula::Formulas;
 use crate::input::{Job, Mode};
@@ -61,7 +61,13 @@ impl Problem {
         let tables = self.keys.table.iter().filter_map(|(table, value)| Some((table, value.as_table()?)));
         let mut given: Vec<String> =
             tables.flat_map(|(table, inner)| inner.keys().map(move |name| format!("{table}.{name}"))).collect();
-        for (_, idle, reason) in self.idle_keys(job).into_iter().filter(|(is_idle, ..)| *is_idle) {
+        let has_bursts = self.bursts.is_some();
+        given.retain(|key| !(has_bursts && bursts::USED.contains(&key.as_str())));
+        let of_bursts = [
+            (has_bursts, &bursts::IDLE[..], "the search on bursts measures what it needs"),
+            (!has_bursts, &["field.pieces"], "there are no bursts"),
+        ];
+        for (_, idle, reason) in of_bursts.into_iter().chain(self.idle_keys(job)).filter(|(is_idle, ..)| *is_idle) {
             let is_meant =
                 |key: &mut String| idle.iter().any(|idle| idle == key || key.split('.').next() == Some(idle));
             note(&given.extract_if(.., is_meant).collect::<Vec<_>>(), reason);

@@ -1,5 +1,6 @@
 //! From a file and the command line to a problem that is ready to run.
 
+pub mod bursts;
 pub mod cloud;
 mod data;
 mod equations;
@@ -56,6 +57,8 @@ pub struct Problem {
     pub keys: Keys,
     pub equations: Equations,
     pub origin: Origin,
+    /// Set if the simulator runs bursts instead of giving the field.
+    pub bursts: Option<bursts::Bursts>,
     /// What each column of the cloud was divided by, and the start and the bounds with it.
     pub units: Option<Vec<f64>>,
     cloud_file: Option<PathBuf>,
@@ -98,6 +101,7 @@ impl Problem {
             periods: Vec::new(),
             scales: Vec::new(),
             origin: Origin::Field,
+            bursts: None,
             units: None,
             cloud_file: None,
             dimension: 0,
@@ -162,6 +166,9 @@ impl Problem {
 
     /// Settles where the manifold and the field come from, and the dimensions.
     fn assemble(&mut self, job: &Job, formulas: &mut Formulas, progress: Progress) -> Outcome<()> {
+        if self.load_bursts(job)? {
+            return Ok(());
+        }
         let (keys, simulated) = (&self.keys, job.is_simulated());
         match &job.input {
             Input::Atoms(atoms) => return self.load_atoms(job, atoms.clone()),

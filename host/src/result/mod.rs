@@ -40,6 +40,9 @@ pub struct Findings {
     pub digest: String,
     #[serde(skip)]
     pub is_map: bool,
+    /// What a run on a slow manifold that it found says of its result.
+    #[serde(skip)]
+    own_remarks: Option<Vec<String>>,
     #[serde(skip)]
     pub periods: Vec<Option<f64>>,
     #[serde(skip)]
@@ -141,7 +144,11 @@ impl Findings {
             format: 1,
             status,
             reason,
-            dimension: problem.dimension - record.totals.len(),
+            dimension: record
+                .slow_manifold
+                .as_ref()
+                .map_or(problem.dimension - record.totals.len(), |slow| slow.dimension),
+            own_remarks: record.slow_manifold.map(|slow| slow.remarks),
             variables: problem.names.clone(),
             conserved: record
                 .totals
@@ -181,6 +188,8 @@ impl Findings {
         if self.equilibria.iter().any(|found| found.vibrations.as_ref().is_some_and(|known| known.index == "estimated"))
         {
             remarks.push(format!("An estimated index and frequency come from the forces along the way. atoms.verify=true measures them, in {} more calls each.", 2 * self.dimension));
+        } else if let Some(own) = &self.own_remarks {
+            remarks.extend(own.iter().cloned());
         } else if self
             .equilibria
             .iter()

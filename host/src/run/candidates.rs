@@ -20,7 +20,11 @@ fn overlap(a: &Found, b: &Found) -> bool {
 impl Candidates {
     /// Takes the search's candidate, if it has met another.
     pub fn look(&mut self, search: &Search<Vec<f64>>) {
-        if let Some(candidate) = search.candidate().filter(|candidate| candidate.number >= self.seen) {
+        self.take(search.candidate());
+    }
+
+    pub fn take(&mut self, latest: Option<staycourse_core::Candidate>) {
+        if let Some(candidate) = latest.filter(|candidate| candidate.number >= self.seen) {
             self.seen = candidate.number + 1;
             self.add(candidate.into());
         }

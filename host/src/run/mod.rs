@@ -1,6 +1,7 @@
 //! Runs the searches of `solve`, `trace` and `explore`, and answers their requests.
 
 mod atoms;
+mod bursts;
 mod candidates;
 mod explore;
 mod leg;
@@ -16,7 +17,7 @@ pub use leg::{Path, PathPoint};
 pub use proof::Effort;
 #[cfg(test)]
 pub use record::Vibrations;
-pub use record::{Candidate, Extent, Found, HeldTotal, Network, Record, SinceLastFind};
+pub use record::{Candidate, Extent, Found, HeldTotal, Network, Record, SinceLastFind, SlowManifold};
 pub use source::PlotSample;
 
 use crate::failure::{Failure, Outcome};
@@ -42,6 +43,9 @@ pub trait Monitor: Sync {
 
 /// Shows the mistakes in a start without evaluating the field. A cloud that is explored needs none.
 pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
+    if let Some(bursts) = &problem.bursts {
+        return problem.search_bursts(bursts, mode).map(drop);
+    }
     match problem.origin {
         Origin::Measured(_) | Origin::Atoms(_) => Ok(()),
         Origin::Cloud(_) if mode == Mode::Explore && problem.point.is_none() => Ok(()),
@@ -52,12 +56,13 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
 /// Returns what was found, and the failure that cut the run short, if one did.
 pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Record, Option<Failure>)> {
     let mut source = Source::new(problem, Simulator::new(job, problem)?, monitor);
-    let outcome = match (&problem.origin, job.mode) {
+    let noisy = problem.bursts.as_ref().and_then(|bursts| bursts::run(problem, bursts, &mut source, job).transpose());
+    let outcome = noisy.unwrap_or_else(|| match (&problem.origin, job.mode) {
         (Origin::Atoms(molecule), mode) => atoms::run(problem, molecule, &mut source, mode),
         (Origin::Measured(data), mode) => measured::run(problem, data, &mut source, mode),
         (_, Mode::Explore) => explore::run(problem, &mut source, job.threads),
         (_, mode) => trace::run(problem, &mut source, mode),
-    };
+    });
     monitor.finish();
     monitor.protect();
     let (mut record, failure) = outcome?;

@@ -19,9 +19,16 @@ pub struct Record {
     pub extent: Extent,
     pub paths: Vec<Path>,
     pub noise: Option<[f64; 2]>,
+    pub slow_manifold: Option<SlowManifold>,
     pub plot_samples: Vec<PlotSample>,
     pub work: Work,
     pub digest: u64,
+}
+
+/// What only a run knows that has found the slow directions for itself.
+pub struct SlowManifold {
+    pub dimension: usize,
+    pub remarks: Vec<String>,
 }
 
 /// What only one search, or only an exploration, has.

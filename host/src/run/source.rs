@@ -1,6 +1,6 @@
 //! Answers a search's requests from a cloud, a simulator, or a cloud whose vectors a simulator gives.
 
-use super::simulator::Simulator;
+use super::simulator::{Crew, Simulator};
 use super::{Monitor, Record};
 use crate::algebra::norm;
 use crate::failure::Outcome;
@@ -82,6 +82,11 @@ impl<'a> Source<'a> {
     /// How many requests a front end's function takes at once.
     pub fn concurrency(&self) -> Option<usize> {
         self.simulator.as_ref()?.concurrency()
+    }
+
+    /// The simulator with so many copies in all.
+    pub fn crew(&mut self, size: usize) -> Option<Crew<'_, 'a>> {
+        self.simulator.as_mut().map(|simulator| Crew::new(simulator, size))
     }
 
     /// The energy and the forces of atoms, unless they could not be computed.

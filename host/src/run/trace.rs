@@ -47,6 +47,7 @@ pub fn run(problem: &Problem, source: &mut Source, mode: Mode) -> Outcome<(Recor
         crate::failure::say("note: if the simulator's answers are noisy, --set charts.learner=pca averages over them");
     }
     let record = Record {
+        slow_manifold: None,
         candidates: leg.candidates.beside(&equilibria),
         ending: outcome.as_ref().ok().map(|ending| (ending.status(), ending.to_string())),
         equilibria,

@@ -1,6 +1,7 @@
 //! An outside program, an i-PI client or a function of the front end that answers requests, with a journal of its answers.
 
 mod cell;
+mod crew;
 mod group;
 mod ipi;
 mod journal;
@@ -9,6 +10,8 @@ mod lock;
 mod process;
 mod recheck;
 mod socket;
+
+pub use crew::Crew;
 
 use super::Monitor;
 use crate::failure::{Failure, Outcome, excerpt, say};
@@ -33,6 +36,8 @@ pub struct Simulator<'a> {
     /// Copies of the program share it.
     journal: Option<Arc<Mutex<Journal>>>,
     n: usize,
+    /// Whether it knows only bursts. If those have no noise, they stand for a map.
+    runs_bursts: bool,
     asked: usize,
     /// Points at which it gave the field, in this run or in the journal's.
     pub evaluations: u64,
@@ -118,6 +123,7 @@ impl<'a> Simulator<'a> {
             server: None,
             journal,
             n: problem.names.len(),
+            runs_bursts: problem.bursts.is_some(),
             asked: 0,
             evaluations: 0,
         }))
@@ -158,7 +164,7 @@ impl<'a> Simulator<'a> {
                 Err(cause) => return Ok(Err(cause)),
             },
         };
-        Ok(process.exchange(question.line(), self.timeout, monitor)?.and_then(|line| Answer::parse(&line)))
+        Ok(process.exchange(question.line(), self.timeout, monitor)?.and_then(|line| Answer::parse(&line, question)))
     }
 
     /// Gets an answer and has `check` judge it. A new answer is on the disk before this returns.
@@ -168,6 +174,9 @@ impl<'a> Simulator<'a> {
         monitor: &dyn Monitor,
         check: impl FnOnce(&Answer) -> Result<(), String>,
     ) -> Outcome<Answer> {
+        if let (true, Question::Field { points }) = (self.runs_bursts, question) {
+            return self.ask(&Question::Burst { points: points.clone(), seed: 1 }, monitor, check);
+        }
         self.asked += 1;
         let (number, job) = (self.asked, self.job);
         let fault = |cause: String| {

@@ -1,0 +1,156 @@
+//! A linear model of the mean burst near the center, in the widest directions of the latest rounds.
+//!
+//! Slow directions are the wide ones, since each round starts from the ends of the last, and patches are widened along
+//! whatever persists. All other directions are left to heal by themselves. A chart only steers: `verdict` decides.
+
+use super::archive::{Archive, Burst};
+use super::frame::{Frame, average};
+use super::{AXES, Matrix, Vector};
+use crate::numerics::{Lu, NEGLIGIBLE, Pool, eigenvalues, norm, spectrum_space, widest_of};
+use crate::thresholds::{CANCELLED, MOST_ITERATIONS, POWER_ROUNDS};
+use core::ops::Range;
+use nalgebra::{SMatrix, SVector};
+
+/// The rounds of one chart.
+pub(super) const CHART_ROUNDS: u32 = 4;
+/// A round weighs this fraction of the next, which is nearer to the center.
+const FADING: f64 = 0.6;
+/// A direction is slow if a burst leaves more than this fraction of a shift along it.
+const SLOW: f64 = 0.5;
+
+/// From `x` a burst ends at `drift + map · x` on average. Entries past the chart's dimension are 0.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Chart {
+    pub drift: Vector,
+    pub map: Matrix,
+    /// The covariance of one burst.
+    pub noise: Matrix,
+    /// The mean end of the latest round.
+    pub latest: Vector,
+    /// How many multipliers are slow, and how many of those are unstable.
+    pub slow: usize,
+    pub unstable: u32,
+    /// The least distance of a multiplier from 1.
+    pub least_rate: f64,
+}
+
+/// The points x with drift λV, as `nearest + s · tangent`. The last entry of each is λ.
+pub(super) struct Isocline {
+    pub nearest: (Vector, f64),
+    pub tangent: (Vector, f64),
+}
+
+fn solve<const N: usize>(mut matrix: SMatrix<f64, N, N>, mut vector: SVector<f64, N>) -> SVector<f64, N> {
+    let mut space = [0.0; Lu::space(AXES + 1) - (AXES + 1) * (AXES + 1)];
+    Lu::new(matrix.as_mut_slice(), N, &mut Pool::new(&mut space)).solve(vector.as_mut_slice());
+    vector
+}
+
+pub(super) fn unit(vector: Vector) -> Vector {
+    vector / vector.norm().max(NEGLIGIBLE)
+}
+
+pub(super) fn shortened(vector: Vector, most: f64) -> Vector {
+    vector * (most / vector.norm().max(most))
+}
+
+impl Chart {
+    pub const fn space(n: usize) -> usize {
+        n * n + 2 * n + widest_of([Frame::space(n), spectrum_space(AXES)])
+    }
+
+    /// Also sets the frame's scales and axes. The latest patch was `width` noise lengths wide.
+    pub fn fit(archive: &mut Archive, rounds: Range<u32>, frame: &mut Frame, width: f64, pool: Pool) -> Self {
+        let (n, last) = (archive.n, rounds.end - 1);
+        let mut pool = pool.within(Self::space(n));
+        frame.align_rounds(archive, rounds.clone());
+        frame.measure_noise(archive, rounds.clone(), pool.scope());
+        let bursts = archive.bursts(rounds.clone());
+        frame.measure_stiffness(bursts.clone().map(|burst| burst.end), (0.5 * width).max(1.0));
+        let weight = |burst: &Burst| (burst.round..last).fold(1.0, |weight, _| weight * FADING);
+        let states = bursts.clone().flat_map(|burst| [burst.start, burst.end].map(|state| (weight(&burst), state)));
+        let (axes, [spreads, mean]) = (pool.claim(n * n), pool.several(n));
+        average(mean, states.clone());
+        let dimension = frame.principal_axes(states, mean, [axes, spreads], pool.scope()).min(AXES);
+        frame.axes.fill(0.0);
+        frame.axes[..n * dimension].copy_from_slice(&axes[..n * dimension]);
+
+        let pairs = bursts.map(|burst| (weight(&burst), frame.locate(burst.start), frame.locate(burst.end)));
+        let total: f64 = pairs.clone().map(|(weight, ..)| weight).sum();
+        let means = pairs.clone().fold([Vector::zeros(); 2], |[a, b], (w, x, y)| [a + x * w, b + y * w]);
+        let [start, end] = means.map(|sum| sum / total);
+        // Along an axis on which the starts do not vary, this makes the multiplier 0.
+        let ridge = |j: usize| if j < dimension { CANCELLED * spreads[j] * spreads[j] } else { 1.0 };
+        let (mut covariance, mut lagged) = (Matrix::from_diagonal(&Vector::from_fn(|j, _| ridge(j))), Matrix::zeros());
+        for (weight, x, y) in pairs {
+            covariance += (x - start) * (x - start).transpose() * (weight / total);
+            lagged += (x - start) * (y - end).transpose() * (weight / total);
+        }
+        let map = Matrix::from_rows(&core::array::from_fn::<_, AXES, _>(|j| {
+            solve(covariance, lagged.column(j).into_owned()).transpose()
+        }));
+
+        let gaps = archive.twins(rounds).map(|[a, b]| frame.locate(a.end) - frame.locate(b.end));
+        let ends = archive.bursts(last..last + 1).map(|burst| frame.locate(burst.end));
+        let mut multipliers = [[0.0; 2]; AXES];
+        eigenvalues(map.as_slice(), &mut multipliers, pool);
+        let above = |least: f64| multipliers.iter().filter(|multiplier| norm(*multiplier) > least).count();
+        Self {
+            drift: end - map * start,
+            map,
+            noise: gaps.clone().map(|gap| gap * gap.transpose()).sum::<Matrix>() / (2 * gaps.count().max(1)) as f64,
+            latest: ends.clone().sum::<Vector>() / ends.count() as f64,
+            slow: above(SLOW),
+            unstable: above(1.0) as u32,
+            least_rate: multipliers.iter().fold(f64::INFINITY, |least, &[re, im]| least.min(norm(&[re - 1.0, im]))),
+        }
+    }
+
+    pub fn jacobian(&self) -> Matrix {
+        self.map - Matrix::identity()
+    }
+
+    /// Where the drift vanishes.
+    pub fn root(&self) -> Vector {
+        -solve(self.jacobian(), self.drift)
+    }
+
+    /// The direction whose multiplier is nearest to 1.
+    pub fn softest(&self) -> Vector {
+        (0..POWER_ROUNDS).fold(Vector::ith(0, 1.0), |vector, _| unit(solve(self.jacobian(), vector)))
+    }
+
+    /// Where repeated bursts lead, up to the first point that is `radius` away.
+    pub fn flow(&self, radius: f64) -> Vector {
+        let mut point = self.drift;
+        for _ in 0..MOST_ITERATIONS {
+            if point.norm() >= radius {
+                return shortened(point, radius.max(self.drift.norm()));
+            }
+            point = self.drift + self.map * point;
+        }
+        point
+    }
+
+    /// The tangent has length 1, and points as `heading` does.
+    pub fn isocline(&self, bearing: &Vector, heading: &Vector) -> Isocline {
+        let mut bordered = SMatrix::<f64, { AXES + 1 }, { AXES + 1 }>::zeros();
+        bordered.fixed_view_mut::<AXES, AXES>(0, 0).copy_from(&self.jacobian());
+        bordered.fixed_view_mut::<AXES, 1>(0, AXES).copy_from(&-bearing);
+        bordered.fixed_view_mut::<1, AXES>(AXES, 0).copy_from(&heading.transpose());
+        let [(point, level), (tangent, slope)] = [(-self.drift).push(0.0), Vector::zeros().push(1.0)].map(|side| {
+            let solution = solve(bordered, side);
+            (solution.fixed_rows::<AXES>(0).into_owned(), solution[AXES])
+        });
+        let (tangent, slope) = (unit(tangent), slope / tangent.norm().max(NEGLIGIBLE));
+        let along = point.dot(&tangent);
+        Isocline { nearest: (point - tangent * along, level - slope * along), tangent: (tangent, slope) }
+    }
+
+    /// The work of a step against the drift, in units of kT. For a reversible Gaussian process the slope of the free
+    /// energy is exactly −Σ⁻¹(I + A)·drift, however long the bursts are.
+    pub fn work(&self, step: &Vector) -> f64 {
+        let drift = self.drift + self.jacobian() * step * 0.5;
+        -step.dot(&solve(self.noise + Matrix::identity() * CANCELLED, drift + self.map * drift))
+    }
+}

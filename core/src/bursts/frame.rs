@@ -1,0 +1,195 @@
+//! The place and the units in which bursts are compared.
+//!
+//! Each variable is divided by its own noise, and then all by the noise of the noisiest direction. So a length of 1 is
+//! what one burst scatters, whatever the user's units are. That is the noise length.
+
+use super::archive::Archive;
+use super::{AXES, Vector, shape};
+use crate::coordinates::wrapped;
+use crate::numerics::{
+    NEGLIGIBLE, Pool, add_scaled, difference, divide, dot, generic_direction, norm, normalize, scale, symmetric_eigen,
+    widest_of,
+};
+use crate::thresholds::{CANCELLED, HALF_DIGITS, POWER_ROUNDS};
+use core::ops::Range;
+
+/// A distance between particles is stiff if it spreads by less than this fraction of a patch.
+const STIFF_DISTANCE: f64 = 0.2;
+
+pub(super) struct Frame<'a> {
+    pub is_rigid: bool,
+    /// For an angle, the lower bound is where its period begins.
+    pub bounds: &'a mut [[f64; 2]],
+    /// Infinite for a variable that is no angle.
+    pub periods: &'a mut [f64],
+    pub center: &'a mut [f64],
+    /// A noise length, in the unit of each variable.
+    pub scales: &'a mut [f64],
+    /// The chart's directions: orthonormal in noise lengths, or 0.
+    pub axes: &'a mut [f64],
+    /// For each pair of particles, one over the variance of their distance if that is stiff, and otherwise 0.
+    pub stiffness: &'a mut [f64],
+}
+
+/// `matrix += weight · left · rightᵀ`.
+pub(super) fn add_outer(matrix: &mut [f64], weight: f64, left: &[f64], right: &[f64]) {
+    matrix.chunks_exact_mut(left.len()).zip(right).for_each(|(column, part)| add_scaled(column, weight * part, left));
+}
+
+/// The weighted mean of some states.
+pub(super) fn average<'s>(out: &mut [f64], states: impl Iterator<Item = (f64, &'s [f64])>) {
+    let mut total = 0.0;
+    out.fill(0.0);
+    for (weight, state) in states.filter(|(weight, _)| *weight > 0.0) {
+        total += weight;
+        // A running mean keeps a constant variable exactly constant.
+        out.iter_mut().zip(state).for_each(|(mean, x)| *mean += weight / total * (x - *mean));
+    }
+}
+
+impl Frame<'_> {
+    pub const fn space(n: usize) -> usize {
+        widest_of([4 * n, shape::softening_space(n)])
+    }
+
+    /// Replaces a state by the one that means the same, and is nearest to the center.
+    pub fn align(&self, state: &mut [f64]) {
+        if self.is_rigid {
+            return shape::superpose(state, self.center);
+        }
+        for ((x, center), &period) in state.iter_mut().zip(&*self.center).zip(&*self.periods) {
+            *x = wrapped(*x, center - 0.5 * period, period);
+        }
+    }
+
+    pub fn align_rounds(&self, archive: &mut Archive, rounds: Range<u32>) {
+        for round in rounds {
+            for rows in archive.rows(round) {
+                rows.chunks_exact_mut(self.center.len()).filter(|row| !row[0].is_nan()).for_each(|row| self.align(row));
+            }
+        }
+    }
+
+    /// Brings a state within the bounds.
+    pub fn confine(&self, state: &mut [f64]) {
+        for ((x, &[low, high]), &period) in state.iter_mut().zip(&*self.bounds).zip(&*self.periods) {
+            *x = if period.is_finite() { wrapped(*x, low, period) } else { x.clamp(low, high) };
+        }
+    }
+
+    /// `out = a − b`, in noise lengths.
+    pub fn offset(&self, out: &mut [f64], a: &[f64], b: &[f64]) {
+        difference(out, a, b);
+        divide(out, self.scales);
+    }
+
+    /// The distance of two aligned states, in noise lengths.
+    pub fn distance(&self, a: &[f64], b: &[f64]) -> f64 {
+        let gaps = a.iter().zip(b).zip(&*self.scales).map(|((a, b), scale)| (a - b) / scale);
+        libm::sqrt(gaps.map(|gap| gap * gap).sum())
+    }
+
+    fn components(&self, part: impl Fn(usize) -> f64) -> Vector {
+        let (n, mut components) = (self.center.len(), Vector::zeros());
+        for i in 0..n {
+            components += Vector::from_fn(|j, _| self.axes[j * n + i]) * (part(i) / self.scales[i]);
+        }
+        components
+    }
+
+    /// The chart's components of one of the user's vectors.
+    pub fn pull(&self, vector: &[f64]) -> Vector {
+        self.components(|i| vector[i])
+    }
+
+    /// The chart's coordinates of an aligned state.
+    pub fn locate(&self, state: &[f64]) -> Vector {
+        self.components(|i| state[i] - self.center[i])
+    }
+
+    /// Adds a vector of the chart to one of the user's.
+    pub fn shift(&self, state: &mut [f64], by: &Vector) {
+        let n = state.len();
+        for (i, x) in state.iter_mut().enumerate() {
+            *x += self.scales[i] * (0..AXES).map(|j| self.axes[j * n + i] * by[j]).sum::<f64>();
+        }
+    }
+
+    /// Writes a vector of the chart as the user's.
+    pub fn push(&self, out: &mut [f64], vector: &Vector) {
+        out.fill(0.0);
+        self.shift(out, vector);
+    }
+
+    /// Sets the scales from the twins of some rounds. A variable without noise keeps the one that it has.
+    pub fn measure_noise(&mut self, archive: &Archive, rounds: Range<u32>, pool: Pool) {
+        let n = self.center.len();
+        let [variances, gap, noisiest, image] = pool.within(4 * n).several(n);
+        let (twins, mut spread) = (archive.twins(rounds), 0.0);
+        let weight = 0.5 / twins.clone().count() as f64;
+        for [a, b] in twins.clone() {
+            self.offset(gap, a.end, b.end);
+            variances.iter_mut().zip(&*gap).for_each(|(variance, gap)| *variance += weight * gap * gap);
+        }
+        if self.is_rigid {
+            variances.fill(variances.iter().sum::<f64>() / n as f64);
+        }
+        // What stays of `variances` marks the variables with noise.
+        for ((scale, variance), center) in self.scales.iter_mut().zip(&mut *variances).zip(&*self.center) {
+            let noise = *scale * libm::sqrt(*variance);
+            if noise > CANCELLED * center.abs() && noise > NEGLIGIBLE { *scale = noise } else { *variance = 0.0 }
+        }
+        generic_direction(noisiest);
+        for _ in 0..2 * POWER_ROUNDS {
+            image.fill(0.0);
+            for [a, b] in twins.clone() {
+                self.offset(gap, a.end, b.end);
+                add_scaled(image, weight * dot(gap, noisiest), gap);
+            }
+            noisiest.copy_from_slice(image);
+            spread = libm::sqrt(normalize(noisiest));
+        }
+        let noisy = self.scales.iter_mut().zip(&*variances).filter(|(_, variance)| **variance > 0.0);
+        noisy.for_each(|(scale, _)| *scale *= spread.max(1.0));
+    }
+
+    /// Finds the stiff distances among some states, which spread over `width` noise lengths or more.
+    pub fn measure_stiffness<'s>(&mut self, states: impl Iterator<Item = &'s [f64]> + Clone, width: f64) {
+        for (pair, stiffness) in shape::pairs(self.center.len()).zip(&mut *self.stiffness) {
+            let lengths = states.clone().map(|state| shape::separation(state, pair) / self.scales[0]);
+            let count = lengths.clone().count() as f64;
+            let mean = lengths.clone().sum::<f64>() / count;
+            let variance = lengths.map(|length| (length - mean) * (length - mean)).sum::<f64>() / count;
+            let is_stiff = libm::sqrt(variance) < STIFF_DISTANCE * width;
+            // A constraint has no variance at all.
+            *stiffness = if is_stiff { 1.0 / variance.max(HALF_DIGITS) } else { 0.0 };
+        }
+    }
+
+    /// Writes the principal axes of weighted states about `mean`, with the spread along each, and returns how many
+    /// have any. The others are rigid motions, stiff directions and conserved totals.
+    pub fn principal_axes<'s>(
+        &self,
+        states: impl Iterator<Item = (f64, &'s [f64])>,
+        mean: &[f64],
+        [axes, spreads]: [&mut [f64]; 2],
+        pool: Pool,
+    ) -> usize {
+        let (mut pool, mut total) = (pool.within(Self::space(mean.len())), 0.0);
+        axes.fill(0.0);
+        for (weight, state) in states {
+            self.offset(spreads, state, mean);
+            add_outer(axes, weight, spreads, spreads);
+            total += weight;
+        }
+        scale(axes, 1.0 / total);
+        let least = HALF_DIGITS * norm(axes);
+        if self.is_rigid {
+            shape::soften(axes, self.center, self.stiffness, pool.scope());
+        }
+        symmetric_eigen(axes, spreads, pool);
+        let rank = spreads.iter().take_while(|&&variance| variance > least).count();
+        spreads.iter_mut().for_each(|spread| *spread = libm::sqrt(spread.max(0.0)));
+        rank
+    }
+}

@@ -1,0 +1,377 @@
+//! One leg: a patch of bursts that climbs along an isocline or descends with the flow, up to an equilibrium.
+
+use super::chart::{CHART_ROUNDS, Chart, Isocline, shortened, unit};
+use super::frame::average;
+use super::patch::Patch;
+use super::storage::Arrays;
+use super::trial::{Progress, Trial};
+use super::{Vector, thermal_width};
+use crate::error::Ending;
+use crate::numerics::{NEGLIGIBLE, Random, distance};
+use crate::thresholds::{GAIN, RESCALE, UNCERTAINTIES, WIDER};
+
+/// Steps aim at a drift that is off by this fraction of what the chart foretold.
+const MISS: f64 = 0.25;
+/// The most by which one round changes the radius.
+const DOUBLING: f64 = 2.0;
+/// The rounds in which a leg settles at its origin, or makes for a zero that it does not reach.
+const FEW_ROUNDS: u32 = 8;
+/// A leg that needs more rounds between two equilibria goes in circles, as a rule.
+const MOST_ROUNDS: u32 = 160;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Errand {
+    /// To a zero nearby, along the isocline through the origin.
+    #[default]
+    Solve,
+    /// Along that isocline, or away from an origin that is an equilibrium.
+    Climb,
+    Descend,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Phase {
+    /// All bursts start from one state.
+    #[default]
+    Scatter,
+    /// The patch stays at the anchor, until there is a chart.
+    Settle,
+    Travel,
+    /// Newton's method, on ever smaller patches.
+    Approach,
+    Judge,
+}
+
+/// Why a leg stops.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Halt {
+    /// It is about to leave an equilibrium at which it began.
+    AtRest,
+    /// It is near a zero, which may be a known one.
+    Near,
+    Judged,
+    Lost(Ending),
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Leg {
+    pub errand: Errand,
+    phase: Phase,
+    /// Whether it began at a known equilibrium, and the index there.
+    pub origin_unstable: Option<u32>,
+    /// The first round that charts may use, and the one that is run next.
+    first: u32,
+    pub round: u32,
+    /// Rounds in this phase, and in travel.
+    rounds: u32,
+    travelled: u32,
+    /// Rounds that failed in a row.
+    failures: u32,
+    /// No zero is approached for this many rounds.
+    calm: u32,
+    pub chart: Chart,
+    pub trial: Trial,
+    /// The longest step, in noise lengths.
+    radius: f64,
+    /// A running mean of how fast the drift changes along the way.
+    rate: f64,
+    width: f64,
+    /// In kT.
+    work: f64,
+    pub arc_length: f64,
+}
+
+impl Leg {
+    /// All bursts of the first round start from `state`. A leg from an equilibrium has that as its anchor and center.
+    pub fn new(errand: Errand, origin_unstable: Option<u32>, round: u32, state: &[f64], starts: &mut [f64]) -> Self {
+        starts.chunks_exact_mut(state.len()).for_each(|start| start.copy_from_slice(state));
+        Self { errand, origin_unstable, round, radius: 1.0, rate: 0.5, width: 1.0, ..Self::default() }
+    }
+
+    pub fn is_judging(&self) -> bool {
+        self.phase == Phase::Judge
+    }
+
+    pub fn has_chart(&self) -> bool {
+        self.phase != Phase::Scatter && self.round > self.first
+    }
+
+    pub fn has_full_chart(&self) -> bool {
+        self.has_chart() && self.round >= self.first + CHART_ROUNDS
+    }
+
+    pub fn usual_width(&self) -> f64 {
+        thermal_width(self.rate).max(0.5 * self.radius)
+    }
+
+    fn enter(&mut self, phase: Phase) {
+        (self.phase, self.rounds) = (phase, 0);
+    }
+
+    /// Takes in the round that was run, unless most of it failed.
+    fn accept(&mut self, arrays: &mut Arrays) -> bool {
+        let (Arrays { archive, frame, pool, .. }, latest) = (arrays, self.round..self.round + 1);
+        frame.align_rounds(archive, latest.clone());
+        let (n, [starts, ends]) = (archive.n, archive.rows(self.round));
+        // A run that blew up may still end on finite numbers.
+        let farthest = RESCALE * (self.radius + self.chart.drift.norm());
+        for (start, end) in starts.chunks_exact(n).zip(ends.chunks_exact_mut(n)).filter(|_| self.has_full_chart()) {
+            end[0] = if frame.locate(end).metric_distance(&frame.locate(start)) < farthest { end[0] } else { f64::NAN };
+        }
+        if 4 * archive.bursts(latest.clone()).count() < archive.size {
+            return false;
+        }
+        let mut pool = pool.scope();
+        let center = pool.claim(n);
+        average(center, archive.all(latest).map(|burst| (1.0, burst.start)));
+        self.arc_length += if self.has_chart() { distance(center, frame.center) } else { 0.0 };
+        frame.center.copy_from_slice(center);
+        (self.round, self.rounds, self.failures) = (self.round + 1, self.rounds + 1, 0);
+        true
+    }
+
+    /// Runs the round again, nearer to the last one.
+    fn step_back(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
+        self.failures += 1;
+        if !self.has_chart() || self.failures > FEW_ROUNDS {
+            return Err(Halt::Lost(Ending::NotFinite));
+        }
+        self.radius /= DOUBLING;
+        Ok(Patch { middle: arrays.frame.pull(arrays.vectors.step) / DOUBLING, width: self.width / DOUBLING })
+    }
+
+    /// Starts the second round from the ends of the first, as they are.
+    fn heal(&mut self, arrays: &mut Arrays) {
+        let (Arrays { archive, frame, vectors, .. }, last) = (arrays, self.round - 1);
+        if self.origin_unstable.is_none() {
+            average(vectors.anchor, archive.bursts(last..self.round).map(|burst| (1.0, burst.end)));
+        }
+        vectors.origin.copy_from_slice(vectors.anchor);
+        vectors.step.fill(0.0);
+        let (size, mut from) = (archive.size, 0);
+        for row in 0..size / 2 {
+            from = (from..from + size)
+                .map(|row| row % size)
+                .find(|&row| archive.burst(last, row).has_ended())
+                .unwrap_or(0);
+            frame.confine(archive.restart(self.round, row, from));
+            from += 1;
+        }
+        archive.repeat_starts(self.round);
+        self.first = self.round;
+        self.enter(Phase::Settle);
+    }
+
+    /// Sets the radius by how well the last chart foretold the drift here. One burst further, fast errors are gone.
+    fn control(&mut self, arrays: &Arrays) {
+        let (Chart { map, drift, latest, .. }, step) = (self.chart, arrays.frame.pull(arrays.vectors.step));
+        let change = self.chart.jacobian() * step;
+        let error = (map * (latest - arrays.frame.pull(arrays.vectors.expected))).norm();
+        let chance = 1.0 / libm::sqrt(arrays.archive.size as f64);
+        let miss = (error + chance) / ((map * drift).norm() + (map * change).norm()).max(NEGLIGIBLE);
+        let factor = libm::sqrt(MISS / miss).clamp(1.0 / DOUBLING, DOUBLING);
+        self.note_rate(change.norm() / step.norm().max(NEGLIGIBLE));
+        let most = self.radius.max(DOUBLING * step.norm());
+        self.radius = (factor * self.radius).min(most).max(thermal_width(self.rate));
+    }
+
+    fn note_rate(&mut self, rate: f64) {
+        self.rate += GAIN * (rate.min(0.5) - self.rate);
+    }
+
+    fn patch(&self, middle: Vector) -> Patch {
+        Patch { middle, width: self.usual_width() }
+    }
+
+    fn settle(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
+        let chart = self.chart;
+        self.note_rate(chart.least_rate);
+        self.radius = thermal_width(self.rate);
+        let is_widening = self.rate > WIDER * chart.least_rate && self.rounds < FEW_ROUNDS;
+        if self.rounds + 1 < CHART_ROUNDS || is_widening {
+            return Ok(self.patch(arrays.frame.locate(arrays.vectors.anchor)));
+        }
+        let (root, heading) = (chart.root(), arrays.frame.pull(arrays.vectors.heading));
+        let chance = UNCERTAINTIES / libm::sqrt(f64::from(CHART_ROUNDS) * arrays.archive.size as f64);
+        let is_near = root.norm() < DOUBLING * self.radius;
+        let is_at_rest = self.origin_unstable.is_some() || is_near || (chart.map * chart.drift).norm() < chance;
+        self.enter(Phase::Travel);
+        match self.errand {
+            Errand::Descend => {
+                // The first steps from a saddle go one way, whatever the noise says.
+                self.calm = if self.origin_unstable.is_some() { 2 } else { 0 };
+                self.descend(arrays)
+            }
+            Errand::Climb if is_at_rest => Err(Halt::AtRest),
+            _ => {
+                arrays.frame.push(arrays.vectors.bearing, &unit(chart.drift));
+                arrays.frame.push(arrays.vectors.heading, &unit(if heading.dot(&root) < 0.0 { -root } else { root }));
+                if is_near { self.begin_approach(root) } else { self.climb(arrays, f64::INFINITY) }
+            }
+        }
+    }
+
+    /// Leaves the equilibrium at the center, which has this index, along the heading.
+    pub fn depart(&mut self, unstable: u32, arrays: &mut Arrays) -> Patch {
+        let heading = arrays.frame.pull(arrays.vectors.heading);
+        let heading = if heading.norm() > 0.0 { unit(heading) } else { self.chart.softest() };
+        // Where the slope is lost in the noise, the drift is taken to oppose the step.
+        let chance = 1.0 / (self.width * libm::sqrt(arrays.archive.size as f64));
+        let lean = if unstable == 0 { -chance } else { 0.0 };
+        arrays.frame.push(arrays.vectors.bearing, &unit(self.chart.jacobian() * heading + heading * lean));
+        arrays.frame.push(arrays.vectors.heading, &heading);
+        arrays.vectors.origin.copy_from_slice(arrays.frame.center);
+        (self.errand, self.origin_unstable) = (Errand::Climb, Some(unstable));
+        (self.calm, self.travelled, self.work) = (2, 0, 0.0);
+        self.enter(Phase::Travel);
+        self.patch(shortened(self.chart.root(), self.radius) + heading * (0.5 * self.radius))
+    }
+
+    fn climb(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
+        let (Arrays { frame, vectors, archive, .. }, chart, radius) = (arrays, self.chart, self.radius);
+        // Projection on each new chart carries the bearing along a curved manifold.
+        let [bearing, heading] = [&*vectors.bearing, &*vectors.heading].map(|vector| unit(frame.pull(vector)));
+        let Isocline { nearest: (nearest, level), tangent: (tangent, slope) } = chart.isocline(&bearing, &heading);
+        if self.calm == 0 {
+            if slope < 0.0 && level + radius * slope < 0.0 {
+                return self.begin_approach(nearest - tangent * (level / slope));
+            }
+            let has_overshot = level < -UNCERTAINTIES / libm::sqrt(archive.size as f64);
+            // Noise can hide a shallow zero from the isocline.
+            let is_beside = chart.unstable > self.origin_unstable.unwrap_or(0) && chart.root().norm() < WIDER * radius;
+            if has_overshot || is_beside {
+                return self.begin_approach(chart.root());
+            }
+        }
+        let correction = shortened(nearest, radius);
+        let step =
+            correction + tangent * libm::sqrt(radius * radius - correction.norm_squared().min(0.75 * radius * radius));
+        self.work = (self.work + chart.work(&step)).max(0.0);
+        if self.work > most_work {
+            return Err(Halt::Lost(Ending::Length));
+        }
+        frame.push(vectors.bearing, &bearing);
+        // One poor tangent must not turn the leg around.
+        frame.push(vectors.heading, &(heading + (tangent - heading) * GAIN));
+        Ok(self.patch(step))
+    }
+
+    fn descend(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
+        if self.calm > 0 && self.travelled < 2 {
+            return Ok(self.patch(unit(arrays.frame.pull(arrays.vectors.heading)) * self.radius));
+        }
+        let step = self.chart.flow(self.radius);
+        if self.calm == 0 && step.norm() < 0.5 * self.radius { self.begin_approach(step) } else { Ok(self.patch(step)) }
+    }
+
+    fn begin_approach(&mut self, step: Vector) -> Result<Patch, Halt> {
+        self.enter(Phase::Approach);
+        Ok(self.patch(shortened(step, self.radius)))
+    }
+
+    fn approach(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
+        let (root, floor) = (self.chart.root(), thermal_width(self.rate));
+        // Over this length the drift changes by its noise.
+        let small = floor.max(1.0 / self.chart.least_rate);
+        if root.norm() < self.usual_width() && self.usual_width() <= small {
+            return Err(Halt::Near);
+        }
+        let step = shortened(root, self.radius);
+        let radius = (GAIN * self.radius).max(DOUBLING * step.norm()).max(small).min(self.radius);
+        self.rounds -= u32::from(DOUBLING * radius < self.radius);
+        self.radius = radius;
+        Ok(if self.rounds < FEW_ROUNDS { self.patch(step) } else { self.pass_by(arrays) })
+    }
+
+    /// Travels on from a place that has no zero.
+    pub fn pass_by(&mut self, arrays: &mut Arrays) -> Patch {
+        let [bearing, heading] = [&*arrays.vectors.bearing, &*arrays.vectors.heading].map(|v| arrays.frame.pull(v));
+        if bearing.dot(&self.chart.drift) < 0.0 {
+            arrays.frame.push(arrays.vectors.bearing, &-bearing);
+        }
+        self.calm = CHART_ROUNDS;
+        self.enter(Phase::Travel);
+        self.patch(if self.errand == Errand::Descend {
+            self.chart.flow(self.radius)
+        } else {
+            unit(heading) * self.radius
+        })
+    }
+
+    /// Begins to gather the bursts that judge the zero nearby.
+    pub fn judge(&mut self, arrays: &mut Arrays) -> Patch {
+        arrays.frame.align(arrays.vectors.origin);
+        let way = arrays.frame.distance(arrays.vectors.origin, arrays.frame.center);
+        self.trial = Trial::new(self.round, &self.chart, way);
+        self.enter(Phase::Judge);
+        Patch { middle: shortened(self.chart.root(), self.radius), width: self.trial.width }
+    }
+
+    /// Whether a step leads out of the bounds, or the center has run off.
+    fn check_course(&self, step: &Vector, arrays: &mut Arrays) -> Result<(), Halt> {
+        let (Arrays { frame, vectors, pool, .. }, mut has_left) = (arrays, false);
+        let mut pool = pool.scope();
+        let target = pool.copy(frame.center);
+        frame.shift(target, step);
+        for (i, &[low, high]) in frame.bounds.iter().enumerate().filter(|&(i, _)| frame.periods[i].is_infinite()) {
+            let (x, margin) = (frame.center[i], 0.5 * self.width * frame.scales[i]);
+            has_left |= (target[i] < low && x < low + margin) || (target[i] > high && x > high - margin);
+            let wall = if x < vectors.start[i] { low } else { high };
+            if wall.is_infinite() && (x - vectors.start[i]).abs() > vectors.horizon[i] {
+                return Err(Halt::Lost(Ending::Escaped));
+            }
+        }
+        if has_left && self.errand != Errand::Descend { Err(Halt::Lost(Ending::Bounds)) } else { Ok(()) }
+    }
+
+    fn steer(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
+        let rounds = self.first.max(self.round.saturating_sub(CHART_ROUNDS))..self.round;
+        self.chart = Chart::fit(&mut arrays.archive, rounds, &mut arrays.frame, self.width, arrays.pool.scope());
+        match self.phase {
+            Phase::Scatter | Phase::Settle => self.settle(arrays),
+            Phase::Travel if self.travelled >= MOST_ROUNDS => Err(Halt::Lost(Ending::Steps)),
+            Phase::Travel => {
+                self.control(arrays);
+                (self.calm, self.travelled) = (self.calm.saturating_sub(1), self.travelled + 1);
+                let patch =
+                    if self.errand == Errand::Descend { self.descend(arrays) } else { self.climb(arrays, most_work) }?;
+                if self.phase == Phase::Travel {
+                    self.check_course(&patch.middle, arrays)?;
+                }
+                Ok(patch)
+            }
+            Phase::Approach => self.approach(arrays),
+            Phase::Judge => match self.trial.resume(self.round, &self.chart, arrays) {
+                Progress::Go(patch) => Ok(patch),
+                Progress::Decided => Err(Halt::Judged),
+                Progress::Strayed => {
+                    self.travelled += self.rounds;
+                    Ok(self.pass_by(arrays))
+                }
+            },
+        }
+    }
+
+    /// Takes in the ends of a round. Returns the next patch, unless the next starts are already written.
+    pub fn resume(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Option<Patch>, Halt> {
+        match (self.accept(arrays), self.phase) {
+            (false, _) => self.step_back(arrays).map(Some),
+            (true, Phase::Scatter) => {
+                self.heal(arrays);
+                Ok(None)
+            }
+            (true, _) => self.steer(arrays, most_work).map(Some),
+        }
+    }
+
+    /// Writes the starts of the next round.
+    pub fn order(&mut self, patch: &Patch, arrays: &mut Arrays, random: Random) -> Result<(), Ending> {
+        let (Arrays { archive, frame, vectors, pool, .. }, chart) = (arrays, &self.chart);
+        (patch.middle.norm() + patch.width + chart.map.norm()).is_finite().then_some(()).ok_or(Ending::PoorFit)?;
+        frame.push(vectors.step, &patch.middle);
+        frame.push(vectors.expected, &(chart.drift + chart.jacobian() * patch.middle));
+        self.width = patch.width;
+        patch.fill(archive, self.round, frame, chart, random, pool.scope());
+        Ok(())
+    }
+}
