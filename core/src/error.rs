@@ -184,6 +184,10 @@ pub enum Ending {
     Stiff,
     /// No two differences of a matrix-free search agree.
     Rough,
+    /// Bursts from one state all end alike. They are a map, which a [`Search`](crate::Search) solves far more cheaply.
+    NoNoise,
+    /// Where a burst ends does not depend on where it began.
+    NoMemory,
 }
 
 impl Ending {
@@ -227,6 +231,8 @@ impl fmt::Display for Ending {
             Self::Rough => {
                 "differences of the field agree at no spacing: it is undefined beside the start, or too noisy and needs bursts"
             }
+            Self::NoNoise => "the bursts have no noise",
+            Self::NoMemory => "the bursts forget where they began, so no direction is slow",
             Self::Declined => "a request for field values went unanswered",
             Self::NotStarted => "no search is running on this system",
         })

@@ -32,9 +32,9 @@
 //! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
 //! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements,
-//! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, [`krylov`] needs no matrix and
-//! takes millions of variables, [`atoms`] has the search for molecules and solids,
-//! and [`options`] sets any setting by its key in a problem file.
+//! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, and [`options`] sets any setting by its
+//! key in a problem file. [`krylov`] has the search for millions of variables, [`bursts`] the one for noisy simulators,
+//! and [`atoms`] the one for molecules and solids.
 
 #![no_std]
 
@@ -47,6 +47,7 @@ extern crate std;
 pub mod atoms;
 mod audit;
 mod budget;
+pub mod bursts;
 mod cloud;
 mod coordinates;
 pub mod data;

@@ -32,6 +32,10 @@ pub enum Doubt {
     Spectrum,
     /// The field is undefined right beside it, though within the bounds.
     Undefined,
+    /// The drift of bursts is within its noise there, but a multiplier is not clearly above or below 1.
+    Marginal,
+    /// More bursts fail on one side of it than on the other, so those that end are no fair sample.
+    Failures,
 }
 
 impl Doubt {
@@ -51,6 +55,8 @@ impl Doubt {
             Self::NoState => "the columns are no state",
             Self::Spectrum => "too many directions are slow or unstable to count them; a longer time step may help",
             Self::Undefined => "the field is undefined right beside it; bounds would keep the differences inside",
+            Self::Marginal => "the bursts do not show whether each direction is stable or unstable",
+            Self::Failures => "more bursts fail on one side of it, so those that end are no fair sample",
         }
     }
 }

@@ -85,7 +85,7 @@ impl<'a> Task<'a> {
     pub(super) fn check(&self, settings: &Settings, start: &Start, n: usize) -> Result<(), Error> {
         settings.check()?;
         Error::unless(n > 0, "start", "needs a point")?;
-        start.check_numbers(n, n)?;
+        start.check_values(n)?;
         Error::check_numbers("starts", self.starts, self.starts.len().div_ceil(n) * n)?;
         Error::unless(self.capacity > 0, "capacity", "must be at least 1")?;
         Error::unless(self.vectors >= FEWEST_VECTORS, "vectors", "must be at least 12")?;

@@ -114,26 +114,30 @@ impl<'a> Start<'a> {
     }
 
     pub(super) fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
-        self.check_numbers(n, m)?;
         let is_dense = settings.derivatives != Derivatives::Products;
         Error::unless(is_dense, "derivatives", "can be products only in a matrix-free search")?;
+        self.coordinates.map_or(Ok(()), |numbers| Error::check_numbers("coordinates", numbers, m))?;
         let placed = self.point.is_some()
             || (self.coordinates.is_some() && matches!(system.manifold, Manifold::Parameterized(_)));
         Error::unless(placed, "start", "needs a point, or coordinates on a parameterized manifold")?;
+        self.check_values(n)?;
         let is_sampled = matches!(settings.sampler, Sampler::Automatic | Sampler::Cloud)
             && matches!(system.manifold, Manifold::Unknown);
-        [("periods", self.periods), ("scales", self.scales)].into_iter().try_for_each(|(name, sizes)| {
+        for (name, sizes) in [("periods", self.periods), ("scales", self.scales)] {
             let is_given = sizes.unwrap_or(&[]).iter().any(Option::is_some);
-            Error::unless(!(is_sampled && is_given), name, "cannot be used on a manifold that is known only by samples")
-        })
+            Error::unless(
+                !(is_sampled && is_given),
+                name,
+                "cannot be used on a manifold that is known only by samples",
+            )?;
+        }
+        Ok(())
     }
 
-    /// The checks that hold for any system in n coordinates of dimension m.
-    pub(crate) fn check_numbers(&self, n: usize, m: usize) -> Result<(), Error> {
-        for (name, numbers, len) in
-            [("start", self.point, n), ("coordinates", self.coordinates, m), ("direction", self.direction, n)]
-        {
-            numbers.map_or(Ok(()), |numbers| Error::check_numbers(name, numbers, len))?;
+    /// The checks that need only the number of variables.
+    pub(crate) fn check_values(&self, n: usize) -> Result<(), Error> {
+        for (name, numbers) in [("start", self.point), ("direction", self.direction)] {
+            numbers.map_or(Ok(()), |numbers| Error::check_numbers(name, numbers, n))?;
         }
         Error::unless(self.direction.is_none_or(|direction| norm(direction) > 0.0), "direction", "must not be zero")?;
         for (name, sizes) in [("periods", self.periods), ("scales", self.scales)] {

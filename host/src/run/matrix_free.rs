@@ -2,11 +2,13 @@
 
 use super::candidates::Candidates;
 use super::leg::{Path, PathPoint};
-use super::source::Source;
+use super::simulator::Crew;
+use super::source::{Source, flattened};
 use super::start::{self, Attempt};
-use super::{Extent, Found, Network, Record, SinceLastFind};
+use super::{Extent, Found, Monitor, Network, Record, SinceLastFind};
 use crate::failure::{Failure, Outcome};
 use crate::input::Mode;
+use crate::input::protocol::{Answer, Question};
 use crate::problem::{Problem, Products};
 use staycourse_core::{Closure, Ending, Event, Link};
 use std::collections::BTreeMap;
@@ -46,16 +48,16 @@ impl Log {
         (self.path.route, self.advances) = (search.route(), self.advances + 1);
     }
 
-    fn note(&mut self, event: Event, search: &KrylovSearch, source: &Source, explores: bool) {
+    fn note(&mut self, event: Event, search: &KrylovSearch, monitor: &dyn Monitor, explores: bool) {
         let calls = search.work().field_evaluations;
         self.candidates.take(search.candidate());
         search.last_leg().into_iter().for_each(|ending| *self.legs.entry(ending.status()).or_default() += 1);
         match (event, search.equilibrium()) {
             (Event::Advanced, _) => self.advance(search),
             (Event::Restarted, _) => (self.path, self.advances, self.thinning) = Default::default(),
-            (Event::NeedField, _) => source.monitor.progress(format_args!("{} equilibria, {calls} field evaluations", self.found.len())),
+            (Event::NeedField, _) => monitor.progress(format_args!("{} equilibria, {calls} field evaluations", self.found.len())),
             (Event::Found, Some(found)) => {
-                source.monitor.protect();
+                monitor.protect();
                 let (arc, speed, energy) = (found.arc_length(), found.residual(), found.energy());
                 self.path.points.extend((!explores).then(|| PathPoint { point: found.point().to_vec(), arc, speed, energy }));
                 self.found.push(found.into());
@@ -74,35 +76,44 @@ impl Log {
 /// Returns what was found, and the failure that cut the run short, if one did. A record without an ending and without a
 /// failure says that matrices are to take over.
 pub fn run(problem: &Problem, source: &mut Source, mode: Mode, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
-    let mut copies: Vec<Source> = (1..super::explore::workers(problem, source, threads)?).map(|_| source.copy()).collect();
-    let outcome = start::with_retry(problem, problem.settings, source, |source, attempt| run_once(problem, source, &mut copies, mode, attempt));
-    copies.into_iter().for_each(|copy| source.join(copy));
-    outcome
+    let workers = super::explore::workers(problem, source, threads)?;
+    start::with_retry(problem, problem.settings, source, |source, attempt| run_once(problem, source, workers, mode, attempt))
 }
 
-fn run_once<'a>(
+/// Each point is a request of its own, so that a journal does not depend on how many copies share them.
+fn answer(search: &mut KrylovSearch, crew: &mut Crew, monitor: &dyn Monitor) -> Outcome<()> {
+    let (n, mut whole) = (search.point().len(), Answer::of_field(Vec::new()));
+    let questions: Vec<Question> = search.field_points().chunks_exact(n).map(|point| Question::field(point, n)).collect();
+    for mut answer in crew.ask(&questions, monitor)? {
+        whole.energies.get_or_insert_default().push(answer.energy(0));
+        whole.vectors.append(&mut answer.vectors);
+    }
+    let (vectors, energies) = flattened(&whole, n);
+    search.tell(&vectors, Some(&energies)).map_err(|error| Failure::Simulator(error.to_string()))
+}
+
+fn run_once(
     problem: &Problem,
-    source: &mut Source<'a>,
-    copies: &mut [Source<'a>],
+    source: &mut Source,
+    workers: usize,
     mode: Mode,
     attempt: &mut Attempt,
 ) -> Outcome<(Record, Option<Failure>)> {
     let mut search = problem.search_matrix_free(mode, attempt.point.as_deref(), attempt.settings.max_evaluations)?;
     let (mut log, mut failure, explores) = (Log::default(), None, mode == Mode::Explore);
-    let may_give_way = problem.products == Products::First;
+    let (may_give_way, monitor) = (problem.products == Products::First, source.monitor);
+    let Some(mut crew) = source.crew(workers) else { return Ok((Record::default(), None)) };
     let ending = loop {
         let event = search.step();
-        log.note(event, &search, source, explores);
+        log.note(event, &search, monitor, explores);
         match event {
             Event::Ended(ending) => break ending,
             Event::NeedField if may_give_way && log.has_doubt() => break Ending::Stiff,
-            Event::NeedField => {
-                let answered = source.monitor.check().and_then(|()| source.answer_products(&mut search, copies));
-                failure = answered.err().filter(|_| search.decline().is_ok());
-            }
+            Event::NeedField => failure = answer(&mut search, &mut crew, monitor).err().filter(|_| search.decline().is_ok()),
             _ => {}
         }
     };
+    drop(crew);
     let work = search.work();
     if work.field_evaluations == 1 && ending == Ending::NotFinite {
         attempt.wasted = start::is_replaceable(problem, ending).then_some(1);

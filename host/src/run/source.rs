@@ -1,14 +1,13 @@
 //! Answers a search's requests from a cloud, a simulator, or a cloud whose vectors a simulator gives.
 
-use super::simulator::Simulator;
+use super::simulator::{Crew, Simulator};
 use super::{Monitor, Record};
 use crate::algebra::norm;
-use crate::failure::{Failure, Outcome};
+use crate::failure::Outcome;
 use crate::problem::cloud::Cloud;
 
 use crate::input::protocol::{Answer, Question, Sample};
 use crate::problem::{MOST_LEARNED, Problem};
-use staycourse_core::krylov::KrylovSearch;
 use staycourse_core::{Error, Search, System};
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -54,7 +53,7 @@ fn tell_samples<'a>(search: &mut Search<Vec<f64>>, samples: impl Iterator<Item =
 }
 
 /// The vectors one after another and the energies, with NaN for what is undefined.
-fn flattened(answer: &Answer, n: usize) -> (Cow<'_, [f64]>, Vec<f64>) {
+pub fn flattened(answer: &Answer, n: usize) -> (Cow<'_, [f64]>, Vec<f64>) {
     let vector = |i: usize| answer.vectors[i].as_deref().map_or_else(|| vec![f64::NAN; n].into(), Cow::from);
     let each = 0..answer.vectors.len();
     let vectors = if each.len() == 1 { vector(0) } else { each.clone().map(vector).collect::<Vec<_>>().concat().into() };
@@ -92,6 +91,11 @@ impl<'a> Source<'a> {
     /// How many requests a front end's function takes at once.
     pub fn concurrency(&self) -> Option<usize> {
         self.simulator.as_ref()?.concurrency()
+    }
+
+    /// The simulator with so many copies in all.
+    pub fn crew(&mut self, size: usize) -> Option<Crew<'_, 'a>> {
+        self.simulator.as_mut().map(|simulator| Crew::new(simulator, size))
     }
 
     /// The energy and the forces of atoms, unless they could not be computed.
@@ -171,30 +175,6 @@ impl<'a> Source<'a> {
             }
         }
         Ok(())
-    }
-
-    /// Each point is a request of its own, so that a journal does not depend on how many `copies` share them.
-    pub fn answer_products(&mut self, search: &mut KrylovSearch<Vec<f64>>, copies: &mut [Self]) -> Outcome<()> {
-        let n = search.point().len();
-        let points: Vec<&[f64]> = search.field_points().chunks_exact(n).collect();
-        let work = |source: &mut Self, points: &[&[f64]]| -> Outcome<Vec<Option<Answer>>> {
-            points.iter().map(|point| source.ask(&Question::field(point, n), |_| Ok(()))).collect()
-        };
-        let mut shares = points.chunks(points.len().div_ceil(1 + copies.len()).max(1));
-        let own = shares.next().unwrap_or_default();
-        let answers: Vec<_> = std::thread::scope(|scope| {
-            let others: Vec<_> = copies.iter_mut().zip(shares).map(|(copy, share)| scope.spawn(move || work(copy, share))).collect();
-            let joined = others.into_iter().map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            [work(self, own)].into_iter().chain(joined).collect()
-        });
-        let answers = answers.into_iter().collect::<Outcome<Vec<_>>>()?.into_iter().flatten().flatten();
-        let mut whole = Answer::of_field(Vec::new());
-        for mut answer in answers {
-            whole.energies.get_or_insert_default().push(answer.energy(0));
-            whole.vectors.append(&mut answer.vectors);
-        }
-        let (vectors, energies) = flattened(&whole, n);
-        search.tell(&vectors, Some(&energies)).map_err(|error| Failure::Simulator(error.to_string()))
     }
 
     /// Has the simulator, if there is one, give the field at those samples of the cloud at which it has not yet.
