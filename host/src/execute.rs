@@ -29,6 +29,17 @@ impl Report {
         output::json(&self.findings)
     }
 
+    /// The JSON without what grows with the number of variables, which is slow to read back. Beside it, the variables,
+    /// and the point and then the errors of each equilibrium and each candidate. The path is left out.
+    pub fn outline(&mut self) -> (String, &[String], Vec<&[f64]>) {
+        let long = self.findings.exchange_long(Default::default());
+        let json = self.json();
+        self.findings.exchange_long(long);
+        let Findings { variables, equilibria, candidates, .. } = &self.findings;
+        let each = equilibria.iter().chain(candidates.iter().map(|candidate| &candidate.found));
+        (json, variables, each.flat_map(|found| [&found.point[..], &found.errors]).collect())
+    }
+
     /// The page of `report.html`.
     pub fn page(&self) -> String {
         output::page(&self.findings, &self.problem, &self.invocation)

@@ -14,7 +14,12 @@ pub(crate) enum Eigenvectors<'a> {
     Real(&'a [f64]),
     Complex(&'a [[f64; 2]]),
     /// In a basis whose rows are in units of `scales`. The components of each real and imaginary part are `stride` apart.
-    Spanned { basis: &'a [f64], scales: &'a [f64], components: &'a [f64], stride: usize },
+    Spanned {
+        basis: &'a [f64],
+        scales: &'a [f64],
+        components: &'a [f64],
+        stride: usize,
+    },
 }
 
 impl Equilibrium<'_> {

@@ -76,7 +76,8 @@ pub(super) struct Arnoldi {
 /// Places on the edge of stability. They keep `blur` away from any Ritz value, on the unstable side.
 pub(super) fn edge(values: &[[f64; 2]], is_map: bool, blur: f64) -> impl Iterator<Item = [f64; 2]> {
     let (upper, arcs) = (values.iter().filter(|value| value[1] > 0.0), if is_map { ARCS } else { 0 });
-    let beside = upper.map(move |&[real, imaginary]| if is_map { libm::atan2(imaginary, 1.0 + real) } else { imaginary });
+    let beside =
+        upper.map(move |&[real, imaginary]| if is_map { libm::atan2(imaginary, 1.0 + real) } else { imaginary });
     let even = (0..=arcs).map(|i| core::f64::consts::PI * i as f64 / ARCS as f64);
     even.chain(beside).map(move |along| {
         let at = |out: f64| match is_map {
@@ -100,7 +101,7 @@ impl Arnoldi {
             if !ready!(place.take_product()) {
                 return Poll::Ready(Err(Doubt::Undefined));
             }
-            let image = subspace.take_in(place.answer, pool);
+            let image = subspace.take_in(Some(place.answer), pool);
             subspace.set_column(spectrum.order[self.size] as usize, image);
             (self.size, self.is_waiting) = (self.size + 1, false);
         }
@@ -111,8 +112,7 @@ impl Arnoldi {
             subspace.clear(0.0);
             spectrum.order.iter_mut().enumerate().for_each(|(i, place)| *place = i as f64);
             if !place.is_at_rest() {
-                place.answer.copy_from_slice(place.value);
-                let value = subspace.take_in(place.answer, pool);
+                let value = subspace.take_in(Some(place.value), pool);
                 subspace.value.copy_from_slice(value);
             }
             self.stage = Stage::Correcting;
@@ -149,8 +149,8 @@ impl Arnoldi {
                 return Poll::Pending;
             }
             None => {
-                place.answer.iter_mut().for_each(|entry| *entry = random.signed());
-                let seed = subspace.take_in(place.answer, pool);
+                random.fill_signed(subspace.spare());
+                let seed = subspace.take_in(None, pool);
                 normalize(seed);
                 spectrum.seed.copy_from_slice(seed);
                 self.stage = Stage::Resolving;

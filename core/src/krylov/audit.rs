@@ -5,6 +5,7 @@
 //! could move no eigenvalue across the edge of stability.
 
 use super::arnoldi::{ACCURACY, Arnoldi, edge};
+use super::lengths::gap;
 use super::precision::Precision;
 use super::projection::{Projection, growth};
 use super::sites::DIRECTIONS;
@@ -95,7 +96,15 @@ impl<'p> Linear<'p> {
 
 impl Audit {
     pub fn new(wanted: Option<usize>) -> Self {
-        Self { arnoldi: Arnoldi::new(wanted), wanted, probes: None, miss: 0.0, bend: 0.0, spacing: 0.0, straight: f64::INFINITY }
+        Self {
+            arnoldi: Arnoldi::new(wanted),
+            wanted,
+            probes: None,
+            miss: 0.0,
+            bend: 0.0,
+            spacing: 0.0,
+            straight: f64::INFINITY,
+        }
     }
 
     /// `None` while it works.
@@ -118,16 +127,18 @@ impl Audit {
         let Workspace { place, subspace, .. } = space;
         if asked > 0 {
             subspace.expand(subspace.apply(subspace.step, &mut pool.scope()), place.trial);
-            let miss = distance(place.trial, place.answer);
+            let [miss, _] = gap(place.trial, place.answer);
             if PROBES[asked - 1].looks_for_curvature() {
-                (self.bend, self.straight) = (self.bend.max(miss), self.straight.min(self.spacing / (linear.inverse * miss)));
+                (self.bend, self.straight) =
+                    (self.bend.max(miss), self.straight.min(self.spacing / (linear.inverse * miss)));
             } else {
                 self.miss = self.miss.max(miss).max(HALF_DIGITS / CLEAR * place.state.precision.rate.abs());
             }
         }
         // Where ∇X is singular, the error says nothing.
         let far = if linear.inverse * self.miss < GAIN { 2.0 * linear.error() } else { 0.0 };
-        let is_due = |probe: &&Probe| **probe != Probe::Correction || (far > self.spacing && norm(linear.correction) > 0.0);
+        let is_due =
+            |probe: &&Probe| **probe != Probe::Correction || (far > self.spacing && norm(linear.correction) > 0.0);
         let Some(&probe) = PROBES.get(asked).filter(is_due) else {
             // Central differences do not feel the curvature, but the zero may lie a little way off. They would hide a
             // kink, which bends more than the one-sided differences of the ladder did.
@@ -192,7 +203,8 @@ impl Audit {
         let (is_map, n, errors) = (place.state.is_map, place.point.len(), &spectrum.errors[..listed]);
         let each = || values.iter().zip(errors);
         let is_neutral = |(value, error): &(&[f64; 2], &f64)| growth(**value, is_map).abs() <= **error;
-        let zeros = each().filter(|(value, error)| is_neutral(&(value, error)) && norm(*value) <= 2.0 * **error).count();
+        let zeros =
+            each().filter(|(value, error)| is_neutral(&(value, error)) && norm(*value) <= 2.0 * **error).count();
         let (precision, length) = (place.state.precision, place.state.length);
         let slowest = |least: f64, (value, _): (&[f64; 2], &f64)| least.min(norm(value));
         let others = each().filter(|pair| !is_neutral(pair)).fold(precision.rate.abs(), slowest);
@@ -206,9 +218,11 @@ impl Audit {
             let [left, right] = scope.several(2 * projection.size);
             !(self.miss < GAIN * projection.shifted(*at, &mut scope).weakest(left, right))
         };
-        let is_explained = |at: &[f64; 2]| each().filter(is_neutral).any(|(value, error)| distance(value, at) <= CLEAR * error);
+        let is_explained =
+            |at: &[f64; 2]| each().filter(is_neutral).any(|(value, error)| distance(value, at) <= CLEAR * error);
         // A wide error may hide any sign, and is no evidence of a center or of a set of zeros.
-        let is_blurred = each().filter(is_neutral).any(|(value, error)| !(CLEAR * CLEAR * error < others.max(norm(value))));
+        let is_blurred =
+            each().filter(is_neutral).any(|(value, error)| !(CLEAR * CLEAR * error < others.max(norm(value))));
         if is_blurred || edge(values, is_map, blur).filter(|at| !is_explained(at)).filter(is_fragile).count() > 0 {
             return Err(Doubt::Stability);
         }
@@ -239,7 +253,12 @@ fn real_fraction(vector: &[f64]) -> f64 {
 fn write_directions(projection: &Projection, values: &[[f64; 2]], out: &mut [f64], mut pool: Pool) -> usize {
     for (i, (&[real, imaginary], out)) in values.iter().zip(out.chunks_exact_mut(out.len() / DIRECTIONS)).enumerate() {
         let (part, mut scope) = (usize::from(imaginary < 0.0), pool.scope());
-        projection.write_part(projection.ritz_pair([real, imaginary.abs()], i - part, &mut scope).vector, part, 1.0, out);
+        projection.write_part(
+            projection.ritz_pair([real, imaginary.abs()], i - part, &mut scope).vector,
+            part,
+            1.0,
+            out,
+        );
         normalize(out);
     }
     values.len().min(DIRECTIONS)

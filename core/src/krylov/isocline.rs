@@ -79,15 +79,14 @@ impl Isocline {
     }
 
     /// Puts the long tangent and bearing, as far as they are known, into an empty subspace.
-    pub fn load(&self, Workspace { subspace, tangent, bearing, spare, pool, .. }: &mut Workspace) {
+    pub fn load(&self, Workspace { subspace, tangent, bearing, pool, .. }: &mut Workspace) {
         if !matches!(self.stage, Stage::Starting { has_heading: false, .. }) {
-            spare.copy_from_slice(tangent);
-            let components = subspace.take_in(spare, pool);
+            let components = subspace.take_in(Some(tangent), pool);
             normalize(components);
             subspace.tangent.copy_from_slice(components);
         }
         if let Stage::Following = self.stage {
-            let components = subspace.take_in(bearing, pool);
+            let components = subspace.take_in(Some(bearing), pool);
             subspace.bearing.copy_from_slice(components);
         }
     }

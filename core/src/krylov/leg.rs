@@ -2,10 +2,11 @@
 
 use super::audit::{Audit, Verdict};
 use super::isocline::Isocline;
+use super::lengths::{largest, separation};
 use super::magnitudes::Magnitudes;
 use super::newton::Newton;
 use super::orbit::Orbit;
-use super::place::{PlaceState, separation};
+use super::place::PlaceState;
 use super::precision::{Ladder, Precision};
 use super::sites::{Entry, Sites};
 use super::storage::Workspace;
@@ -13,7 +14,7 @@ use super::subspace::SubspaceState;
 use super::walk::{Course, Progress, Walk};
 use crate::equilibrium::Doubt;
 use crate::error::Ending;
-use crate::numerics::{Random, largest, normalize};
+use crate::numerics::{Random, normalize};
 use crate::settings::Settings;
 use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, NEAR, RESCALE};
 use crate::trace::Route;
@@ -24,7 +25,10 @@ use core::task::{Poll, ready};
 pub(super) enum Departure {
     Newton,
     /// Through the start: along the heading, or else towards falling |X| times `sense`.
-    Isocline { has_heading: bool, sense: f64 },
+    Isocline {
+        has_heading: bool,
+        sense: f64,
+    },
     /// The isocline that leaves a zero along the heading.
     Leaving,
     /// For at most this many steps.
@@ -139,7 +143,8 @@ impl Leg {
 
     /// Whether the site at which it ended is the end of its curve too.
     pub fn is_linked(&self, radius: f64) -> bool {
-        self.has_arrived && self.polished <= if self.route == Route::Flow { GAIN * self.arc.min(radius) } else { self.arc }
+        self.has_arrived
+            && self.polished <= if self.route == Route::Flow { GAIN * self.arc.min(radius) } else { self.arc }
     }
 
     pub fn resume(&mut self, context: &mut Context) -> Poll<News> {

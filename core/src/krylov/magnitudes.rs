@@ -4,10 +4,11 @@
 //! moved by a small fraction of the common scale, and again by that fraction of its own values. It gets a scale of its own
 //! if the two slopes differ, and if the field is smoothly curved on the narrow scale, which noise and rounding are not.
 
+use super::lengths::{self, largest};
 use super::place::Place;
 use super::precision::inward_direction;
 use super::storage::{Workspace, carve};
-use crate::numerics::{LARGEST, Random, add_scaled, largest};
+use crate::numerics::{LARGEST, Random};
 use crate::thresholds::{CLEAR, NEAR, RESCALE, SHORT, SIX_DIGITS};
 use core::task::Poll;
 
@@ -37,6 +38,7 @@ pub(super) struct Magnitudes {
 
 /// The band of a value in units of its scale, unless it is of the usual size or 0.
 fn band_of(value: f64) -> Option<usize> {
+    Some(value.abs()).filter(|&size| size * RESCALE <= 1.0)?;
     let ceilings = core::iter::successors(Some(1.0 / RESCALE), |ceiling| Some(ceiling / RESCALE));
     ceilings.take(BANDS + 1).position(|ceiling| value.abs() > ceiling)?.checked_sub(1)
 }
@@ -44,8 +46,7 @@ fn band_of(value: f64) -> Option<usize> {
 /// How far the answer's slope is from an earlier one, which it then replaces.
 fn gap(place: &mut Place, spacing: f64, earlier: &mut [f64]) -> f64 {
     place.to_slope(spacing);
-    add_scaled(earlier, -1.0, place.answer);
-    let gap = largest(earlier);
+    let [_, gap] = lengths::gap(earlier, place.answer);
     earlier.copy_from_slice(place.answer);
     gap
 }
@@ -72,7 +73,8 @@ impl Magnitudes {
 
     /// True if it has changed the scales.
     pub fn resume(&mut self, space: &mut Workspace, random: &mut Random) -> Poll<bool> {
-        let (place, [direction, earlier]) = (&mut space.place, carve(&mut *space.subspace.basis, [space.kept.len(); 2]));
+        let (place, [direction, earlier]) =
+            (&mut space.place, carve(&mut *space.subspace.basis, [space.kept.len(); 2]));
         if !matches!(self.stage, Stage::None) {
             let (gap, slope) = (gap(place, self.spacing(), earlier), largest(earlier));
             self.stage = match self.stage {
@@ -94,7 +96,9 @@ impl Magnitudes {
             self.band += usize::from(matches!(self.stage, Stage::None));
         }
         if let Stage::None = self.stage {
-            let Some(band) = (self.band..BANDS).find(|&band| self.typical[band] > 0.0) else { return Poll::Ready(self.found.is_some()) };
+            let Some(band) = (self.band..BANDS).find(|&band| self.typical[band] > 0.0) else {
+                return Poll::Ready(self.found.is_some());
+            };
             (self.band, self.stage) = (band, Stage::Wide);
             inward_direction(place, SHORT, random, direction);
             for (entry, (x, scale)) in direction.iter_mut().zip(place.point.iter().zip(&*place.scales)) {

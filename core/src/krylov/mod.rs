@@ -34,6 +34,7 @@ mod arnoldi;
 mod audit;
 mod isocline;
 mod leg;
+mod lengths;
 mod magnitudes;
 mod newton;
 mod orbit;

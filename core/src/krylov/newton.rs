@@ -24,7 +24,14 @@ pub(super) struct Newton {
 
 impl Newton {
     pub fn new(radius: f64, tolerance: Option<f64>) -> Self {
-        Self { radius, tolerance: tolerance.unwrap_or(0.0), mark: f64::INFINITY, idle: 0, has_failed: false, last_step: f64::INFINITY }
+        Self {
+            radius,
+            tolerance: tolerance.unwrap_or(0.0),
+            mark: f64::INFINITY,
+            idle: 0,
+            has_failed: false,
+            last_step: f64::INFINITY,
+        }
     }
 
     pub fn plan(&mut self, Workspace { place, subspace, pool, .. }: &mut Workspace, care: Care) -> Plan {

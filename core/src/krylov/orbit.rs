@@ -60,7 +60,11 @@ impl Orbit {
         add_scaled(change, -1.0, subspace.value);
         let is_iterating = self.is_iterating(is_map);
         if !is_iterating {
-            change.copy_from_slice(subspace.factors(1.0 / (THETA * self.time_step), pool).solve(1.0 / THETA, change, pool));
+            change.copy_from_slice(subspace.factors(1.0 / (THETA * self.time_step), pool).solve(
+                1.0 / THETA,
+                change,
+                pool,
+            ));
         }
         let estimate = Estimate { error: norm(change) / moved / MOST_CHANGE, aim: AIM, order: 1.0 };
         let factor = match Controller::EMBEDDED.rule(&[estimate]) {

@@ -1,9 +1,10 @@
 //! Where a leg stands, and the points at which it asks for the field: steps from there, and the differences that give
 //! products with ∇X.
 
+use super::lengths::{gap, largest, size, speed};
 use super::precision::Precision;
 use super::storage::carve;
-use crate::numerics::{LARGEST, largest, norm};
+use crate::numerics::{LARGEST, norm};
 use crate::thresholds::{CANCELLED, CLEAR};
 use core::task::Poll;
 
@@ -26,6 +27,8 @@ pub(super) struct PlaceState {
     /// The distance over which the field is expected to change.
     pub length: f64,
     pub precision: Precision,
+    /// How far it last moved, in the user's units.
+    pub stride: f64,
     /// At the point, and at the trial.
     pub energy: Option<f64>,
     trial_energy: Option<f64>,
@@ -52,17 +55,6 @@ pub(super) struct Place<'a> {
     first_end: &'a mut [f64],
 }
 
-/// The distance between two points, in units of the scales.
-pub(super) fn separation(a: &[f64], b: &[f64], scales: &[f64]) -> f64 {
-    let squares = a.iter().zip(b).zip(scales).map(|((a, b), scale)| (a - b) / scale).map(|gap| gap * gap);
-    libm::sqrt(squares.sum())
-}
-
-/// The length of a vector in the user's units.
-pub(super) fn speed(value: &[f64], scales: &[f64]) -> f64 {
-    libm::sqrt(value.iter().zip(scales).map(|(x, scale)| (x * scale) * (x * scale)).sum())
-}
-
 impl<'a> Place<'a> {
     /// Its arrays beside the point.
     pub const OTHER_VECTORS: usize = 6;
@@ -80,9 +72,7 @@ impl<'a> Place<'a> {
 
     /// The point's distance from 0, and its largest coordinate, in units of the scales.
     pub fn size(&self) -> [f64; 2] {
-        let scaled = self.point.iter().zip(&*self.scales).map(|(x, scale)| (x / scale).abs());
-        let [squares, most] = scaled.fold([0.0, 0.0], |[sum, most], x| [sum + x * x, if x > most { x } else { most }]);
-        [libm::sqrt(squares), most]
+        size(self.point, self.scales)
     }
 
     /// |X| in the user's units.
@@ -92,16 +82,17 @@ impl<'a> Place<'a> {
 
     /// Takes the user's vector at the trial point.
     pub fn hear(&mut self, vector: &[f64], energy: Option<f64>) {
-        let (own, mut is_defined) = (f64::from(self.state.is_map), true);
+        let own = f64::from(self.state.is_map);
         for ((out, given), (x, scale)) in self.answer.iter_mut().zip(vector).zip(self.trial.iter().zip(&*self.scales)) {
             *out = (given - own * x) / scale;
-            is_defined &= out.abs() <= LARGEST;
         }
+        let is_defined = norm(self.answer) <= LARGEST;
         (self.state.is_defined, self.state.trial_energy) = (is_defined, energy.filter(|energy| energy.is_finite()));
     }
 
     /// Moves to the trial point.
     pub fn accept(&mut self) {
+        [self.state.stride, _] = gap(self.point, self.trial);
         self.point.copy_from_slice(self.trial);
         self.value.copy_from_slice(self.answer);
         (self.state.anchor, self.state.energy) = (Anchor::Unset, self.state.trial_energy);
@@ -145,7 +136,9 @@ impl<'a> Place<'a> {
         match self.state.anchor {
             Anchor::Unset if !self.bounds.is_empty() => {
                 for (j, (x, &[low, high])) in self.point.iter().zip(self.bounds).enumerate() {
-                    let margin = (self.state.precision.central.unwrap_or(self.state.precision.spacing) * self.scales[j]).min(0.5 * (high - low));
+                    let margin = (self.state.precision.central.unwrap_or(self.state.precision.spacing)
+                        * self.scales[j])
+                        .min(0.5 * (high - low));
                     self.trial[j] = x.max(low + margin).min(high - margin);
                 }
                 if self.trial != self.point {
@@ -175,7 +168,7 @@ impl<'a> Place<'a> {
 
     /// The same by the difference that the precision calls for.
     pub fn ask_product(&mut self) {
-        let Some(central) = self.state.precision.central else { 
+        let Some(central) = self.state.precision.central else {
             self.ask_one_sided(0.0);
             return;
         };

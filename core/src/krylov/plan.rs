@@ -4,7 +4,7 @@
 //! equilibria, and along the slow directions of each. The tactic that has spent least since its last find goes next.
 
 use super::leg::{Departure, Order};
-use super::place::separation;
+use super::lengths::separation;
 use super::sites::{Entry, Sites};
 use super::storage::Workspace;
 use crate::numerics::{Random, add_scaled, divide, normalize};
@@ -73,7 +73,9 @@ pub(super) fn head_along(direction: &[f64], sense: f64, space: &mut Workspace) {
 impl Known<'_, '_> {
     /// Notes a point from which the next starts should be far.
     pub fn cover(&mut self, point: &[f64], scales: &[f64]) {
-        for (gap, start) in self.gaps.iter_mut().zip(self.starts.chunks_exact(point.len())).filter(|(gap, _)| **gap > 0.0) {
+        for (gap, start) in
+            self.gaps.iter_mut().zip(self.starts.chunks_exact(point.len())).filter(|(gap, _)| **gap > 0.0)
+        {
             *gap = gap.min(separation(point, start, scales));
         }
     }
@@ -81,7 +83,8 @@ impl Known<'_, '_> {
     fn leave(&mut self, entry: Entry, space: &mut Workspace) -> Option<Order> {
         let sites = &mut *self.sites;
         let ways = |site: usize| {
-            let wanted = sites.get(site, Entry::Unstable) as usize + if let Entry::Orbits = entry { 0 } else { STABLE_WAYS };
+            let wanted =
+                sites.get(site, Entry::Unstable) as usize + if let Entry::Orbits = entry { 0 } else { STABLE_WAYS };
             2 * wanted.min(sites.get(site, Entry::Directions) as usize)
         };
         let open = sites.established().filter(|&site| (sites.get(site, entry) as usize) < ways(site));
@@ -100,7 +103,8 @@ impl Known<'_, '_> {
 
     fn farthest_start(&mut self, space: &mut Workspace) -> Option<Order> {
         let (place, gaps) = (&mut space.place, self.gaps.iter().copied().enumerate());
-        let (start, _) = gaps.filter(|(_, gap)| *gap > 0.0).reduce(|best, next| if next.1 > best.1 { next } else { best })?;
+        let (start, _) =
+            gaps.filter(|(_, gap)| *gap > 0.0).reduce(|best, next| if next.1 > best.1 { next } else { best })?;
         place.trial.copy_from_slice(&self.starts[start * place.point.len()..][..place.point.len()]);
         self.cover(place.trial, place.scales);
         Some(Order::new(Departure::Newton, None, Some(0.5 * place.state.length)))
@@ -140,7 +144,11 @@ impl Known<'_, '_> {
         };
         space.place.trial.fill(0.0);
         for direction in 0..sites.get(site, Entry::Directions) as usize {
-            add_scaled(space.place.trial, random.signed() / (1 + direction / 2) as f64, sites.direction(site, direction));
+            add_scaled(
+                space.place.trial,
+                random.signed() / (1 + direction / 2) as f64,
+                sites.direction(site, direction),
+            );
         }
         divide(space.place.trial, space.place.scales);
         normalize(space.place.trial);
@@ -175,7 +183,8 @@ impl Planner {
 
     fn route(&mut self, known: &Known, steps: u64, space: &mut Workspace) -> Option<Order> {
         let isocline = |sense| Departure::Isocline { has_heading: false, sense };
-        let departure = *[Departure::Newton, isocline(1.0), isocline(-1.0), Departure::Orbit(MOST_ITERATIONS)].get(self.routes)?;
+        let departure =
+            *[Departure::Newton, isocline(1.0), isocline(-1.0), Departure::Orbit(MOST_ITERATIONS)].get(self.routes)?;
         space.place.trial.copy_from_slice(&known.starts[..space.kept.len()]);
         self.routes += 1;
         Some(Order::first(departure, steps))

@@ -3,10 +3,11 @@
 //! Differences along one random direction are taken on a ladder of spacings. Curvature spoils the wide ones and noise the
 //! narrow ones, so the two neighbours that agree best enclose the best spacing, and their gap bounds both errors.
 
+use super::lengths::{gap, largest, sum};
 use super::place::Place;
 use super::storage::{Workspace, carve};
 use crate::nonlinear::roomier_side;
-use crate::numerics::{Random, add_scaled, dot, largest, norm};
+use crate::numerics::{Random, dot, norm};
 use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, HALF_DIGITS, NEAR, ROUNDING, SHORT, SIX_DIGITS};
 use core::task::Poll;
 
@@ -61,11 +62,14 @@ pub(super) struct Ladder {
 
 /// Writes a random direction that leads away from any wall within `reach`. Its entries are from ½ to 1 in size.
 pub(super) fn inward_direction(place: &Place, reach: f64, random: &mut Random, out: &mut [f64]) {
-    for (j, entry) in out.iter_mut().enumerate() {
-        let (draw, wanted) = (random.signed(), reach * place.scales[j]);
-        let is_walled = |&&[low, high]: &&[f64; 2]| (place.point[j] - low).min(high - place.point[j]) < wanted;
-        let side = place.bounds.get(j).filter(is_walled).map_or(draw, |&ends| roomier_side(place.point[j], ends, wanted));
-        *entry = libm::copysign(0.5 + 0.5 * draw.abs(), side);
+    random.fill_signed(out);
+    out.iter_mut().for_each(|entry| *entry = 0.5 * (*entry + libm::copysign(1.0, *entry)));
+    for ((entry, &[low, high]), (&x, scale)) in
+        out.iter_mut().zip(place.bounds).zip(place.point.iter().zip(&*place.scales))
+    {
+        if (x - low).min(high - x) < reach * scale {
+            *entry = libm::copysign(*entry, roomier_side(x, [low, high], reach * scale));
+        }
     }
 }
 
@@ -80,15 +84,13 @@ impl Ladder {
         place.to_slope(spacing);
         // Where rounded answers have not changed at all, any two differences would agree.
         let own = f64::from(place.state.is_map);
-        let response = place.answer.iter().zip(direction).fold(0.0, |most, (slope, part)| (slope + own * part).abs().max(most));
+        let [_, response] = sum(place.answer, own, direction);
         let is_telling = place.state.is_defined && response * spacing > own * ROUNDING * self.top / SHORT;
-        let mut gap = f64::INFINITY;
-        if is_telling && self.has_neighbour {
-            add_scaled(neighbour, -1.0, place.answer);
-            gap = largest(neighbour) / largest(place.answer);
-        }
+        let [miss, widest] =
+            if is_telling && self.has_neighbour { gap(neighbour, place.answer) } else { [f64::INFINITY; 2] };
+        let gap = (widest / largest(place.answer)).min(f64::INFINITY);
         if gap < self.best.map_or(f64::INFINITY, |best| best.0) {
-            let (upper, length, miss) = (rung - i32::from(!self.is_climbing), norm(direction), norm(neighbour));
+            let (upper, length) = (rung - i32::from(!self.is_climbing), norm(direction));
             let rate = libm::copysign(norm(place.answer) / length, dot(place.answer, direction));
             let precision = Precision {
                 spacing: self.spacing(f64::from(upper) + 0.5),

@@ -78,7 +78,11 @@ impl<'p> Projection<'p> {
         let matrix = pool.zeros(size * size);
         for j in 0..size {
             let column = &mut matrix[j * size..][..size];
-            column[j % 2..].iter_mut().step_by(2).zip(&self.square[j / 2 * self.size..]).for_each(|(to, from)| *to = *from);
+            column[j % 2..]
+                .iter_mut()
+                .step_by(2)
+                .zip(&self.square[j / 2 * self.size..])
+                .for_each(|(to, from)| *to = *from);
             column[j] -= real;
             column[j ^ 1] = if j % 2 == 0 { -imaginary } else { imaginary };
         }
@@ -118,7 +122,8 @@ impl<'p> Projection<'p> {
         let mut scope = pool.scope();
         self.shifted([value[0] + f64::EPSILON * norm(self.square), value[1]], &mut scope).solve_transposed(left);
         normalize(left);
-        let turned: f64 = left.chunks_exact(2).zip(vector.chunks_exact(2)).map(|(a, b)| a[0] * b[1] - a[1] * b[0]).sum();
+        let turned: f64 =
+            left.chunks_exact(2).zip(vector.chunks_exact(2)).map(|(a, b)| a[0] * b[1] - a[1] * b[0]).sum();
         let residual = self.residual(vector, core::iter::empty(), pool.scope());
         RitzPair { value, condition: 1.0 / libm::hypot(dot(left, vector), turned), vector, residual }
     }

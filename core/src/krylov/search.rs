@@ -2,6 +2,7 @@
 
 use super::audit::Verdict;
 use super::leg::{Context, Departure, Held, Leg, News, Order, Outcome};
+use super::lengths::{largest, speed};
 use super::plan::{Known, Planner, Tactic, head_along};
 use super::precision::Precision;
 use super::sites::{Entry, Sites};
@@ -11,7 +12,7 @@ use crate::budget::{Budget, Work};
 use crate::equilibrium::{Candidate, Doubt, Eigenvectors, Equilibrium, Evidence, Kind};
 use crate::error::{Ending, Error};
 use crate::explore::{BATCH, Link};
-use crate::numerics::{largest, multiply, norm};
+use crate::numerics::{multiply, norm};
 use crate::search::{Digest, Event, Start};
 use crate::settings::Settings;
 use crate::trace::Route;
@@ -87,14 +88,19 @@ struct Run {
 
 impl Run {
     fn arrays<'a>(&self, numbers: &'a mut [f64], lane: usize, held: &'a mut Held) -> Arrays<'a> {
-        let (Shared { scales, bounds, starts, gaps, direction, requests, sites }, own, pool) = self.layout.split(numbers, lane);
+        let (Shared { scales, bounds, starts, gaps, direction, requests, sites }, own, pool) =
+            self.layout.split(numbers, lane);
         let bounds = if self.is_bounded { bounds.as_chunks().0 } else { &[] };
         let space = self.layout.workspace((own, pool), (scales, bounds), (&mut held.place, &mut held.subspace));
         Arrays { space, sites, starts, gaps, direction, requests }
     }
 
     /// The first leg of `trace`, or the one that goes on from the equilibrium at which `last` ended.
-    fn trace_on(&mut self, last: Option<(&Leg, usize)>, Arrays { space, sites, starts, direction, .. }: &mut Arrays) -> Order {
+    fn trace_on(
+        &mut self,
+        last: Option<(&Leg, usize)>,
+        Arrays { space, sites, starts, direction, .. }: &mut Arrays,
+    ) -> Order {
         let Some((leg, site)) = last else {
             space.place.trial.copy_from_slice(starts);
             if self.has_direction {
@@ -106,7 +112,11 @@ impl Run {
             head_along(sites.direction(site, 0), 1.0, space);
         }
         space.place.trial.copy_from_slice(sites.point(site));
-        Order { from: Some(site), radius: Some(sites.get(site, Entry::Radius)), ..Order::first(Departure::Leaving, u64::MAX) }
+        Order {
+            from: Some(site),
+            radius: Some(sites.get(site, Entry::Radius)),
+            ..Order::first(Departure::Leaving, u64::MAX)
+        }
     }
 
     /// The next leg for an idle lane, if there is one now.
@@ -139,7 +149,11 @@ impl Run {
                 return Event::Working;
             }
             Outcome::Doubted(_) => {
-                space.kept.iter_mut().zip(&*place.scales).for_each(|(error, scale)| *error = scale * place.state.precision.spacing);
+                space
+                    .kept
+                    .iter_mut()
+                    .zip(&*place.scales)
+                    .for_each(|(error, scale)| *error = scale * place.state.precision.spacing);
                 leg.site.iter().for_each(|&site| space.place.point.copy_from_slice(sites.point(site)));
                 self.candidates += 1;
                 return Event::Working;
@@ -152,7 +166,9 @@ impl Run {
         let Outcome::Established(_, verdict) = outcome else { return Event::Working };
         let (unstable, is_on_set) = (verdict.summary.unstable, !verdict.summary.is_isolated);
         // Points of one set of zeros may be far apart, but they share its type.
-        let is_alike = |other: usize| sites.get(other, Entry::IsOnSet) > 0.0 && sites.get(other, Entry::Unstable) == unstable.into();
+        let is_alike = |other: usize| {
+            sites.get(other, Entry::IsOnSet) > 0.0 && sites.get(other, Entry::Unstable) == unstable.into()
+        };
         if is_on_set && sites.established().any(is_alike) {
             sites.set(site, Entry::Radius, verdict.radius);
             return Event::Working;
@@ -196,7 +212,9 @@ impl Run {
         match (self.goal, outcome, leg.site) {
             (Goal::Trace, Outcome::Known(_), _) => self.ending = Some(Ending::Closed),
             (Goal::Trace, Outcome::Doubted(_), _) if leg.is_unmoved => self.ending = Some(Ending::NoProgress),
-            (Goal::Trace, _, Some(site)) => return Activity::Running(Leg::new(self.trace_on(Some((leg, site)), arrays))),
+            (Goal::Trace, _, Some(site)) => {
+                return Activity::Running(Leg::new(self.trace_on(Some((leg, site)), arrays)));
+            }
             _ => {}
         }
         Activity::Idle
@@ -206,21 +224,21 @@ impl Run {
     fn resume(&mut self, lane: &mut Lane, mut leg: Leg, number: usize, numbers: &mut [f64]) -> (News, Event) {
         let (Arrays { space, mut sites, .. }, steps) = (self.arrays(numbers, number, &mut lane.held), leg.steps);
         let (random, is_size_guessed) = (self.budget.random(), self.is_size_guessed);
-        let news = leg.resume(&mut Context { space, sites: &mut sites, settings: &self.settings, random, is_size_guessed });
+        let news =
+            leg.resume(&mut Context { space, sites: &mut sites, settings: &self.settings, random, is_size_guessed });
         self.budget.work.steps += leg.steps - steps;
         lane.activity = if news.is_pending() { Activity::Waiting(leg) } else { Activity::Running(leg) };
         let (Poll::Ready(news), mut arrays) = (news, self.arrays(numbers, number, &mut lane.held)) else {
             return (News::Working, Event::Working);
         };
-        let (place, last) = (&arrays.space.place, &mut *arrays.space.last);
+        let place = &arrays.space.place;
         let event = match news {
             News::Moved => {
                 self.measured.get_or_insert((place.state.precision, place.state.length));
                 if self.goal == Goal::Explore {
                     return (news, Event::Working);
                 }
-                self.arc_length += if leg.steps > 0 { crate::numerics::distance(last, place.point) } else { 0.0 };
-                last.copy_from_slice(place.point);
+                self.arc_length += if leg.steps > 0 { place.state.stride } else { 0.0 };
                 self.digest.add(&[self.arc_length]);
                 self.ending = self.settings.max_length.filter(|&most| self.arc_length > most).map(|_| Ending::Length);
                 Event::Advanced
@@ -258,7 +276,10 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
         let run = Run {
             layout,
             goal: task.goal,
-            settings: Settings { equilibria: if task.goal == Goal::Solve { 1 } else { settings.equilibria }, ..*settings },
+            settings: Settings {
+                equilibria: if task.goal == Goal::Solve { 1 } else { settings.equilibria },
+                ..*settings
+            },
             is_bounded: start.bounds.is_some(),
             has_direction: start.direction.is_some(),
             is_size_guessed,
@@ -322,7 +343,9 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
                 // The first leg measures the precision for all.
                 Activity::Idle if run.measured.is_none() && run.legs > 0 => continue,
                 Activity::Idle => {
-                    let Some((tactic, leg)) = run.launch(&mut run.arrays(numbers, number, &mut lane.held)) else { continue };
+                    let Some((tactic, leg)) = run.launch(&mut run.arrays(numbers, number, &mut lane.held)) else {
+                        continue;
+                    };
                     (lane.tactic, lane.activity, run.arc_length) = (Some(tactic), Activity::Running(leg), 0.0);
                     return if run.legs > 1 { Event::Restarted } else { Event::Working };
                 }
@@ -330,7 +353,9 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
                     let (news, event) = run.resume(lane, leg, number, numbers);
                     if let News::Rescaled = news {
                         run.measured = None;
-                        (0..lanes.len()).filter(|&other| other != number).for_each(|other| lanes[other].activity = Activity::Idle);
+                        (0..lanes.len())
+                            .filter(|&other| other != number)
+                            .for_each(|other| lanes[other].activity = Activity::Idle);
                     }
                     return event;
                 }
@@ -343,7 +368,8 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
     /// Gathers the points of the lanes that wait, as far as the budget goes.
     fn ask(&mut self) -> Event {
         let (n, Self { lanes, run, storage }) = (self.run.layout.n, self);
-        let mut waiting = lanes.iter_mut().enumerate().filter(|(_, lane)| matches!(lane.activity, Activity::Waiting(_))).peekable();
+        let mut waiting =
+            lanes.iter_mut().enumerate().filter(|(_, lane)| matches!(lane.activity, Activity::Waiting(_))).peekable();
         run.ending = match waiting.peek() {
             None if run.goal == Goal::Explore => Some(Ending::Found),
             None => Some(Ending::Unsolved),
@@ -354,7 +380,9 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
         for (number, lane) in waiting.filter(|_| run.ending.is_none()) {
             if run.budget.covers(run.asked + 1) {
                 let Arrays { space, requests, .. } = run.arrays(storage.as_mut(), number, &mut lane.held);
-                requests[run.asked * n..][..n].copy_from_slice(space.place.trial);
+                if run.layout.legs > 1 {
+                    requests[run.asked * n..][..n].copy_from_slice(space.place.trial);
+                }
                 run.asked += 1;
             }
         }
@@ -364,7 +392,8 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
     /// The points at which [`Event::NeedField`] asks for the field, one after another. Empty at other times. An
     /// exploration asks for up to eight at once, and any other search for one.
     pub fn field_points(&self) -> &[f64] {
-        &self.run.layout.split(self.storage.as_ref(), 0).0.requests[..self.run.asked * self.run.layout.n]
+        let (shared, view, _) = self.view();
+        &(if self.run.layout.legs > 1 { shared.requests } else { view.trial })[..self.run.asked * self.run.layout.n]
     }
 
     /// Answers with one vector for each of the points. One that is not finite says that the field is undefined at its
@@ -375,12 +404,17 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
     pub fn tell(&mut self, vectors: &[f64], energies: Option<&[f64]>) -> Result<(), Error> {
         let (n, Self { lanes, run, storage }) = (self.run.layout.n, self);
         let asked = Some(run.asked).filter(|&asked| asked > 0).ok_or(Error::NotAsked)?;
-        for (name, found, expected) in [("vectors", vectors.len(), asked * n), ("energies", energies.map_or(asked, <[_]>::len), asked)] {
+        for (name, found, expected) in
+            [("vectors", vectors.len(), asked * n), ("energies", energies.map_or(asked, <[_]>::len), asked)]
+        {
             (found == expected).then_some(()).ok_or(Error::Length { name, expected, found })?;
         }
         let waiting = lanes.iter_mut().enumerate().filter(|(_, lane)| matches!(lane.activity, Activity::Waiting(_)));
         for (i, ((number, lane), vector)) in waiting.zip(vectors.chunks_exact(n)).enumerate() {
-            run.arrays(storage.as_mut(), number, &mut lane.held).space.place.hear(vector, energies.map(|energies| energies[i]));
+            run.arrays(storage.as_mut(), number, &mut lane.held)
+                .space
+                .place
+                .hear(vector, energies.map(|energies| energies[i]));
             if let Activity::Waiting(leg) = lane.activity {
                 lane.activity = Activity::Running(leg);
             }
@@ -395,7 +429,9 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
     /// # Errors
     /// If no request is open.
     pub fn decline(&mut self) -> Result<(), Error> {
-        (core::mem::take(&mut self.run.asked) > 0).then(|| self.run.ending = Some(Ending::Declined)).ok_or(Error::NotAsked)
+        (core::mem::take(&mut self.run.asked) > 0)
+            .then(|| self.run.ending = Some(Ending::Declined))
+            .ok_or(Error::NotAsked)
     }
 
     fn view(&self) -> (Shared<&[f64]>, View<'_>, &Lane) {
@@ -411,7 +447,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
     /// |X| at that point.
     pub fn speed(&self) -> f64 {
         let (shared, view, _) = self.view();
-        super::place::speed(view.value, shared.scales)
+        speed(view.value, shared.scales)
     }
 
     /// The energy at that point, if energies were told.
@@ -436,14 +472,21 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
     /// stable, and the slowest stable ones as far as the products have shown them.
     pub fn equilibrium(&self) -> Option<Equilibrium<'_>> {
         let (Shared { scales, sites, .. }, View { point, errors, basis, spectrum, .. }, lane) = self.view();
-        let Activity::Over(_, Outcome::Established(site, Verdict { summary, listed, .. })) = lane.activity else { return None };
+        let Activity::Over(_, Outcome::Established(site, Verdict { summary, listed, .. })) = lane.activity else {
+            return None;
+        };
         let basis = &basis[..lane.held.subspace.count * point.len()];
         (sites.get(site, Entry::Number) >= 0.0).then(|| Equilibrium {
             point,
             errors,
             eigenvalues: &spectrum.values.as_chunks().0[..listed],
             eigenvalue_errors: &spectrum.errors[..listed],
-            eigenvectors: Eigenvectors::Spanned { basis, scales, components: spectrum.vectors, stride: spectrum.order.len() },
+            eigenvectors: Eigenvectors::Spanned {
+                basis,
+                scales,
+                components: spectrum.vectors,
+                stride: spectrum.order.len(),
+            },
             summary,
             evidence: Evidence::Numerical,
         })
@@ -495,7 +538,9 @@ fn write_scales(start: &Start, starts: &[f64], scales: &mut [f64]) -> bool {
     let free = || (0..n).filter(|&j| given(j).is_none());
     let of_starts = starts.chunks_exact(n).flat_map(|start| free().map(|j| start[j].abs())).fold(0.0, f64::max);
     let widths = free().filter_map(|j| start.bounds.map(|bounds| bounds[j][1] - bounds[j][0]));
-    let size = [of_starts, widths.filter(|width| width.is_finite()).fold(0.0, f64::max)].into_iter().find(|size| size.is_normal());
+    let size = [of_starts, widths.filter(|width| width.is_finite()).fold(0.0, f64::max)]
+        .into_iter()
+        .find(|size| size.is_normal());
     scales.iter_mut().enumerate().for_each(|(j, scale)| *scale = given(j).or(size).unwrap_or(1.0));
     size.is_some() || free().next().is_none()
 }

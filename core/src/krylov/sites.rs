@@ -1,6 +1,6 @@
 //! The points that legs have proposed, with the links between them. A leg that comes near one ends there.
 
-use super::place::separation;
+use super::lengths::separation;
 use super::storage::{Slice, carve};
 use crate::explore::Link;
 
@@ -77,7 +77,8 @@ impl<T: AsRef<[f64]>> Sites<T> {
 
     /// The first site, but for `except`, from which a point is within this fraction of its radius.
     pub fn near(&self, point: &[f64], fraction: f64, except: Option<usize>, scales: &[f64]) -> Option<usize> {
-        let is_near = |&site: &usize| separation(point, self.point(site), scales) < fraction * self.get(site, Entry::Radius);
+        let is_near =
+            |&site: &usize| separation(point, self.point(site), scales) < fraction * self.get(site, Entry::Radius);
         (0..self.count()).filter(|&site| Some(site) != except).find(is_near)
     }
 }

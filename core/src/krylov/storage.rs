@@ -26,6 +26,7 @@ pub(super) struct Shared<T> {
     /// Each start's distance to what is known or tried.
     pub gaps: T,
     pub direction: T,
+    /// Unused if there is only one leg.
     pub requests: T,
     pub sites: Sites<T>,
 }
@@ -40,9 +41,6 @@ pub(super) struct Workspace<'a> {
     pub bearing: &'a mut [f64],
     /// A point that the leg may return to. Once it has a finding, the errors of that.
     pub kept: &'a mut [f64],
-    /// The point before the last step of the path.
-    pub last: &'a mut [f64],
-    pub spare: &'a mut [f64],
     pub pool: Pool<'a>,
 }
 
@@ -50,6 +48,7 @@ pub(super) struct Workspace<'a> {
 pub(super) struct View<'a> {
     pub point: &'a [f64],
     pub value: &'a [f64],
+    pub trial: &'a [f64],
     pub errors: &'a [f64],
     pub basis: &'a [f64],
     pub spectrum: Spectrum<&'a [f64]>,
@@ -91,10 +90,10 @@ impl Layout {
         [self.n, times(2), times(self.starts), self.starts, self.n, times(self.legs), sites]
     }
 
-    fn leg_lens(self) -> [usize; 10] {
+    fn leg_lens(self) -> [usize; 8] {
         let Self { n, vectors, .. } = self;
         let (others, basis) = (n.saturating_mul(Place::OTHER_VECTORS), Subspace::basis_len(n, vectors));
-        [n, others, n, n, n, n, n, basis, sum(Subspace::lens(vectors)), sum(Spectrum::<()>::lens(vectors))]
+        [n, others, n, n, n, basis, sum(Subspace::lens(vectors)), sum(Spectrum::<()>::lens(vectors))]
     }
 
     fn lens(self) -> [usize; 3] {
@@ -120,7 +119,7 @@ impl Layout {
         (scales, bounds): (&'a mut [f64], &'a [[f64; 2]]),
         (place, subspace): (&'a mut PlaceState, &'a mut SubspaceState),
     ) -> Workspace<'a> {
-        let [point, others, tangent, bearing, kept, last, spare, basis, small, spectrum] = carve(numbers, self.leg_lens());
+        let [point, others, tangent, bearing, kept, basis, small, spectrum] = carve(numbers, self.leg_lens());
         Workspace {
             place: Place::new(place, point, others, scales, bounds),
             subspace: Subspace::new(subspace, basis, small, self.n, self.vectors),
@@ -128,14 +127,19 @@ impl Layout {
             tangent,
             bearing,
             kept,
-            last,
-            spare,
             pool: Pool::new(pool),
         }
     }
 
     pub fn view(self, numbers: &[f64]) -> View<'_> {
-        let [point, others, _, _, errors, _, _, basis, _, spectrum] = carve(numbers, self.leg_lens());
-        View { point, value: &others[..self.n], errors, basis, spectrum: Spectrum::new(spectrum, self.vectors) }
+        let [point, others, _, _, errors, basis, _, spectrum] = carve(numbers, self.leg_lens());
+        View {
+            point,
+            value: &others[..self.n],
+            trial: &others[self.n..][..self.n],
+            errors,
+            basis,
+            spectrum: Spectrum::new(spectrum, self.vectors),
+        }
     }
 }

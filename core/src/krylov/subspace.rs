@@ -5,19 +5,21 @@
 //! is that of the full orthogonalization method, a twin of GMRES.
 
 use super::storage::carve;
-use crate::numerics::{Lu, Pool, accumulate, add_scaled, combine, norm, normalize, project, remove_span, scale};
-use crate::thresholds::{ROUNDING, SLIGHT};
+use crate::numerics::simd::widest;
+use crate::numerics::{Lu, Pool, accumulate, add_scaled, dot, norm, normalize, project, remove_span, scale};
+use crate::thresholds::{ROUNDING, SIX_DIGITS};
 
 /// The passes of Gram–Schmidt: a second for a vector that nearly lies in the span, and a third for one that does.
 const MOST_PASSES: usize = 3;
+
+/// So many rows of the basis stay in the cache between the operations on them.
+const BLOCK: usize = 2048;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct SubspaceState {
     pub count: usize,
     /// The directions in the window.
     window: usize,
-    /// A bound on the cosine between two vectors of the basis.
-    skew: f64,
     /// The mean of the eigenvalues, roughly.
     rate: f64,
 }
@@ -43,11 +45,9 @@ pub(super) struct Subspace<'a> {
 }
 
 impl<'a> Subspace<'a> {
-    /// While a leg measures its precision, the basis lends it this many vectors.
-    pub const LENT: usize = 2;
-
+    /// A new vector is worked on behind the last. While a leg measures its precision, the basis lends it two.
     pub fn basis_len(n: usize, capacity: usize) -> usize {
-        n.saturating_mul(capacity.max(Self::LENT))
+        n.saturating_mul(capacity.saturating_add(1))
     }
 
     pub fn lens(capacity: usize) -> [usize; 8] {
@@ -95,33 +95,53 @@ impl<'a> Subspace<'a> {
     pub fn expand(&self, components: &[f64], out: &mut [f64]) {
         let components = &components[..self.count()];
         let first = components.iter().position(|&part| part != 0.0).unwrap_or(0);
-        combine(out, &self.basis[first * self.n..], &components[first..]);
+        for (row, block) in (0..).step_by(BLOCK).zip(out.chunks_mut(BLOCK)) {
+            block.fill(0.0);
+            add_columns(block, &self.basis[first * self.n + row..], self.n, &components[first..]);
+        }
     }
 
-    /// Widens the basis until it spans a long vector, which is destroyed, and returns its components.
-    pub fn take_in<'p>(&mut self, vector: &mut [f64], pool: &mut Pool<'p>) -> &'p mut [f64] {
-        let (count, whole) = (self.count(), norm(vector));
-        let ([components, part], mut left) = (pool.several(self.capacity), whole);
-        let (mut skew, part) = (0.0, &mut part[..count]);
-        for pass in 0..if count > 0 { MOST_PASSES } else { 0 } {
-            project(part, self.basis, vector);
-            add_scaled(components, 1.0, part);
-            scale(part, -1.0);
-            accumulate(vector, self.basis, self.n, part);
-            left = norm(vector);
-            // The components are exact in a skewed basis too, so the costly second pass can mostly be left out.
-            skew = (self.state.skew + f64::EPSILON) * norm(part) / left;
-            if left == 0.0 || skew <= if pass == 0 { SLIGHT * SLIGHT } else { self.state.skew + f64::EPSILON } {
+    /// Where a long vector may be written for [`take_in`](Self::take_in).
+    pub fn spare(&mut self) -> &mut [f64] {
+        &mut self.basis[self.state.count * self.n..][..self.n]
+    }
+
+    /// Widens the basis until it spans a long vector, by default the spare one, and returns its components.
+    pub fn take_in<'p>(&mut self, mut vector: Option<&[f64]>, pool: &mut Pool<'p>) -> &'p mut [f64] {
+        let (count, n, [components, part, overlaps]) = (self.count(), self.n, pool.several(self.capacity));
+        let (basis, rest) = self.basis[..(count + 1) * n].split_at_mut(count * n);
+        let (part, overlaps, mut left) = (&mut part[..count], &mut overlaps[..count], 0.0);
+        project(overlaps, basis, vector.unwrap_or(rest));
+        for _ in 0..MOST_PASSES {
+            add_scaled(components, 1.0, overlaps);
+            part.iter_mut().zip(&mut *overlaps).for_each(|(part, overlap)| *part = -core::mem::take(overlap));
+            left = 0.0;
+            for (first, block) in (0..).step_by(BLOCK).zip(rest.chunks_mut(BLOCK)) {
+                let rows = basis.get(first..).unwrap_or_default();
+                vector.into_iter().for_each(|vector| block.copy_from_slice(&vector[first..][..block.len()]));
+                add_columns(block, rows, n, part);
+                widest(
+                    #[inline(always)]
+                    || {
+                        for (j, sum) in overlaps.iter_mut().enumerate() {
+                            *sum += dot(&rows[j * n..], block);
+                        }
+                    },
+                );
+                left = libm::hypot(left, norm(block));
+            }
+            // The components are exact in a slightly skewed basis too, so a second pass can mostly be left out.
+            if norm(overlaps) <= SIX_DIGITS * left {
                 break;
             }
+            vector = None;
         }
-        if left > ROUNDING * whole && left.is_normal() && count < self.capacity {
-            let factor = 1.0 / left;
-            self.basis[count * self.n..].iter_mut().zip(vector).for_each(|(out, entry)| *out = factor * *entry);
+        if left > ROUNDING * norm(components) && left.is_normal() && count < self.capacity {
+            scale(rest, 1.0 / left);
             let column = &mut self.matrix[count * self.capacity..][..self.capacity];
             column.fill(0.0);
             (column[count], components[count]) = (self.state.rate, left);
-            (self.state.count, self.state.skew) = (count + 1, self.state.skew.max(skew.min(SLIGHT)));
+            self.state.count += 1;
         }
         components
     }
@@ -172,6 +192,13 @@ impl<'a> Subspace<'a> {
         }
         self.window[self.state.window * self.capacity..][..self.capacity].copy_from_slice(new);
         self.state.window += 1;
+    }
+}
+
+/// As `accumulate`, a few columns at a time, since memory feeds no more streams at full speed.
+fn add_columns(block: &mut [f64], columns: &[f64], stride: usize, factors: &[f64]) {
+    for (group, factors) in factors.chunks(4).enumerate() {
+        accumulate(block, &columns[4 * group * stride..], stride, factors);
     }
 }
 

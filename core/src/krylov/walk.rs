@@ -88,7 +88,16 @@ pub(super) struct Walk {
 impl Walk {
     /// No step will be longer than `longest`.
     pub fn new(course: Course, longest: f64) -> Self {
-        Self { course, stage: Stage::Empty, care: Care::Strict, products: 0, failures: 0, limit: None, steps: 0, longest }
+        Self {
+            course,
+            stage: Stage::Empty,
+            care: Care::Strict,
+            products: 0,
+            failures: 0,
+            limit: None,
+            steps: 0,
+            longest,
+        }
     }
 
     pub fn route(&self) -> Route {
@@ -110,8 +119,7 @@ impl Walk {
         match core::mem::replace(&mut self.stage, Stage::Planning) {
             Stage::Empty => {
                 subspace.clear(place.state.precision.rate);
-                place.answer.copy_from_slice(place.value);
-                let value = subspace.take_in(place.answer, &mut pool);
+                let value = subspace.take_in(Some(place.value), &mut pool);
                 subspace.value.copy_from_slice(value);
                 (self.care, self.products, self.limit) = (Care::Strict, 0, None);
                 if let Course::Isocline(isocline) = &self.course {
@@ -129,9 +137,11 @@ impl Walk {
                 self.stage = Stage::Product;
                 return Poll::Pending;
             }
-            Stage::Product if place.take_product() != Poll::Ready(true) => return Poll::Ready(Progress::Ended(Ending::NotFinite)),
+            Stage::Product if place.take_product() != Poll::Ready(true) => {
+                return Poll::Ready(Progress::Ended(Ending::NotFinite));
+            }
             Stage::Product => {
-                let image = subspace.take_in(place.answer, &mut pool);
+                let image = subspace.take_in(Some(place.answer), &mut pool);
                 subspace.learn(image, 0.0, pool);
                 self.products += 1;
             }
@@ -235,15 +245,14 @@ impl Walk {
 }
 
 /// Writes the components of the answer, and of the step as the box has left it.
-fn take_in_trial(is_cut: bool, Workspace { place, subspace, pool, spare, .. }: &mut Workspace) {
+fn take_in_trial(is_cut: bool, Workspace { place, subspace, pool, .. }: &mut Workspace) {
     if is_cut {
         let ends = place.trial.iter().zip(&*place.point).zip(&*place.scales);
-        spare.iter_mut().zip(ends).for_each(|(out, ((to, from), scale))| *out = (to - from) / scale);
-        let step = subspace.take_in(spare, pool);
+        subspace.spare().iter_mut().zip(ends).for_each(|(out, ((to, from), scale))| *out = (to - from) / scale);
+        let step = subspace.take_in(None, pool);
         subspace.step.copy_from_slice(step);
     }
-    spare.copy_from_slice(place.answer);
-    let answer = subspace.take_in(spare, pool);
+    let answer = subspace.take_in(Some(place.answer), pool);
     subspace.answer.copy_from_slice(answer);
 }
 

@@ -26,6 +26,15 @@ impl Random {
         (f64::from(self.0.next_u32()) + 0.5) / f64::from(1u32 << 31) - 1.0
     }
 
+    /// Likewise, to 16 bits, which is quicker for a long vector.
+    pub fn fill_signed(&mut self, out: &mut [f64]) {
+        for group in out.chunks_mut(4) {
+            let bits = self.bits();
+            let part = |i: usize| (f64::from((bits >> (16 * i)) as i16) + 0.5) / f64::from(1 << 15);
+            group.iter_mut().enumerate().for_each(|(i, out)| *out = part(i));
+        }
+    }
+
     pub fn bits(&mut self) -> u64 {
         self.0.next_u64()
     }

@@ -3,7 +3,7 @@
 use crate::atoms::GivenAtoms;
 use crate::callbacks::{Callbacks, Caller};
 use crate::watch::{POLL, Watch};
-use numpy::PyReadonlyArray2;
+use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyRuntimeError, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
@@ -46,7 +46,7 @@ pub struct Request<'py> {
 }
 
 /// A run's result, whose views are made when they are asked for.
-#[pyclass(frozen, module = "staycourse._native")]
+#[pyclass(module = "staycourse._native")]
 pub struct Report(staycourse_host::Report);
 
 /// Runs native code without the interpreter's lock. A fault in it becomes an ordinary exception.
@@ -62,6 +62,18 @@ fn internal_error() -> PyErr {
 impl Report {
     fn json(&self, py: Python) -> PyResult<String> {
         guarded(py, || self.0.json())
+    }
+
+    fn outline<'py>(
+        &mut self,
+        py: Python<'py>,
+    ) -> PyResult<(String, Bound<'py, PyList>, Vec<Bound<'py, PyArray1<f64>>>)> {
+        let (json, variables, vectors) = self.0.outline();
+        Ok((
+            json,
+            PyList::new(py, variables)?,
+            vectors.into_iter().map(|vector| PyArray1::from_slice(py, vector)).collect(),
+        ))
     }
 
     fn table(&self, py: Python) -> PyResult<String> {
@@ -81,6 +93,7 @@ fn toml_value(key: &str, value: &Bound<PyAny>, depth: usize) -> PyResult<toml::V
     let inner = |value: &Bound<PyAny>| toml_value(key, value, depth + 1);
     match (value.cast::<PyList>(), value.cast::<PyDict>()) {
         _ if depth > DEEPEST => Err(PyValueError::new_err(format!("{key}: is nested too deeply"))),
+        _ if value.is_exact_instance_of::<PyFloat>() => value.extract::<f64>().map(Into::into),
         (Ok(items), _) => items.iter().map(|item| inner(&item)).collect::<PyResult<Vec<_>>>().map(Into::into),
         (_, Ok(items)) => items
             .iter()

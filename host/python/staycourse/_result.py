@@ -52,7 +52,7 @@ class Equilibrium:
 
     @classmethod
     def _of(cls, given: dict[str, Any]) -> "Equilibrium":
-        known: dict[str, Any] = {"errors": [given["error"]] * len(given["point"])} | {
+        known: dict[str, Any] = {"errors": np.full(len(given["point"]), given["error"])} | {
             name: given[name] for name in NAMES if name in given
         }
         for name in known.keys() & {"point", "errors", "frequencies", "eigenvalue_errors"}:
@@ -84,6 +84,8 @@ class Result:
     _fields: dict[str, Any]
     _report: Report | None = None
     _views: dict[str, str] = field(default_factory=dict)
+    # Whether `_fields` still lacks the long arrays.
+    _is_outline: bool = False
 
     @classmethod
     def _parse(cls, given: dict[str, Any], notes: list[str]) -> "Result":
@@ -94,16 +96,25 @@ class Result:
 
     @classmethod
     def _of(cls, report: Report, notes: list[str]) -> "Result":
-        result = cls._parse(json.loads(report.json()), notes)
-        result._report = report
+        text, variables, vectors = report.outline()
+        given = json.loads(text) | {"variables": variables}
+        for i, each in enumerate(given["equilibria"] + given["candidates"]):
+            each["point"], each["errors"] = vectors[2 * i : 2 * i + 2]
+        result = cls._parse(given, notes)
+        result._report, result._is_outline = report, True
         return result
+
+    def _whole(self) -> dict[str, Any]:
+        if self._is_outline and self._report is not None:
+            self._fields, self._is_outline = json.loads(self._report.json()), False
+        return self._fields
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("_fields", {}):
             raise AttributeError(f"this result has no `{name}`")
-        value = self._fields[name]
         if name == "path":
-            return np.array(value, dtype=np.float64).reshape(-1, len(self.variables))
+            return np.array(self._whole()[name], dtype=np.float64).reshape(-1, len(self.variables))
+        value = self._fields[name]
         return json.loads(json.dumps(value), object_hook=lambda fields: SimpleNamespace(**fields))
 
     def __dir__(self) -> list[str]:
@@ -117,6 +128,7 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         for name in ("table", "page", "drawing"):
             self._view(name)
+        self._whole()
         return {**vars(self), "_report": None}
 
     def __repr__(self) -> str:
@@ -130,7 +142,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON result."""
-        return dict(json.loads(json.dumps(self._fields)))
+        return dict(json.loads(json.dumps(self._whole())))
 
     def to_dataframe(self) -> Any:
         """One row for each equilibrium. A variable that shares its name with another column gets `_2`."""

@@ -7,6 +7,7 @@ pub mod formula;
 mod job;
 pub mod journal;
 pub mod keys;
+mod packed;
 pub mod pairs;
 mod partners;
 mod planes;

@@ -1,9 +1,10 @@
 //! Requests and answers, one JSON object a line.
 
 use super::LARGEST;
+use super::packed::{self, Vector, pack};
 use crate::failure::excerpt;
 use serde::{Deserialize, Deserializer, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::fmt;
 
 /// What a simulator is asked.
@@ -11,9 +12,21 @@ use std::fmt;
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(tag = "op", rename_all = "lowercase")]
 pub enum Question {
-    Sample { center: Vec<f64>, radius: f64, count: usize, seed: u32 },
-    Field { points: Vec<Vec<f64>> },
-    Burst { points: Vec<Vec<f64>>, seed: u32 },
+    Sample {
+        center: Vec<f64>,
+        radius: f64,
+        count: usize,
+        seed: u32,
+    },
+    Field {
+        #[serde(deserialize_with = "packed::vectors")]
+        points: Vec<Vec<f64>>,
+    },
+    Burst {
+        #[serde(deserialize_with = "packed::vectors")]
+        points: Vec<Vec<f64>>,
+        seed: u32,
+    },
 }
 
 /// `None` stands for `null`, NaN and overflow: the program could not compute there.
@@ -36,10 +49,13 @@ pub struct Sample<'a> {
 }
 
 fn whole_vectors<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Option<Vec<f64>>>, D::Error> {
-    let whole = |vector: Vec<Option<f64>>| {
-        vector.into_iter().map(|entry| entry.filter(|entry| entry.abs() <= LARGEST)).collect()
-    };
-    Ok(Vec::<Option<_>>::deserialize(deserializer)?.into_iter().map(|vector| vector.and_then(whole)).collect())
+    let whole = |vector: Option<Vector>| Some(vector?.0).filter(|vector| is_usable(vector));
+    Ok(Vec::deserialize(deserializer)?.into_iter().map(whole).collect())
+}
+
+/// It does not stop at the first number that is not, so that it vectorizes.
+fn is_usable(numbers: &[f64]) -> bool {
+    numbers.iter().fold(true, |all, number| all & (number.abs() <= LARGEST))
 }
 
 /// Writes `null` for what is no JSON number, but is how Python, C or Fortran print NaN, infinity or an overflow.
@@ -77,6 +93,16 @@ impl Question {
     pub(crate) fn line(&self) -> String {
         serde_json::to_string(self).unwrap_or_default() + "\n"
     }
+
+    /// The same request with its points in base64.
+    pub(crate) fn packed(&self) -> Value {
+        let each = |points: &[Vec<f64>]| points.iter().map(|point| pack(point)).collect::<Value>();
+        match self {
+            Self::Field { points } => json!({ "op": "field", "points": each(points) }),
+            Self::Burst { points, seed } => json!({ "op": "burst", "points": each(points), "seed": seed }),
+            Self::Sample { .. } => json!(self),
+        }
+    }
 }
 
 impl fmt::Display for Question {
@@ -92,11 +118,12 @@ impl fmt::Display for Question {
 impl Answer {
     /// From the vector and the energy at each point, either of which may be undefined.
     pub fn of_field(values: Vec<(Option<Vec<f64>>, Option<f64>)>) -> Self {
-        let is_usable = |number: &f64| number.abs() <= LARGEST;
         let has_energies = values.iter().any(|(_, energy)| energy.is_some());
         let (vectors, energies) = values
             .into_iter()
-            .map(|(vector, energy)| (vector.filter(|vector| vector.iter().all(is_usable)), energy.filter(is_usable)))
+            .map(|(vector, energy)| {
+                (vector.filter(|vector| is_usable(vector)), energy.filter(|&energy| is_usable(&[energy])))
+            })
             .unzip();
         Self { points: None, vectors, energies: has_energies.then_some(energies) }
     }
@@ -118,11 +145,16 @@ impl Answer {
             None => {
                 if let Question::Burst { .. } = question {
                     let ends = value.get_mut("points").ok_or("the answer has no `points`: where each burst ends")?;
-                    value = serde_json::json!({ "vectors": ends.take() });
+                    value = json!({ "vectors": ends.take() });
                 }
                 serde_json::from_value(value).map_err(|error| format!("the answer has the wrong shape: {error}"))
             }
         }
+    }
+
+    pub(crate) fn packed(&self) -> Value {
+        let vectors: Value = self.vectors.iter().map(|vector| vector.as_deref().map(pack)).collect();
+        json!({ "points": self.points, "vectors": vectors, "energies": self.energies })
     }
 
     /// The points at which the vectors were taken.
@@ -159,7 +191,10 @@ impl Answer {
                 return Err(format!("{name} {} has {len} numbers, but needs {n}", i + 1));
             }
         }
-        let is_usable = points.iter().flatten().all(|number| number.abs() <= LARGEST);
-        is_usable.then_some(()).ok_or_else(|| "a point holds a number beyond 1e150".into())
+        points
+            .iter()
+            .all(|point| is_usable(point))
+            .then_some(())
+            .ok_or_else(|| "a point holds a number beyond 1e150".into())
     }
 }

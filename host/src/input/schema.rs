@@ -20,6 +20,10 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "field.map",
         "Or n formulas for the next state of a [map](models.md#maps). `true` says that a simulator answers with the next state.",
     ),
+    (
+        "field.encoding",
+        "`base64` has the points of each request [packed](large-systems.md#the-protocol), which is quicker for long vectors. The default is `decimal`.",
+    ),
     ("field.bursts", "`true` says that the simulator only runs short, noisy [bursts](bursts.md)."),
     ("field.pieces", "Into how many requests a round of bursts is cut. By default each has two bursts."),
     (

@@ -20,7 +20,7 @@ fn note(keys: &[String], reason: &str) {
 
 impl Problem {
     /// Whether each group of keys or tables is idle, and why. The first reason that holds is given.
-    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 15] {
+    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 16] {
         let (has_table, is_fitted, is_atoms) =
             (self.cloud_file.is_some(), self.measured().is_some(), self.molecule().is_some());
         let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
@@ -48,6 +48,7 @@ impl Problem {
             (explores && !is_atoms, &["stop.unstable", "stop.energy"], "`explore` looks for all equilibria"),
             (!has_flat_formulas, &["explore.boxes"], "a proof needs formulas in flat space"),
             (!job.is_simulated(), &["explore.copies", "charts.derivatives"], "no simulator gives the field"),
+            (job.simulator.is_empty() || job.ipi.is_some(), &["field.encoding"], "no program reads requests"),
             (self.is_learned(), &["charts.derivatives"], "the charts are learned"),
             (
                 !self.is_learned(),

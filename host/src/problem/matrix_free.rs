@@ -1,10 +1,13 @@
 //! Whether a problem is searched without matrices, and the core's search for it.
 
+use super::pages::Pages;
 use super::{MOST_EXACT, Problem};
 use crate::failure::{Failure, Outcome};
 use crate::input::{Job, Mode};
-use staycourse_core::krylov::{KrylovSearch, Task};
+use staycourse_core::krylov::Task;
 use staycourse_core::{Derivatives, Scheme};
+
+pub type KrylovSearch = staycourse_core::krylov::KrylovSearch<Pages>;
 
 /// From this many variables on, one matrix of differences costs as much as the products of a whole audit.
 const FEWEST_VARIABLES: usize = 32;
@@ -49,12 +52,17 @@ impl Problem {
                 return Err(self.keys.fault(KEY, format_args!("`products` does not work with {obstacle}")));
             }
             Some(obstacle) if n > MOST_EXACT && !self.is_learned() && self.molecule().is_none() => {
-                let cause = format!("{}. A matrix-free search has no limit, but does not work with {obstacle}", super::too_many_variables(n));
+                let cause = format!(
+                    "{}. A matrix-free search has no limit, but does not work with {obstacle}",
+                    super::too_many_variables(n)
+                );
                 return Err(Failure::at(&self.keys.file, cause));
             }
             None if is_wanted || n > MOST_EXACT => Products::Only,
             // Whoever wants so many eigenvalues needs the matrix.
-            None if n >= FEWEST_VARIABLES && self.settings.eigenvalues.is_none_or(|count| 2 * count < n) => Products::First,
+            None if n >= FEWEST_VARIABLES && self.settings.eigenvalues.is_none_or(|count| 2 * count < n) => {
+                Products::First
+            }
             _ => Products::Unused,
         };
         Ok(())
@@ -65,7 +73,12 @@ impl Problem {
         self.capacity_or(MEMORY / (KEPT_VECTORS * self.names.len()))
     }
 
-    pub fn search_matrix_free(&self, mode: Mode, point: Option<&[f64]>, evaluations: Option<u64>) -> Outcome<KrylovSearch<Vec<f64>>> {
+    pub fn search_matrix_free(
+        &self,
+        mode: Mode,
+        point: Option<&[f64]>,
+        evaluations: Option<u64>,
+    ) -> Outcome<KrylovSearch> {
         let (n, mut settings) = (self.names.len(), self.settings);
         let task = match mode {
             Mode::Solve => Task::solve(),
@@ -76,7 +89,9 @@ impl Problem {
         let task = if self.equations.is_map { task.as_map() } else { task };
         settings.eigenvalues = settings.eigenvalues.filter(|_| self.keys.get("result.eigenvalues").is_some());
         settings.max_evaluations = evaluations;
-        let storage = vec![0.0; task.storage_len(n).min(isize::MAX as usize / size_of::<f64>())];
+        let storage = Pages::new(task.storage_len(n)).map_err(|error| {
+            Failure::at(&self.keys.file, format_args!("there is no memory for {n} variables: {error}"))
+        })?;
         KrylovSearch::new(storage, &task, &settings, &self.start_or(point)?).map_err(|error| self.explain(error))
     }
 }

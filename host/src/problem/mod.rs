@@ -9,6 +9,7 @@ mod matrix_free;
 pub mod measured;
 mod method;
 mod molecule;
+mod pages;
 mod points;
 mod reduction;
 mod settings;
@@ -16,7 +17,7 @@ mod start;
 mod totals;
 
 pub use equations::{Equations, Shape};
-pub use matrix_free::Products;
+pub use matrix_free::{KrylovSearch, Products};
 pub use molecule::Molecule;
 pub use totals::Totals;
 
@@ -338,8 +339,14 @@ impl Problem {
 
     /// The keys that decide what is asked of a simulator. A resumed run may change how long it goes on.
     pub fn identity(&self, job: &Job) -> serde_json::Value {
-        let mut table = self.keys.table.clone();
-        table.retain(|key, _| !matches!(key, "stop" | "explore" | "result" | "start" | "seed" | "atoms"));
+        let is_kept = |key: &str| !matches!(key, "stop" | "explore" | "result" | "start" | "seed" | "atoms");
+        let kept = self.keys.table.iter().filter(|(key, _)| is_kept(key));
+        let mut table: toml::Table = kept.map(|(key, value)| (key.clone(), value.clone())).collect();
+        // How requests are written does not change what they are.
+        let field = table.get_mut("field").and_then(toml::Value::as_table_mut);
+        if field.is_some_and(|field| field.remove("encoding").is_some() && field.is_empty()) {
+            table.remove("field");
+        }
         if let Some(Molecule { atoms, .. }) = self.molecule() {
             // The calculator of atoms in memory is checked by a call instead.
             let info = if job.input.is_xyz() { &atoms.info[..] } else { &[] };

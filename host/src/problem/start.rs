@@ -25,7 +25,8 @@ impl Problem {
     fn starts_in_table(&self, job: &Job, name: &str) -> Outcome<Vec<Vec<f64>>> {
         let columns = Columns { points_only: true, ..Columns::default() };
         let Records { names, points, .. } = Records::read(&job.input.path().with_file_name("").join(name), &columns)?;
-        let places: Option<Vec<usize>> = self.names.iter().map(|name| names.iter().position(|own| own == name)).collect();
+        let places: Option<Vec<usize>> =
+            self.names.iter().map(|name| names.iter().position(|own| own == name)).collect();
         let places = places.filter(|places| !places.is_empty()).unwrap_or_else(|| (0..names.len()).collect());
         Ok(points.chunks_exact(names.len()).map(|row| places.iter().map(|&j| row[j]).collect()).collect())
     }
@@ -37,12 +38,19 @@ impl Problem {
         let rows = match self.keys.get(KEY).filter(|_| job.mode == Mode::Explore && !has_data) {
             None => return Ok(()),
             Some(toml::Value::String(name)) => self.starts_in_table(job, name)?,
-            Some(value) => list(value, |row| list(row, |item| finite(item, formulas))).map_err(|cause| self.keys.fault(KEY, cause))?,
+            Some(value) => list(value, |row| list(row, |item| finite(item, formulas)))
+                .map_err(|cause| self.keys.fault(KEY, cause))?,
         };
-        let known = self.equations.ambient_dimension().or(self.point.as_ref().map(Vec::len)).or(self.bounds.as_ref().map(Vec::len));
+        let known = self
+            .equations
+            .ambient_dimension()
+            .or(self.point.as_ref().map(Vec::len))
+            .or(self.bounds.as_ref().map(Vec::len));
         let n = known.or(rows.first().map(Vec::len)).unwrap_or_default();
         if let Some(i) = rows.iter().position(|row| row.len() != n) {
-            return Err(self.keys.fault(KEY, format_args!("point {} has {} numbers, but needs {n}", i + 1, rows[i].len())));
+            return Err(self
+                .keys
+                .fault(KEY, format_args!("point {} has {} numbers, but needs {n}", i + 1, rows[i].len())));
         }
         let mut rows = rows.into_iter();
         if self.point.is_none() && self.coordinates.is_none() {

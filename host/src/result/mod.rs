@@ -13,6 +13,10 @@ use serde::Serialize;
 use staycourse_core::Kind;
 
 use std::collections::BTreeMap;
+use std::mem::replace;
+
+/// The variables, the path, and the points and errors.
+pub type Long = (Vec<String>, Vec<Vec<f64>>, Vec<Vec<f64>>);
 
 #[derive(Serialize)]
 pub struct Findings {
@@ -180,6 +184,19 @@ impl Findings {
             paths: record.paths,
             plot_samples: record.plot_samples,
         }
+    }
+
+    /// Puts others in the place of the long arrays, and returns those. Any that are not given become empty.
+    pub fn exchange_long(&mut self, (variables, path, vectors): Long) -> Long {
+        let (mut vectors, candidates) =
+            (vectors.into_iter(), self.candidates.iter_mut().map(|candidate| &mut candidate.found));
+        let places =
+            self.equilibria.iter_mut().chain(candidates).flat_map(|found| [&mut found.point, &mut found.errors]);
+        (
+            replace(&mut self.variables, variables),
+            self.trace.as_mut().map(|trace| replace(&mut trace.path, path)).unwrap_or_default(),
+            places.map(|place| replace(place, vectors.next().unwrap_or_default())).collect(),
+        )
     }
 
     /// Sentences that qualify the result.

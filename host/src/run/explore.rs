@@ -195,7 +195,12 @@ impl Exploration<'_> {
 }
 
 /// Returns what was found, and the failure that cut the run short, if one did.
-pub fn run(problem: &Problem, settings: Settings, source: &mut Source, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
+pub fn run(
+    problem: &Problem,
+    settings: Settings,
+    source: &mut Source,
+    threads: Option<u32>,
+) -> Outcome<(Record, Option<Failure>)> {
     start::with_retry(problem, settings, source, |source, attempt| run_once(problem, source, threads, attempt))
 }
 

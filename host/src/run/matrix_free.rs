@@ -9,11 +9,9 @@ use super::{Extent, Found, Monitor, Network, Record, SinceLastFind};
 use crate::failure::{Failure, Outcome};
 use crate::input::Mode;
 use crate::input::protocol::{Answer, Question};
-use crate::problem::{Problem, Products};
+use crate::problem::{KrylovSearch, Problem, Products};
 use staycourse_core::{Closure, Ending, Event, Link};
 use std::collections::BTreeMap;
-
-type KrylovSearch = staycourse_core::krylov::KrylovSearch<Vec<f64>>;
 
 /// A path keeps about this many numbers. A longer one keeps every second point, and so on.
 const PATH_NUMBERS: usize = 1 << 20;
@@ -55,11 +53,18 @@ impl Log {
         match (event, search.equilibrium()) {
             (Event::Advanced, _) => self.advance(search),
             (Event::Restarted, _) => (self.path, self.advances, self.thinning) = Default::default(),
-            (Event::NeedField, _) => monitor.progress(format_args!("{} equilibria, {calls} field evaluations", self.found.len())),
+            (Event::NeedField, _) => {
+                monitor.progress(format_args!("{} equilibria, {calls} field evaluations", self.found.len()))
+            }
             (Event::Found, Some(found)) => {
                 monitor.protect();
                 let (arc, speed, energy) = (found.arc_length(), found.residual(), found.energy());
-                self.path.points.extend((!explores).then(|| PathPoint { point: found.point().to_vec(), arc, speed, energy }));
+                self.path.points.extend((!explores).then(|| PathPoint {
+                    point: found.point().to_vec(),
+                    arc,
+                    speed,
+                    energy,
+                }));
                 self.found.push(found.into());
                 self.last_find = (self.legs.values().sum(), calls);
             }
@@ -75,15 +80,23 @@ impl Log {
 
 /// Returns what was found, and the failure that cut the run short, if one did. A record without an ending and without a
 /// failure says that matrices are to take over.
-pub fn run(problem: &Problem, source: &mut Source, mode: Mode, threads: Option<u32>) -> Outcome<(Record, Option<Failure>)> {
+pub fn run(
+    problem: &Problem,
+    source: &mut Source,
+    mode: Mode,
+    threads: Option<u32>,
+) -> Outcome<(Record, Option<Failure>)> {
     let workers = super::explore::workers(problem, source, threads)?;
-    start::with_retry(problem, problem.settings, source, |source, attempt| run_once(problem, source, workers, mode, attempt))
+    start::with_retry(problem, problem.settings, source, |source, attempt| {
+        run_once(problem, source, workers, mode, attempt)
+    })
 }
 
 /// Each point is a request of its own, so that a journal does not depend on how many copies share them.
 fn answer(search: &mut KrylovSearch, crew: &mut Crew, monitor: &dyn Monitor) -> Outcome<()> {
     let (n, mut whole) = (search.point().len(), Answer::of_field(Vec::new()));
-    let questions: Vec<Question> = search.field_points().chunks_exact(n).map(|point| Question::field(point, n)).collect();
+    let questions: Vec<Question> =
+        search.field_points().chunks_exact(n).map(|point| Question::field(point, n)).collect();
     for mut answer in crew.ask(&questions, monitor)? {
         whole.energies.get_or_insert_default().push(answer.energy(0));
         whole.vectors.append(&mut answer.vectors);
@@ -109,7 +122,9 @@ fn run_once(
         match event {
             Event::Ended(ending) => break ending,
             Event::NeedField if may_give_way && log.has_doubt() => break Ending::Stiff,
-            Event::NeedField => failure = answer(&mut search, &mut crew, monitor).err().filter(|_| search.decline().is_ok()),
+            Event::NeedField => {
+                failure = answer(&mut search, &mut crew, monitor).err().filter(|_| search.decline().is_ok())
+            }
             _ => {}
         }
     };
@@ -121,8 +136,10 @@ fn run_once(
             super::refused_start(problem, ending, true, source).map_or(Ok(()), Err)?;
         }
     }
-    let is_cut_short = failure.is_some() || matches!(ending, Ending::Evaluations | Ending::Steps | Ending::Length | Ending::Capacity);
-    let is_answer = ending == Ending::Found || (mode == Mode::Trace && matches!(ending, Ending::Bounds | Ending::Closed | Ending::Escaped));
+    let is_cut_short =
+        failure.is_some() || matches!(ending, Ending::Evaluations | Ending::Steps | Ending::Length | Ending::Capacity);
+    let is_answer = ending == Ending::Found
+        || (mode == Mode::Trace && matches!(ending, Ending::Bounds | Ending::Closed | Ending::Escaped));
     if may_give_way && !is_cut_short && (!is_answer || log.has_doubt() || (explores && log.found.is_empty())) {
         return Ok((Record { work, ..Record::default() }, None));
     }

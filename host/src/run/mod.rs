@@ -53,7 +53,9 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
         _ if problem.products != Products::Unused => {
             problem.search_matrix_free(mode, None, problem.settings.max_evaluations).map(drop)
         }
-        _ => source::with_system(problem, |system| trace::begin(problem, &problem.settings, &mut new_search(problem), system, mode)),
+        _ => source::with_system(problem, |system| {
+            trace::begin(problem, &problem.settings, &mut new_search(problem), system, mode)
+        }),
     }
 }
 
@@ -83,7 +85,8 @@ fn search(problem: &Problem, source: &mut Source, job: &Job) -> Outcome<(Record,
             return Ok((record, failure));
         }
         source.monitor.explain(format_args!("products leave a doubt, so the search begins anew with matrices"));
-        settings.max_evaluations = settings.max_evaluations.map(|most| most.saturating_sub(record.work.field_evaluations));
+        settings.max_evaluations =
+            settings.max_evaluations.map(|most| most.saturating_sub(record.work.field_evaluations));
     }
     match job.mode {
         Mode::Explore => explore::run(problem, settings, source, job.threads),

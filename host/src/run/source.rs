@@ -56,7 +56,8 @@ fn tell_samples<'a>(search: &mut Search<Vec<f64>>, samples: impl Iterator<Item =
 pub fn flattened(answer: &Answer, n: usize) -> (Cow<'_, [f64]>, Vec<f64>) {
     let vector = |i: usize| answer.vectors[i].as_deref().map_or_else(|| vec![f64::NAN; n].into(), Cow::from);
     let each = 0..answer.vectors.len();
-    let vectors = if each.len() == 1 { vector(0) } else { each.clone().map(vector).collect::<Vec<_>>().concat().into() };
+    let vectors =
+        if each.len() == 1 { vector(0) } else { each.clone().map(vector).collect::<Vec<_>>().concat().into() };
     (vectors, each.map(|i| answer.energy(i).unwrap_or(f64::NAN)).collect())
 }
 

@@ -8,14 +8,25 @@ use crate::input::Mode;
 use crate::problem::Problem;
 use staycourse_core::{Ending, Event, Search, Settings, System};
 
-pub fn begin(problem: &Problem, settings: &Settings, search: &mut Search<Vec<f64>>, system: &System, mode: Mode) -> Outcome<()> {
+pub fn begin(
+    problem: &Problem,
+    settings: &Settings,
+    search: &mut Search<Vec<f64>>,
+    system: &System,
+    mode: Mode,
+) -> Outcome<()> {
     let start = &problem.start()?;
     if mode == Mode::Solve { search.solve(system, settings, start) } else { search.start(system, settings, start) }
         .map_err(|error| problem.explain(error))
 }
 
 /// Returns what was found, and the failure that cut the run short, if one did.
-pub fn run(problem: &Problem, settings: Settings, source: &mut Source, mode: Mode) -> Outcome<(Record, Option<Failure>)> {
+pub fn run(
+    problem: &Problem,
+    settings: Settings,
+    source: &mut Source,
+    mode: Mode,
+) -> Outcome<(Record, Option<Failure>)> {
     let (mut search, mut leg, mut equilibria) = (super::new_search(problem), Leg::default(), Vec::new());
     let monitor = source.monitor;
     let outcome = with_system(problem, |system| {

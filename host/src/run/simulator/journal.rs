@@ -2,19 +2,28 @@
 
 use super::lock::{Claim, lock};
 use crate::failure::{Failure, Outcome, say};
-use crate::input::journal::{Contents, Entry, FILE, Header, read};
+use crate::input::journal::{Contents, Entry, FILE, Hashed, Header, key, read};
 use crate::input::protocol::{Answer, Question};
 use serde::Serialize;
+use serde_json::json;
 use std::collections::{HashMap, VecDeque};
 use std::fs::File;
-use std::io::{BufReader, Seek, SeekFrom, Write};
+use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+
+enum Stored {
+    Read(Answer),
+    /// Where its line begins.
+    At(u64),
+}
 
 pub struct Journal {
     file: File,
     path: PathBuf,
     /// Earlier answers that this run has not used yet, by their request.
-    unused: HashMap<String, VecDeque<Answer>>,
+    unused: HashMap<String, VecDeque<Stored>>,
+    is_packed: bool,
+    is_empty: bool,
     warned: bool,
     /// It is dropped after the file.
     _claim: Claim,
@@ -40,7 +49,8 @@ impl Journal {
             .open(&path)
             .map_err(|error| fault(&error))?;
         lock(&file).then_some(()).ok_or_else(busy)?;
-        let Contents { header: found, entries, sound } = read(BufReader::new(&file)).map_err(|cause| fault(&cause))?;
+        let Contents { header: found, entries, hashed, sound } =
+            read(BufReader::new(&file)).map_err(|cause| fault(&cause))?;
         if let Some(found) = found.filter(|_| !entries.is_empty()) {
             if !resume {
                 return Err(fault(
@@ -60,20 +70,41 @@ impl Journal {
         }
         let kept = if entries.is_empty() { 0 } else { sound };
         file.set_len(kept).and_then(|()| file.seek(SeekFrom::End(0))).map_err(|error| fault(&error))?;
-        let mut journal = Self { file, path, unused: HashMap::new(), warned: false, _claim: claim };
+        let (is_packed, is_empty) = (header.is_packed(), entries.is_empty());
+        let mut journal =
+            Self { file, path, unused: HashMap::new(), is_packed, is_empty, warned: false, _claim: claim };
         if kept == 0 {
             journal.write(header)?;
             // The new file's name must survive a crash too, where folders can be synced.
             let _ = File::open(folder).and_then(|folder| folder.sync_all());
         }
-        entries
-            .into_iter()
-            .for_each(|entry| journal.unused.entry(entry.request.line()).or_default().push_back(entry.answer));
+        let read = entries.into_iter().map(|entry| (key(&entry.request, is_packed), Stored::Read(entry.answer)));
+        for (key, stored) in read.chain(hashed.into_iter().map(|(hash, place)| (hash, Stored::At(place)))) {
+            journal.unused.entry(key).or_default().push_back(stored);
+        }
         Ok(journal)
     }
 
-    pub fn recall(&mut self, question: &Question) -> Option<Answer> {
-        let answer = self.unused.get_mut(&question.line()).and_then(VecDeque::pop_front);
+    fn read_at(&mut self, place: u64) -> std::io::Result<Answer> {
+        let mut line = Vec::new();
+        let read = self
+            .file
+            .seek(SeekFrom::Start(place))
+            .and_then(|_| BufReader::new(&self.file).read_until(b'\n', &mut line));
+        self.file.seek(SeekFrom::End(0)).and(read)?;
+        Ok(serde_json::from_slice::<Hashed>(&line)?.answer)
+    }
+
+    pub fn recall(&mut self, question: &Question) -> Outcome<Option<Answer>> {
+        let is_replaying = !self.unused.is_empty();
+        let answer =
+            match is_replaying.then(|| self.unused.get_mut(&key(question, self.is_packed))?.pop_front()).flatten() {
+                Some(Stored::Read(answer)) => Some(answer),
+                Some(Stored::At(place)) => {
+                    Some(self.read_at(place).map_err(|error| Failure::at(self.path.display(), error))?)
+                }
+                None => None,
+            };
         if answer.is_none()
             && !std::mem::replace(&mut self.warned, true)
             && self.unused.values().any(|answers| !answers.is_empty())
@@ -82,18 +113,22 @@ impl Journal {
                 "warning: this run asks for other points than the journal holds, as after a change of version or of [stop]; the old answers are kept",
             );
         }
-        answer
+        Ok(answer)
     }
 
     /// Whether it is still being replayed, and lacks this request.
     pub fn has_passed_over(&self, question: &Question) -> bool {
         !self.warned
-            && !self.unused.contains_key(&question.line())
+            && !self.unused.contains_key(&key(question, self.is_packed))
             && self.unused.values().any(|answers| !answers.is_empty())
     }
 
     pub fn append(&mut self, request: &Question, answer: &Answer) -> Outcome<()> {
-        self.write(&Entry { request: request.clone(), answer: answer.clone() })
+        match (self.is_packed, std::mem::take(&mut self.is_empty)) {
+            (false, _) => self.write(&Entry { request: request.clone(), answer: answer.clone() }),
+            (true, true) => self.write(&json!({ "request": request.packed(), "answer": answer.packed() })),
+            (true, false) => self.write(&json!({ "hash": key(request, true), "answer": answer.packed() })),
+        }
     }
 
     fn write(&mut self, record: &impl Serialize) -> Outcome<()> {

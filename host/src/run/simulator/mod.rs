@@ -16,6 +16,7 @@ pub use crew::Crew;
 use super::Monitor;
 use crate::failure::{Failure, Outcome, excerpt, say};
 use crate::input::journal::{Entry, Header};
+use crate::input::keys::choice;
 use crate::input::protocol::{Answer, Question};
 use crate::input::{Atoms, Job, Responder};
 use crate::problem::Problem;
@@ -30,6 +31,8 @@ pub struct Simulator<'a> {
     job: &'a Job,
     atoms: Option<&'a Atoms>,
     timeout: Option<Duration>,
+    /// Whether a program gets its points in base64.
+    is_packed: bool,
     /// Either is started by the first request that the journal cannot answer.
     process: Option<Process>,
     server: Option<ipi::Server>,
@@ -91,14 +94,19 @@ impl<'a> Simulator<'a> {
             return if job.resume { Err(Failure::at("--resume", "needs the simulator after `--`")) } else { Ok(None) };
         }
         let atoms = problem.molecule().map(|molecule| &molecule.atoms);
-        let mut header = Header::new(job.mode.name(), &problem.names, problem.identity(job));
         let is_turned = job.ipi.is_some() && atoms.is_some_and(|atoms| cell::Frame::new(atoms).is_turned());
-        if is_turned {
-            header.problem["turned"] = true.into();
-        }
-        if let Some(responder) = &job.responder {
-            header.problem["arguments"] = responder.arguments().into();
-        }
+        let header = || {
+            let mut header = Header::new(job.mode.name(), &problem.names, problem.identity(job));
+            if is_turned {
+                header.problem["turned"] = true.into();
+            }
+            if let Some(responder) = &job.responder {
+                header.problem["arguments"] = responder.arguments().into();
+            }
+            header
+        };
+        let encodings = [("decimal", false), ("base64", true)];
+        let is_packed = problem.keys.read("field.encoding", |value| choice(value, &encodings))?.unwrap_or(false);
         let accept = |found: &Header, entries: &[Entry]| {
             if is_turned && found.problem["turned"] != true {
                 say(
@@ -111,7 +119,7 @@ impl<'a> Simulator<'a> {
         let journal = job
             .out
             .as_deref()
-            .map(|folder| Journal::open(folder, &header, job.resume, accept))
+            .map(|folder| Journal::open(folder, &header(), job.resume, accept))
             .transpose()?
             .map(Mutex::new)
             .map(Arc::new);
@@ -119,6 +127,7 @@ impl<'a> Simulator<'a> {
             job,
             atoms,
             timeout,
+            is_packed,
             process: None,
             server: None,
             journal,
@@ -164,7 +173,8 @@ impl<'a> Simulator<'a> {
                 Err(cause) => return Ok(Err(cause)),
             },
         };
-        Ok(process.exchange(question.line(), self.timeout, monitor)?.and_then(|line| Answer::parse(&line, question)))
+        let line = if self.is_packed { format!("{}\n", question.packed()) } else { question.line() };
+        Ok(process.exchange(line, self.timeout, monitor)?.and_then(|line| Answer::parse(&line, question)))
     }
 
     /// Gets an answer and has `check` judge it. A new answer is on the disk before this returns.
@@ -190,7 +200,7 @@ impl<'a> Simulator<'a> {
         };
         let shared = self.journal.clone();
         let journal = || shared.as_ref().map(|journal| journal.lock().unwrap_or_else(PoisonError::into_inner));
-        let recalled = journal().and_then(|mut journal| journal.recall(question));
+        let recalled = journal().map_or(Ok(None), |mut journal| journal.recall(question))?;
         let is_new = recalled.is_none();
         let answer = match recalled {
             Some(answer) => answer,
