@@ -1,6 +1,5 @@
 //! The formulas of the manifold and the field, and the core's system made of them.
 
-use super::MOST_EXACT;
 use crate::failure::Outcome;
 use crate::input::FieldFunction;
 use crate::input::formula::{Evaluator, Formulas, Tape};
@@ -76,9 +75,6 @@ impl Equations {
             })
         };
         let variables = names("variables")?.unwrap_or_default();
-        if variables.len() > MOST_EXACT {
-            return Err(keys.fault("variables", super::too_many_variables(variables.len())));
-        }
         let (named, m) = (variables.len(), names("manifold.coordinates")?.map_or(0, |names| names.len()));
         let fault = |(name, cause): (String, String)| keys.fault(&format!("define.{name}"), cause);
         let definitions = keys.get("define").and_then(Value::as_table).into_iter().flatten();
@@ -166,6 +162,16 @@ impl Equations {
             (_, Some(field)) if !field.is_potential => Some(field.tape.outputs()),
             _ => None,
         }
+    }
+
+    /// Writes the vectors at points of flat space from the formulas or the function, and returns the energies or NaN.
+    pub fn evaluate(&self, points: &[f64], vectors: &mut [f64], n: usize) -> Vec<f64> {
+        let formula = self.field.as_ref().map(|field| (field, field.tape.evaluator()));
+        let each = |(point, vector): (&[f64], &mut [f64])| {
+            self.function.iter().for_each(|given| given.function.value(point, vector));
+            formula.as_ref().and_then(|(field, evaluator)| field.evaluate(evaluator, point, vector)).unwrap_or(f64::NAN)
+        };
+        points.chunks_exact(n).zip(vectors.chunks_exact_mut(n)).map(each).collect()
     }
 
     /// Lends the system for one thread. Without `with_field`, or without its formulas, the field is asked for.

@@ -20,11 +20,12 @@ fn note(keys: &[String], reason: &str) {
 
 impl Problem {
     /// Whether each group of keys or tables is idle, and why. The first reason that holds is given.
-    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 16] {
+    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 18] {
         let (has_table, is_fitted, is_atoms) =
             (self.cloud_file.is_some(), self.measured().is_some(), self.molecule().is_some());
         let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
         let has_windows = self.measured().is_some_and(|measured| measured.paths.is_none());
+        let is_matrix_free = self.products == super::Products::Only;
         let is_thermal = settings.sampler == Sampler::Metropolis || settings.lifting == Lifting::Umbrella;
         let has_flat_formulas = self.is_flat() && self.equations.field.is_some() && !self.is_learned();
         [
@@ -47,7 +48,13 @@ impl Problem {
             (!traces, &["stop.equilibria"], "the command is not `trace`"),
             (explores && !is_atoms, &["stop.unstable", "stop.energy"], "`explore` looks for all equilibria"),
             (!has_flat_formulas, &["explore.boxes"], "a proof needs formulas in flat space"),
-            (!job.is_simulated(), &["explore.copies", "charts.derivatives"], "no simulator gives the field"),
+            (!job.is_simulated(), &["explore.copies"], "no simulator gives the field"),
+            (!job.is_simulated() && !is_matrix_free, &["charts.derivatives"], "no simulator gives the field"),
+            (
+                is_matrix_free,
+                &["explore.boxes", "charts.radius", "charts.noise", "manifold.conserved"],
+                "the search is matrix-free",
+            ),
             (job.simulator.is_empty() || job.ipi.is_some(), &["field.encoding"], "no program reads requests"),
             (self.is_learned(), &["charts.derivatives"], "the charts are learned"),
             (

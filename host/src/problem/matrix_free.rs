@@ -1,7 +1,7 @@
 //! Whether a problem is searched without matrices, and the core's search for it.
 
+use super::Problem;
 use super::pages::Pages;
-use super::{MOST_EXACT, Problem};
 use crate::failure::{Failure, Outcome};
 use crate::input::{Job, Mode};
 use staycourse_core::krylov::Task;
@@ -9,30 +9,36 @@ use staycourse_core::{Derivatives, Scheme};
 
 pub type KrylovSearch = staycourse_core::krylov::KrylovSearch<Pages>;
 
+/// Dense matrices of this size take about a gigabyte.
+const MOST_EXACT: usize = 2000;
 /// From this many variables on, one matrix of differences costs as much as the products of a whole audit.
 const FEWEST_VARIABLES: usize = 32;
+/// In more variables than this, starts that are scattered over a box hardly ever come near the slow directions.
+const MOST_SCATTERED: usize = 16;
 /// The numbers that the equilibria may take by default, and likewise the subspace: 2 GiB. Only what is used is touched.
 const MEMORY: usize = 1 << 28;
 /// An equilibrium keeps its point and six directions.
 const KEPT_VECTORS: usize = 7;
-/// The vectors of a subspace, as far as the memory allows.
+/// The vectors of a subspace, as far as the memory allows. Scouts take the fewest, and so give up a stiff field soon.
 const VECTORS: [usize; 2] = [48, 256];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Products {
     Unused,
-    /// Matrices take over where they leave a doubt.
+    /// They only find starts for an exploration with matrices.
+    Scouting,
+    /// Matrices take over if the first zero leaves a doubt.
     First,
     Only,
 }
 
 impl Problem {
     /// What rules a matrix-free search out.
-    fn needs_matrices(&self, job: &Job) -> Option<&'static str> {
+    fn needs_matrices(&self) -> Option<&'static str> {
         let bounds = self.bounds.as_deref().unwrap_or_default();
         let obstacles = [
             (!self.is_flat() || self.is_learned(), "a manifold, data or learned charts"),
-            (!job.is_simulated(), "formulas, a Jacobian or an energy alone"),
+            (self.equations.function.as_ref().is_some_and(|given| given.is_potential), "an energy alone"),
             (self.keys.get("periods").is_some(), "`periods`"),
             (super::totals::are_stated(&self.keys), "a list in `manifold.conserved`"),
             (self.settings.max_energy.is_some(), "`stop.energy`"),
@@ -44,25 +50,23 @@ impl Problem {
 
     pub(super) fn choose_products(&mut self, job: &Job) -> Outcome<()> {
         const KEY: &str = "charts.derivatives";
-        let (n, obstacle) = (self.names.len(), self.needs_matrices(job));
+        let (n, obstacle) = (self.names.len(), self.needs_matrices());
         let is_wanted = self.settings.derivatives == Derivatives::Products;
         let is_refused = !is_wanted && self.keys.get(KEY).is_some();
+        let wants_matrix = self.settings.eigenvalues.is_some_and(|count| 2 * count >= n);
         self.products = match obstacle.or(is_refused.then_some("this `charts.derivatives`")) {
             Some(obstacle) if is_wanted => {
                 return Err(self.keys.fault(KEY, format_args!("`products` does not work with {obstacle}")));
             }
             Some(obstacle) if n > MOST_EXACT && !self.is_learned() && self.molecule().is_none() => {
                 let cause = format!(
-                    "{}. A matrix-free search has no limit, but does not work with {obstacle}",
-                    super::too_many_variables(n)
+                    "exact charts are limited to {MOST_EXACT} variables; this problem has {n}. A matrix-free search has no limit, but does not work with {obstacle}"
                 );
                 return Err(Failure::at(&self.keys.file, cause));
             }
             None if is_wanted || n > MOST_EXACT => Products::Only,
-            // Whoever wants so many eigenvalues needs the matrix.
-            None if n >= FEWEST_VARIABLES && self.settings.eigenvalues.is_none_or(|count| 2 * count < n) => {
-                Products::First
-            }
+            None if n >= FEWEST_VARIABLES && job.is_simulated() && !wants_matrix => Products::First,
+            None if n > MOST_SCATTERED && job.mode == Mode::Explore => Products::Scouting,
             _ => Products::Unused,
         };
         Ok(())
@@ -85,9 +89,15 @@ impl Problem {
             Mode::Trace => Task::trace(),
             Mode::Explore => Task::explore(self.matrix_free_capacity()?).with_starts(&self.starts),
         };
-        let task = task.with_vectors((MEMORY / n).clamp(VECTORS[0], VECTORS[1]));
+        let task = task.with_vectors(if self.products == Products::Scouting {
+            VECTORS[0]
+        } else {
+            (MEMORY / n).clamp(VECTORS[0], VECTORS[1])
+        });
         let task = if self.equations.is_map { task.as_map() } else { task };
-        settings.eigenvalues = settings.eigenvalues.filter(|_| self.keys.get("result.eigenvalues").is_some());
+        settings.eigenvalues = settings
+            .eigenvalues
+            .filter(|_| self.keys.get("result.eigenvalues").is_some() && self.products != Products::Scouting);
         settings.max_evaluations = evaluations;
         let storage = Pages::new(task.storage_len(n)).map_err(|error| {
             Failure::at(&self.keys.file, format_args!("there is no memory for {n} variables: {error}"))

@@ -31,18 +31,12 @@ use staycourse_core::{Error, Learner, Sampler, Scheme, Settings, Sizes, Start, d
 use std::path::PathBuf;
 
 pub const MOST_LEARNED: (usize, usize) = (1024, staycourse_core::Cloud::MOST_DIMENSIONS);
-/// Dense matrices of this size take about a gigabyte.
-const MOST_EXACT: usize = 2000;
 /// Above this dimension all eigenvalues take seconds, so by default only the leading few are computed.
 const ALL_EIGENVALUES: usize = 400;
 const LEADING_EIGENVALUES: usize = 6;
 pub const MOST_SAMPLES: usize = 2048;
 pub const MOST_EQUILIBRIA: usize = 4096;
 const DEFAULT_CAPACITY: usize = 500;
-
-fn too_many_variables(n: usize) -> String {
-    format!("exact charts are limited to {MOST_EXACT} variables; this problem has {n}")
-}
 
 /// Is told how far long work has come. An error ends it.
 pub type Progress<'a> = &'a dyn Fn(std::fmt::Arguments) -> Outcome<()>;
@@ -137,14 +131,26 @@ impl Problem {
         if job.mode == Mode::Explore {
             problem.choose_start()?;
         }
-        problem.totals = Totals::new(&problem, &mut formulas)?;
-        problem.settings.conserved &= !problem.totals.is_derived;
-        let reduced = reduction::reduce(&problem).filter(|_| problem.settings.scheme == Scheme::Adaptive);
-        if let Some(field) = &mut problem.equations.field {
-            field.reduced = reduced;
+        if problem.products != Products::Only {
+            problem.prepare_matrices(&mut formulas)?;
         }
         problem.note_idle_keys(job, &formulas);
         Ok(problem)
+    }
+
+    /// Finds the totals of formulas, and the equations in which their fast terms have cancelled.
+    fn prepare_matrices(&mut self, formulas: &mut Formulas) -> Outcome<()> {
+        self.totals = Totals::new(self, formulas)?;
+        self.settings.conserved &= !self.totals.is_derived;
+        let reduced = reduction::reduce(self).filter(|_| self.settings.scheme == Scheme::Adaptive);
+        if let Some(field) = &mut self.equations.field {
+            field.reduced = reduced;
+        }
+        // No zero is then isolated among all the variables.
+        if !self.totals.coefficients.is_empty() {
+            self.products = Products::Unused;
+        }
+        Ok(())
     }
 
     pub fn cloud(&self) -> Option<&Cloud> {

@@ -19,8 +19,9 @@ const MEMORY: usize = 1 << 28;
 
 type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQUILIBRIA }>;
 
-fn starts<'a>(problem: &'a Problem, other: Option<&'a [f64]>) -> Outcome<Vec<Start<'a>>> {
-    let given = problem.starts.chunks_exact(problem.names.len()).map(|point| problem.start_at(Start::at(point)));
+fn starts<'a>(problem: &'a Problem, other: Option<&'a [f64]>, scouted: &'a [Found]) -> Outcome<Vec<Start<'a>>> {
+    let given = scouted.iter().map(|found| &found.point[..]).chain(problem.starts.chunks_exact(problem.names.len()));
+    let given = given.map(|point| problem.start_at(Start::at(point)));
     let Some(cloud) = problem.cloud() else { return Ok([problem.start_or(other)?].into_iter().chain(given).collect()) };
     let bounds = problem.bounds.as_deref().unwrap_or_default();
     let chosen = cloud.starts(|point| point.iter().zip(bounds).all(|(x, [low, high])| (low..=high).contains(&x)));
@@ -198,21 +199,23 @@ impl Exploration<'_> {
 pub fn run(
     problem: &Problem,
     settings: Settings,
+    scouted: &[Found],
     source: &mut Source,
     threads: Option<u32>,
 ) -> Outcome<(Record, Option<Failure>)> {
-    start::with_retry(problem, settings, source, |source, attempt| run_once(problem, source, threads, attempt))
+    start::with_retry(problem, settings, source, |source, attempt| run_once(problem, scouted, source, threads, attempt))
 }
 
 fn run_once(
     problem: &Problem,
+    scouted: &[Found],
     source: &mut Source,
     threads: Option<u32>,
     attempt: &mut Attempt,
 ) -> Outcome<(Record, Option<Failure>)> {
     let (sizes, workers) = (problem.sizes(), workers(problem, source, threads)?);
     let capacity = problem.capacity_or(MEMORY / sizes.equilibrium_len())?;
-    let (starts, mut memory) = (starts(problem, attempt.point.as_deref())?, vec![0.0; sizes.memory_len()]);
+    let (starts, mut memory) = (starts(problem, attempt.point.as_deref(), scouted)?, vec![0.0; sizes.memory_len()]);
     let mut storage =
         vec![0.0; capacity.saturating_mul(sizes.equilibrium_len()).min(isize::MAX as usize / size_of::<f64>())];
     let explorer = Explorer::new(&mut storage, sizes, &attempt.settings, &starts)

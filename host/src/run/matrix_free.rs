@@ -72,9 +72,9 @@ impl Log {
         }
     }
 
-    /// Whether it holds something that matrices would tell more of.
-    fn has_doubt(&self) -> bool {
-        !self.candidates.is_empty() || self.found.iter().any(|found| !found.isolated)
+    /// Whether its first zero is one that matrices would tell more of, as where totals are conserved.
+    fn begins_in_doubt(&self) -> bool {
+        self.found.first().map_or(!self.candidates.is_empty(), |found| !found.isolated)
     }
 }
 
@@ -86,22 +86,30 @@ pub fn run(
     mode: Mode,
     threads: Option<u32>,
 ) -> Outcome<(Record, Option<Failure>)> {
-    let workers = super::explore::workers(problem, source, threads)?;
-    start::with_retry(problem, problem.settings, source, |source, attempt| {
-        run_once(problem, source, workers, mode, attempt)
-    })
+    let (workers, mut settings) = (super::explore::workers(problem, source, threads)?, problem.settings);
+    if problem.products == Products::Scouting {
+        // Most of the evaluations are left for the matrices.
+        settings.max_evaluations = settings.max_evaluations.map(|most| most / 3);
+    }
+    start::with_retry(problem, settings, source, |source, attempt| run_once(problem, source, workers, mode, attempt))
 }
 
 /// Each point is a request of its own, so that a journal does not depend on how many copies share them.
-fn answer(search: &mut KrylovSearch, crew: &mut Crew, monitor: &dyn Monitor) -> Outcome<()> {
-    let (n, mut whole) = (search.point().len(), Answer::of_field(Vec::new()));
-    let questions: Vec<Question> =
-        search.field_points().chunks_exact(n).map(|point| Question::field(point, n)).collect();
-    for mut answer in crew.ask(&questions, monitor)? {
-        whole.energies.get_or_insert_default().push(answer.energy(0));
-        whole.vectors.append(&mut answer.vectors);
-    }
-    let (vectors, energies) = flattened(&whole, n);
+fn answer(problem: &Problem, search: &mut KrylovSearch, crew: Option<&mut Crew>, monitor: &dyn Monitor) -> Outcome<()> {
+    let (n, points, mut whole) = (search.point().len(), search.field_points(), Answer::of_field(Vec::new()));
+    let (vectors, energies) = if let Some(crew) = crew {
+        let questions: Vec<Question> = points.chunks_exact(n).map(|point| Question::field(point, n)).collect();
+        for mut answer in crew.ask(&questions, monitor)? {
+            whole.energies.get_or_insert_default().push(answer.energy(0));
+            whole.vectors.append(&mut answer.vectors);
+        }
+        flattened(&whole, n)
+    } else {
+        let mut vectors = vec![0.0; points.len()];
+        let energies = problem.equations.evaluate(points, &mut vectors, n);
+        monitor.check()?;
+        (vectors.into(), energies)
+    };
     search.tell(&vectors, Some(&energies)).map_err(|error| Failure::Simulator(error.to_string()))
 }
 
@@ -114,16 +122,17 @@ fn run_once(
 ) -> Outcome<(Record, Option<Failure>)> {
     let mut search = problem.search_matrix_free(mode, attempt.point.as_deref(), attempt.settings.max_evaluations)?;
     let (mut log, mut failure, explores) = (Log::default(), None, mode == Mode::Explore);
-    let (may_give_way, monitor) = (problem.products == Products::First, source.monitor);
-    let Some(mut crew) = source.crew(workers) else { return Ok((Record::default(), None)) };
+    let (may_give_way, monitor) = (problem.products != Products::Only, source.monitor);
+    let mut crew = source.crew(workers);
     let ending = loop {
         let event = search.step();
         log.note(event, &search, monitor, explores);
         match event {
             Event::Ended(ending) => break ending,
-            Event::NeedField if may_give_way && log.has_doubt() => break Ending::Stiff,
+            Event::NeedField if may_give_way && log.begins_in_doubt() => break Ending::Stiff,
             Event::NeedField => {
-                failure = answer(&mut search, &mut crew, monitor).err().filter(|_| search.decline().is_ok())
+                failure =
+                    answer(problem, &mut search, crew.as_mut(), monitor).err().filter(|_| search.decline().is_ok())
             }
             _ => {}
         }
@@ -136,12 +145,15 @@ fn run_once(
             super::refused_start(problem, ending, true, source).map_or(Ok(()), Err)?;
         }
     }
-    let is_cut_short =
-        failure.is_some() || matches!(ending, Ending::Evaluations | Ending::Steps | Ending::Length | Ending::Capacity);
-    let is_answer = ending == Ending::Found
-        || (mode == Mode::Trace && matches!(ending, Ending::Bounds | Ending::Closed | Ending::Escaped));
-    if may_give_way && !is_cut_short && (!is_answer || log.has_doubt() || (explores && log.found.is_empty())) {
-        return Ok((Record { work, ..Record::default() }, None));
+    let is_cut_short = matches!(ending, Ending::Evaluations | Ending::Steps | Ending::Length | Ending::Capacity);
+    let is_answer = match mode {
+        Mode::Trace => matches!(ending, Ending::Found | Ending::Bounds | Ending::Closed | Ending::Escaped),
+        _ => ending == Ending::Found && !log.found.is_empty(),
+    };
+    let is_settled = problem.products == Products::First && (is_cut_short || (is_answer && !log.begins_in_doubt()));
+    if may_give_way && failure.is_none() && !is_settled {
+        log.found.retain(|found| found.isolated);
+        return Ok((Record { work, equilibria: log.found, ..Record::default() }, None));
     }
     let ending = match ending {
         Ending::Found if explores => (Closure::Exhausted.status(), Closure::Exhausted.to_string()),

@@ -50,7 +50,7 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
     match problem.origin {
         Origin::Measured(_) | Origin::Atoms(_) => Ok(()),
         Origin::Cloud(_) if mode == Mode::Explore && problem.point.is_none() => Ok(()),
-        _ if problem.products != Products::Unused => {
+        _ if matches!(problem.products, Products::First | Products::Only) => {
             problem.search_matrix_free(mode, None, problem.settings.max_evaluations).map(drop)
         }
         _ => source::with_system(problem, |system| {
@@ -78,20 +78,23 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
 
 /// Searches without matrices where that is tried first, and with them unless it has settled the matter.
 fn search(problem: &Problem, source: &mut Source, job: &Job) -> Outcome<(Record, Option<Failure>)> {
-    let mut settings = problem.settings;
+    let (mut settings, mut earlier) = (problem.settings, Record::default());
     if problem.products != Products::Unused {
         let (record, failure) = matrix_free::run(problem, source, job.mode, job.threads)?;
         if record.ending.is_some() || failure.is_some() {
             return Ok((record, failure));
         }
-        source.monitor.explain(format_args!("products leave a doubt, so the search begins anew with matrices"));
+        source.monitor.explain(format_args!("the search goes on with matrices"));
         settings.max_evaluations =
             settings.max_evaluations.map(|most| most.saturating_sub(record.work.field_evaluations));
+        earlier = record;
     }
-    match job.mode {
-        Mode::Explore => explore::run(problem, settings, source, job.threads),
+    let (mut record, failure) = match job.mode {
+        Mode::Explore => explore::run(problem, settings, &earlier.equilibria, source, job.threads),
         mode => trace::run(problem, settings, source, mode),
-    }
+    }?;
+    record.work += earlier.work;
+    Ok((record, failure))
 }
 
 fn new_search(problem: &Problem) -> Search<Vec<f64>> {
