@@ -22,14 +22,8 @@ enum Stage {
     Departing,
     /// Under way. The bearing is such that λ is positive up to the next zero.
     Following,
-    /// The start is a zero, and there is no heading to leave it by.
+    /// The start is as good as a zero, so X tells no bearing.
     Unmoved,
-}
-
-impl Stage {
-    fn at_zero(has_heading: bool) -> Self {
-        if has_heading { Self::Departing } else { Self::Unmoved }
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -73,7 +67,7 @@ impl Isocline {
         Self { stage: Stage::Departing, ..Self::through(true, 1.0, length) }
     }
 
-    /// Whether it arrived without moving, since it began at a zero and had no way to leave it.
+    /// Whether it arrived without moving, since it began at a zero.
     pub fn is_unmoved(&self) -> bool {
         matches!(self.stage, Stage::Unmoved)
     }
@@ -101,10 +95,8 @@ impl Isocline {
         if self.is_at_wall {
             return Plan::Ended(Ending::Bounds);
         }
-        if let Stage::Starting { has_heading, .. } = self.stage
-            && place.is_at_rest()
-        {
-            self.stage = Stage::at_zero(has_heading);
+        if matches!(self.stage, Stage::Starting { .. }) && place.is_at_rest() {
+            self.stage = Stage::Unmoved;
         }
         match self.stage {
             Stage::Unmoved => return Plan::Arrived,
@@ -142,9 +134,9 @@ impl Isocline {
 
     /// Is asked once the model is checked. If it is true, the step is to be planned anew.
     pub fn finds_start_to_be_zero(&mut self, length: f64, subspace: &Subspace, mut pool: Pool) -> bool {
-        let Stage::Starting { has_heading, .. } = self.stage else { return false };
-        let is_zero = norm(subspace.factors(0.0, &mut pool).solve(1.0, subspace.value, &mut pool)) < SHORT * length;
-        self.stage = if is_zero { Stage::at_zero(has_heading) } else { self.stage };
+        let Stage::Starting { .. } = self.stage else { return false };
+        let is_zero = norm(subspace.factors(0.0, &mut pool).solve(1.0, subspace.value, &mut pool)) < NEAR * length;
+        self.stage = if is_zero { Stage::Unmoved } else { self.stage };
         is_zero
     }
 

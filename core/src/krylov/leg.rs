@@ -97,7 +97,7 @@ pub(super) struct Leg {
     polished: f64,
     /// Whether its first course has arrived at a zero, so that a link joins its two ends.
     has_arrived: bool,
-    /// Whether the start itself was the zero.
+    /// Whether the zero seemed too close to its start for an isocline.
     pub is_unmoved: bool,
     pub steps: u64,
 }
@@ -145,6 +145,11 @@ impl Leg {
     pub fn is_linked(&self, radius: f64) -> bool {
         self.has_arrived
             && self.polished <= if self.route == Route::Flow { GAIN * self.arc.min(radius) } else { self.arc }
+    }
+
+    /// Whether its start counts as the zero at which it ended.
+    pub fn began_at_zero(&self, radius: f64) -> bool {
+        self.is_unmoved && self.polished <= 2.0 * NEAR * radius
     }
 
     pub fn resume(&mut self, context: &mut Context) -> Poll<News> {
@@ -272,6 +277,9 @@ impl Leg {
                     && self.arc > CLEAR * distance
                     && separation(place.point, space.kept, place.scales) < distance.min(CAPTURE_RADIUS * self.arc);
                 return match () {
+                    () if settings.max_length.is_some_and(|most| self.arc * largest(place.scales) > most) => {
+                        self.end(Ending::Length)
+                    }
                     () if is_closed => self.end(Ending::Closed),
                     () if place.size()[0] > self.order.horizon * place.state.length => self.end(Ending::Escaped),
                     () => Poll::Ready(News::Moved),

@@ -42,6 +42,7 @@ mod place;
 mod plan;
 mod precision;
 mod projection;
+mod run;
 mod search;
 mod sites;
 mod storage;

@@ -144,7 +144,7 @@ impl Sites<&mut [f64]> {
         let ends = if is_orbit { [from, to] } else { [from.min(to), from.max(to)] };
         let (row, count) = ([ends[0] as f64, ends[1] as f64, f64::from(is_orbit)], self.counts[1] as usize);
         let rows = self.links.as_chunks_mut().0;
-        if from != to && count < rows.len() && !rows[..count].contains(&row) {
+        if from != to && count < rows.len() && (is_orbit || !rows[..count].contains(&row)) {
             (rows[count], self.counts[1]) = (row, self.counts[1] + 1.0);
         }
     }

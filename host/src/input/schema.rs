@@ -81,6 +81,10 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "An equilibrium is left along it; anywhere else it picks one of the two ways. By default: the softest direction, or towards falling \\|X\\|.",
     ),
     ("stop.bounds", "`[low, high]` for each coordinate: a [closed box](models.md#bounds). `inf` is allowed."),
+    (
+        "result.eigenvectors",
+        "`true` lists the eigenvectors of a [matrix-free search](large-systems.md) above 100 variables too.",
+    ),
     ("atoms.fixed", "[Atoms](molecules.md) that do not move, by number from 1."),
     ("atoms.bonds", "Pairs of atoms that keep their distance."),
     ("atoms.verify", "Measure the index by differences. By default only `explore` does."),

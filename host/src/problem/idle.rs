@@ -20,7 +20,7 @@ fn note(keys: &[String], reason: &str) {
 
 impl Problem {
     /// Whether each group of keys or tables is idle, and why. The first reason that holds is given.
-    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 18] {
+    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 19] {
         let (has_table, is_fitted, is_atoms) =
             (self.cloud_file.is_some(), self.measured().is_some(), self.molecule().is_some());
         let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
@@ -56,6 +56,11 @@ impl Problem {
                 "the search is matrix-free",
             ),
             (job.simulator.is_empty() || job.ipi.is_some(), &["field.encoding"], "no program reads requests"),
+            (
+                !is_matrix_free && self.products != super::Products::First,
+                &["result.eigenvectors"],
+                "the search is not matrix-free",
+            ),
             (self.is_learned(), &["charts.derivatives"], "the charts are learned"),
             (
                 !self.is_learned(),

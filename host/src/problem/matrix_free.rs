@@ -32,6 +32,10 @@ pub enum Products {
     Only,
 }
 
+fn too_many(n: usize) -> String {
+    format!("exact charts are limited to {MOST_EXACT} variables; this problem has {n}")
+}
+
 impl Problem {
     /// What rules a matrix-free search out.
     fn needs_matrices(&self) -> Option<&'static str> {
@@ -60,8 +64,13 @@ impl Problem {
             }
             Some(obstacle) if n > MOST_EXACT && !self.is_learned() && self.molecule().is_none() => {
                 let cause = format!(
-                    "exact charts are limited to {MOST_EXACT} variables; this problem has {n}. A matrix-free search has no limit, but does not work with {obstacle}"
+                    "{}. A matrix-free search has no limit, but does not work with {obstacle}", too_many(n)
                 );
+                return Err(Failure::at(&self.keys.file, cause));
+            }
+            // Formulas are seldom those of a time-stepper, and products converge slowly on the others.
+            None if n > MOST_EXACT && !is_wanted && self.equations.field.is_some() => {
+                let cause = format!("{}. For a map, or a field that is not stiff, --set {KEY}=products has no limit", too_many(n));
                 return Err(Failure::at(&self.keys.file, cause));
             }
             None if is_wanted || n > MOST_EXACT => Products::Only,

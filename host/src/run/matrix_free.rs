@@ -8,6 +8,7 @@ use super::start::{self, Attempt};
 use super::{Extent, Found, Monitor, Network, Record, SinceLastFind};
 use crate::failure::{Failure, Outcome};
 use crate::input::Mode;
+use crate::input::keys::truth;
 use crate::input::protocol::{Answer, Question};
 use crate::problem::{KrylovSearch, Problem, Products};
 use staycourse_core::{Closure, Ending, Event, Link};
@@ -19,6 +20,7 @@ const PATH_NUMBERS: usize = 1 << 20;
 /// What the events of a search leave behind.
 #[derive(Default)]
 struct Log {
+    wants_eigenvectors: bool,
     found: Vec<Found>,
     candidates: Candidates,
     path: Path,
@@ -65,7 +67,7 @@ impl Log {
                     speed,
                     energy,
                 }));
-                self.found.push(found.into());
+                self.found.push(Found::new(found, self.wants_eigenvectors));
                 self.last_find = (self.legs.values().sum(), calls);
             }
             _ => {}
@@ -121,7 +123,8 @@ fn run_once(
     attempt: &mut Attempt,
 ) -> Outcome<(Record, Option<Failure>)> {
     let mut search = problem.search_matrix_free(mode, attempt.point.as_deref(), attempt.settings.max_evaluations)?;
-    let (mut log, mut failure, explores) = (Log::default(), None, mode == Mode::Explore);
+    let wants_eigenvectors = problem.keys.read("result.eigenvectors", truth)?.unwrap_or(false);
+    let (mut log, mut failure, explores) = (Log { wants_eigenvectors, ..Log::default() }, None, mode == Mode::Explore);
     let (may_give_way, monitor) = (problem.products != Products::Only, source.monitor);
     let mut crew = source.crew(workers);
     let ending = loop {

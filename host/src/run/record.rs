@@ -161,6 +161,12 @@ pub struct Vibrations {
 
 impl From<Equilibrium<'_>> for Found {
     fn from(found: Equilibrium) -> Self {
+        Self::new(found, false)
+    }
+}
+
+impl Found {
+    pub fn new(found: Equilibrium, wants_eigenvectors: bool) -> Self {
         let n = found.point().len();
         let eigenvectors = || {
             let mut space = vec![0.0; found.eigenvector_space()];
@@ -180,7 +186,7 @@ impl From<Equilibrium<'_>> for Found {
             _ => (false, None, None),
         };
         Self {
-            eigenvectors: (n <= MOST_FOR_EIGENVECTORS).then(eigenvectors).flatten(),
+            eigenvectors: (wants_eigenvectors || n <= MOST_FOR_EIGENVECTORS).then(eigenvectors).flatten(),
             errors: found.errors().collect(),
             point: found.point().to_vec(),
             kind: found.kind().name(),
