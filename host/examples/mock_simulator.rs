@@ -1,4 +1,5 @@
-//! The simulator of the tests: Müller–Brown on the unit sphere, or Lennard-Jones atoms, with faults to order.
+//! The simulator of the tests: Müller–Brown on the unit sphere, Lennard-Jones atoms, or a map of many variables, with
+//! faults to order.
 //!
 //! Usage: mock_simulator LOG [FAULT AFTER]. Each answered request is appended to LOG, and LOG.pid holds the process's
 //! number. After AFTER answers, the next request meets the FAULT.
@@ -7,10 +8,29 @@
 #[allow(dead_code, reason = "only two systems are used")]
 mod systems;
 
+use base64::Engine;
 use serde_json::{Value, json};
 use std::io::Write;
 
+/// Above this many numbers, a point is one of the map.
+const MOST_FOR_ATOMS: usize = 30;
+
+/// The map's answer in the form of its request, if the request is for the map.
+fn next_state(request: &Value) -> Option<Value> {
+    let (given, base64) = (&request["points"][0], base64::engine::general_purpose::STANDARD);
+    let unpack =
+        |text: &str| base64.decode(text).unwrap().as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
+    let point: Vec<f64> = given.as_str().map(unpack).or_else(|| serde_json::from_value(given.clone()).ok())?;
+    let mut next = Some(point.clone()).filter(|point| point.len() > MOST_FOR_ATOMS)?;
+    systems::two_switches(&point, &mut next);
+    let packed = || base64.encode(next.iter().flat_map(|x| x.to_le_bytes()).collect::<Vec<u8>>());
+    Some(if given.is_string() { json!({"vectors": [packed()]}) } else { json!({"vectors": [next]}) })
+}
+
 fn answer(request: &Value) -> Value {
+    if let Some(answer) = next_state(request) {
+        return answer;
+    }
     let points: Vec<f64> = if request["op"] == "field" {
         serde_json::from_value::<Vec<Vec<f64>>>(request["points"].clone()).unwrap().concat()
     } else {
@@ -51,6 +71,7 @@ fn main() {
             "nothing" => reply["vectors"].as_array_mut().unwrap().fill(Value::Null),
             "holes" => reply["vectors"][0] = Value::Null,
             "fine" => reply["error"] = json!(""),
+            "garbled" => reply["vectors"][0] = json!("AAAA"),
             "error" => reply = json!({"error": "no convergence"}),
             "short" => reply["vectors"][1] = json!([1.0, 2.0]),
             "few" => drop(reply["vectors"].as_array_mut().unwrap().pop()),

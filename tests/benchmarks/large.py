@@ -46,9 +46,14 @@ def measure(solver, side):
 
 
 if __name__ == "__main__":
-    print("| Variables | Solver | Calls | Own time for each (ms) | One call (ms) | Memory (MiB) |\n|---|---|---|---|---|---|")
+    print(
+        "| Variables | Solver | Calls | Own time for each (ms) | One call (ms) | Memory (MiB) |\n|---|---|---|---|---|---|"
+    )
     for side in map(int, sys.argv[1:] or [99, 319, 999]):
         for solver in "staycourse", "newton_krylov":
             with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
                 own, calls, call, memory = min(pool.submit(measure, solver, side).result() for _ in range(REPEATS))
-            print(f"| {side**2:,} | `{solver}` | {calls} | {1e3 * own:.2f} | {1e3 * call:.1f} | {memory:.0f} |", flush=True)
+            print(
+                f"| {side**2:,} | `{solver}` | {calls} | {1e3 * own:.2f} | {1e3 * call:.1f} | {memory:.0f} |",
+                flush=True,
+            )

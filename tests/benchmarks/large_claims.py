@@ -12,7 +12,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "host" / "python" /
 from families import large
 
 seeds, names = int(sys.argv[1]) if sys.argv[1:] else 10, sys.argv[2:] or list(large.BUILDERS)
-print("| Family | `solve` finds | Median calls | `trace` finds | `explore` finds | Candidates | False |\n|---|---|---|---|---|---|---|")
+print(
+    "| Family | `solve` finds | Median calls | `trace` finds | `explore` finds | Candidates | False |\n|---|---|---|---|---|---|---|"
+)
 for name in names:
     runs, known, false = {"solve": [], "trace": [], "explore": []}, [], 0
     for seed in range(seeds):

@@ -178,7 +178,7 @@ impl Audit {
             let mut scope = pool.scope();
             let pair = projection.ritz_pair(value, i, &mut scope);
             // A probe mixes many directions, of which the worst may err several times as much.
-            let error = pair.condition * (UNCERTAINTIES * pair.residual.length + CLEAR * self.miss);
+            let error = projection.reach(&pair, UNCERTAINTIES * pair.residual.length + CLEAR * self.miss, scope);
             let is_outer = growth(value, is_map) > -blur.max(CLEAR * self.miss);
             let is_sharp = pair.is_accurate(ACCURACY, blur, is_map) && error < GAIN * norm(&value);
             if !(is_outer || value[1] < 0.0 || (i < self.wanted.unwrap_or(all) && is_sharp)) {
@@ -213,11 +213,7 @@ impl Audit {
             _ => (place.has_cancelled(others), DEVIATIONS * (norm(place.value) + precision.noise) / others),
         };
         (is_zero && error < CAPTURE_RADIUS * length).then_some(()).ok_or(Doubt::Noise)?;
-        let is_fragile = |at: &[f64; 2]| {
-            let mut scope = pool.scope();
-            let [left, right] = scope.several(2 * projection.size);
-            !(self.miss < GAIN * projection.shifted(*at, &mut scope).weakest(left, right))
-        };
+        let is_fragile = |at: &[f64; 2]| !(self.miss < GAIN * projection.least_change(*at, pool.scope()));
         let is_explained =
             |at: &[f64; 2]| each().filter(is_neutral).any(|(value, error)| distance(value, at) <= CLEAR * error);
         // A wide error may hide any sign, and is no evidence of a center or of a set of zeros.

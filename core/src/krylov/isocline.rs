@@ -117,10 +117,7 @@ impl Isocline {
         let (ahead, length) = (dot(tangent, to_zero), place.state.length);
         match self.stage {
             Stage::Starting { has_heading: false, sense } => scale(tangent, libm::copysign(1.0, sense * ahead)),
-            Stage::Following if level <= 0.0 || (0.0..SIX_DIGITS * length).contains(&ahead) => {
-                Self::save(space);
-                return Plan::Arrived;
-            }
+            Stage::Following if level <= 0.0 || (0.0..SIX_DIGITS * length).contains(&ahead) => return Plan::Arrived,
             // A zero that is near is passed only just, so that its twin is not passed too.
             Stage::Following if ahead > 0.0 => stride = stride.min(ahead / AIM),
             _ => {}
@@ -142,7 +139,8 @@ impl Isocline {
 
     pub fn judge(&mut self, Workspace { place, subspace, pool, .. }: &mut Workspace, is_cut: bool) -> Ruling {
         let moved = norm(subspace.step);
-        let error = norm(Local::new(subspace, subspace.answer, pool).correction) / moved / MOST_DEVIATION;
+        let Local { correction, level, .. } = Local::new(subspace, subspace.answer, pool);
+        let error = norm(correction) / moved / MOST_DEVIATION;
         self.is_at_wall = is_cut && (moved < GAIN * self.stride || self.stride < SHORT * place.state.length);
         let Control::Accepted(factor) = Controller::SECANT.rule(&[Estimate { error, aim: GAIN, order: 1.0 }]) else {
             return Ruling::Rejected;
@@ -150,6 +148,9 @@ impl Isocline {
         let (before, along) = (pool.copy(subspace.tangent), pool.copy(subspace.step));
         normalize(along);
         subspace.tangent.copy_from_slice(along);
+        if level <= 0.0 && matches!(self.stage, Stage::Following) {
+            return Ruling::Passed;
+        }
         let widest = 2.0 * CAPTURE_RADIUS * place.state.length.max(place.size()[0]);
         self.stride = (factor * self.stride).min(widest);
         self.stage = Stage::Following;

@@ -44,6 +44,8 @@ pub(super) struct Order {
     pub radius: Option<f64>,
     pub horizon: f64,
     pub most_steps: u64,
+    /// The fraction of X that its first linear solve may leave.
+    pub leftover: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -142,7 +144,8 @@ impl Leg {
     }
 
     /// Whether the site at which it ended is the end of its curve too.
-    pub fn is_linked(&self, radius: f64) -> bool {
+    pub fn is_linked(&self) -> bool {
+        let radius = self.order.radius.unwrap_or(self.arc);
         self.has_arrived
             && self.polished <= if self.route == Route::Flow { GAIN * self.arc.min(radius) } else { self.arc }
     }
@@ -215,7 +218,11 @@ impl Leg {
     }
 
     fn newton(&self, Context { space, settings, .. }: &Context) -> Stage {
-        Stage::Walking(Walk::new(Course::Newton(Newton::new(0.5 * self.radius(space), settings.tolerance)), f64::MAX))
+        Stage::Walking(Walk::new(
+            Course::Newton(Newton::new(0.5 * self.radius(space), settings.tolerance)),
+            f64::MAX,
+            self.order.leftover,
+        ))
     }
 
     fn depart(&self, context: &mut Context) -> Stage {
@@ -234,7 +241,7 @@ impl Leg {
             Departure::Orbit(steps) => Course::Orbit(Orbit::new(space, steps)),
         };
         let longest = context.settings.step_length.map_or(f64::MAX, |longest| longest / largest(space.place.scales));
-        Stage::Walking(Walk::new(course, longest))
+        Stage::Walking(Walk::new(course, longest, self.order.leftover))
     }
 
     /// Measures anew in the new scales, and goes on from the point by Newton's method if it had arrived.
@@ -291,7 +298,7 @@ impl Leg {
                     Course::Isocline(isocline) => (true, isocline.is_unmoved()),
                     Course::Newton(_) => (false, false),
                 };
-                walk.polish(Newton::new(GAIN * self.radius(space), settings.tolerance));
+                walk.polish(Newton::new(GAIN * self.radius(space), settings.tolerance), space);
                 self.stage = Stage::Walking(walk);
             }
             Progress::Arrived => return self.propose(context),

@@ -1,19 +1,22 @@
 //! Finds variables that live on a far smaller scale than the others, as a nanomolar species does beside a voltage.
 //!
 //! A small value says nothing by itself: it may be the tail of a pulse, or 0 by symmetry. So each band of magnitudes is
-//! moved by a small fraction of the common scale, and again by that fraction of its own values. It gets a scale of its own
-//! if the two slopes differ, and if the field is smoothly curved on the narrow scale, which noise and rounding are not.
+//! moved by a small fraction of its scale, and again by that fraction of its own values. If the two slopes differ, the
+//! narrow difference is widened until its slope changes. A smooth change shows the band's true scale. Noise changes it
+//! at once, and rounding with a jump.
 
-use super::lengths::{self, largest};
+use super::lengths::{gap, largest};
 use super::place::Place;
-use super::precision::inward_direction;
+use super::precision::{RUNG, inward_direction};
 use super::storage::{Workspace, carve};
 use crate::numerics::{LARGEST, Random};
-use crate::thresholds::{CLEAR, NEAR, RESCALE, SHORT, SIX_DIGITS};
+use crate::thresholds::{CLEAR, RESCALE, SHORT, SIX_DIGITS};
 use core::task::Poll;
 
 /// Each band spans a factor of [`RESCALE`]. This many reach from moles to molecules.
 const BANDS: usize = 9;
+/// Two slopes differ if their gap is this fraction. Over [`SHORT`] times the true scale it is less.
+const DIFFERENT: f64 = CLEAR * SHORT;
 
 /// The difference that is asked for.
 #[derive(Clone, Copy, Default)]
@@ -22,33 +25,25 @@ enum Stage {
     None,
     Wide,
     Narrow,
-    /// The narrow slope was this far from the wide one.
-    Narrower(f64),
+    /// After the narrow one, with the relative gap of the last to it.
+    Widening(f64),
 }
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Magnitudes {
     stage: Stage,
+    spacing: f64,
     band: usize,
-    /// The geometric mean of each band that is still to be tested, in units of the scales, or 0.
+    /// The geometric mean of each band in units of the scales, or 0 if it is empty.
     typical: [f64; BANDS],
-    /// The factor by which the last band with a scale of its own has changed it.
-    found: Option<f64>,
+    has_rescaled: bool,
 }
 
 /// The band of a value in units of its scale, unless it is of the usual size or 0.
 fn band_of(value: f64) -> Option<usize> {
-    Some(value.abs()).filter(|&size| size * RESCALE <= 1.0)?;
-    let ceilings = core::iter::successors(Some(1.0 / RESCALE), |ceiling| Some(ceiling / RESCALE));
-    ceilings.take(BANDS + 1).position(|ceiling| value.abs() > ceiling)?.checked_sub(1)
-}
-
-/// How far the answer's slope is from an earlier one, which it then replaces.
-fn gap(place: &mut Place, spacing: f64, earlier: &mut [f64]) -> f64 {
-    place.to_slope(spacing);
-    let [_, gap] = lengths::gap(earlier, place.answer);
-    earlier.copy_from_slice(place.answer);
-    gap
+    let size = Some(value.abs()).filter(|&size| size * RESCALE <= 1.0)?;
+    let floors = core::iter::successors(Some(1.0 / (RESCALE * RESCALE)), |floor| Some(floor / RESCALE));
+    floors.take(BANDS).position(|floor| size > floor)
 }
 
 impl Magnitudes {
@@ -63,11 +58,36 @@ impl Magnitudes {
         Self { typical, ..Self::default() }
     }
 
-    fn spacing(&self) -> f64 {
-        match self.stage {
-            Stage::Narrow => SHORT * self.typical[self.band],
-            Stage::Narrower(_) => 0.5 * SHORT * self.typical[self.band],
-            _ => SHORT,
+    /// Takes an answer, and says what to ask next. `earlier` holds the wide slope, and then the narrow one.
+    fn judge(&mut self, place: &mut Place, direction: &[f64], earlier: &mut [f64]) -> (Stage, f64) {
+        place.to_slope(self.spacing);
+        if !place.state.is_defined {
+            place.answer.fill(LARGEST);
+        }
+        let ([_, gap], typical) = (gap(earlier, place.answer), self.typical[self.band]);
+        if let Stage::Wide | Stage::Narrow = self.stage {
+            earlier.copy_from_slice(place.answer);
+        }
+        match (self.stage, gap / largest(earlier)) {
+            (Stage::Wide, _) => (Stage::Narrow, SHORT * typical),
+            (Stage::Narrow, gap) if gap > DIFFERENT && place.state.is_defined => {
+                (Stage::Widening(0.0), 2.0 * self.spacing)
+            }
+            (Stage::Widening(_), gap) if gap <= DIFFERENT && self.spacing < SHORT => {
+                (Stage::Widening(gap), RUNG * self.spacing)
+            }
+            (Stage::Widening(last), gap) if gap > DIFFERENT && last > SIX_DIGITS => {
+                let factor = (self.spacing / RUNG / DIFFERENT).clamp(typical, 1.0 / CLEAR);
+                place
+                    .scales
+                    .iter_mut()
+                    .zip(direction)
+                    .filter(|(_, part)| **part != 0.0)
+                    .for_each(|(scale, _)| *scale *= factor);
+                self.has_rescaled = true;
+                (Stage::None, SHORT)
+            }
+            _ => (Stage::None, SHORT),
         }
     }
 
@@ -76,37 +96,21 @@ impl Magnitudes {
         let (place, [direction, earlier]) =
             (&mut space.place, carve(&mut *space.subspace.basis, [space.kept.len(); 2]));
         if !matches!(self.stage, Stage::None) {
-            let (gap, slope) = (gap(place, self.spacing(), earlier), largest(earlier));
-            self.stage = match self.stage {
-                Stage::Wide => {
-                    earlier.iter_mut().filter(|_| !place.state.is_defined).for_each(|slope| *slope = LARGEST);
-                    Stage::Narrow
-                }
-                _ if !place.state.is_defined => Stage::None,
-                Stage::Narrow if gap > CLEAR * SHORT * slope => Stage::Narrower(gap),
-                Stage::Narrower(first) if gap < NEAR * first.min(slope) => {
-                    // A band that is straight on its own scale holds the values near 0 of one that was found before.
-                    self.found = (gap > SIX_DIGITS * slope).then_some(self.typical[self.band]).or(self.found);
-                    let members = place.scales.iter_mut().zip(&*direction).filter(|(_, part)| **part != 0.0);
-                    members.for_each(|(scale, _)| *scale *= self.found.unwrap_or(1.0));
-                    Stage::None
-                }
-                _ => Stage::None,
-            };
+            (self.stage, self.spacing) = self.judge(place, direction, earlier);
             self.band += usize::from(matches!(self.stage, Stage::None));
         }
         if let Stage::None = self.stage {
             let Some(band) = (self.band..BANDS).find(|&band| self.typical[band] > 0.0) else {
-                return Poll::Ready(self.found.is_some());
+                return Poll::Ready(self.has_rescaled);
             };
-            (self.band, self.stage) = (band, Stage::Wide);
+            (self.band, self.stage, self.spacing) = (band, Stage::Wide, SHORT);
             inward_direction(place, SHORT, random, direction);
             for (entry, (x, scale)) in direction.iter_mut().zip(place.point.iter().zip(&*place.scales)) {
                 *entry *= f64::from(band_of(x / scale) == Some(band));
             }
         }
         place.trial.copy_from_slice(direction);
-        place.aim(self.spacing());
+        place.aim(self.spacing);
         Poll::Pending
     }
 }

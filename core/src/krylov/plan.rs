@@ -54,12 +54,25 @@ pub(super) struct Known<'a, 'b> {
 
 impl Order {
     fn new(departure: Departure, from: Option<usize>, radius: Option<f64>) -> Self {
-        Self { departure, from, radius, horizon: HORIZON, most_steps: (MOST_ITERATIONS / 2).into() }
+        Self {
+            departure,
+            from,
+            radius,
+            horizon: HORIZON,
+            leftover: CAPTURE_RADIUS,
+            most_steps: (MOST_ITERATIONS / 2).into(),
+        }
     }
 
-    /// The first start may be far from the size of the answer, and a lone isocline far longer than the usual one.
+    /// The first start may be far from the size of the answer, and a lone isocline far longer than the usual one. Its
+    /// first step decides which zero it goes to, so that must not overlook a slow direction in which X is small.
     pub fn first(departure: Departure, most_steps: u64) -> Self {
-        Self { horizon: RESCALE * RESCALE, most_steps, ..Self::new(departure, None, None) }
+        Self {
+            horizon: RESCALE * RESCALE,
+            leftover: CAPTURE_RADIUS / CLEAR,
+            most_steps,
+            ..Self::new(departure, None, None)
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, HALF_DIGITS, NEAR, ROUNDING
 use core::task::Poll;
 
 /// The ratio of two neighbouring spacings.
-const RUNG: f64 = 32.0;
+pub(super) const RUNG: f64 = 32.0;
 /// From [`SHORT`], this many rungs lead down to the spacing that suits double precision.
 const USUAL_RUNGS: i32 = 3;
 /// The ladder reaches this far either way: twelve orders of magnitude, for a start that tells nothing of the scale.

@@ -128,6 +128,26 @@ impl<'p> Projection<'p> {
         RitzPair { value, condition: 1.0 / libm::hypot(dot(left, vector), turned), vector, residual }
     }
 
+    /// The least singular value of H − z: the smallest change of H that would make z an eigenvalue.
+    pub fn least_change(&self, at: [f64; 2], mut pool: Pool) -> f64 {
+        let [left, right] = pool.several(2 * self.size);
+        self.shifted(at, &mut pool).weakest(left, right)
+    }
+
+    /// How far a `change` of H could move a Ritz value. The condition overstates that where values coincide, as in a
+    /// chain of equal rates, so the circle is shrunk while the change could not reach it.
+    pub fn reach(&self, pair: &RitzPair, change: f64, mut pool: Pool) -> f64 {
+        let ([real, imaginary], mut reach) = (pair.value, pair.condition * change);
+        let mut is_beyond = |r: f64| {
+            let circle = [[real + r, imaginary], [real - r, imaginary], [real, imaginary + r], [real, imaginary - r]];
+            circle.into_iter().all(|at| self.least_change(at, pool.scope()) > change)
+        };
+        while reach.is_finite() && reach > CLEAR * change && is_beyond(0.5 * reach) {
+            reach *= 0.5;
+        }
+        reach
+    }
+
     /// Writes the real (0) or the imaginary (1) part of a complex vector, times `factor`, as components in the basis.
     pub fn write_part(&self, vector: &[f64], part: usize, factor: f64, out: &mut [f64]) {
         out.fill(0.0);

@@ -178,7 +178,7 @@ impl Run {
             Outcome::Known(site) | Outcome::Established(site, _) => site,
         };
         let is_listed = |&from: &usize| leg.route != Route::Flow || sites.get(from, Entry::Unstable) == 1.0;
-        if let Some(from) = leg.order.from.filter(is_listed).filter(|_| leg.is_linked(sites.get(site, Entry::Radius))) {
+        if let Some(from) = leg.order.from.filter(is_listed).filter(|_| leg.is_linked()) {
             sites.link(from, site, leg.route == Route::Flow);
         }
         let Outcome::Established(_, verdict) = outcome else { return Event::Working };

@@ -9,7 +9,7 @@ use super::orbit::Orbit;
 use super::storage::Workspace;
 use crate::error::Ending;
 use crate::numerics::{Pool, add_scaled, distance, norm, normalize};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, MOST_CUTS};
+use crate::thresholds::{CAPTURE_RADIUS, GAIN, MOST_CUTS};
 use crate::trace::Route;
 use core::task::{Poll, ready};
 
@@ -34,6 +34,8 @@ pub(super) enum Ruling {
     /// With whether the model predicted it well.
     Accepted(bool),
     Rejected,
+    /// The step has passed a zero. It teaches the model, but is not taken.
+    Passed,
 }
 
 /// What a course has to say before a step.
@@ -83,11 +85,13 @@ pub(super) struct Walk {
     limit: Option<usize>,
     pub steps: u64,
     longest: f64,
+    /// The fraction of its source that a strict solve may leave. Only the first may be given a smaller one.
+    leftover: f64,
 }
 
 impl Walk {
     /// No step will be longer than `longest`.
-    pub fn new(course: Course, longest: f64) -> Self {
+    pub fn new(course: Course, longest: f64, leftover: f64) -> Self {
         Self {
             course,
             stage: Stage::Empty,
@@ -97,6 +101,7 @@ impl Walk {
             limit: None,
             steps: 0,
             longest,
+            leftover,
         }
     }
 
@@ -109,8 +114,14 @@ impl Walk {
     }
 
     /// Goes on by Newton's method, with the model that it has.
-    pub fn polish(&mut self, newton: Newton) {
+    pub fn polish(&mut self, newton: Newton, space: &mut Workspace) {
+        if let Course::Isocline(_) = self.course {
+            Isocline::save(space);
+        }
         (self.course, self.stage, self.failures, self.longest) = (Course::Newton(newton), Stage::Planning, 0, f64::MAX);
+        if !space.subspace.has_room(STEP_VECTORS, usize::MAX) {
+            self.stage = Stage::Empty;
+        }
     }
 
     pub fn resume(&mut self, space: &mut Workspace) -> Poll<Progress> {
@@ -167,7 +178,7 @@ impl Walk {
             Plan::Ended(ending) => return Poll::Ready(Progress::Ended(ending)),
         };
         let (unseen, whole) = (subspace.unseen(subspace.solution, pool), norm(subspace.solution));
-        let is_solved = CLEAR * place.state.precision.rate.abs() * normalize(unseen) <= source;
+        let is_solved = place.state.precision.rate.abs() * normalize(unseen) <= self.leftover * source;
         let is_settled = self.products > 0 && distance(earlier, subspace.solution) <= CAPTURE_RADIUS * whole;
         let is_whole = self.products as usize >= subspace.count();
         if !(self.care == Care::Trusting || is_solved || is_whole || (self.care == Care::Checking && is_settled)) {
@@ -178,6 +189,7 @@ impl Walk {
             }
             return Poll::Ready(if self.limit.is_none() { Progress::Ended(Ending::Stiff) } else { self.renew(space) });
         }
+        self.leftover = CAPTURE_RADIUS;
         self.limit.get_or_insert(FEWEST_KEPT.max(4 * subspace.count()));
         if let Course::Isocline(isocline) = &mut self.course
             && isocline.finds_start_to_be_zero(place.state.length, subspace, pool.scope())
@@ -214,7 +226,7 @@ impl Walk {
             }
             false => Ruling::Rejected,
         };
-        let Ruling::Accepted(is_predicted) = ruling else {
+        if let Ruling::Rejected = ruling {
             (*space.subspace.state, self.failures) = (before, self.failures + 1);
             // A stale model is the likelier cause, so a step is shortened only once that is checked.
             if is_checked || !space.place.state.is_defined {
@@ -227,12 +239,16 @@ impl Walk {
             self.care = if self.failures > 2 || self.care == Care::Strict { Care::Strict } else { Care::Checking };
             let cause = if space.place.state.is_defined { Ending::StepTooShort } else { Ending::NotFinite };
             return if self.failures > MOST_CUTS / 4 { Progress::Ended(cause) } else { Progress::Working };
-        };
+        }
         let Workspace { place, subspace, pool, .. } = space;
         let change = pool.copy(subspace.answer);
         add_scaled(change, -1.0, subspace.value);
         // The steps of a curve are nearly parallel, and their small differences would show only curvature.
         subspace.learn(change, if self.route() == Route::Newton { GAIN } else { 1.0 }, pool.scope());
+        let Ruling::Accepted(is_predicted) = ruling else {
+            (self.care, self.products) = (Care::Trusting, 0);
+            return Progress::Arrived;
+        };
         subspace.value.copy_from_slice(subspace.answer);
         place.accept();
         (self.care, self.products, self.failures) = (if is_predicted { Care::Trusting } else { Care::Checking }, 0, 0);

@@ -121,3 +121,12 @@ pub fn lennard_jones(positions: &[f64], forces: &mut [f64]) -> f64 {
     }
     energy
 }
+
+/// A map of any size. Its first two variables each rest at 0 with the multiplier 1.3, and at ±1 with 0.4. Each of the
+/// others is drawn to their sum.
+pub fn two_switches(p: &[f64], out: &mut [f64]) {
+    let sum = p[0] + p[1];
+    for (j, (out, &x)) in out.iter_mut().zip(p).enumerate() {
+        *out = if j < 2 { x + 0.3 * (x - x * x * x) } else { sum + 0.2 * libm::sin(x - sum) / (1 + j % 5) as f64 };
+    }
+}

@@ -63,14 +63,16 @@ impl Problem {
                 return Err(self.keys.fault(KEY, format_args!("`products` does not work with {obstacle}")));
             }
             Some(obstacle) if n > MOST_EXACT && !self.is_learned() && self.molecule().is_none() => {
-                let cause = format!(
-                    "{}. A matrix-free search has no limit, but does not work with {obstacle}", too_many(n)
-                );
+                let cause =
+                    format!("{}. A matrix-free search has no limit, but does not work with {obstacle}", too_many(n));
                 return Err(Failure::at(&self.keys.file, cause));
             }
             // Formulas are seldom those of a time-stepper, and products converge slowly on the others.
             None if n > MOST_EXACT && !is_wanted && self.equations.field.is_some() => {
-                let cause = format!("{}. For a map, or a field that is not stiff, --set {KEY}=products has no limit", too_many(n));
+                let cause = format!(
+                    "{}. For a map, or a field that is not stiff, --set {KEY}=products has no limit",
+                    too_many(n)
+                );
                 return Err(Failure::at(&self.keys.file, cause));
             }
             None if is_wanted || n > MOST_EXACT => Products::Only,

@@ -177,3 +177,27 @@ pub fn exploration_with_memory(buffers: &mut Buffers, out: &mut dyn Write) -> Re
     assert_eq!((explorer.equilibria().len(), explorer.index_sum(), explorer.connections().len()), (9, 1, 8));
     writeln!(out, "memory {:016x} {}", explorer.digest(), explorer.work().field_evaluations)
 }
+
+/// A map of 40 variables with nine fixed points, without matrices.
+#[inline(never)]
+pub fn matrix_free(buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let (task, mut vectors, mut found) = (krylov::Task::explore(16).as_map(), [0.0; 8 * 40], 0);
+    let mut search =
+        krylov::KrylovSearch::new(&mut buffers.memory[..], &task, &Settings::new(), &Start::at(&[0.8; 40])).unwrap();
+    while found < 9 {
+        match search.step() {
+            Event::NeedField => {
+                let vectors = &mut vectors[..search.field_points().len()];
+                search
+                    .field_points()
+                    .chunks(40)
+                    .zip(vectors.chunks_mut(40))
+                    .for_each(|(point, next)| two_switches(point, next));
+                search.tell(vectors, None).unwrap();
+            }
+            Event::Found => found += 1,
+            event => assert!(!matches!(event, Event::Ended(_))),
+        }
+    }
+    writeln!(out, "products {:016x} {}", search.digest(), search.work().field_evaluations)
+}

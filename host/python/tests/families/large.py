@@ -100,7 +100,12 @@ def noisy(rng):
 @builder
 def other_unit_and_origin(rng):
     case, origin = bistable_rod(rng), rng.choice([0, 300])
-    return Case(lambda u: case.exact(u - origin) + origin, case.start + origin, units=10.0 ** rng.integers(-12, 12), count=case.count)
+    return Case(
+        lambda u: case.exact(u - origin) + origin,
+        case.start + origin,
+        units=10.0 ** rng.integers(-12, 12),
+        count=case.count,
+    )
 
 
 @builder
@@ -109,7 +114,12 @@ def mixed_units(rng):
     n = 60
     step = stepper(laplacian(n, "fixed") * ((n + 1) / np.pi / 1.5) ** 2, cubic, 0.1, 5)
     both = lambda u: np.concatenate([step(u[..., :n]), step(u[..., n:])], axis=-1)
-    return Case(both, np.concatenate([waves(rng, n, 0.7), waves(rng, n, 0.3)]), units=np.repeat([1, 10.0 ** -rng.integers(2, 14)], n), count=9)
+    return Case(
+        both,
+        np.concatenate([waves(rng, n, 0.7), waves(rng, n, 0.3)]),
+        units=np.repeat([1, 10.0 ** -rng.integers(2, 14)], n),
+        count=9,
+    )
 
 
 @builder
@@ -165,12 +175,18 @@ def ring(rng):
     """A pattern on a ring can be turned."""
     n = 128
     step = stepper(laplacian(n, "periodic") * (n / 2 / np.pi) ** 2 * 0.6, cubic, 0.2, 5)
-    return Case(step, 0.7 * np.sin(2 * np.pi * np.arange(n) / n + rng.uniform(0, 6)) + waves(rng, n, 0.02), is_on_sets=True)
+    return Case(
+        step, 0.7 * np.sin(2 * np.pi * np.arange(n) / n + rng.uniform(0, 6)) + waves(rng, n, 0.02), is_on_sets=True
+    )
 
 
 def spectrum(rng, leading, n=150, bulk=0.4, is_map=True):
     """A zero at a random place, with these blocks and a random bulk, seen through a rotation."""
-    matrix, rotation, zero = bulk * rng.normal(size=(n, n)) / np.sqrt(n), np.linalg.qr(rng.normal(size=(n, n)))[0], rng.normal(size=n)
+    matrix, rotation, zero = (
+        bulk * rng.normal(size=(n, n)) / np.sqrt(n),
+        np.linalg.qr(rng.normal(size=(n, n)))[0],
+        rng.normal(size=n),
+    )
     k = len(leading)
     matrix[:k], matrix[:, :k] = 0, 0
     matrix[:k, :k] = leading
@@ -196,7 +212,10 @@ def jordan_block(rng):
 @builder
 def spiral(rng):
     angle = rng.uniform(0.1, 3)
-    return spectrum(rng, rng.choice([0.999, 1.001, 1.2]) * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]))
+    return spectrum(
+        rng,
+        rng.choice([0.999, 1.001, 1.2]) * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]),
+    )
 
 
 @builder
@@ -246,7 +265,12 @@ def competing_species(rng):
     n = 40
     pressure, growth = np.eye(n) + rng.uniform(0, 0.08, (n, n)), rng.uniform(0.3, 1.5, n)
     exact = lambda x: x * np.exp(0.5 * (growth - x @ pressure.T))
-    return Case(exact, rng.uniform(0.2, 0.6, n), given=lambda x: exact(x) if x.min() >= 0 else 1 / 0, keywords={"bounds": [(0, None)] * n})
+    return Case(
+        exact,
+        rng.uniform(0.2, 0.6, n),
+        given=lambda x: exact(x) if x.min() >= 0 else 1 / 0,
+        keywords={"bounds": [(0, None)] * n},
+    )
 
 
 @builder
@@ -260,7 +284,9 @@ def search(case, mode, seed=0, evaluations=4000):
     function, keywords = case.given or case.exact, {"options": {"charts.derivatives": "products"}} | case.keywords
     scaled = lambda x: case.units * function(x / case.units)
     with np.errstate(all="ignore"):
-        return getattr(staycourse, mode)(scaled, case.units * case.start, is_map=case.is_map, seed=seed, evaluations=evaluations, **keywords)
+        return getattr(staycourse, mode)(
+            scaled, case.units * case.start, is_map=case.is_map, seed=seed, evaluations=evaluations, **keywords
+        )
 
 
 def faults(case, result):
@@ -283,7 +309,9 @@ def faults(case, result):
             found.append(f"{each.kind} with {each.unstable}, not {kind} with {unstable}")
         for value, error in zip(each.eigenvalues, each.eigenvalue_errors if len(each.eigenvalues) else [], strict=True):
             if abs(values - value).min() > error + 1e-12:
-                found.append(f"the eigenvalue {value:.6f} is off by {abs(values - value).min():.1e}, with an error of {error:.1e}")
+                found.append(
+                    f"the eigenvalue {value:.6f} is off by {abs(values - value).min():.1e}, with an error of {error:.1e}"
+                )
         if any(abs(zero - other).max() < 1e-9 for other in zeros):
             found.append("listed twice")
         zeros.append(zero)

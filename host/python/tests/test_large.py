@@ -1,0 +1,82 @@
+"""Systems of many variables."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import staycourse
+from families import large
+
+
+@pytest.mark.parametrize("name", large.BUILDERS)
+def test_claims(name):
+    found = 0
+    for seed, mode in enumerate(["solve", "solve", "trace", "explore"]):
+        case = large.BUILDERS[name](np.random.default_rng(seed))
+        result = large.search(case, mode, seed, 1500)
+        assert not large.faults(case, result)
+        found += len(result.equilibria)
+    assert found
+
+
+def memory(n):
+    """A network that stores two bits, each in half of its units. It rests where each half is 0 or ±LEVEL."""
+    halves = np.kron(np.eye(2), np.ones((n // 2, n // 2))) * 4 / n
+    return lambda h: np.tanh(halves @ h), lambda h: (1 - np.tanh(halves @ h) ** 2)[:, None] * halves
+
+
+# The root of x = tanh 2x.
+LEVEL = 0.9575040240772688
+
+
+def assert_nine(result):
+    places = sorted((*(found.point[[0, -1]] / LEVEL).round(7), found.unstable) for found in result.equilibria)
+    assert places == [(a, b, 2 - abs(a) - abs(b)) for a in (-1, 0, 1) for b in (-1, 0, 1)]
+
+
+def test_starts_and_an_executor():
+    (step, _), starts = memory(50), np.repeat(np.random.default_rng(0).uniform(-1, 1, (30, 2)), 25, axis=1)
+    keywords = {"is_map": True, "starts": starts, "bounds": [(-1, 1)] * 50, "evaluations": 1500}
+    with ThreadPoolExecutor(3) as pool:
+        alone, spread = staycourse.explore(step, **keywords), staycourse.explore(step, executor=pool, **keywords)
+    assert_nine(alone)
+    assert alone.digest == spread.digest
+
+
+@pytest.mark.parametrize(("n", "has_jacobian"), [(24, False), (64, True)])
+def test_an_exploration_with_matrices_finds_its_way_in_an_empty_box(n, has_jacobian):
+    step, jacobian = memory(n)
+    result = staycourse.explore(step, is_map=True, bounds=[(-1, 1)] * n, jacobian=jacobian if has_jacobian else None)
+    assert_nine(result)
+    assert all(len(found.eigenvalues) == n for found in result.equilibria)
+
+
+def test_matrices_take_over_where_a_total_is_conserved():
+    result = staycourse.solve(lambda x: 0.5 * (x + x.mean()), np.arange(40.0), is_map=True)
+    (found,) = result.equilibria
+    assert found.kind == "sink" and len(result.conserved) == 1
+    np.testing.assert_allclose(found.point, 19.5)
+
+
+def test_a_stiff_field_is_told_what_would_help():
+    def rod(u):
+        return 1e7 * np.diff(u, 2, prepend=0, append=0) + 1
+
+    result = staycourse.solve(rod, np.sin(np.pi * np.arange(1, 3001) / 3001))
+    assert not result.equilibria and result.status == "stalled" and "time-stepper" in result.reason
+
+
+def test_a_long_result_is_whole_however_it_is_read(tmp_path):
+    def step(x):
+        return 1 + np.sin(x - 1) * gains
+
+    gains = 1.5 / np.arange(1, 5001) ** 2
+    result = staycourse.solve(step, np.full(5000, 1.1), is_map=True, out=tmp_path)
+    (found,) = result.equilibria
+    assert found.unstable == 1 and np.all(abs(found.point - 1) <= found.errors)
+    resumed = staycourse.solve(step, np.full(5000, 1.1), is_map=True, out=tmp_path, resume=True)
+    for copy in pickle.loads(pickle.dumps(result)), staycourse.load(tmp_path), resumed:
+        assert copy.to_dict() == result.to_dict() and np.array_equal(copy.path[-1], found.point)
+    with pytest.raises(ValueError, match="another function"):
+        staycourse.solve(lambda x: 0.5 * x, np.full(5000, 1.1), is_map=True, out=tmp_path, resume=True)
