@@ -15,21 +15,23 @@ use std::io::Write;
 /// Above this many numbers, a point is one of the map.
 const MOST_FOR_ATOMS: usize = 30;
 
-/// The map's answer in the form of its request, if the request is for the map.
-fn next_state(request: &Value) -> Option<Value> {
-    let (given, base64) = (&request["points"][0], base64::engine::general_purpose::STANDARD);
+/// The map's next state in the form of the given one, if that is a state of the map.
+fn next_state(given: &Value) -> Option<Value> {
+    let base64 = base64::engine::general_purpose::STANDARD;
     let unpack =
         |text: &str| base64.decode(text).unwrap().as_chunks().0.iter().copied().map(f64::from_le_bytes).collect();
     let point: Vec<f64> = given.as_str().map(unpack).or_else(|| serde_json::from_value(given.clone()).ok())?;
     let mut next = Some(point.clone()).filter(|point| point.len() > MOST_FOR_ATOMS)?;
     systems::two_switches(&point, &mut next);
     let packed = || base64.encode(next.iter().flat_map(|x| x.to_le_bytes()).collect::<Vec<u8>>());
-    Some(if given.is_string() { json!({"vectors": [packed()]}) } else { json!({"vectors": [next]}) })
+    Some(if given.is_string() { json!(packed()) } else { json!(next) })
 }
 
 fn answer(request: &Value) -> Value {
-    if let Some(answer) = next_state(request) {
-        return answer;
+    if let Some(next) =
+        request["points"].as_array().and_then(|given| given.iter().map(next_state).collect::<Option<Value>>())
+    {
+        return json!({"vectors": next});
     }
     let points: Vec<f64> = if request["op"] == "field" {
         serde_json::from_value::<Vec<Vec<f64>>>(request["points"].clone()).unwrap().concat()

@@ -82,6 +82,24 @@ fn an_exploration_takes_a_table_of_starts_and_any_number_of_copies() {
 }
 
 #[test]
+fn a_start_may_be_a_file_of_numpy() {
+    let npy = |numbers: &[f64]| {
+        let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({},), }}\n", numbers.len());
+        let lead = [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes()].concat();
+        lead.into_iter().chain(numbers.iter().flat_map(|x| x.to_le_bytes())).collect::<Vec<u8>>()
+    };
+    let desk = desk_with(50);
+    desk.write("sink.npy", npy(&fixed_point([1.0, 1.0], 50))).write("way.npy", npy(&fixed_point([-1.0, 0.0], 50)));
+    let result = desk.solve("trace map.toml --start sink.npy --direction way.npy -- MOCK log");
+    assert_finds(&result, &[fixed_point([0.0, 1.0], 50)], 1e-8);
+    desk.write("bad.npy", npy(&[1.0, f64::NAN])).assert_refuses(
+        "solve map.toml --start bad.npy -- MOCK log",
+        2,
+        &["number 2"],
+    );
+}
+
+#[test]
 fn what_needs_matrices_is_named() {
     let desk = desk_with(2500);
     desk.assert_refuses("solve map.toml --set periods.x1=6 -- MOCK log", 2, &["2000 variables", "`periods`"]);

@@ -434,6 +434,41 @@ module staycourse
       type(c_ptr), value :: search
     end function
 
+    function staycourse_new_matrix_free( &
+        n, search) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_new_matrix_free
+      integer(c_size_t), value :: n
+      type(c_ptr), intent(out) :: search
+    end function
+
+    function staycourse_new_bursts( &
+        n, rigid, search) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_new_bursts
+      integer(c_size_t), value :: n
+      integer(c_int32_t), value :: rigid
+      type(c_ptr), intent(out) :: search
+    end function
+
+    function staycourse_burst_seed( &
+        search, index, seed) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_burst_seed
+      type(c_ptr), value :: search
+      integer(c_size_t), value :: index
+      integer(c_int32_t), intent(out) :: seed
+    end function
+
+    function staycourse_set_starts( &
+        search, starts, starts_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_set_starts
+      type(c_ptr), value :: search
+      real(c_double), intent(in) :: starts(*)
+      integer(c_size_t), value :: starts_len
+    end function
+
     function staycourse_start( &
         search, point, point_len, direction, direction_len) bind(c)
       import

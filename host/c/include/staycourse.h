@@ -268,7 +268,7 @@ int32_t staycourse_total(StaycourseSearch *search,
                          double *value);
 
 // Writes how many equilibria an exploration has found. Any other search keeps only its last, and so does an
-// exploration of atoms.
+// exploration of atoms, of bursts, or without matrices.
 int32_t staycourse_equilibrium_count(StaycourseSearch *search, size_t *count);
 
 // Makes the one at `index`, from 0, the equilibrium that the other calls describe.
@@ -289,6 +289,24 @@ int32_t staycourse_evaluations(StaycourseSearch *search, uint64_t *count);
 // "found", "closed", "boundary", "budget", "stalled" or "exhausted" once the search has ended, and "" before.
 // The pointer is valid for ever.
 const char *staycourse_status(const StaycourseSearch *search);
+
+// Makes a search in flat space that needs no matrix, for a field or a map of n variables with few slow directions. m is
+// n too, but an equilibrium has only its leading eigenvalues. Periods and totals are refused. Read each equilibrium of
+// an exploration at its `STAYCOURSE_FOUND`, and count them in that order for `staycourse_connections`.
+// `STAYCOURSE_RESTARTED` begins a new path, and voids nothing.
+int32_t staycourse_new_matrix_free(size_t n, StaycourseSearch **search);
+
+// Makes a search for a noisy simulator of n variables. At `STAYCOURSE_NEED_FIELD`, run one short burst from each of the
+// points, and tell where they end as the vectors. If `rigid` is not 0, the variables are x, y and z of each particle,
+// and rigid motions do not count. Its events are those of `staycourse_new_matrix_free`.
+int32_t staycourse_new_bursts(size_t n, int32_t rigid, StaycourseSearch **search);
+
+// Writes a seed for the burst from the point at `index` of the open request, counted from 0.
+int32_t staycourse_burst_seed(StaycourseSearch *search, size_t index, uint32_t *seed);
+
+// Sets further starts for the next matrix-free exploration: n numbers each, one after another. A null pointer removes
+// them.
+int32_t staycourse_set_starts(StaycourseSearch *search, const double *starts, size_t starts_len);
 
 // Begins to follow the isocline through a point of n numbers. `direction` may be null.
 int32_t staycourse_start(StaycourseSearch *search,

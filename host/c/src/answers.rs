@@ -2,14 +2,16 @@
 
 use crate::codes::*;
 use crate::handle::{Refusal, StaycourseSearch, array, guard, needed, write};
-use staycourse_core::{Ending, Error, Event, System};
+use crate::simulators::Running;
+use staycourse_core::{Closure, Ending, Error, Event, System};
 use std::ffi::CStr;
 
 const STATUSES: [&CStr; 6] = [c"found", c"closed", c"boundary", c"budget", c"stalled", c"exhausted"];
 
 impl StaycourseSearch {
     fn field_points(&self) -> &[f64] {
-        self.atoms.as_ref().map_or(self.search.field_points(), |atoms| atoms.request())
+        let of_atoms = self.atoms.as_ref().map(|atoms| atoms.request());
+        of_atoms.or(self.running().map(Running::field_points)).unwrap_or(self.search.field_points())
     }
 
     fn end(&mut self, status: &str, reason: &str) -> i32 {
@@ -23,15 +25,11 @@ impl StaycourseSearch {
         if let Some((status, reason)) = self.exploration.as_ref().and_then(|exploration| exploration.ending()) {
             return Ok(Some(self.end(status, &reason)));
         }
-        let event = match (&mut self.atoms, &mut self.exploration) {
-            (Some(atoms), _) => match atoms.step(&mut self.message) {
-                Event::Ended(Ending::Found) if atoms.explores => {
-                    return Ok(Some(self.end("exhausted", "every way out of every minimum was tried")));
-                }
-                event => event,
-            },
-            (_, Some(exploration)) => exploration.step(&mut self.search, system)?,
-            _ => self.search.step(system),
+        let (event, explores) = match (&mut self.atoms, &mut self.simulator, &mut self.exploration) {
+            (Some(atoms), ..) => (atoms.step(&mut self.message), atoms.explores),
+            (_, Some(simulator), _) => (simulator.step(self.running_model)?, simulator.explores),
+            (.., Some(exploration)) => (exploration.step(&mut self.search, system)?, false),
+            _ => (self.search.step(system), false),
         };
         Ok(match event {
             Event::Advanced => Some(STAYCOURSE_ADVANCED),
@@ -42,6 +40,10 @@ impl StaycourseSearch {
             Event::Ended(Ending::NotStarted) => {
                 return Err(Refusal(STAYCOURSE_OUT_OF_TURN, Ending::NotStarted.to_string()));
             }
+            Event::Ended(Ending::Found) if explores && self.atoms.is_some() => {
+                Some(self.end("exhausted", "every way out of every minimum was tried"))
+            }
+            Event::Ended(Ending::Found) if explores => Some(self.end("exhausted", &Closure::Exhausted.to_string())),
             Event::Ended(ending) => Some(self.end(ending.status(), &ending.to_string())),
             _ => None,
         })
@@ -167,6 +169,13 @@ unsafe fn tell(
         (array("vectors", vectors, vectors_len, len)?, array("energies", energies, energies_len, len / handle.n)?)
     };
     let vectors = needed("vectors", vectors)?;
+    if let Some(running) = handle.running_mut() {
+        let undefined = vectors.iter().chain(energies.unwrap_or_default()).any(|number| !number.is_finite());
+        return match undefined && !may_be_undefined {
+            true => Err(Refusal(STAYCOURSE_NOT_FINITE, "a vector or an energy is not finite".into())),
+            false => Ok(running.tell(vectors, energies)?),
+        };
+    }
     match &mut handle.atoms {
         Some(atoms) => atoms.tell(needed("energies", energies)?[0], vectors, may_be_undefined),
         None if may_be_undefined => Ok(handle.search.tell_field_where_defined(vectors, energies)?),
@@ -178,6 +187,9 @@ unsafe fn tell(
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_decline(search: Option<&mut StaycourseSearch>) -> i32 {
     guard(search, |handle| {
+        if let Some(running) = handle.running_mut() {
+            return Ok(running.decline()?);
+        }
         Ok(handle.atoms.as_mut().map_or_else(|| handle.search.decline(), |atoms| atoms.decline())?)
     })
 }

@@ -3,6 +3,7 @@
 use crate::atoms::Atoms;
 use crate::codes::*;
 use crate::exploration::Exploration;
+use crate::simulators::Simulator;
 use crate::starts::Variables;
 use staycourse_core::{Error, Field, Function, Manifold, Search, Settings, Sizes, System};
 use std::ffi::{CStr, c_char, c_void};
@@ -72,6 +73,8 @@ pub struct StaycourseSearch {
     pub(crate) exploration: Option<Box<Exploration>>,
     /// While they are there, `search` is idle.
     pub(crate) atoms: Option<Box<Atoms>>,
+    /// Likewise.
+    pub(crate) simulator: Option<Box<Simulator>>,
     pub(crate) n: usize,
     pub(crate) m: usize,
     pub(crate) sizes: Sizes,
@@ -91,6 +94,7 @@ impl StaycourseSearch {
             search: Search::new(storage, sizes),
             exploration: None,
             atoms: None,
+            simulator: None,
             n,
             m,
             sizes,
@@ -133,10 +137,11 @@ impl Model {
 
 /// Zeros, unless the memory is refused.
 pub(crate) fn allocate(len: usize) -> Result<Vec<f64>, Refusal> {
-    let mut numbers = Vec::new();
-    numbers.try_reserve_exact(len).map_err(|_| Refusal(STAYCOURSE_NO_MEMORY, "there is not enough memory".into()))?;
-    numbers.resize(len, 0.0);
-    Ok(numbers)
+    Vec::<f64>::new()
+        .try_reserve_exact(len)
+        .map_err(|_| Refusal(STAYCOURSE_NO_MEMORY, "there is not enough memory".into()))?;
+    // Zeros from the allocator take memory only once they are written.
+    Ok(vec![0.0; len])
 }
 
 /// Runs a call on a handle, keeps its message, and lets no panic out.

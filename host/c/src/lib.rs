@@ -11,6 +11,7 @@ mod exploration;
 mod handle;
 mod options;
 mod results;
+mod simulators;
 mod starts;
 
 pub use answers::*;
@@ -19,4 +20,5 @@ pub use codes::*;
 pub use handle::*;
 pub use options::*;
 pub use results::*;
+pub use simulators::*;
 pub use starts::*;

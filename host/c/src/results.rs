@@ -2,6 +2,7 @@
 
 use crate::codes::*;
 use crate::handle::{Refusal, StaycourseSearch, allocate, guard, needed, write};
+use crate::simulators::Running;
 use staycourse_core::atoms::AtomSearch;
 use staycourse_core::{Equilibrium, Error, Kind, Link, Total};
 use std::ffi::c_char;
@@ -35,6 +36,7 @@ impl StaycourseSearch {
     pub(crate) fn equilibrium(&self) -> Result<Equilibrium<'_>, Error> {
         let found = match &self.exploration {
             Some(exploration) => exploration.selected.and_then(|place| exploration.explorer.equilibria().nth(place)),
+            None if self.simulator.is_some() => self.running().and_then(Running::equilibrium),
             None => self.atom_search().map_or(self.search.equilibrium(), AtomSearch::equilibrium),
         };
         found.ok_or(Error::NotAsked)
@@ -52,7 +54,8 @@ impl StaycourseSearch {
 
     fn connections(&self) -> Vec<Link> {
         let explored = self.exploration.iter().flat_map(|exploration| exploration.explorer.connections());
-        explored.copied().chain(self.atom_search().into_iter().flat_map(AtomSearch::connections)).collect()
+        let of_atoms = self.atom_search().into_iter().flat_map(AtomSearch::connections);
+        explored.copied().chain(of_atoms).chain(self.running().into_iter().flat_map(Running::connections)).collect()
     }
 }
 
@@ -69,8 +72,9 @@ pub unsafe extern "C" fn staycourse_point(
 ) -> i32 {
     guard(search, |handle| {
         let of_atoms = handle.atom_search().and_then(AtomSearch::latest).map(|at| at.positions);
-        let latest =
-            Some(of_atoms.unwrap_or(handle.search.point())).filter(|point| !point.is_empty()).ok_or(Error::NotAsked)?;
+        let latest = Some(of_atoms.or(handle.running().map(Running::point)).unwrap_or(handle.search.point()))
+            .filter(|point| !point.is_empty())
+            .ok_or(Error::NotAsked)?;
         // SAFETY: the caller's promise is passed on.
         unsafe { write("point", point, point_len, latest) }
     })
@@ -190,7 +194,7 @@ pub unsafe extern "C" fn staycourse_total(
 }
 
 /// Writes how many equilibria an exploration has found. Any other search keeps only its last, and so does an
-/// exploration of atoms.
+/// exploration of atoms, of bursts, or without matrices.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_equilibrium_count(
     search: Option<&mut StaycourseSearch>,
@@ -236,7 +240,8 @@ pub unsafe extern "C" fn staycourse_connections(
 pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, digest: Option<&mut u64>) -> i32 {
     guard(search, |handle| {
         let explored = handle.exploration.as_ref().map(|exploration| exploration.explorer.digest());
-        let explored = explored.or(handle.atom_search().map(AtomSearch::digest));
+        let explored =
+            explored.or(handle.atom_search().map(AtomSearch::digest)).or(handle.running().map(Running::digest));
         needed("digest", digest).map(|digest| *digest = explored.unwrap_or(handle.search.digest()))
     })
 }
@@ -245,7 +250,8 @@ pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, diges
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_evaluations(search: Option<&mut StaycourseSearch>, count: Option<&mut u64>) -> i32 {
     guard(search, |handle| {
-        let latest = handle.atom_search().map_or(handle.search.work(), AtomSearch::work).field_evaluations;
+        let work = handle.atom_search().map(AtomSearch::work).or(handle.running().map(Running::work));
+        let latest = work.unwrap_or(handle.search.work()).field_evaluations;
         *needed("count", count)? = handle.exploration.as_ref().map_or(latest, |exploration| {
             exploration.explorer.work().field_evaluations + if exploration.is_running { latest } else { 0 }
         });

@@ -2,8 +2,9 @@
 
 use crate::exploration::Exploration;
 use crate::handle::{Refusal, StaycourseSearch, array, guard, needed};
+use crate::simulators::Goal;
 use staycourse_core::atoms::Task;
-use staycourse_core::{Error, Search, Settings, Start, System};
+use staycourse_core::{Search, Start};
 
 /// What the caller has said of the variables.
 #[derive(Clone, Default)]
@@ -27,10 +28,11 @@ impl Variables {
     }
 }
 
-type Begin = fn(&mut Search<Vec<f64>>, &System, &Settings, &Start) -> Result<(), Error>;
-
 impl StaycourseSearch {
-    fn begin(&mut self, begin: Begin, point: &[f64], direction: Option<&[f64]>) -> Result<(), Refusal> {
+    fn begin(&mut self, goal: Goal, point: &[f64], direction: Option<&[f64]>) -> Result<(), Refusal> {
+        if self.simulator.is_some() {
+            return self.begin_simulator(goal, point, direction);
+        }
         if self.atoms.is_some() {
             return self.begin_atoms(point, direction.map_or(Task::solve(), |way| Task::solve().heading(way)), false);
         }
@@ -38,6 +40,7 @@ impl StaycourseSearch {
         let start = direction.map_or(start, |direction| start.heading(direction));
         (self.running_model, self.status, self.exploration) = (self.model, c"", None);
         self.message.set("");
+        let begin = if let Goal::Solve = goal { Search::solve } else { Search::start };
         Ok(self.model.with_system(|system| begin(&mut self.search, system, &self.settings, &start))?)
     }
 }
@@ -56,7 +59,7 @@ pub unsafe extern "C" fn staycourse_start(
         // SAFETY: the caller's promises are passed on.
         let (point, direction) =
             unsafe { (array("point", point, point_len, n)?, array("direction", direction, direction_len, n)?) };
-        handle.begin(Search::start, needed("point", point)?, direction)
+        handle.begin(Goal::Trace, needed("point", point)?, direction)
     })
 }
 
@@ -71,7 +74,7 @@ pub unsafe extern "C" fn staycourse_solve(
     guard(search, |handle| {
         // SAFETY: the caller's promise is passed on.
         let guess = unsafe { array("guess", guess, guess_len, handle.n) }?;
-        handle.begin(Search::solve, needed("guess", guess)?, None)
+        handle.begin(Goal::Solve, needed("guess", guess)?, None)
     })
 }
 
@@ -87,12 +90,15 @@ pub unsafe extern "C" fn staycourse_explore(
     guard(search, |handle| {
         // SAFETY: the caller's promise is passed on.
         let point = needed("point", unsafe { array("point", point, point_len, handle.n) }?)?;
+        if handle.simulator.is_some() {
+            return handle.begin_simulator(Goal::Explore(capacity), point, None);
+        }
         if handle.atoms.is_some() {
             return handle.begin_atoms(point, Task::explore(capacity), true);
         }
         let exploration = Exploration::new(handle, point, capacity)?;
         // A plain start shows the mistakes that would otherwise only lose the first leg.
-        handle.begin(Search::start, point, None)?;
+        handle.begin(Goal::Trace, point, None)?;
         handle.exploration = Some(exploration);
         Ok(())
     })

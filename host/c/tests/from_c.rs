@@ -70,6 +70,11 @@ fn models_in_their_own_units_are_solved_and_explored() {
 }
 
 #[test]
+fn a_large_map_and_a_noisy_one_are_searched() {
+    assert_eq!(run(&["cc", "-std=c99"], "tests/simulators.c", "libstaycourse.a"), "");
+}
+
+#[test]
 fn atoms_reach_their_saddle_their_minima_and_their_landscape() {
     assert_eq!(run(&["cc", "-std=c99"], "tests/atoms.c", "libstaycourse.a"), "");
 }

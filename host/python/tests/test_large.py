@@ -1,12 +1,18 @@
-"""Systems of many variables."""
+"""Systems of many variables.
+
+As a script, `test_large.py [NAME...]` counts the finds and the false claims of the matrix-free search in each family
+whose name contains a NAME. The environment's SEED is the first seed, and COUNT how many there are.
+"""
 
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import staycourse
 from families import large
+from test_claims import seeds
 
 
 @pytest.mark.parametrize("name", large.BUILDERS)
@@ -80,3 +86,28 @@ def test_a_long_result_is_whole_however_it_is_read(tmp_path):
         assert copy.to_dict() == result.to_dict() and np.array_equal(copy.path[-1], found.point)
     with pytest.raises(ValueError, match="another function"):
         staycourse.solve(lambda x: 0.5 * x, np.full(5000, 1.1), is_map=True, out=tmp_path, resume=True)
+
+
+def tally(name):
+    runs, counts, false = {"solve": [], "trace": [], "explore": []}, [], 0
+    for seed in seeds(8):
+        for mode, results in runs.items():
+            case = large.BUILDERS[name](np.random.default_rng(seed))
+            results.append(large.search(case, mode, seed))
+            for fault in large.faults(case, results[-1]):
+                false += 1
+                print(f"{name} {mode} {seed}: {fault}", file=sys.stderr)
+        counts.append(case.count)
+    solved, traced, explored = (sum(len(result.equilibria) for result in results) for results in runs.values())
+    calls = np.median([result.work.field_evaluations for result in runs["solve"]])
+    doubts = sum(len(result.candidates) for results in runs.values() for result in results)
+    known = "" if None in counts else f" of {sum(counts)}"
+    return f"{name}: solve {solved} in {calls:.0f} calls, trace {traced}, explore {explored}{known}; " + (
+        f"{doubts} candidates, {false} false"
+    )
+
+
+if __name__ == "__main__":
+    for name in large.BUILDERS:
+        if any(part in name for part in sys.argv[1:] or [""]):
+            print(tally(name), flush=True)

@@ -53,6 +53,11 @@ impl Input {
         }
     }
 
+    /// A file that it names.
+    pub(crate) fn beside(&self, name: &str) -> PathBuf {
+        self.path().with_file_name("").join(name)
+    }
+
     fn ends_in(&self, wanted: &str) -> bool {
         self.path().extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
     }

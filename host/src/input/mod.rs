@@ -16,6 +16,7 @@ mod records;
 mod schema;
 mod sieve;
 pub mod slices;
+pub mod states;
 mod table;
 mod text;
 mod tracks;

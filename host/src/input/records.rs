@@ -53,9 +53,7 @@ impl Records {
     pub fn read(path: &Path, picked: &Columns) -> Outcome<Self> {
         let (reader, fault) = (text::open(path)?, |cause: String| Failure::at(path.display(), cause));
         if reader.buffer().starts_with(npy::MAGIC) {
-            let metadata = reader.get_ref().metadata().ok().filter(std::fs::Metadata::is_file);
-            let array =
-                Array::read(reader, metadata.map_or(u64::MAX, |metadata| metadata.len())).flatten().map_err(fault)?;
+            let array = Array::open(reader).map_err(fault)?;
             if array.dimensions != 2 {
                 return Err(fault("the array has 1 dimension, but needs 2".into()));
             }

@@ -69,7 +69,7 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
     ),
     (
         "start.point",
-        "It is projected on the manifold, and refused if it is more than half a radius of curvature away. `explore` needs none if the bounds are finite.",
+        "It is projected on the manifold, and refused if it is more than half a radius of curvature away. `explore` needs none if the bounds are finite. This and the direction may be the name of a `.npy` file, relative to the problem file.",
     ),
     (
         "start.points",

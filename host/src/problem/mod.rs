@@ -24,7 +24,7 @@ pub use totals::Totals;
 use crate::failure::{Failure, Outcome, suggestion};
 use crate::input::formula::Formulas;
 use crate::input::keys::{Keys, finite, list, number, whole, word};
-use crate::input::{Atoms, Input, Job, Mode, bare};
+use crate::input::{Atoms, Input, Job, Mode, bare, states};
 use cloud::Cloud;
 use measured::Measured;
 use staycourse_core::{Error, Learner, Sampler, Scheme, Settings, Sizes, Start, default_samples};
@@ -86,7 +86,11 @@ impl Problem {
     pub fn load(job: &Job, progress: Progress) -> Outcome<Self> {
         let (keys, mut formulas) = (Keys::load(job)?, Formulas::default());
         let equations = Equations::read(&keys, job.function.clone(), &mut formulas)?;
-        let mut numbers = |key| keys.read(key, |value| list(value, |item| finite(item, &mut formulas)));
+        let mut numbers = |key| match keys.get(key).and_then(toml::Value::as_str).filter(|name| states::is_named(name))
+        {
+            Some(name) => Ok(Some(states::read(&job.input.beside(name))?.concat())),
+            None => keys.read(key, |value| list(value, |item| finite(item, &mut formulas))),
+        };
         let (point, coordinates, direction) =
             (numbers("start.point")?, numbers("start.coordinates")?, numbers("start.direction")?);
         let pair = |item: &_, formulas: &mut _| {
@@ -206,7 +210,7 @@ impl Problem {
         if simulated && self.equations.field.is_some() {
             return Err(keys.fault("field", "a simulator gives the field too; use one of them"));
         }
-        let named = keys.read("manifold.points", word)?.map(|path| job.input.path().with_file_name("").join(path));
+        let named = keys.read("manifold.points", word)?.map(|path| job.input.beside(&path));
         if let Some(path) = named.or_else(|| job.input.is_table().then(|| job.input.path().to_owned())) {
             self.cloud_file = Some(path.clone());
             return self.load_data(job, &path, dimension, formulas, progress);

@@ -5,7 +5,7 @@ use super::points::{Points, finite_ends};
 use crate::failure::{Failure, Outcome};
 use crate::input::formula::Formulas;
 use crate::input::keys::{finite, list};
-use crate::input::{Columns, Job, Mode, Records};
+use crate::input::{Columns, Job, Mode, Records, states};
 
 /// The first choice lies in the middle part of the bounds, which begins at this fraction.
 const MIDDLE_FROM: f64 = 0.3;
@@ -24,7 +24,7 @@ impl Problem {
     /// The rows of a table, in the order of the variables if its columns are named after them.
     fn starts_in_table(&self, job: &Job, name: &str) -> Outcome<Vec<Vec<f64>>> {
         let columns = Columns { points_only: true, ..Columns::default() };
-        let Records { names, points, .. } = Records::read(&job.input.path().with_file_name("").join(name), &columns)?;
+        let Records { names, points, .. } = Records::read(&job.input.beside(name), &columns)?;
         let places: Option<Vec<usize>> =
             self.names.iter().map(|name| names.iter().position(|own| own == name)).collect();
         let places = places.filter(|places| !places.is_empty()).unwrap_or_else(|| (0..names.len()).collect());
@@ -37,6 +37,7 @@ impl Problem {
         let has_data = job.input.is_table() || self.keys.get("manifold.points").is_some();
         let rows = match self.keys.get(KEY).filter(|_| job.mode == Mode::Explore && !has_data) {
             None => return Ok(()),
+            Some(toml::Value::String(name)) if states::is_named(name) => states::read(&job.input.beside(name))?,
             Some(toml::Value::String(name)) => self.starts_in_table(job, name)?,
             Some(value) => list(value, |row| list(row, |item| finite(item, formulas)))
                 .map_err(|cause| self.keys.fault(KEY, cause))?,

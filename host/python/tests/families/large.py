@@ -1,13 +1,12 @@
 """Large systems for the matrix-free search, and a judge that uses their whole Jacobian.
 
-Each builder takes a random generator and gives a `Case`. The exact function must take complex rows, so that complex steps give its
-Jacobian to rounding.
+Each builder takes a random generator and gives a `Case`. The exact function must take complex rows, so that complex
+steps give its Jacobian to rounding.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
-
 import staycourse
 
 BUILDERS = {}
@@ -113,7 +112,10 @@ def mixed_units(rng):
     """Two rods that do not touch, one of them in a far smaller unit."""
     n = 60
     step = stepper(laplacian(n, "fixed") * ((n + 1) / np.pi / 1.5) ** 2, cubic, 0.1, 5)
-    both = lambda u: np.concatenate([step(u[..., :n]), step(u[..., n:])], axis=-1)
+
+    def both(u):
+        return np.concatenate([step(u[..., :n]), step(u[..., n:])], axis=-1)
+
     return Case(
         both,
         np.concatenate([waves(rng, n, 0.7), waves(rng, n, 0.3)]),
@@ -264,7 +266,10 @@ def competing_species(rng):
     """Most of its zeros lie on the walls, and it is undefined beyond them."""
     n = 40
     pressure, growth = np.eye(n) + rng.uniform(0, 0.08, (n, n)), rng.uniform(0.3, 1.5, n)
-    exact = lambda x: x * np.exp(0.5 * (growth - x @ pressure.T))
+
+    def exact(x):
+        return x * np.exp(0.5 * (growth - x @ pressure.T))
+
     return Case(
         exact,
         rng.uniform(0.2, 0.6, n),
@@ -282,7 +287,10 @@ def stiff_rod(rng):
 
 def search(case, mode, seed=0, evaluations=4000):
     function, keywords = case.given or case.exact, {"options": {"charts.derivatives": "products"}} | case.keywords
-    scaled = lambda x: case.units * function(x / case.units)
+
+    def scaled(x):
+        return case.units * function(x / case.units)
+
     with np.errstate(all="ignore"):
         return getattr(staycourse, mode)(
             scaled, case.units * case.start, is_map=case.is_map, seed=seed, evaluations=evaluations, **keywords
@@ -292,8 +300,13 @@ def search(case, mode, seed=0, evaluations=4000):
 def faults(case, result):
     """What is false in a result."""
     found, zeros = [], []
-    rate = lambda x: case.exact(x) - case.is_map * x
-    jacobian = lambda x: rate(x + 1e-30j * np.eye(len(x))).imag.T * 1e30
+
+    def rate(x):
+        return case.exact(x) - case.is_map * x
+
+    def jacobian(x):
+        return rate(x + 1e-30j * np.eye(len(x))).imag.T * 1e30
+
     for each in result.equilibria:
         zero = point = each.point / case.units
         for _ in range(12):
@@ -309,9 +322,7 @@ def faults(case, result):
             found.append(f"{each.kind} with {each.unstable}, not {kind} with {unstable}")
         for value, error in zip(each.eigenvalues, each.eigenvalue_errors if len(each.eigenvalues) else [], strict=True):
             if abs(values - value).min() > error + 1e-12:
-                found.append(
-                    f"the eigenvalue {value:.6f} is off by {abs(values - value).min():.1e}, with an error of {error:.1e}"
-                )
+                found.append(f"the eigenvalue {value:.6f} is off by {abs(values - value).min():.1e}, not {error:.1e}")
         if any(abs(zero - other).max() < 1e-9 for other in zeros):
             found.append("listed twice")
         zeros.append(zero)

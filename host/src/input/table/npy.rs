@@ -1,7 +1,8 @@
 //! Reads a NumPy array of real numbers, of up to two dimensions.
 
 use npyz::{DType, NpyFile, Order, TypeChar};
-use std::io::Read;
+use std::fs::File;
+use std::io::{BufReader, Read};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
@@ -18,6 +19,11 @@ fn widened<T: npyz::Deserialize>(file: NpyFile<impl Read>, widen: fn(T) -> f64) 
 }
 
 impl Array {
+    pub fn open(reader: BufReader<File>) -> Result<Self, String> {
+        let metadata = reader.get_ref().metadata().ok().filter(std::fs::Metadata::is_file);
+        Self::read(reader, metadata.map_or(u64::MAX, |metadata| metadata.len())).flatten()
+    }
+
     /// `len` is the file's size, which bounds what its header may claim.
     /// The inner error is for an array that is sound, but no table of numbers.
     pub fn read(mut reader: impl Read, len: u64) -> Result<Result<Self, String>, String> {
