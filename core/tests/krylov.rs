@@ -224,7 +224,7 @@ fn single_precision_widens_the_errors_and_keeps_a_weak_instability() {
 #[test]
 fn nothing_is_asked_outside_the_bounds_though_the_zero_is_on_them() {
     let (n, bounds) = (60, [[0.0, f64::INFINITY]; 60]);
-    let growth = |j: usize| if j % 2 == 0 { 0.5 } else { -0.4 };
+    let growth = |j: usize| if j.is_multiple_of(2) { 0.5 } else { -0.4 };
     let map = |x: &[f64]| {
         assert!(x.iter().all(|&x| x >= 0.0));
         (0..n).map(|j| x[j] * libm::exp(growth(j) - x[j])).collect()

@@ -152,7 +152,7 @@ fn a_journal_is_never_overwritten_or_mixed() {
         1e-4,
     );
     for (from, to, cause) in
-        [("\"vectors\"", "\"vect", "line 2 is damaged"), ("journal\":1", "journal\":2", "format 2")]
+        [("\"vectors\"", "\"vect", "line 2 is damaged"), ("journal\":1", "journal\":3", "format 3")]
     {
         desk.write("out/journal.jsonl", journal.replacen(from, to, 1)).assert_refuses(
             "trace p.toml --out out --resume -- MOCK log",

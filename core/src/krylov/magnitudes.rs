@@ -60,7 +60,7 @@ impl Magnitudes {
 
     /// Takes an answer, and says what to ask next. `earlier` holds the wide slope, and then the narrow one.
     fn judge(&mut self, place: &mut Place, direction: &[f64], earlier: &mut [f64]) -> (Stage, f64) {
-        place.to_slope(self.spacing);
+        place.form_slope(self.spacing);
         if !place.state.is_defined {
             place.answer.fill(LARGEST);
         }

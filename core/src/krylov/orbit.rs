@@ -31,7 +31,7 @@ impl Orbit {
         self.steps_left > 0
     }
 
-    fn is_iterating(&self, is_map: bool) -> bool {
+    pub fn is_iterating(&self, is_map: bool) -> bool {
         is_map && self.time_step < 2.0
     }
 

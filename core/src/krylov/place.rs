@@ -123,7 +123,7 @@ impl<'a> Place<'a> {
     }
 
     /// Turns the answer into the change of X from the point, over `factor`.
-    pub fn to_slope(&mut self, factor: f64) {
+    pub fn form_slope(&mut self, factor: f64) {
         slope(self.answer, self.value, factor);
     }
 

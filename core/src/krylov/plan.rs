@@ -123,7 +123,7 @@ impl Known<'_, '_> {
         Some(Order::new(Departure::Newton, None, Some(0.5 * place.state.length)))
     }
 
-    /// The middle of two equilibria that have no third between them: the edges of Gabriel's graph.
+    /// The middle of two equilibria that have no third near it.
     fn middle(&mut self, Workspace { place, .. }: &mut Workspace) -> Option<Order> {
         let sites = &mut *self.sites;
         loop {
@@ -133,7 +133,7 @@ impl Known<'_, '_> {
             place.trial.iter_mut().zip(ends).for_each(|(middle, (a, b))| *middle = 0.5 * (a + b));
             let gap = |third: usize| separation(place.trial, sites.point(third), place.scales);
             let half = gap(site);
-            if (0..sites.count()).all(|third| gap(third) > (1.0 - 2.0 * CAPTURE_RADIUS) * half) {
+            if (0..sites.count()).all(|third| gap(third) > 0.5 * half) {
                 return Some(Order::new(Departure::Newton, None, Some(half)));
             }
         }
@@ -189,8 +189,9 @@ impl Planner {
         self.quiet[tactic as usize] += 1;
     }
 
-    /// The exploration goes on at least as long again as it took to get here.
+    /// The exploration goes on at least as long again as it took to get here. Orbits are wanted for their own sake.
     pub fn reward(&mut self, tactic: Tactic, evaluations: u64) {
+        self.spent[Tactic::Orbits as usize] = 0;
         (self.spent[tactic as usize], self.quiet, self.patience) = (0, [0; _], self.patience.max(evaluations));
     }
 

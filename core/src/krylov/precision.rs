@@ -81,7 +81,7 @@ impl Ladder {
     /// Compares the answer with its neighbour's. Returns their relative gap, which is infinite if they tell nothing.
     fn compare(&mut self, rung: i32, place: &mut Place, direction: &[f64], neighbour: &mut [f64]) -> f64 {
         let spacing = self.spacing(rung.into());
-        place.to_slope(spacing);
+        place.form_slope(spacing);
         // Where rounded answers have not changed at all, any two differences would agree.
         let own = f64::from(place.state.is_map);
         let [_, response] = sum(place.answer, own, direction);

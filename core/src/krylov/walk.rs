@@ -9,7 +9,7 @@ use super::orbit::Orbit;
 use super::storage::Workspace;
 use crate::error::Ending;
 use crate::numerics::{Pool, add_scaled, distance, norm, normalize};
-use crate::thresholds::{CAPTURE_RADIUS, GAIN, MOST_CUTS};
+use crate::thresholds::{AIM, CAPTURE_RADIUS, GAIN, MOST_CUTS};
 use crate::trace::Route;
 use core::task::{Poll, ready};
 
@@ -221,6 +221,9 @@ impl Walk {
                 match &mut self.course {
                     Course::Newton(newton) => newton.judge(space, planned),
                     Course::Isocline(isocline) => isocline.judge(space, is_cut),
+                    Course::Orbit(_) if norm(space.subspace.step) < AIM * planned => {
+                        return Progress::Ended(Ending::Bounds);
+                    }
                     Course::Orbit(orbit) => orbit.judge(space),
                 }
             }
@@ -233,6 +236,9 @@ impl Walk {
                 match &mut self.course {
                     Course::Newton(newton) => newton.shorten(planned),
                     Course::Isocline(isocline) => isocline.shorten(),
+                    Course::Orbit(orbit) if orbit.is_iterating(space.place.state.is_map) => {
+                        return Progress::Ended(Ending::NotFinite);
+                    }
                     Course::Orbit(orbit) => orbit.shorten(),
                 }
             }

@@ -45,6 +45,8 @@ pub struct Request<'py> {
     threads: Option<u32>,
 }
 
+type Outline<'py> = (String, Bound<'py, PyList>, Vec<Bound<'py, PyArray1<f64>>>);
+
 /// A run's result, whose views are made when they are asked for.
 #[pyclass(module = "staycourse._native")]
 pub struct Report(staycourse_host::Report);
@@ -64,10 +66,7 @@ impl Report {
         guarded(py, || self.0.json())
     }
 
-    fn outline<'py>(
-        &mut self,
-        py: Python<'py>,
-    ) -> PyResult<(String, Bound<'py, PyList>, Vec<Bound<'py, PyArray1<f64>>>)> {
+    fn outline<'py>(&mut self, py: Python<'py>) -> PyResult<Outline<'py>> {
         let (json, variables, vectors) = self.0.outline();
         Ok((
             json,

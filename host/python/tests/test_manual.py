@@ -10,7 +10,7 @@ matplotlib.use("Agg")
 ROOT = Path(__file__).resolve().parents[3]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/molecules.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/molecules.md", "docs/large-systems.md"])
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL), {}
