@@ -206,8 +206,8 @@ impl Audit {
         let zeros =
             each().filter(|(value, error)| is_neutral(&(value, error)) && norm(*value) <= 2.0 * **error).count();
         let (precision, length) = (place.state.precision, place.state.length);
-        let slowest = |least: f64, (value, _): (&[f64; 2], &f64)| least.min(norm(value));
-        let others = each().filter(|pair| !is_neutral(pair)).fold(precision.rate.abs(), slowest);
+        let sure = each().filter(|pair| !is_neutral(pair)).map(|(value, _)| value).chain(&values[listed..]);
+        let others = sure.fold(precision.rate.abs(), |least, value| least.min(norm(value)));
         let (is_zero, error) = match zeros {
             0 => (linear.inverse * self.miss.max(self.bend) < GAIN, linear.error()),
             _ => (place.has_cancelled(others), DEVIATIONS * (norm(place.value) + precision.noise) / others),

@@ -2,7 +2,7 @@
 
 use super::audit::Verdict;
 use super::leg::{Context, Departure, Held, Leg, News, Order, Outcome};
-use super::lengths::largest;
+use super::lengths::{largest, separation};
 use super::plan::{Known, Planner, Tactic, head_along};
 use super::precision::Precision;
 use super::sites::{Entry, Sites};
@@ -14,6 +14,7 @@ use crate::error::Ending;
 use crate::numerics::{multiply, norm};
 use crate::search::{Digest, Event, Start};
 use crate::settings::Settings;
+use crate::thresholds::DEVIATIONS;
 use crate::trace::Route;
 use core::task::Poll;
 
@@ -183,11 +184,12 @@ impl Run {
         }
         let Outcome::Established(_, verdict) = outcome else { return Event::Working };
         let (unstable, is_on_set) = (verdict.summary.unstable, !verdict.summary.is_isolated);
-        // Points of one set of zeros may be far apart, but they share its type.
-        let is_alike = |other: usize| {
-            sites.get(other, Entry::IsOnSet) > 0.0 && sites.get(other, Entry::Unstable) == unstable.into()
+        // Points of one set of zeros may be far apart, but they share its type. Any others are one within their errors.
+        let is_same = |other: usize| match is_on_set && sites.get(other, Entry::IsOnSet) > 0.0 {
+            true => sites.get(other, Entry::Unstable) == unstable.into(),
+            false => separation(place.point, sites.point(other), place.scales) <= DEVIATIONS * verdict.error,
         };
-        if is_on_set && sites.established().any(is_alike) {
+        if sites.established().any(is_same) {
             sites.set(site, Entry::Radius, verdict.radius);
             return Event::Working;
         }
