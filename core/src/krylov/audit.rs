@@ -5,14 +5,13 @@
 //! could move no eigenvalue across the edge of stability.
 
 use super::arnoldi::{ACCURACY, Arnoldi, edge};
-use super::lengths::gap;
-use super::precision::Precision;
+use super::lengths::{gap, sum};
 use super::projection::{Projection, growth};
 use super::sites::DIRECTIONS;
 use super::storage::Workspace;
 use crate::equilibrium::{Doubt, Kind, Signs, Summary, signs};
 use crate::numerics::{Pool, Random, add_scaled, distance, insertion_sort, norm, normalize};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DEVIATIONS, GAIN, HALF_DIGITS, UNCERTAINTIES};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DEVIATIONS, GAIN, HALF_DIGITS, ROUNDING, SAME_PLACE, UNCERTAINTIES};
 use core::task::{Poll, ready};
 
 /// The eigenvalues that are listed by default, unless more are unstable.
@@ -27,6 +26,8 @@ enum Probe {
     Leading,
     /// The direction in which ∇X is weakest, on either side.
     Weakest(f64),
+    /// A direction that moves every variable alike, and then its opposite. A kink in any one variable sets them apart.
+    Mirrored(f64),
     /// Newton's correction, and beyond.
     Correction,
 }
@@ -37,18 +38,37 @@ impl Probe {
     }
 }
 
-const PROBES: [Probe; 5] = [Probe::Any, Probe::Leading, Probe::Weakest(1.0), Probe::Weakest(-1.0), Probe::Correction];
+const PROBES: [Probe; 7] = [
+    Probe::Any,
+    Probe::Leading,
+    Probe::Mirrored(1.0),
+    Probe::Mirrored(-1.0),
+    Probe::Weakest(1.0),
+    Probe::Weakest(-1.0),
+    Probe::Correction,
+];
+
+pub(super) enum Finding {
+    Working,
+    /// Newton's method has stopped too early, and should go on.
+    Unconverged,
+    Zero(Verdict),
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Audit {
     arnoldi: Arnoldi,
     wanted: Option<usize>,
+    /// Whether the leg would polish the point further.
+    may_polish: bool,
     /// The probes that were asked for, once the subspace is done.
     probes: Option<usize>,
     /// The largest miss of a probe. Those that look for curvature are one-sided, and count apart, with their length.
     miss: f64,
     bend: f64,
     spacing: f64,
+    /// The miss without its floor, which is the rounding of a long computation.
+    measured: f64,
     /// The shortest distance over which ∇X might change by itself.
     straight: f64,
 }
@@ -63,9 +83,9 @@ pub(super) struct Verdict {
     pub radius: f64,
     pub listed: usize,
     pub directions: usize,
-    /// If ∇X is singular, its slowest other rate. Nothing is then established until the zero is shown to lie on a set of
-    /// them, and the subspace's step is the direction in which that would run.
-    pub singular: Option<f64>,
+    /// Nothing is then established until the zero is shown to lie on a set of them. The subspace's step is the direction
+    /// in which that would run.
+    pub is_singular: bool,
 }
 
 /// The linear system at the point.
@@ -95,24 +115,25 @@ impl<'p> Linear<'p> {
 }
 
 impl Audit {
-    pub fn new(wanted: Option<usize>) -> Self {
+    pub fn new(wanted: Option<usize>, may_polish: bool) -> Self {
         Self {
             arnoldi: Arnoldi::new(wanted),
             wanted,
+            may_polish,
             probes: None,
             miss: 0.0,
             bend: 0.0,
+            measured: 0.0,
             spacing: 0.0,
             straight: f64::INFINITY,
         }
     }
 
-    /// `None` while it works.
-    pub fn resume(&mut self, space: &mut Workspace, random: &mut Random) -> Poll<Result<Option<Verdict>, Doubt>> {
+    pub fn resume(&mut self, space: &mut Workspace, random: &mut Random) -> Poll<Result<Finding, Doubt>> {
         let Some(asked) = self.probes else {
             return self.arnoldi.resume(space, random).map_ok(|is_done| {
                 self.probes = is_done.then_some(0);
-                None
+                Finding::Working
             });
         };
         if asked > 0 && !ready!(space.place.take_product()) {
@@ -124,31 +145,54 @@ impl Audit {
         let Some(values) = projection.ritz_values(space.place.state.is_map, &mut pool) else {
             return Poll::Ready(Err(Doubt::Spectrum));
         };
-        let Workspace { place, subspace, .. } = space;
-        if asked > 0 {
-            subspace.expand(subspace.apply(subspace.step, &mut pool.scope()), place.trial);
-            let [miss, _] = gap(place.trial, place.answer);
-            if PROBES[asked - 1].looks_for_curvature() {
-                (self.bend, self.straight) =
-                    (self.bend.max(miss), self.straight.min(self.spacing / (linear.inverse * miss)));
-            } else {
-                self.miss = self.miss.max(miss).max(HALF_DIGITS / CLEAR * place.state.precision.rate.abs());
+        let Workspace { place, subspace, kept, .. } = space;
+        let precision = place.state.precision;
+        match asked.checked_sub(1).map(|last| PROBES[last]) {
+            None => {
+                let is_far = norm(linear.correction) > SAME_PLACE * place.state.length;
+                if self.may_polish && !place.is_nearly_at_rest() && (is_far || linear.inverse * precision.blur() > GAIN)
+                {
+                    return Poll::Ready(Ok(Finding::Unconverged));
+                }
+            }
+            Some(Probe::Mirrored(1.0)) => kept.copy_from_slice(place.answer),
+            Some(Probe::Mirrored(_)) => {
+                let [_, kink] = sum(kept, 1.0, place.answer);
+                self.miss = self.miss.max(if kink > CLEAR * precision.slope_error { kink } else { 0.0 });
+            }
+            Some(probe) => {
+                subspace.expand(subspace.apply(subspace.step, &mut pool.scope()), place.trial);
+                let [miss, _] = gap(place.trial, place.answer);
+                if probe.looks_for_curvature() {
+                    self.straight = self.straight.min(self.spacing / (linear.inverse * miss));
+                    self.bend = self.bend.max(miss);
+                } else {
+                    self.measured = self.measured.max(miss).max(ROUNDING * precision.rate.abs());
+                    self.miss = self.miss.max(miss).max(HALF_DIGITS / CLEAR * precision.rate.abs());
+                }
             }
         }
         // Where ∇X is singular, the error says nothing.
         let far = if linear.inverse * self.miss < GAIN { 2.0 * linear.error() } else { 0.0 };
         let is_due =
-            |probe: &&Probe| **probe != Probe::Correction || (far > self.spacing && norm(linear.correction) > 0.0);
+            |probe: &&Probe| **probe != Probe::Correction || (far > precision.spacing && norm(linear.correction) > 0.0);
         let Some(&probe) = PROBES.get(asked).filter(is_due) else {
             // Central differences do not feel the curvature, but the zero may lie a little way off. They would hide a
             // kink, which bends more than the one-sided differences of the ladder did.
-            let Precision { central, slope_error, .. } = place.state.precision;
-            let is_smooth = central.is_some() && self.bend < slope_error;
+            let is_smooth = precision.central.is_some() && self.bend < precision.slope_error;
             self.miss = self.miss.max(self.bend * if is_smooth { (far / self.spacing).min(1.0) } else { 1.0 });
-            return Poll::Ready(self.conclude(&projection, &linear, values, space, pool).map(Some));
+            return Poll::Ready(self.conclude(&projection, &linear, values, space, pool).map(Finding::Zero));
         };
+        self.probes = Some(asked + 1);
         let vector = pool.zeros(2 * projection.size);
         match probe {
+            Probe::Mirrored(side) => {
+                // Both sides draw the same signs.
+                Random::new(0, 0).fill_signed(place.trial);
+                place.trial.iter_mut().for_each(|entry| *entry = side * libm::copysign(1.0, *entry));
+                place.ask_one_sided(0.0);
+                return Poll::Pending;
+            }
             Probe::Any => random.normal(vector),
             Probe::Leading => values.iter().take(LISTED).enumerate().for_each(|(i, &value)| {
                 add_scaled(vector, random.signed(), projection.ritz_pair(value, i, &mut pool.scope()).vector);
@@ -165,7 +209,6 @@ impl Audit {
         } else {
             place.ask_product();
         }
-        self.probes = Some(asked + 1);
         Poll::Pending
     }
 
@@ -210,16 +253,23 @@ impl Audit {
         let others = sure.fold(precision.rate.abs(), |least, value| least.min(norm(value)));
         let (is_zero, error) = match zeros {
             0 => (linear.inverse * self.miss.max(self.bend) < GAIN, linear.error()),
-            _ => (place.has_cancelled(others), DEVIATIONS * (norm(place.value) + precision.noise) / others),
+            _ => (place.is_nearly_at_rest(), DEVIATIONS * (norm(place.value) + precision.noise) / others),
         };
-        (is_zero && error < CAPTURE_RADIUS * length).then_some(()).ok_or(Doubt::Noise)?;
+        if !(is_zero && error < CAPTURE_RADIUS * length) {
+            return Err(if place.is_at_rest() && !precision.is_noisy { Doubt::Stability } else { Doubt::Noise });
+        }
         let is_fragile = |at: &[f64; 2]| !(self.miss < GAIN * projection.least_change(*at, pool.scope()));
         let is_explained =
             |at: &[f64; 2]| each().filter(is_neutral).any(|(value, error)| distance(value, at) <= CLEAR * error);
         // A wide error may hide any sign, and is no evidence of a center or of a set of zeros.
         let is_blurred =
             each().filter(is_neutral).any(|(value, error)| !(CLEAR * CLEAR * error < others.max(norm(value))));
-        if is_blurred || edge(values, is_map, blur).filter(|at| !is_explained(at)).filter(is_fragile).count() > 0 {
+        // A rate that only the floor hides may be a leak of a total, or truly slow.
+        let is_slow = zeros > 0 && CLEAR * linear.inverse * self.measured.max(self.bend) < 1.0;
+        if is_blurred
+            || is_slow
+            || edge(values, is_map, blur).filter(|at| !is_explained(at)).filter(is_fragile).count() > 0
+        {
             return Err(Doubt::Stability);
         }
         let Signs { unstable, stable, .. } = signs(&values[..listed], errors, is_map);
@@ -236,7 +286,7 @@ impl Audit {
         let directions = write_directions(projection, values, spectrum.directions, pool.scope());
         write_listed(projection, listed, space, pool);
         let radius = if zeros > 0 { length } else { self.straight.min(length) }.max(CLEAR * DEVIATIONS * error);
-        Ok(Verdict { summary, error, radius, listed, directions, singular: (zeros > 0).then_some(others) })
+        Ok(Verdict { summary, error, radius, listed, directions, is_singular: zeros > 0 })
     }
 }
 

@@ -1,6 +1,6 @@
 //! One leg: from a start, along a course, to a known site or through the audit to a new one.
 
-use super::audit::{Audit, Verdict};
+use super::audit::{Audit, Finding, Verdict};
 use super::isocline::Isocline;
 use super::lengths::{largest, separation};
 use super::magnitudes::Magnitudes;
@@ -16,7 +16,7 @@ use crate::equilibrium::Doubt;
 use crate::error::Ending;
 use crate::numerics::{Random, normalize};
 use crate::settings::Settings;
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, NEAR, RESCALE};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, NEAR, UNCERTAINTIES};
 use crate::trace::Route;
 use core::task::{Poll, ready};
 
@@ -74,13 +74,16 @@ enum Stage {
     Auditing(Audit),
 }
 
-/// The test of whether a singular zero lies on a set of them: Newton's method must find zeros far out on both sides.
+/// What the audit of a site has sent Newton's method out for.
 #[derive(Clone, Copy, PartialEq)]
-enum SetTest {
-    NotDue,
-    /// The side that is tried.
-    Running(f64),
-    Passed,
+enum Errand {
+    None,
+    /// To finish a point at which it had stopped too early.
+    Polishing,
+    Polished,
+    /// To find another zero far out on this side of a singular one. Zeros on both sides show a set of them.
+    Side(f64),
+    OnSet,
 }
 
 #[derive(Clone, Copy)]
@@ -89,9 +92,7 @@ pub(super) struct Leg {
     stage: Stage,
     /// The site that it has proposed.
     pub site: Option<usize>,
-    set_test: SetTest,
-    /// The slowest rate at the singular zero that is not 0.
-    slowest: f64,
+    errand: Errand,
     rescalings: u32,
     /// What it followed at first, and how far. Then how far Newton's method has gone.
     pub route: Route,
@@ -116,8 +117,6 @@ pub(super) struct Context<'a, 'b> {
     pub sites: &'b mut Sites<&'a mut [f64]>,
     pub settings: &'b Settings,
     pub random: Random,
-    /// Whether the size of the variables is a mere guess, since the start is 0 and nothing else tells it.
-    pub is_size_guessed: bool,
 }
 
 impl Leg {
@@ -131,8 +130,7 @@ impl Leg {
             order,
             stage: Stage::Asking,
             site: None,
-            set_test: SetTest::NotDue,
-            slowest: 0.0,
+            errand: Errand::None,
             rescalings: 0,
             route,
             arc: 0.0,
@@ -166,9 +164,9 @@ impl Leg {
             Stage::Starting if !space.place.state.is_defined => return self.end(Ending::NotFinite),
             Stage::Starting => {
                 space.place.accept();
-                match self.set_test {
-                    SetTest::Running(_) => self.newton(context),
-                    SetTest::NotDue if space.place.state.precision.spacing > 0.0 => self.depart(context),
+                match self.errand {
+                    Errand::Side(_) => self.newton(context),
+                    Errand::None if space.place.state.precision.spacing > 0.0 => self.depart(context),
                     _ => Stage::Magnitudes(Magnitudes::new(&space.place)),
                 }
             }
@@ -179,7 +177,7 @@ impl Leg {
             Stage::Ladder(ladder) => match (ready!(ladder.resume(space, random)), self.site) {
                 (false, Some(_)) => return Poll::Ready(News::Over(Outcome::Doubted(Doubt::Noise))),
                 (false, None) => return self.end(Ending::Rough),
-                (true, Some(_)) => Stage::Auditing(Audit::new(context.settings.eigenvalues)),
+                (true, Some(_)) => self.audit(context.settings),
                 (true, None) => {
                     self.stage = self.depart(context);
                     return Poll::Ready(News::Moved);
@@ -192,14 +190,18 @@ impl Leg {
                 return self.follow(walk, ready!(progress), context);
             }
             Stage::Auditing(audit) => match ready!(audit.resume(space, random)) {
-                Ok(None) => return Poll::Ready(News::Working),
-                Ok(Some(Verdict { singular: Some(_), .. })) | Err(Doubt::Stability | Doubt::Noise)
+                Ok(Finding::Working) => return Poll::Ready(News::Working),
+                Ok(Finding::Unconverged) => {
+                    self.errand = Errand::Polishing;
+                    self.newton(context)
+                }
+                Ok(Finding::Zero(Verdict { is_singular: true, .. })) | Err(Doubt::Stability | Doubt::Noise)
                     if matches!(space.place.state.precision, Precision { is_noisy: true, central: None, .. }) =>
                 {
                     space.place.set_precision(space.place.state.precision.centered(space.place.size()[1].max(1.0)));
-                    Stage::Auditing(Audit::new(context.settings.eigenvalues))
+                    self.audit(context.settings)
                 }
-                Ok(Some(verdict)) => return Poll::Ready(self.conclude(verdict, context)),
+                Ok(Finding::Zero(verdict)) => return Poll::Ready(self.conclude(verdict, context)),
                 Err(doubt) => return Poll::Ready(News::Over(Outcome::Doubted(doubt))),
             },
         };
@@ -207,10 +209,15 @@ impl Leg {
     }
 
     fn end(&self, ending: Ending) -> Poll<News> {
-        Poll::Ready(News::Over(match self.set_test {
-            SetTest::NotDue => Outcome::Ended(ending),
-            _ => Outcome::Doubted(Doubt::Isolation),
+        Poll::Ready(News::Over(match self.errand {
+            Errand::None => Outcome::Ended(ending),
+            Errand::Polishing | Errand::Polished => Outcome::Doubted(Doubt::Noise),
+            Errand::Side(_) | Errand::OnSet => Outcome::Doubted(Doubt::Isolation),
         }))
+    }
+
+    fn audit(&self, settings: &Settings) -> Stage {
+        Stage::Auditing(Audit::new(settings.eigenvalues, self.errand == Errand::None && settings.tolerance.is_none()))
     }
 
     fn radius(&self, space: &Workspace) -> f64 {
@@ -218,11 +225,13 @@ impl Leg {
     }
 
     fn newton(&self, Context { space, settings, .. }: &Context) -> Stage {
-        Stage::Walking(Walk::new(
-            Course::Newton(Newton::new(0.5 * self.radius(space), settings.tolerance)),
-            f64::MAX,
-            self.order.leftover,
-        ))
+        let radius = 0.5 * self.radius(space);
+        let newton = if self.errand == Errand::None {
+            Newton::new(radius, settings.tolerance)
+        } else {
+            Newton::thorough(radius)
+        };
+        Stage::Walking(Walk::new(Course::Newton(newton), f64::MAX, self.order.leftover))
     }
 
     fn depart(&self, context: &mut Context) -> Stage {
@@ -257,7 +266,7 @@ impl Leg {
             self.order.departure = Departure::Newton;
         }
         space.place.trial.copy_from_slice(space.place.point);
-        (space.place.state.precision.spacing, self.stage, self.set_test) = (0.0, Stage::Asking, SetTest::NotDue);
+        (space.place.state.precision.spacing, self.stage, self.errand) = (0.0, Stage::Asking, Errand::None);
         News::Rescaled
     }
 
@@ -268,7 +277,8 @@ impl Leg {
             Progress::Ended(ending) => return self.end(ending),
             Progress::Working if walk.steps > self.order.most_steps => return self.end(Ending::Steps),
             Progress::Working => {}
-            Progress::Moved(_) if self.set_test != SetTest::NotDue => {}
+            Progress::Moved(distance) if self.errand == Errand::Polishing => self.polished += distance,
+            Progress::Moved(_) if self.errand != Errand::None => {}
             Progress::Moved(distance) => {
                 *(if is_newton { &mut self.polished } else { &mut self.arc }) += distance;
                 let (place, fraction) = (&space.place, if is_newton { CAPTURE_RADIUS } else { NEAR });
@@ -309,14 +319,18 @@ impl Leg {
     /// Newton's method has converged.
     fn propose(&mut self, Context { space, sites, .. }: &mut Context) -> Poll<News> {
         let place = &mut space.place;
-        if let (SetTest::Running(side), Some(site)) = (self.set_test, self.site) {
+        if let (Errand::Side(side), Some(site)) = (self.errand, self.site) {
             let is_far = separation(place.point, sites.point(site), place.scales) > CAPTURE_RADIUS * place.state.length;
-            if !(is_far && place.has_cancelled(self.slowest)) {
+            if !(is_far && place.is_nearly_at_rest()) {
                 return self.end(Ending::NoProgress);
             }
-            self.set_test = if side > 0.0 { SetTest::Running(-1.0) } else { SetTest::Passed };
+            self.errand = if side > 0.0 { Errand::Side(-1.0) } else { Errand::OnSet };
             self.leave_set(sites.point(site), space);
             return Poll::Ready(News::Working);
+        }
+        if let Some(polished) = self.site.take() {
+            sites.set(polished, Entry::Radius, 0.0);
+            self.errand = Errand::Polished;
         }
         if let Some(site) = sites.near(place.point, CAPTURE_RADIUS, None, place.scales) {
             return Poll::Ready(News::Over(Outcome::Known(site)));
@@ -324,12 +338,12 @@ impl Leg {
         place.state.length = place.state.length.max(place.size()[0]);
         self.site = sites.add(place.point, NEAR * place.state.length);
         self.stage = Stage::Magnitudes(Magnitudes::new(place));
-        if self.site.is_none() { self.end(Ending::Capacity) } else { Poll::Ready(News::Working) }
+        Poll::Ready(if self.site.is_none() { News::Over(Outcome::Ended(Ending::Capacity)) } else { News::Working })
     }
 
     /// Starts again from the singular zero, or from beside it along the long bearing.
     fn leave_set(&mut self, zero: &[f64], Workspace { place, bearing, .. }: &mut Workspace) {
-        let side = if let SetTest::Running(side) = self.set_test { side } else { 0.0 };
+        let side = if let Errand::Side(side) = self.errand { side } else { 0.0 };
         place.point.copy_from_slice(zero);
         place.trial.copy_from_slice(bearing);
         place.aim(side * 2.0 * CAPTURE_RADIUS * place.state.length);
@@ -337,16 +351,17 @@ impl Leg {
     }
 
     fn conclude(&mut self, verdict: Verdict, context: &mut Context) -> News {
-        let Context { space, sites, is_size_guessed, .. } = context;
-        let (precision, Some(site)) = (space.place.state.precision, self.site) else { return News::Working };
-        // What passes for noise around 0 may be the whole of a system in very small units.
-        if *is_size_guessed && precision.is_noisy && space.place.size()[0] < RESCALE * verdict.error {
-            return News::Over(Outcome::Doubted(Doubt::Noise));
-        }
-        if let Some(slowest) = verdict.singular.filter(|_| self.set_test != SetTest::Passed) {
+        let (Context { space, sites, .. }, Some(site)) = (context, self.site) else { return News::Working };
+        if verdict.is_singular && self.errand != Errand::OnSet {
+            // Far beyond the start's size, a force that has faded below its rounding error looks just the same.
+            if space.place.size()[1] > UNCERTAINTIES
+                && space.place.bounds.iter().all(|[low, high]| (high - low).is_infinite())
+            {
+                return News::Over(Outcome::Doubted(Doubt::Faded));
+            }
             normalize(space.subspace.step);
             space.subspace.expand(space.subspace.step, space.bearing);
-            (self.set_test, self.slowest) = (SetTest::Running(1.0), slowest);
+            self.errand = Errand::Side(1.0);
             self.leave_set(sites.point(site), space);
             return News::Working;
         }

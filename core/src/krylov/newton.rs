@@ -1,10 +1,11 @@
 //! Newton's method in the subspace, with Powell's dogleg within a trust radius.
 
+use super::precision::Precision;
 use super::storage::Workspace;
 use super::walk::{Care, Plan, Ruling, surprise};
 use crate::error::Ending;
 use crate::numerics::{add_scaled, dot, norm, scale};
-use crate::thresholds::{CONVERGED, GAIN, NARROWER, RESCALE, SIX_DIGITS, SLIGHT};
+use crate::thresholds::{CANCELLED, CLEAR, CONVERGED, GAIN, NARROWER, RESCALE, SLIGHT};
 
 /// It has come to a halt after this many tries that neither halve |X| nor widen the radius.
 const PATIENCE: u32 = 12;
@@ -20,6 +21,8 @@ pub(super) struct Newton {
     /// Whether a step that the model had checked has failed at this point.
     has_failed: bool,
     last_step: f64,
+    /// Whether it goes on down to the noise, however short its steps are.
+    is_thorough: bool,
 }
 
 impl Newton {
@@ -31,7 +34,12 @@ impl Newton {
             idle: 0,
             has_failed: false,
             last_step: f64::INFINITY,
+            is_thorough: false,
         }
+    }
+
+    pub fn thorough(radius: f64) -> Self {
+        Self { is_thorough: true, ..Self::new(radius, None) }
     }
 
     pub fn plan(&mut self, Workspace { place, subspace, pool, .. }: &mut Workspace, care: Care) -> Plan {
@@ -41,11 +49,13 @@ impl Newton {
         }
         let full = subspace.factors(0.0, pool).solve(-1.0, subspace.value, pool);
         let (length, near) = (norm(full), place.state.length);
-        // So close to a zero, only noise makes a checked step fail.
-        let is_noise = length <= SLIGHT * near && (self.idle > PATIENCE || (self.has_failed && care == Care::Strict));
-        // What is left then lies along a direction in which X does not change. A step there would shift a conserved total.
-        let is_singular = self.last_step <= SIX_DIGITS * near && length > RESCALE * self.last_step;
-        if is_noise || is_singular || (length <= CONVERGED * near && care == Care::Trusting) {
+        let Precision { noise, rate, .. } = place.state.precision;
+        let is_stuck = self.idle > PATIENCE || (self.has_failed && care == Care::Strict && speed <= RESCALE * noise);
+        // What is left may lie along a direction in which X does not change. A step there would shift a conserved total.
+        let has_cancelled = !self.is_thorough && speed <= CLEAR * CANCELLED * rate.abs() * near;
+        let is_singular = (has_cancelled || place.is_nearly_at_rest()) && length > RESCALE * self.last_step;
+        let has_converged = !self.is_thorough && length <= CONVERGED * near && care == Care::Trusting;
+        if (is_stuck && length <= SLIGHT * near) || is_singular || has_converged {
             return Plan::Arrived;
         }
         if self.idle > PATIENCE {

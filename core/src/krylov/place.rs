@@ -5,7 +5,7 @@ use super::lengths::{gap, largest, size, speed};
 use super::precision::Precision;
 use super::storage::carve;
 use crate::numerics::{LARGEST, norm};
-use crate::thresholds::{CANCELLED, CLEAR};
+use crate::thresholds::CLEAR;
 use core::task::Poll;
 
 /// The point from which differences are taken. Beside a wall it lies a little inside the box, so that every direction
@@ -201,10 +201,9 @@ impl<'a> Place<'a> {
         norm(self.value) <= self.state.precision.noise
     }
 
-    /// Whether X may be only what the rounding of a long computation leaves of terms that change at this rate. That much
-    /// is what a simulator leaks of a total that it conserves.
-    pub fn has_cancelled(&self, rate: f64) -> bool {
-        norm(self.value) <= CLEAR * (self.state.precision.noise + CANCELLED * rate * self.state.length)
+    /// The same with a margin, since Newton's method may come to a halt a little above the noise.
+    pub fn is_nearly_at_rest(&self) -> bool {
+        norm(self.value) <= CLEAR * self.state.precision.noise
     }
 }
 

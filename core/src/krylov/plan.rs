@@ -54,14 +54,9 @@ pub(super) struct Known<'a, 'b> {
 
 impl Order {
     fn new(departure: Departure, from: Option<usize>, radius: Option<f64>) -> Self {
-        Self {
-            departure,
-            from,
-            radius,
-            horizon: HORIZON,
-            leftover: CAPTURE_RADIUS,
-            most_steps: (MOST_ITERATIONS / 2).into(),
-        }
+        // An orbit counts its own steps, of which a spiral takes many.
+        let most_steps = if let Departure::Orbit(steps) = departure { 2 * steps } else { 0 } + MOST_ITERATIONS / 2;
+        Self { departure, from, radius, horizon: HORIZON, leftover: CAPTURE_RADIUS, most_steps: most_steps.into() }
     }
 
     /// The first start may be far from the size of the answer, and a lone isocline far longer than the usual one. Its
@@ -105,7 +100,9 @@ impl Known<'_, '_> {
         let (way, radius) = (sites.advance(site, entry), sites.get(site, Entry::Radius));
         head_along(sites.direction(site, way / 2), [1.0, -1.0][way % 2], space);
         let (departure, push) = match entry {
-            Entry::Orbits => (Departure::Orbit(MOST_ITERATIONS / 4), NEAR * radius),
+            Entry::Orbits => {
+                (Departure::Orbit(MOST_ITERATIONS / sites.get(site, Entry::Unstable) as u32), NEAR * radius)
+            }
             _ => (Departure::Leaving, 0.0),
         };
         space.place.point.copy_from_slice(sites.point(site));

@@ -54,7 +54,6 @@ pub(super) struct Run {
     settings: Settings,
     is_bounded: bool,
     has_direction: bool,
-    is_size_guessed: bool,
     pub budget: Budget,
     planner: Planner,
     pub digest: Digest,
@@ -76,7 +75,7 @@ pub(super) struct Run {
 }
 
 impl Run {
-    pub fn new(layout: Layout, task: &Task, settings: &Settings, start: &Start, is_size_guessed: bool) -> Self {
+    pub fn new(layout: Layout, task: &Task, settings: &Settings, start: &Start) -> Self {
         Self {
             layout,
             goal: task.goal,
@@ -86,7 +85,6 @@ impl Run {
             },
             is_bounded: start.bounds.is_some(),
             has_direction: start.direction.is_some(),
-            is_size_guessed,
             budget: Budget::new(settings),
             planner: Planner::new(settings.max_evaluations),
             digest: Digest::new(),
@@ -245,9 +243,8 @@ impl Run {
     /// Does one piece of a lane's work.
     fn resume(&mut self, lane: &mut Lane, mut leg: Leg, number: usize, numbers: &mut [f64]) -> (News, Event) {
         let (Arrays { space, mut sites, .. }, steps) = (self.arrays(numbers, number, &mut lane.held), leg.steps);
-        let (random, is_size_guessed) = (self.budget.random(), self.is_size_guessed);
-        let news =
-            leg.resume(&mut Context { space, sites: &mut sites, settings: &self.settings, random, is_size_guessed });
+        let random = self.budget.random();
+        let news = leg.resume(&mut Context { space, sites: &mut sites, settings: &self.settings, random });
         self.budget.work.steps += leg.steps - steps;
         lane.activity = if news.is_pending() { Activity::Waiting(leg) } else { Activity::Running(leg) };
         let (Poll::Ready(news), mut arrays) = (news, self.arrays(numbers, number, &mut lane.held)) else {

@@ -44,8 +44,8 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
         gaps.fill(f64::INFINITY);
         gaps[0] = 0.0;
         sites.clear();
-        let is_size_guessed = !write_scales(start, starts, scales);
-        let run = Run::new(layout, task, settings, start, is_size_guessed);
+        write_scales(start, starts, scales);
+        let run = Run::new(layout, task, settings, start);
         let mut lane = Lane::default();
         lane.held.place.is_map = task.is_map;
         Ok(Self { lanes: [lane; BATCH], run, storage })
@@ -196,8 +196,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> KrylovSearch<S> {
 }
 
 /// Variables without a given scale share one: their largest value in the starts, or else the width of their bounds.
-/// False if nothing tells it.
-fn write_scales(start: &Start, starts: &[f64], scales: &mut [f64]) -> bool {
+fn write_scales(start: &Start, starts: &[f64], scales: &mut [f64]) {
     let (n, given) = (scales.len(), |j: usize| start.scales.and_then(|scales| scales[j]));
     let free = || (0..n).filter(|&j| given(j).is_none());
     let of_starts = starts.chunks_exact(n).flat_map(|start| free().map(|j| start[j].abs())).fold(0.0, f64::max);
@@ -206,5 +205,4 @@ fn write_scales(start: &Start, starts: &[f64], scales: &mut [f64]) -> bool {
         .into_iter()
         .find(|size| size.is_normal());
     scales.iter_mut().enumerate().for_each(|(j, scale)| *scale = given(j).or(size).unwrap_or(1.0));
-    size.is_some() || free().next().is_none()
 }

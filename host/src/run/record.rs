@@ -192,7 +192,8 @@ impl Found {
             kind: found.kind().name(),
             unstable: found.unstable(),
             eigenvalues: found.eigenvalues().to_vec(),
-            eigenvalue_errors: Some(found.eigenvalue_errors().to_vec()).filter(|errors| !errors.is_empty()),
+            eigenvalue_errors: Some(found.eigenvalue_errors().to_vec())
+                .filter(|errors| errors.len() == found.eigenvalues().len()),
             residual: found.residual(),
             error: found.error(),
             isolated: found.is_isolated(),

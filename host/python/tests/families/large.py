@@ -165,11 +165,11 @@ def flowing_reactor(rng):
 
 @builder
 def conserved_mass(rng):
-    """Cahn and Hilliard's equation has a zero for each total."""
+    """Cahn and Hilliard's equation has a zero for each total. The last term returns what the inverse leaks."""
     n = 80
     second = laplacian(n, "closed") * (n / np.pi) ** 2
     step = stepper(-0.4 * second @ second + 2 * second, lambda u: (u**3 - 3 * u) @ second, 0.2, 10)
-    return Case(step, 0.1 + 0.6 * np.cos(np.pi * (np.arange(n) + 0.5) / n) + waves(rng, n, 0.05), is_on_sets=True)
+    return Case(lambda u: (v := step(u)) + (u - v).mean(axis=-1, keepdims=True), 0.1 + 0.6 * np.cos(np.pi * (np.arange(n) + 0.5) / n) + waves(rng, n, 0.05), is_on_sets=True)
 
 
 @builder
@@ -320,7 +320,7 @@ def faults(case, result):
         kind = "degenerate" if neutral else "sink" if not unstable else "saddle" if unstable < len(zero) else "source"
         if (each.kind, each.unstable, each.isolated) != (kind, unstable, not (neutral and case.is_on_sets)):
             found.append(f"{each.kind} with {each.unstable}, not {kind} with {unstable}")
-        for value, error in zip(each.eigenvalues, each.eigenvalue_errors if len(each.eigenvalues) else [], strict=True):
+        for value, error in zip(each.eigenvalues, each.eigenvalue_errors, strict=True):
             if abs(values - value).min() > error + 1e-12:
                 found.append(f"the eigenvalue {value:.6f} is off by {abs(values - value).min():.1e}, not {error:.1e}")
         if any(abs(zero - other).max() < 1e-9 for other in zeros):
