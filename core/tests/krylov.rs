@@ -234,12 +234,66 @@ fn nothing_is_asked_outside_the_bounds_though_the_zero_is_on_them() {
 }
 
 #[test]
-fn a_kink_at_the_zero_gives_no_kind() {
-    let map = |x: &[f64]| {
-        x.iter().enumerate().map(|(j, x)| 1.0 + (x - 1.0) * if j == 0 && *x < 1.0 { 1.5 } else { 0.5 }).collect()
+fn a_kink_in_one_variable_of_many_gives_no_kind() {
+    let map =
+        |x: &[f64]| [(0.5 * x[0]).max(1.5 * x[0])].into_iter().chain(x[1..].iter().map(|x| 0.5 * x + 1.0)).collect();
+    let (mut settings, start) = (Settings::new(), [&[0.0][..], &[1.0; 2499]].concat());
+    for seed in 0..6 {
+        settings.seed = seed;
+        let run = finish(begin(&Task::solve().as_map(), &settings, &Start::at(&start), 2500), map);
+        assert!(run.zeros.is_empty() && !run.doubts.is_empty());
+    }
+}
+
+#[test]
+fn slow_rates_beside_fast_ones_give_no_false_zero_and_no_false_set() {
+    let start: Vec<f64> = (0..200).map(|j| 1.0 + 0.1 * libm::sin((j * j) as f64)).collect();
+    let run = |fast: f64, slow: fn(f64) -> f64| {
+        let rate = |j: usize| if j < 3 { j as f64 } else { fast * (1.5 + 0.5 * libm::cos(j as f64)) };
+        let field = |x: &[f64]| (0..200).map(|j| if j == 0 { slow(x[0]) } else { rate(j) * (1.0 - x[j]) }).collect();
+        finish(begin(&Task::solve(), &Settings::new(), &Start::at(&start), 200), field).zeros
     };
-    let run = solve(&[1.2; 50], map);
-    assert!(run.zeros.is_empty() && !run.doubts.is_empty());
+    for fast in [1e4, 1e6, 1e8, 1e10] {
+        assert!(run(fast, |x| 0.1 + 5.0 * (x - 0.8) * (x - 0.8)).is_empty());
+        let zeros = run(fast, |x| x - 0.9);
+        zeros.iter().for_each(|zero| assert_is(zero, &[&[0.9][..], &[1.0; 199]].concat(), Kind::Saddle, 1));
+        assert!(fast > 1e6 || zeros.len() == 1);
+    }
+}
+
+#[test]
+fn an_absent_variable_with_a_tiny_capacity_shows_its_growth() {
+    for capacity in [1e-3, 1e-6, 1e-9] {
+        let map = |x: &[f64]| {
+            x[..39].iter().map(|x| 0.5 * x + 0.5).chain([2.0 * x[39] / (1.0 + x[39].abs() / capacity)]).collect()
+        };
+        let run = solve(&[&[0.9; 39][..], &[0.0]].concat(), map);
+        assert_is(&run.zeros[0], &[&[1.0; 39][..], &[0.0]].concat(), Kind::Saddle, 1);
+    }
+    let tiny = |x: &[f64]| (0..40).map(|j| 1e-13 * if j == 0 { 1.5 } else { 0.4 } * libm::tanh(1e13 * x[j])).collect();
+    assert_is(&solve(&[0.0; 40], tiny).zeros[0], &[0.0; 40], Kind::Saddle, 1);
+}
+
+#[test]
+fn a_faded_force_and_a_slow_drift_are_no_zeros() {
+    for slow in [|a: f64| a + libm::exp(-a * a), |a: f64| a + 1e-9] {
+        let map = |x: &[f64]| [slow(x[0])].into_iter().chain(x[1..].iter().map(|x| 0.5 * x + 0.5)).collect();
+        assert!(solve(&[0.9; 2500], map).zeros.is_empty());
+    }
+}
+
+#[test]
+fn orbits_reach_the_sinks_of_a_spiral() {
+    let field = |x: &[f64]| {
+        [x[1], x[0] - x[0] * x[0] * x[0] - 0.3 * x[1]]
+            .into_iter()
+            .chain(x[2..].iter().map(|y| 2.0 * (x[0] - y)))
+            .collect()
+    };
+    let run = finish(begin(&Task::explore(10), &Settings::new(), &Start::at(&[1.0; 40]), 40), field);
+    let mut ends: Vec<f64> = run.search.connections().map(|link| run.zeros[link.to].point[0].round()).collect();
+    ends.sort_by(f64::total_cmp);
+    assert_eq!(ends, [-1.0, 1.0]);
 }
 
 #[test]

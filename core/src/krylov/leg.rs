@@ -20,6 +20,10 @@ use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, NEAR, UNCERTAINTIES};
 use crate::trace::Route;
 use core::task::{Poll, ready};
 
+/// How far a set of zeros is looked for on its two sides, as fractions of the length. They differ, so that other zeros
+/// can hardly stand at both by chance.
+const SIDES: [f64; 2] = [0.2, -0.06];
+
 /// How a leg begins. Its start is the trial point, and a heading is the long tangent.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Departure {
@@ -81,7 +85,7 @@ enum Errand {
     /// To finish a point at which it had stopped too early.
     Polishing,
     Polished,
-    /// To find another zero far out on this side of a singular one. Zeros on both sides show a set of them.
+    /// To find another zero this far from a singular one. Zeros on both sides show a set of them.
     Side(f64),
     OnSet,
 }
@@ -320,11 +324,11 @@ impl Leg {
     fn propose(&mut self, Context { space, sites, .. }: &mut Context) -> Poll<News> {
         let place = &mut space.place;
         if let (Errand::Side(side), Some(site)) = (self.errand, self.site) {
-            let is_far = separation(place.point, sites.point(site), place.scales) > CAPTURE_RADIUS * place.state.length;
-            if !(is_far && place.is_nearly_at_rest()) {
+            let reach = separation(place.point, sites.point(site), place.scales) / (side.abs() * place.state.length);
+            if !((0.5..1.5).contains(&reach) && place.is_nearly_at_rest()) {
                 return self.end(Ending::NoProgress);
             }
-            self.errand = if side > 0.0 { Errand::Side(-1.0) } else { Errand::OnSet };
+            self.errand = if side > 0.0 { Errand::Side(SIDES[1]) } else { Errand::OnSet };
             self.leave_set(sites.point(site), space);
             return Poll::Ready(News::Working);
         }
@@ -346,7 +350,7 @@ impl Leg {
         let side = if let Errand::Side(side) = self.errand { side } else { 0.0 };
         place.point.copy_from_slice(zero);
         place.trial.copy_from_slice(bearing);
-        place.aim(side * 2.0 * CAPTURE_RADIUS * place.state.length);
+        place.aim(side * place.state.length);
         self.stage = Stage::Asking;
     }
 
@@ -361,7 +365,7 @@ impl Leg {
             }
             normalize(space.subspace.step);
             space.subspace.expand(space.subspace.step, space.bearing);
-            self.errand = Errand::Side(1.0);
+            self.errand = Errand::Side(SIDES[0]);
             self.leave_set(sites.point(site), space);
             return News::Working;
         }

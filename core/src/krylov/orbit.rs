@@ -38,10 +38,15 @@ impl Orbit {
     pub fn plan(&mut self, Workspace { place, subspace, pool, .. }: &mut Workspace, longest: f64) -> Plan {
         let speed = norm(subspace.value);
         self.fastest = self.fastest.max(speed);
-        let is_slow = speed < CAPTURE_RADIUS * self.fastest
-            && norm(subspace.factors(0.0, pool).solve(1.0, subspace.value, pool)) < NEAR * self.arc;
-        if is_slow || self.steps_left == 0 || place.is_at_rest() {
+        if self.steps_left == 0 || place.is_at_rest() {
             return Plan::Arrived;
+        }
+        if speed < CAPTURE_RADIUS * self.fastest {
+            let to_zero = subspace.factors(0.0, pool).solve(1.0, subspace.value, pool);
+            if norm(to_zero) < NEAR * self.arc {
+                subspace.solution.copy_from_slice(to_zero);
+                return Plan::Arriving(speed);
+            }
         }
         if self.is_iterating(place.state.is_map) {
             subspace.step.copy_from_slice(subspace.value);

@@ -42,6 +42,8 @@ pub(super) enum Ruling {
 pub(super) enum Plan {
     /// It has written the step, and the solution that the step rests on. That solves for a vector of this length.
     Step(f64),
+    /// The same for Newton's step, which says that a zero is near if a strict check bears it out.
+    Arriving(f64),
     /// A zero is near, or for Newton's method reached.
     Arrived,
     Ended(Ending),
@@ -173,7 +175,11 @@ impl Walk {
         };
         let Workspace { place, subspace, pool, .. } = space;
         let source = match plan {
-            Plan::Step(source) => source,
+            Plan::Arriving(_) if self.care < Care::Strict => {
+                (self.care, self.products) = (Care::Strict, 0);
+                return Poll::Ready(Progress::Working);
+            }
+            Plan::Step(source) | Plan::Arriving(source) => source,
             Plan::Arrived => return Poll::Ready(Progress::Arrived),
             Plan::Ended(ending) => return Poll::Ready(Progress::Ended(ending)),
         };
@@ -188,6 +194,9 @@ impl Walk {
                 return Poll::Ready(Progress::Working);
             }
             return Poll::Ready(if self.limit.is_none() { Progress::Ended(Ending::Stiff) } else { self.renew(space) });
+        }
+        if let Plan::Arriving(_) = plan {
+            return Poll::Ready(Progress::Arrived);
         }
         self.leftover = CAPTURE_RADIUS;
         self.limit.get_or_insert(FEWEST_KEPT.max(4 * subspace.count()));
