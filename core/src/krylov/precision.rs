@@ -4,7 +4,8 @@
 //! narrow ones, so the two neighbours that agree best enclose the best spacing, and their gap bounds both errors.
 //!
 //! A variable at 0 that saturates on a tiny scale looks like noise from above. So the ladder goes on below any noise, and
-//! believes the narrower spacings if their gaps close again gradually. On rounded answers they close at once.
+//! believes the narrower spacings if their gaps close again gradually. On rounded answers they close at once, down to
+//! the last digit.
 
 use super::lengths::{gap, largest, sum};
 use super::place::Place;
@@ -107,7 +108,7 @@ impl Ladder {
             if is_telling && self.has_neighbour { gap(neighbour, place.answer) } else { [f64::INFINITY; 2] };
         let gap = (widest / slope).min(f64::INFINITY);
         let is_better = self.best.map_or(gap.is_finite(), |best| match best.is_above_hump && best.gap <= NEAR {
-            true => (SHORT..GAIN).contains(&self.last_gap) && gap < GAIN * self.last_gap,
+            true => gap < GAIN * self.last_gap.min(1.0) && gap * spacing > ROUNDING * self.largest.max(spacing),
             false => gap < best.gap && (rung <= USUAL_RUNGS || best.gap > CLEAR * SIX_DIGITS),
         });
         if is_better {
