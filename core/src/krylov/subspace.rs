@@ -9,9 +9,9 @@ use crate::numerics::simd::widest;
 use crate::numerics::{Lu, Pool, accumulate, add_scaled, dot, norm, normalize, project, remove_span, scale};
 use crate::thresholds::{ROUNDING, SIX_DIGITS};
 
-/// The passes of Gram–Schmidt: a second for a vector that nearly lies in the span, and a third for one that does.
-const MOST_PASSES: usize = 3;
-
+/// Each pass of Gram–Schmidt gains six digits at least. After this many, what is left is either square to the basis or
+/// lost in rounding.
+const MOST_PASSES: usize = 5;
 /// So many rows of the basis stay in the cache between the operations on them.
 const BLOCK: usize = 2048;
 
@@ -131,7 +131,7 @@ impl<'a> Subspace<'a> {
                 left = libm::hypot(left, norm(block));
             }
             // The components are exact in a slightly skewed basis too, so a second pass can mostly be left out.
-            if norm(overlaps) <= SIX_DIGITS * left {
+            if norm(overlaps) <= SIX_DIGITS * left || left <= ROUNDING * norm(components) {
                 break;
             }
             vector = None;
