@@ -10,6 +10,8 @@ use crate::thresholds::{AIM, CAPTURE_RADIUS, FIRST_TIME, NEAR};
 const THETA: f64 = 0.55;
 /// The velocity may change over a step by this fraction.
 const MOST_CHANGE: f64 = 0.3;
+/// An orbit of so many steps has gone around a spiral once or twice. It gets as many again while its top speed changes.
+pub(super) const LAP: u32 = 100;
 
 #[derive(Clone, Copy)]
 pub(super) struct Orbit {
@@ -18,12 +20,14 @@ pub(super) struct Orbit {
     arc: f64,
     /// It counts as arrived after this many more steps, as it must on a cycle.
     steps_left: u32,
+    /// The top speed in the last lap, and in this one.
+    peaks: Option<[f64; 2]>,
 }
 
 impl Orbit {
     pub fn new(Workspace { place, .. }: &Workspace, steps: u32) -> Self {
         let time_step = if place.state.is_map { 1.0 } else { FIRST_TIME / place.state.precision.rate.abs() };
-        Self { time_step, fastest: 0.0, arc: 0.0, steps_left: steps }
+        Self { time_step, fastest: 0.0, arc: 0.0, steps_left: steps, peaks: (steps == LAP).then_some([0.0; 2]) }
     }
 
     /// Whether it has come to rest, and not only run out of steps.
@@ -38,6 +42,12 @@ impl Orbit {
     pub fn plan(&mut self, Workspace { place, subspace, pool, .. }: &mut Workspace, longest: f64) -> Plan {
         let speed = norm(subspace.value);
         self.fastest = self.fastest.max(speed);
+        if let Some([last, peak]) = &mut self.peaks {
+            *peak = peak.max(speed);
+            if self.steps_left == 0 && last.min(*peak) < AIM * last.max(*peak) {
+                (self.steps_left, *last, *peak) = (LAP, *peak, 0.0);
+            }
+        }
         if self.steps_left == 0 || place.is_at_rest() {
             return Plan::Arrived;
         }

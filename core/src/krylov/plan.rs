@@ -5,6 +5,7 @@
 
 use super::leg::{Departure, Order};
 use super::lengths::separation;
+use super::orbit::LAP;
 use super::sites::{Entry, Sites};
 use super::storage::Workspace;
 use crate::numerics::{Random, add_scaled, divide, normalize};
@@ -15,6 +16,8 @@ const HEALING_STEPS: u32 = 4;
 /// A tactic that needs luck gives up no sooner than after this many evaluations without a find, which is some dozens of
 /// legs.
 const LEAST_PATIENCE: u64 = 1000;
+/// The laps of an orbit. In so many, a spiral that loses a fifth of its speed in each comes to rest.
+const MOST_LAPS: u32 = 20;
 /// A path has escaped at this many times the size of the start and of all that is known.
 const HORIZON: f64 = 4.0;
 /// An equilibrium is left by isoclines along its unstable directions, and along this many stable ones.
@@ -54,8 +57,7 @@ pub(super) struct Known<'a, 'b> {
 
 impl Order {
     fn new(departure: Departure, from: Option<usize>, radius: Option<f64>) -> Self {
-        // An orbit counts its own steps, of which a spiral takes many.
-        let most_steps = if let Departure::Orbit(steps) = departure { 2 * steps } else { 0 } + MOST_ITERATIONS / 2;
+        let most_steps = if departure == Departure::Orbit(LAP) { MOST_LAPS * LAP } else { MOST_ITERATIONS / 2 };
         Self { departure, from, radius, horizon: HORIZON, leftover: CAPTURE_RADIUS, most_steps: most_steps.into() }
     }
 
@@ -100,9 +102,7 @@ impl Known<'_, '_> {
         let (way, radius) = (sites.advance(site, entry), sites.get(site, Entry::Radius));
         head_along(sites.direction(site, way / 2), [1.0, -1.0][way % 2], space);
         let (departure, push) = match entry {
-            Entry::Orbits => {
-                (Departure::Orbit(MOST_ITERATIONS / sites.get(site, Entry::Unstable) as u32), NEAR * radius)
-            }
+            Entry::Orbits => (Departure::Orbit(LAP), NEAR * radius),
             _ => (Departure::Leaving, 0.0),
         };
         space.place.point.copy_from_slice(sites.point(site));
@@ -192,13 +192,12 @@ impl Planner {
         (self.spent[tactic as usize], self.quiet, self.patience) = (0, [0; _], self.patience.max(evaluations));
     }
 
-    fn route(&mut self, known: &Known, steps: u64, space: &mut Workspace) -> Option<Order> {
+    fn route(&mut self, known: &Known, space: &mut Workspace) -> Option<Order> {
         let isocline = |sense| Departure::Isocline { has_heading: false, sense };
-        let departure =
-            *[Departure::Newton, isocline(1.0), isocline(-1.0), Departure::Orbit(MOST_ITERATIONS)].get(self.routes)?;
+        let departure = *[Departure::Newton, isocline(1.0), isocline(-1.0), Departure::Orbit(LAP)].get(self.routes)?;
         space.place.trial.copy_from_slice(&known.starts[..space.kept.len()]);
         self.routes += 1;
-        Some(Order::first(departure, steps))
+        Some(Order::first(departure, Order::new(departure, None, None).most_steps.max(MOST_ITERATIONS.into())))
     }
 
     /// Writes the next leg's start and heading. Without `explores`, the tactics go in their order, and none needs luck.
@@ -209,7 +208,7 @@ impl Planner {
         }
         tactics.into_iter().find_map(|tactic| {
             let order = match tactic {
-                Tactic::Routes => self.route(known, MOST_ITERATIONS.into(), space),
+                Tactic::Routes => self.route(known, space),
                 Tactic::Orbits => known.leave(Entry::Orbits, space),
                 Tactic::Isoclines => known.leave(Entry::Isoclines, space),
                 _ if !explores || self.quiet[tactic as usize] > self.patience => None,
