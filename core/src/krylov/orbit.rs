@@ -8,8 +8,8 @@ use crate::thresholds::{AIM, CAPTURE_RADIUS, FIRST_TIME, NEAR};
 
 /// Just above the trapezoidal rule's ½, which neither damps a spiral nor ever ends a stiff transient.
 const THETA: f64 = 0.55;
-/// The velocity may change over a step by this fraction.
-const MOST_CHANGE: f64 = 0.3;
+/// The velocity may change over a step by this fraction. A step aims at half of it, since that swings along a spiral.
+const MOST_CHANGE: f64 = 0.4;
 /// An orbit of so many steps has gone around a spiral once or twice. It gets as many again while its top speed changes.
 pub(super) const LAP: u32 = 100;
 
@@ -53,7 +53,7 @@ impl Orbit {
         }
         if speed < CAPTURE_RADIUS * self.fastest {
             let to_zero = subspace.factors(0.0, pool).solve(1.0, subspace.value, pool);
-            if norm(to_zero) < NEAR * self.arc {
+            if norm(to_zero) < NEAR * self.arc.min(place.state.length) {
                 subspace.solution.copy_from_slice(to_zero);
                 return Plan::Arriving(speed);
             }
@@ -81,7 +81,7 @@ impl Orbit {
                 pool,
             ));
         }
-        let estimate = Estimate { error: norm(change) / moved / MOST_CHANGE, aim: AIM, order: 1.0 };
+        let estimate = Estimate { error: norm(change) / moved / MOST_CHANGE, aim: 0.5, order: 1.0 };
         let factor = match Controller::EMBEDDED.rule(&[estimate]) {
             Control::Rejected(_) if !is_iterating => return Ruling::Rejected,
             Control::Accepted(factor) | Control::Rejected(factor) => factor,
