@@ -3,18 +3,18 @@
 //! Slow directions are the wide ones, since each round starts from the ends of the last, and patches are widened along
 //! whatever persists. All other directions are left to heal by themselves. A chart only steers: `verdict` decides.
 
-use super::archive::{Archive, Burst};
+use super::archive::Archive;
 use super::frame::{Frame, average};
 use super::{AXES, Matrix, Vector};
 use crate::numerics::{Lu, NEGLIGIBLE, Pool, eigenvalues, norm, spectrum_space, widest_of};
-use crate::thresholds::{CANCELLED, MOST_ITERATIONS, POWER_ROUNDS};
+use crate::thresholds::{CANCELLED, MOST_CUTS, MOST_ITERATIONS, POWER_ROUNDS, SIX_DIGITS};
 use core::ops::Range;
 use nalgebra::{SMatrix, SVector};
 
 /// The rounds of one chart.
 pub(super) const CHART_ROUNDS: u32 = 4;
 /// A round weighs this fraction of the next, which is nearer to the center.
-const FADING: f64 = 0.6;
+const FADING: f64 = 0.7;
 /// A direction is slow if a burst leaves more than this fraction of a shift along it.
 const SLOW: f64 = 0.5;
 
@@ -67,39 +67,50 @@ impl Chart {
         frame.measure_noise(archive, rounds.clone(), pool.scope());
         let bursts = archive.bursts(rounds.clone());
         frame.measure_stiffness(bursts.clone().map(|burst| burst.end), (0.5 * width).max(1.0));
-        let weight = |burst: &Burst| (burst.round..last).fold(1.0, |weight, _| weight * FADING);
-        let states = bursts.clone().flat_map(|burst| [burst.start, burst.end].map(|state| (weight(&burst), state)));
         let (axes, [spreads, mean]) = (pool.claim(n * n), pool.several(n));
+        let mut weights = [0.0; CHART_ROUNDS as usize];
+        for (age, round) in rounds.clone().rev().enumerate() {
+            average(mean, archive.bursts(round..round + 1).map(|burst| (1.0, burst.start)));
+            let gap = 0.5 * frame.distance(mean, frame.center) / width;
+            weights[age] = libm::pow(FADING, age as f64) / (1.0 + gap * gap);
+        }
+        let weight = |round: u32| weights[(last - round) as usize];
+        let states = bursts.flat_map(|burst| [burst.start, burst.end].map(|state| (weight(burst.round), state)));
         average(mean, states.clone());
         let dimension = frame.principal_axes(states, mean, [axes, spreads], pool.scope()).min(AXES);
         frame.axes.fill(0.0);
         frame.axes[..n * dimension].copy_from_slice(&axes[..n * dimension]);
 
-        let pairs = bursts.map(|burst| (weight(&burst), frame.locate(burst.start), frame.locate(burst.end)));
-        let total: f64 = pairs.clone().map(|(weight, ..)| weight).sum();
-        let means = pairs.clone().fold([Vector::zeros(); 2], |[a, b], (w, x, y)| [a + x * w, b + y * w]);
-        let [start, end] = means.map(|sum| sum / total);
+        // Slopes come from within each round. Between rounds, the manifold's curvature would pass for a slow direction.
+        let (mut covariance, mut lagged) = (Matrix::zeros(), Matrix::zeros());
+        let (mut start, mut end, mut latest, mut total) = (Vector::zeros(), Vector::zeros(), Vector::zeros(), 0.0);
+        for round in rounds.clone() {
+            let pairs = archive.bursts(round..round + 1).map(|burst| [burst.start, burst.end].map(|x| frame.locate(x)));
+            let (count, weight) = (pairs.clone().count() as f64, weight(round));
+            let [from, to] = pairs.clone().fold([Vector::zeros(); 2], |[a, b], [x, y]| [a + x / count, b + y / count]);
+            for [x, y] in pairs {
+                covariance += (x - from) * (x - from).transpose() * (weight / count);
+                lagged += (x - from) * (y - to).transpose() * (weight / count);
+            }
+            (start, end, latest, total) = (start + from * weight, end + to * weight, to, total + weight);
+        }
         // Along an axis on which the starts do not vary, this makes the multiplier 0.
         let ridge = |j: usize| if j < dimension { CANCELLED * spreads[j] * spreads[j] } else { 1.0 };
-        let (mut covariance, mut lagged) = (Matrix::from_diagonal(&Vector::from_fn(|j, _| ridge(j))), Matrix::zeros());
-        for (weight, x, y) in pairs {
-            covariance += (x - start) * (x - start).transpose() * (weight / total);
-            lagged += (x - start) * (y - end).transpose() * (weight / total);
-        }
+        covariance += Matrix::from_diagonal(&Vector::from_fn(|j, _| ridge(j)));
         let map = Matrix::from_rows(&core::array::from_fn::<_, AXES, _>(|j| {
             solve(covariance, lagged.column(j).into_owned()).transpose()
         }));
 
         let gaps = archive.twins(rounds).map(|[a, b]| frame.locate(a.end) - frame.locate(b.end));
-        let ends = archive.bursts(last..last + 1).map(|burst| frame.locate(burst.end));
+
         let mut multipliers = [[0.0; 2]; AXES];
         eigenvalues(map.as_slice(), &mut multipliers, pool);
         let above = |least: f64| multipliers.iter().filter(|multiplier| norm(*multiplier) > least).count();
         Self {
-            drift: end - map * start,
+            drift: (end - map * start) / total,
             map,
             noise: gaps.clone().map(|gap| gap * gap.transpose()).sum::<Matrix>() / (2 * gaps.count().max(1)) as f64,
-            latest: ends.clone().sum::<Vector>() / ends.count() as f64,
+            latest,
             slow: above(SLOW),
             unstable: above(1.0) as u32,
             least_rate: multipliers.iter().fold(f64::INFINITY, |least, &[re, im]| least.min(norm(&[re - 1.0, im]))),
@@ -113,6 +124,21 @@ impl Chart {
     /// Where the drift vanishes.
     pub fn root(&self) -> Vector {
         -solve(self.jacobian(), self.drift)
+    }
+
+    /// The root, or the step of Levenberg and Marquardt towards it that is about `radius` long. That corrects the fast
+    /// directions in full, however poorly a slow one is known.
+    pub fn towards_root(&self, radius: f64) -> Vector {
+        let (jacobian, mut step) = (self.jacobian(), self.root());
+        let mut damping = SIX_DIGITS * SIX_DIGITS;
+        for _ in 0..MOST_CUTS {
+            if step.norm() <= radius {
+                break;
+            }
+            damping *= 2.0;
+            step = -solve(jacobian.tr_mul(&jacobian) + Matrix::identity() * damping, jacobian.tr_mul(&self.drift));
+        }
+        step
     }
 
     /// The direction whose multiplier is nearest to 1.

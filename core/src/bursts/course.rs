@@ -6,14 +6,14 @@ use super::patch::Patch;
 use super::sites::Site;
 use super::storage::Arrays;
 use super::task::{Goal, Task};
-use super::verdict::Verdict;
+use super::verdict::{BLUR, Verdict};
 use crate::budget::Budget;
 use crate::equilibrium::{Doubt, Remarks};
 use crate::error::Ending;
 use crate::numerics::{NEGLIGIBLE, combine, norm, scale};
 use crate::search::Digest;
 use crate::settings::Settings;
-use crate::thresholds::{CLEAR, RESCALE, ROUNDING, SIX_DIGITS};
+use crate::thresholds::{CLEAR, RESCALE, ROUNDING, SIX_DIGITS, UNCERTAINTIES};
 
 /// `solve` and `trace` give up after this many legs that came back, and points that stayed in doubt.
 pub(super) const MOST_SETBACKS: usize = 3;
@@ -125,13 +125,15 @@ impl Course {
         frame.center.copy_from_slice(point);
         let errand = if site.unstable == 0 { Errand::Climb } else { Errand::Descend };
         self.leg = Leg::new(errand, Some(site.unstable), round, state, archive.rows(round)[0]);
+        self.leg.rate = site.rate;
         (self.from, self.legs) = (Some(index), self.legs + 1);
     }
 
     /// Descents come first, since each is sure to end somewhere. Then the sink with the fewest legs has its turn.
     fn next_site(&self, arrays: &Arrays) -> Option<usize> {
         let is_open = |site: &Site| {
-            site.number.is_some() && site.legs < 2 * site.exits * if site.unstable == 0 { LEGS_PER_WAY } else { 1 }
+            (site.number.is_some() || site.unstable > 0)
+                && site.legs < 2 * site.exits * if site.unstable == 0 { LEGS_PER_WAY } else { 1 }
         };
         let open = (0..self.sites).map(|index| (index, arrays.sites.get(index))).filter(|(_, site)| is_open(site));
         open.min_by_key(|(_, site)| (site.unstable == 0, site.legs)).map(|(index, _)| index)
@@ -162,14 +164,15 @@ impl Course {
 
     /// Keeps a site with the point and the exits of the finding.
     fn keep(&mut self, site: Site, arrays: &mut Arrays) -> Result<usize, Ending> {
-        let (Arrays { sites, finding, archive, .. }, index) = (arrays, self.sites);
+        let (Arrays { sites, finding, archive, frame, .. }, index) = (arrays, self.sites);
         (index < sites.capacity()).then_some(()).ok_or(Ending::Capacity)?;
         sites.set(index, site);
         let [point, state, exits] = sites.arrays(index);
         point.copy_from_slice(finding.point);
         exits.copy_from_slice(finding.exits);
-        let healed = archive.bursts(self.leg.round - 1..self.leg.round).next();
-        state.copy_from_slice(healed.map_or(finding.point, |burst| burst.start));
+        let starts = archive.bursts(self.leg.round - 1..self.leg.round).map(|burst| burst.start);
+        let nearest = starts.min_by(|a, b| frame.distance(a, point).total_cmp(&frame.distance(b, point)));
+        state.copy_from_slice(nearest.unwrap_or(point));
         self.sites += 1;
         Ok(index)
     }
@@ -221,7 +224,8 @@ impl Course {
         let site = Site {
             number: is_reported.then_some(self.reported),
             unstable: verdict.unstable,
-            radius: 2.0 * self.leg.trial.width.max(1.0),
+            radius: 2.0 * self.leg.trial.width.min(BLUR.max(UNCERTAINTIES * verdict.deviation)),
+            rate: verdict.least_rate[0],
             exits: if verdict.unstable == 0 { verdict.soft } else { verdict.soft.min(verdict.unstable as usize) },
             ..Site::default()
         };

@@ -8,10 +8,14 @@ use super::trial::{Progress, Trial};
 use super::{Vector, thermal_width};
 use crate::error::Ending;
 use crate::numerics::{NEGLIGIBLE, Random, distance};
-use crate::thresholds::{GAIN, RESCALE, UNCERTAINTIES, WIDER};
+use crate::thresholds::{DEVIATIONS, GAIN, RESCALE, UNCERTAINTIES, WIDER};
 
 /// Steps aim at a drift that is off by this fraction of what the chart foretold.
 const MISS: f64 = 0.25;
+/// No step need be shorter than this fraction of the thermal width. A longer one can miss a pass that is kT high.
+const LEAST_STEP: f64 = 0.6;
+/// Where noise hides the miss, a step may be this fraction of the way so far, which shows how large features are.
+const OF_WAY: f64 = 0.2;
 /// The most by which one round changes the radius.
 const DOUBLING: f64 = 2.0;
 /// The rounds in which a leg settles at its origin, or makes for a zero that it does not reach.
@@ -73,8 +77,8 @@ pub(super) struct Leg {
     pub trial: Trial,
     /// The longest step, in noise lengths.
     radius: f64,
-    /// A running mean of how fast the drift changes along the way.
-    rate: f64,
+    /// The least rate at the origin, which gives the thermal width.
+    pub rate: f64,
     width: f64,
     /// In kT.
     work: f64,
@@ -101,7 +105,7 @@ impl Leg {
     }
 
     pub fn usual_width(&self) -> f64 {
-        thermal_width(self.rate).max(0.5 * self.radius)
+        thermal_width(self.rate).min(self.radius / LEAST_STEP).max(0.5 * self.radius)
     }
 
     fn enter(&mut self, phase: Phase) {
@@ -163,20 +167,22 @@ impl Leg {
     }
 
     /// Sets the radius by how well the last chart foretold the drift here. One burst further, fast errors are gone.
-    fn control(&mut self, arrays: &Arrays) {
+    fn control(&mut self, arrays: &mut Arrays) {
         let (Chart { map, drift, latest, .. }, step) = (self.chart, arrays.frame.pull(arrays.vectors.step));
         let change = self.chart.jacobian() * step;
         let error = (map * (latest - arrays.frame.pull(arrays.vectors.expected))).norm();
         let chance = 1.0 / libm::sqrt(arrays.archive.size as f64);
-        let miss = (error + chance) / ((map * drift).norm() + (map * change).norm()).max(NEGLIGIBLE);
-        let factor = libm::sqrt(MISS / miss).clamp(1.0 / DOUBLING, DOUBLING);
-        self.note_rate(change.norm() / step.norm().max(NEGLIGIBLE));
-        let most = self.radius.max(DOUBLING * step.norm());
-        self.radius = (factor * self.radius).min(most).max(thermal_width(self.rate));
-    }
+        let allowed = MISS * ((map * drift).norm() + (map * change).norm());
+        let [proved, unrefuted] = [error + chance, error - DEVIATIONS * chance]
+            .map(|miss| self.radius * libm::sqrt(allowed / miss.max(NEGLIGIBLE)).clamp(1.0 / DOUBLING, DOUBLING));
+        arrays.frame.align(arrays.vectors.origin);
+        let way = arrays.frame.distance(arrays.vectors.origin, arrays.frame.center);
 
-    fn note_rate(&mut self, rate: f64) {
-        self.rate += GAIN * (rate.min(0.5) - self.rate);
+        let most = self.radius.max(DOUBLING * step.norm());
+        self.radius = proved
+            .max(unrefuted.min((OF_WAY * way).max(LEAST_STEP * thermal_width(self.rate))))
+            .min(most)
+            .max(LEAST_STEP);
     }
 
     fn patch(&self, middle: Vector) -> Patch {
@@ -185,15 +191,19 @@ impl Leg {
 
     fn settle(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         let chart = self.chart;
-        self.note_rate(chart.least_rate);
-        self.radius = thermal_width(self.rate);
-        let is_widening = self.rate > WIDER * chart.least_rate && self.rounds < FEW_ROUNDS;
+        // A known equilibrium has a better rate than any chart.
+        if self.origin_unstable.is_none() {
+            self.rate += GAIN * (chart.least_rate.min(0.5) - self.rate);
+        }
+        self.radius = LEAST_STEP * thermal_width(self.rate);
+        let is_widening =
+            self.origin_unstable.is_none() && self.rate > WIDER * chart.least_rate && self.rounds < FEW_ROUNDS;
         if self.rounds + 1 < CHART_ROUNDS || is_widening {
             return Ok(self.patch(arrays.frame.locate(arrays.vectors.anchor)));
         }
         let (root, heading) = (chart.root(), arrays.frame.pull(arrays.vectors.heading));
         let chance = UNCERTAINTIES / libm::sqrt(f64::from(CHART_ROUNDS) * arrays.archive.size as f64);
-        let is_near = root.norm() < DOUBLING * self.radius;
+        let is_near = root.norm() < DOUBLING * self.usual_width();
         let is_at_rest = self.origin_unstable.is_some() || is_near || (chart.map * chart.drift).norm() < chance;
         self.enter(Phase::Travel);
         match self.errand {
@@ -224,7 +234,7 @@ impl Leg {
         (self.errand, self.origin_unstable) = (Errand::Climb, Some(unstable));
         (self.calm, self.travelled, self.work) = (2, 0, 0.0);
         self.enter(Phase::Travel);
-        self.patch(shortened(self.chart.root(), self.radius) + heading * (0.5 * self.radius))
+        self.patch(self.chart.towards_root(self.radius) + heading * self.radius)
     }
 
     fn climb(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
@@ -238,14 +248,15 @@ impl Leg {
             }
             let has_overshot = level < -UNCERTAINTIES / libm::sqrt(archive.size as f64);
             // Noise can hide a shallow zero from the isocline.
-            let is_beside = chart.unstable > self.origin_unstable.unwrap_or(0) && chart.root().norm() < WIDER * radius;
+            let is_beside = chart.unstable > self.origin_unstable.unwrap_or(0)
+                && chart.root().norm() < self.usual_width().max(radius);
             if has_overshot || is_beside {
-                return self.begin_approach(chart.root());
+                return self.begin_approach(chart.towards_root(radius));
             }
         }
-        let correction = shortened(nearest, radius);
-        let step =
-            correction + tangent * libm::sqrt(radius * radius - correction.norm_squared().min(0.75 * radius * radius));
+        // Half the correction is enough, since much of it is noise. Far from the isocline the leg slows down.
+        let step = shortened(nearest * 0.5, radius)
+            + tangent * (radius * radius / nearest.norm().clamp(radius, DOUBLING * radius));
         self.work = (self.work + chart.work(&step)).max(0.0);
         if self.work > most_work {
             return Err(Halt::Lost(Ending::Length));
@@ -258,10 +269,19 @@ impl Leg {
 
     fn descend(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         if self.calm > 0 && self.travelled < 2 {
-            return Ok(self.patch(unit(arrays.frame.pull(arrays.vectors.heading)) * self.radius));
+            return Ok(self.patch(unit(arrays.frame.pull(arrays.vectors.heading)) * self.usual_width()));
         }
-        let step = self.chart.flow(self.radius);
-        if self.calm == 0 && step.norm() < 0.5 * self.radius { self.begin_approach(step) } else { Ok(self.patch(step)) }
+        let step = self.chart.flow(self.radius.max(self.usual_width()));
+        if self.calm == 0 && step.norm() < 0.5 * self.usual_width() {
+            self.begin_approach(step)
+        } else {
+            Ok(self.patch(step))
+        }
+    }
+
+    /// A descent keeps to the flow, since Newton's method would as soon go to a saddle.
+    fn towards_zero(&self, radius: f64) -> Vector {
+        if self.errand == Errand::Descend { self.chart.flow(radius) } else { self.chart.towards_root(radius) }
     }
 
     fn begin_approach(&mut self, step: Vector) -> Result<Patch, Halt> {
@@ -276,7 +296,7 @@ impl Leg {
         if root.norm() < self.usual_width() && self.usual_width() <= small {
             return Err(Halt::Near);
         }
-        let step = shortened(root, self.radius);
+        let step = self.towards_zero(self.radius);
         let radius = (GAIN * self.radius).max(DOUBLING * step.norm()).max(small).min(self.radius);
         self.rounds -= u32::from(DOUBLING * radius < self.radius);
         self.radius = radius;
@@ -302,9 +322,9 @@ impl Leg {
     pub fn judge(&mut self, arrays: &mut Arrays) -> Patch {
         arrays.frame.align(arrays.vectors.origin);
         let way = arrays.frame.distance(arrays.vectors.origin, arrays.frame.center);
-        self.trial = Trial::new(self.round, &self.chart, way);
+        self.trial = Trial::new(self.round, self.chart.least_rate.max(self.rate), way);
         self.enter(Phase::Judge);
-        Patch { middle: shortened(self.chart.root(), self.radius), width: self.trial.width }
+        Patch { middle: self.towards_zero(self.radius), width: self.trial.width }
     }
 
     /// Whether a step leads out of the bounds, or the center has run off.
@@ -341,7 +361,7 @@ impl Leg {
                 Ok(patch)
             }
             Phase::Approach => self.approach(arrays),
-            Phase::Judge => match self.trial.resume(self.round, &self.chart, arrays) {
+            Phase::Judge => match self.trial.resume(self.round, self.towards_zero(self.trial.width), arrays) {
                 Progress::Go(patch) => Ok(patch),
                 Progress::Decided => Err(Halt::Judged),
                 Progress::Strayed => {

@@ -37,12 +37,15 @@
 //! ```
 
 mod archive;
+mod bracket;
 mod chart;
+mod components;
 mod course;
 mod frame;
 mod leg;
 mod patch;
 mod regression;
+mod root;
 mod search;
 mod shape;
 mod sites;

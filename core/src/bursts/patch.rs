@@ -38,11 +38,14 @@ impl Patch {
             let wanted = self.width * persisting.column(j).norm().min(1.0);
             libm::sqrt((wanted * wanted - variances[j]).max(0.0))
         });
+        // That of an even spread. Starts farther out would add more bias to a slope than precision.
+        let edge = libm::sqrt(3.0) * self.width;
         for place in places.iter_mut() {
             let mut scatter = Vector::zeros();
             random.normal(scatter.as_mut_slice());
             let own = axes.transpose() * (Vector::from(*place) - center);
-            *place = (axes * (own.component_mul(&kept) + scatter.component_mul(&added))).into();
+            *place = (axes * (own.component_mul(&kept) + scatter.component_mul(&added)).map(|x| x.clamp(-edge, edge)))
+                .into();
         }
         let shift = self.middle - mean(places);
         places.iter_mut().for_each(|place| *place = (Vector::from(*place) + shift).into());

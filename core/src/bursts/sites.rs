@@ -13,6 +13,8 @@ pub(super) struct Site {
     pub unstable: u32,
     /// Points within this many noise lengths are the same.
     pub radius: f64,
+    /// The least distance of a multiplier from 1.
+    pub rate: f64,
     pub exits: usize,
     /// The legs that have left it.
     pub legs: usize,
@@ -21,7 +23,7 @@ pub(super) struct Site {
 }
 
 /// The numbers that a [`Site`] is stored in.
-const FACTS: usize = 7;
+const FACTS: usize = 8;
 
 impl Site {
     fn read(facts: &[f64]) -> Self {
@@ -30,6 +32,7 @@ impl Site {
             number: number(facts[0]),
             unstable: facts[1] as u32,
             radius: facts[2],
+            rate: facts[7],
             exits: facts[3] as usize,
             legs: facts[4] as usize,
             outflows: [number(facts[5]), number(facts[6])],
@@ -39,7 +42,7 @@ impl Site {
     fn facts(self) -> [f64; FACTS] {
         let [number, first, second] =
             [self.number, self.outflows[0], self.outflows[1]].map(|number| number.map_or(-1.0, |number| number as f64));
-        [number, self.unstable.into(), self.radius, self.exits as f64, self.legs as f64, first, second]
+        [number, self.unstable.into(), self.radius, self.exits as f64, self.legs as f64, first, second, self.rate]
     }
 }
 

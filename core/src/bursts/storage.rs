@@ -72,11 +72,15 @@ impl Layout {
 
     const fn hidden_lens(self) -> [usize; 8] {
         let (n, pairs) = (self.n, if self.is_rigid { shape::pair_count(self.n) } else { 0 });
-        [self.rows_len(), 2 * n, n, n, AXES * n, pairs, AXES * n, 9 * n]
+        [self.rows_len(), 2 * n, n, n, AXES * n, pairs, AXES * n, 10 * n]
     }
 
     pub const fn len(self) -> usize {
-        let space = widest_of([Chart::space(self.n), Patch::space(self.n, self.size), Verdict::space(self.n)]);
+        let space = widest_of([
+            Chart::space(self.n),
+            Patch::space(self.n, self.size),
+            Verdict::space(self.n, KEPT_ROUNDS as usize * self.size),
+        ]);
         total(self.shown_lens()) + total(self.hidden_lens()) + space
     }
 
@@ -88,12 +92,12 @@ impl Layout {
             self.hidden_lens().map(|len| pool.claim(len));
         let [bounds, multipliers, vectors] = [bounds, multipliers, vectors].map(|pairs| pairs.as_chunks_mut().0);
         let mut rest = Pool::new(rest);
-        let [start, direction, horizon, origin, anchor, heading, bearing, step, expected] =
+        let [aim, start, direction, horizon, origin, anchor, heading, bearing, step, expected] =
             [n; _].map(|n| rest.claim(n));
         Arrays {
             frame: Frame { is_rigid, bounds, periods, center, scales, axes, stiffness },
             archive: Archive { n, size, starts, ends },
-            finding: Finding { point, errors, multipliers, multiplier_errors, vectors, exits },
+            finding: Finding { aim, point, errors, multipliers, multiplier_errors, vectors, exits },
             candidate,
             sites: Sites { n, numbers: sites },
             vectors: Vectors { start, direction, horizon, origin, anchor, heading, bearing, step, expected },

@@ -1,25 +1,26 @@
 //! Gathers bursts around a proposed point until they decide, and chooses how wide their patch is.
 
+use super::Vector;
 use super::archive::KEPT_ROUNDS;
-use super::chart::{CHART_ROUNDS, Chart, shortened};
+use super::chart::CHART_ROUNDS;
 use super::frame::average;
 use super::patch::Patch;
 use super::storage::Arrays;
 use super::thermal_width;
-use super::verdict::Verdict;
+use super::verdict::{BLUR, Verdict};
 use crate::equilibrium::Doubt;
-use crate::thresholds::{GAIN, WIDER};
+use crate::thresholds::{AIM, WIDER};
 
 /// In noise lengths. A narrower patch shows no more detail, since a burst blurs that much.
-const NARROWEST: f64 = 0.75;
+const NARROWEST: f64 = 1.0;
 /// Across a patch in which the drift changes by this many noise lengths, a few rounds show its slope.
-const CLEAR_CHANGE: f64 = 0.35;
+const CLEAR_CHANGE: f64 = 0.75;
 /// A patch may have this fraction of the thermal width, since a pass may be less than kT high.
 const OF_THERMAL_WIDTH: f64 = 0.6;
 /// Or it may have this fraction of the way from the last equilibrium, which shows how large features are.
 const OF_WAY: f64 = 0.125;
 /// After this many rounds in doubt the patch widens further. Rounds that the patch has left behind get as many.
-const PATIENCE: u32 = 12;
+const PATIENCE: u32 = 10;
 /// Rounds go on until the place has a standard error of this fraction of the thermal width, or of a wider patch.
 const PRECISION: f64 = 1.0 / 7.0;
 
@@ -47,10 +48,10 @@ pub(super) enum Progress {
 
 impl Trial {
     /// `round` is the next, and `way` the distance from the leg's origin.
-    pub fn new(round: u32, chart: &Chart, way: f64) -> Self {
+    pub fn new(round: u32, rate: f64, way: f64) -> Self {
         let mut trial = Self { begun: round, allowed: OF_WAY * way, ceiling: f64::INFINITY, ..Self::default() };
         trial.restart(round);
-        trial.choose_width(chart.least_rate, 1.0);
+        trial.choose_width(rate, 1.0);
         trial
     }
 
@@ -59,7 +60,7 @@ impl Trial {
     }
 
     fn choose_width(&mut self, rate: f64, boldness: f64) {
-        let allowed = boldness * self.allowed.max(OF_THERMAL_WIDTH * thermal_width(rate));
+        let allowed = boldness * self.allowed.max(OF_THERMAL_WIDTH * thermal_width(rate)).max(NARROWEST);
         self.width = allowed.min(CLEAR_CHANGE / rate).min(self.ceiling).max(NARROWEST);
     }
 
@@ -69,15 +70,15 @@ impl Trial {
         let mean = pool.claim(arrays.archive.n);
         while self.first + 1 < round {
             average(mean, arrays.archive.all(self.first..self.first + 1).map(|burst| (1.0, burst.start)));
-            if arrays.frame.locate(mean).norm() < self.width {
+            if arrays.frame.locate(mean).norm() < 0.7 * self.width {
                 break;
             }
             self.first += 1;
         }
     }
 
-    /// Looks at the rounds before `round`, if it is time.
-    pub fn resume(&mut self, round: u32, chart: &Chart, arrays: &mut Arrays) -> Progress {
+    /// Looks at the rounds before `round`, if it is time. By the latest chart, `step` leads towards the zero.
+    pub fn resume(&mut self, round: u32, step: Vector, arrays: &mut Arrays) -> Progress {
         let is_last = round - self.begun + 1 >= KEPT_ROUNDS;
         if round >= self.next_look || is_last {
             arrays.frame.align_rounds(&mut arrays.archive, self.first..round);
@@ -98,29 +99,32 @@ impl Trial {
         if self.first - self.begun > PATIENCE && self.ceiling.is_infinite() {
             return Progress::Strayed;
         }
+        // Much of either step is noise.
         let middle = match self.verdict {
-            Some(_) => arrays.frame.locate(arrays.vectors.anchor),
-            None => shortened(chart.root(), self.width) * GAIN,
+            Some(verdict) if verdict.is_surrounded => arrays.frame.locate(arrays.finding.aim) * 0.5,
+            _ => step * 0.5,
         };
         Progress::Go(Patch { middle, width: self.width })
     }
 
     fn weigh(&mut self, verdict: &Verdict, round: u32, arrays: &mut Arrays) -> Option<Progress> {
         let ([rate, deviation], rounds) = (verdict.least_rate, round - self.first);
-        arrays.vectors.anchor.copy_from_slice(arrays.finding.point);
-        if verdict.is_too_wide && self.width > NARROWEST {
-            self.ceiling = (self.width / WIDER).max(NARROWEST);
-            self.width = self.ceiling;
-            self.restart(round);
-            return None;
+
+        if verdict.is_too_wide {
+            self.ceiling = self.ceiling.min((self.width / WIDER).max(AIM * BLUR));
+            if self.width > BLUR {
+                self.width = self.ceiling;
+                self.restart(round);
+                return None;
+            }
         }
-        let is_precise = verdict.deviation < PRECISION * thermal_width(rate).max(self.width);
+        let is_precise = verdict.deviation < PRECISION * thermal_width(rate).max(self.width) || rounds >= 2 * PATIENCE;
         let is_hopeless = rounds > PATIENCE && (verdict.doubt == Some(Doubt::Failures) || !verdict.has_memory);
         if verdict.doubt.is_some() {
             let boldness = (f64::from(rounds) / f64::from(PATIENCE)).max(1.0);
-            let most = WIDER * self.width;
+            let former = self.width;
             self.choose_width(rate + deviation, boldness * boldness);
-            self.width = self.width.min(most);
+            self.width = self.width.clamp(former, WIDER * former);
         }
         (is_hopeless || (verdict.is_established() && is_precise)).then_some(Progress::Decided)
     }
