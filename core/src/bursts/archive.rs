@@ -29,7 +29,7 @@ pub(super) struct Archive<'a> {
 }
 
 /// Where a round's rows are, if it has `len` numbers.
-pub(super) fn slot(round: u32, len: usize) -> Range<usize> {
+fn slot(round: u32, len: usize) -> Range<usize> {
     let first = (round % KEPT_ROUNDS) as usize * len;
     first..first + len
 }

@@ -30,6 +30,10 @@ pub(super) struct Chart {
     /// How many multipliers are slow, and how many of those are unstable.
     pub slow: usize,
     pub unstable: u32,
+    /// The standard error of a slope along a slow direction.
+    pub slope_error: f64,
+    /// The largest modulus of a multiplier.
+    pub growth: f64,
     /// The least distance of a multiplier from 1.
     pub least_rate: f64,
 }
@@ -59,14 +63,23 @@ impl Chart {
         n * n + 2 * n + widest_of([Frame::space(n), spectrum_space(AXES)])
     }
 
-    /// Also sets the frame's scales and axes. The latest patch was `width` noise lengths wide.
-    pub fn fit(archive: &mut Archive, rounds: Range<u32>, frame: &mut Frame, width: f64, pool: Pool) -> Self {
+    /// Also sets the frame's scales and axes. The latest patch was `width` noise lengths wide, and the last
+    /// chart had this `growth`.
+    pub fn fit(
+        archive: &mut Archive,
+        rounds: Range<u32>,
+        frame: &mut Frame,
+        width: f64,
+        growth: f64,
+        pool: Pool,
+    ) -> Self {
         let (n, last) = (archive.n, rounds.end - 1);
         let mut pool = pool.within(Self::space(n));
         frame.align_rounds(archive, rounds.clone());
-        frame.measure_noise(archive, rounds.clone(), pool.scope());
+        let magnification = libm::sqrt((growth * growth - 1.0).max(1.0));
+        frame.measure_noise(archive, rounds.clone(), magnification, pool.scope());
         let bursts = archive.bursts(rounds.clone());
-        frame.measure_stiffness(bursts.clone().map(|burst| burst.end), (0.5 * width).max(1.0));
+
         let (axes, [spreads, mean]) = (pool.claim(n * n), pool.several(n));
         let mut weights = [0.0; CHART_ROUNDS as usize];
         for (age, round) in rounds.clone().rev().enumerate() {
@@ -113,6 +126,8 @@ impl Chart {
             latest,
             slow: above(SLOW),
             unstable: above(1.0) as u32,
+            slope_error: 1.0 / (width * libm::sqrt(total * archive.size as f64)),
+            growth: multipliers.iter().fold(0.0, |most, multiplier| norm(multiplier).max(most)),
             least_rate: multipliers.iter().fold(f64::INFINITY, |least, &[re, im]| least.min(norm(&[re - 1.0, im]))),
         }
     }
@@ -171,6 +186,19 @@ impl Chart {
         let (tangent, slope) = (unit(tangent), slope / tangent.norm().max(NEGLIGIBLE));
         let along = point.dot(&tangent);
         Isocline { nearest: (point - tangent * along, level - slope * along), tangent: (tangent, slope) }
+    }
+
+    /// The line on which the coordinate with this gradient is held, and all else has come to rest. It needs no inverse of
+    /// the slopes, and so serves where those are far from constant. λ is the drift against the coordinate.
+    pub fn held(&self, gradient: &Vector) -> Isocline {
+        // A force along the gradient moves the state as the noise does.
+        let tangent = unit(self.noise * gradient);
+        let gradient = gradient / gradient.dot(&tangent).max(NEGLIGIBLE);
+        let level = -gradient.dot(&self.drift);
+        Isocline {
+            nearest: (self.drift + tangent * level, level),
+            tangent: (tangent, -gradient.dot(&(self.jacobian() * tangent))),
+        }
     }
 
     /// The work of a step against the drift, in units of kT. For a reversible Gaussian process the slope of the free

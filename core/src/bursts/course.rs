@@ -2,10 +2,12 @@
 
 use super::AXES;
 use super::leg::{Errand, Halt, Leg};
+use super::molecule::Molecule;
 use super::patch::Patch;
 use super::sites::Site;
 use super::storage::Arrays;
 use super::task::{Goal, Task};
+
 use super::verdict::{BLUR, Verdict};
 use crate::budget::Budget;
 use crate::equilibrium::{Doubt, Remarks};
@@ -21,7 +23,7 @@ pub(super) const MOST_SETBACKS: usize = 3;
 const LEGS_PER_WAY: usize = 3;
 /// The work in kT at which a climb from a molecule's basin ends. The estimate is high, by up to twice, so this admits
 /// the barriers of torsions, but not those that take seconds to cross.
-const MOLECULAR_WORK: f64 = 30.0;
+const MOLECULAR_WORK: f64 = 25.0;
 
 /// What a round has brought, for the caller to hear of.
 #[derive(Clone, Copy, Default)]
@@ -63,6 +65,11 @@ pub(super) struct Course {
 
 /// The next patch, or `None` once the starts are written.
 type Next = Result<Option<Patch>, Ending>;
+
+/// The directions in which a site is left, each both ways.
+fn ways(site: &Site, molecule: Option<Molecule>) -> usize {
+    site.exits + molecule.filter(|_| site.unstable == 0).map_or(0, |molecule| molecule.torsions().count())
+}
 
 impl Course {
     pub fn new(task: &Task, settings: &Settings, arrays: &mut Arrays) -> Self {
@@ -112,15 +119,24 @@ impl Course {
 
     /// Begins the site's next leg: up from a sink, and down from anything else.
     fn leave_site(&mut self, index: usize, arrays: &mut Arrays) {
-        let (Arrays { vectors, frame, archive, sites, .. }, round) = (arrays, self.leg.round);
+        let (molecule, Arrays { vectors, frame, archive, sites, .. }, round) =
+            (arrays.molecule, arrays, self.leg.round);
         let site = sites.get(index);
         sites.set(index, Site { legs: site.legs + 1, ..site });
         let ([point, state, exits], mut weights) = (sites.arrays(index), [0.0; AXES]);
-        match weights[..site.exits].get_mut(site.legs / 2) {
-            Some(weight) => *weight = if site.legs % 2 == 0 { 1.0 } else { -1.0 },
-            None => self.budget.random().direction(&mut weights[..site.exits]),
+        // A pass of a molecule lies along its widest direction, or else where some torsion is high.
+        let ways = ways(&site, molecule);
+        let (way, sign) = (site.legs / 2 % ways, if site.legs % 2 == 0 { 1.0 } else { -1.0 });
+        let torsion =
+            molecule.filter(|_| site.unstable == 0).and_then(|molecule| molecule.torsions().nth(way.checked_sub(1)?));
+        match way {
+            0 => weights[0] = sign,
+            _ if torsion.is_some() => {}
+            _ if site.legs / 2 < ways => weights[way + site.exits - ways] = sign,
+            _ => self.budget.random().direction(&mut weights[..site.exits]),
         }
         combine(vectors.heading, exits, &weights[..site.exits]);
+        torsion.into_iter().for_each(|torsion| vectors.heading[torsion] = sign);
         vectors.anchor.copy_from_slice(point);
         frame.center.copy_from_slice(point);
         let errand = if site.unstable == 0 { Errand::Climb } else { Errand::Descend };
@@ -133,7 +149,7 @@ impl Course {
     fn next_site(&self, arrays: &Arrays) -> Option<usize> {
         let is_open = |site: &Site| {
             (site.number.is_some() || site.unstable > 0)
-                && site.legs < 2 * site.exits * if site.unstable == 0 { LEGS_PER_WAY } else { 1 }
+                && site.legs < 2 * ways(site, arrays.molecule) * if site.unstable == 0 { LEGS_PER_WAY } else { 1 }
         };
         let open = (0..self.sites).map(|index| (index, arrays.sites.get(index))).filter(|(_, site)| is_open(site));
         open.min_by_key(|(_, site)| (site.unstable == 0, site.legs)).map(|(index, _)| index)
@@ -208,28 +224,31 @@ impl Course {
         doubt: Option<Doubt>,
         arrays: &mut Arrays,
     ) -> Result<(usize, bool), Ending> {
-        let Arrays { finding, archive, frame, pool, sites, candidate, .. } = &mut *arrays;
+        let Arrays { finding, frame, pool, sites, .. } = &mut *arrays;
         if let Some(index) = sites.find(self.sites, finding.point, verdict.unstable, frame, pool.scope()) {
             return Ok((index, false));
         }
-        finding.tidy(archive, self.leg.trial.first..self.leg.round, frame, pool.scope());
+
         let is_wanted = self.settings.unstable.is_none_or(|unstable| unstable == verdict.unstable);
         let is_reported = doubt.is_none() && (is_wanted || self.goal != Goal::Solve);
-        if let Some(doubt) = doubt {
-            let (point, errors) = candidate.split_at_mut(archive.n);
-            point.copy_from_slice(finding.point);
-            errors.copy_from_slice(finding.errors);
-            self.remarks.note(doubt, verdict.residual);
-        }
+
         let site = Site {
             number: is_reported.then_some(self.reported),
             unstable: verdict.unstable,
             radius: 2.0 * self.leg.trial.width.min(BLUR.max(UNCERTAINTIES * verdict.deviation)),
             rate: verdict.least_rate[0],
+
             exits: if verdict.unstable == 0 { verdict.soft } else { verdict.soft.min(verdict.unstable as usize) },
             ..Site::default()
         };
         let index = self.keep(site, arrays)?;
+        arrays.show_finding(verdict.soft);
+        if let Some(doubt) = doubt {
+            let (point, errors) = arrays.candidate.split_at_mut(arrays.archive.n);
+            point.copy_from_slice(arrays.finding.point);
+            errors.copy_from_slice(arrays.finding.errors);
+            self.remarks.note(doubt, verdict.residual);
+        }
         if is_reported {
             (self.reported, self.wanted) = (self.reported + 1, self.wanted + u32::from(is_wanted));
             (self.found, self.news.has_found) = (Some((verdict, self.leg.arc_length)), true);
@@ -279,7 +298,7 @@ impl Course {
         if frame.is_rigid {
             frame.scales.fill(norm(frame.scales));
         }
-        frame.measure_noise(archive, 0..1, pool.scope());
+        frame.measure_noise(archive, 0..1, 1.0, pool.scope());
         // A start at 0 says nothing of how far equilibria may be.
         vectors.horizon.fill(0.0);
         let size = frame.distance(vectors.start, vectors.horizon);
@@ -291,6 +310,7 @@ impl Course {
     fn advance(&mut self, arrays: &mut Arrays) -> Result<(), Ending> {
         let (round, outcome) = (self.leg.round, self.leg.resume(arrays, self.most_work));
         self.news.has_advanced = self.leg.round > round;
+        arrays.show_center();
         if round == 0 && self.leg.round == 1 && !self.calibrate(arrays) {
             return Err(Ending::NoNoise);
         }

@@ -4,19 +4,16 @@
 //! what one burst scatters, whatever the user's units are. That is the noise length.
 
 use super::archive::Archive;
-use super::{AXES, Vector, shape};
+use super::{AXES, Vector};
 use crate::coordinates::wrapped;
 use crate::numerics::{
     NEGLIGIBLE, Pool, add_scaled, difference, divide, dot, generic_direction, norm, normalize, scale, symmetric_eigen,
-    widest_of,
 };
 use crate::thresholds::{CANCELLED, HALF_DIGITS, POWER_ROUNDS};
 use core::ops::Range;
 
-/// A distance between particles is stiff if it spreads by less than this fraction of a patch.
-const STIFF_DISTANCE: f64 = 0.2;
-
 pub(super) struct Frame<'a> {
+    /// Whether the variables are the shape of a molecule, and so all have one unit.
     pub is_rigid: bool,
     /// For an angle, the lower bound is where its period begins.
     pub bounds: &'a mut [[f64; 2]],
@@ -27,8 +24,6 @@ pub(super) struct Frame<'a> {
     pub scales: &'a mut [f64],
     /// The chart's directions: orthonormal in noise lengths, or 0.
     pub axes: &'a mut [f64],
-    /// For each pair of particles, one over the variance of their distance if that is stiff, and otherwise 0.
-    pub stiffness: &'a mut [f64],
 }
 
 /// `matrix += weight · left · rightᵀ`.
@@ -49,23 +44,29 @@ pub(super) fn average<'s>(out: &mut [f64], states: impl Iterator<Item = (f64, &'
 
 impl Frame<'_> {
     pub const fn space(n: usize) -> usize {
-        widest_of([4 * n, shape::softening_space(n)])
+        4 * n
     }
 
-    /// Replaces a state by the one that means the same, and is nearest to the center.
+    fn align_to(&self, state: &mut [f64], other: &[f64]) {
+        for ((x, other), &period) in state.iter_mut().zip(other).zip(&*self.periods) {
+            *x = wrapped(*x, other - 0.5 * period, period);
+        }
+    }
+
+    /// Takes angles within half a period of the center.
     pub fn align(&self, state: &mut [f64]) {
-        if self.is_rigid {
-            return shape::superpose(state, self.center);
-        }
-        for ((x, center), &period) in state.iter_mut().zip(&*self.center).zip(&*self.periods) {
-            *x = wrapped(*x, center - 0.5 * period, period);
-        }
+        self.align_to(state, self.center);
     }
 
+    /// An end is taken near its own start. Otherwise a free angle would seem to be drawn to the center.
     pub fn align_rounds(&self, archive: &mut Archive, rounds: Range<u32>) {
         for round in rounds {
-            for rows in archive.rows(round) {
-                rows.chunks_exact_mut(self.center.len()).filter(|row| !row[0].is_nan()).for_each(|row| self.align(row));
+            let (n, [starts, ends]) = (archive.n, archive.rows(round));
+            for (start, end) in starts.chunks_exact_mut(n).zip(ends.chunks_exact_mut(n)) {
+                self.align(start);
+                if !end[0].is_nan() {
+                    self.align_to(end, start);
+                }
             }
         }
     }
@@ -122,7 +123,10 @@ impl Frame<'_> {
     }
 
     /// Sets the scales from the twins of some rounds. A variable without noise keeps the one that it has.
-    pub fn measure_noise(&mut self, archive: &Archive, rounds: Range<u32>, pool: Pool) {
+    ///
+    /// Where a burst magnifies its own noise by a large `magnification`, it still tells apart starts that are closer than its ends
+    /// scatter. The noise length is then that of the starts.
+    pub fn measure_noise(&mut self, archive: &Archive, rounds: Range<u32>, magnification: f64, pool: Pool) {
         let n = self.center.len();
         let [variances, gap, noisiest, image] = pool.within(4 * n).several(n);
         let (twins, mut spread) = (archive.twins(rounds), 0.0);
@@ -150,24 +154,11 @@ impl Frame<'_> {
             spread = libm::sqrt(normalize(noisiest));
         }
         let noisy = self.scales.iter_mut().zip(&*variances).filter(|(_, variance)| **variance > 0.0);
-        noisy.for_each(|(scale, _)| *scale *= spread.max(1.0));
-    }
-
-    /// Finds the stiff distances among some states, which spread over `width` noise lengths or more.
-    pub fn measure_stiffness<'s>(&mut self, states: impl Iterator<Item = &'s [f64]> + Clone, width: f64) {
-        for (pair, stiffness) in shape::pairs(self.center.len()).zip(&mut *self.stiffness) {
-            let lengths = states.clone().map(|state| shape::separation(state, pair) / self.scales[0]);
-            let count = lengths.clone().count() as f64;
-            let mean = lengths.clone().sum::<f64>() / count;
-            let variance = lengths.map(|length| (length - mean) * (length - mean)).sum::<f64>() / count;
-            let is_stiff = libm::sqrt(variance) < STIFF_DISTANCE * width;
-            // A constraint has no variance at all.
-            *stiffness = if is_stiff { 1.0 / variance.max(HALF_DIGITS) } else { 0.0 };
-        }
+        noisy.for_each(|(scale, _)| *scale *= spread.max(1.0) / magnification);
     }
 
     /// Writes the principal axes of weighted states about `mean`, with the spread along each, and returns how many
-    /// have any. The others are rigid motions, stiff directions and conserved totals.
+    /// have any. The others are conserved totals.
     pub fn principal_axes<'s>(
         &self,
         states: impl Iterator<Item = (f64, &'s [f64])>,
@@ -175,7 +166,7 @@ impl Frame<'_> {
         [axes, spreads]: [&mut [f64]; 2],
         pool: Pool,
     ) -> usize {
-        let (mut pool, mut total) = (pool.within(Self::space(mean.len())), 0.0);
+        let (pool, mut total) = (pool.within(Self::space(mean.len())), 0.0);
         axes.fill(0.0);
         for (weight, state) in states {
             self.offset(spreads, state, mean);
@@ -184,9 +175,7 @@ impl Frame<'_> {
         }
         scale(axes, 1.0 / total);
         let least = HALF_DIGITS * norm(axes);
-        if self.is_rigid {
-            shape::soften(axes, self.center, self.stiffness, pool.scope());
-        }
+
         symmetric_eigen(axes, spreads, pool);
         let rank = spreads.iter().take_while(|&&variance| variance > least).count();
         spreads.iter_mut().for_each(|spread| *spread = libm::sqrt(spread.max(0.0)));

@@ -4,6 +4,7 @@ use super::chart::{CHART_ROUNDS, Chart, Isocline, shortened, unit};
 use super::frame::average;
 use super::patch::Patch;
 use super::storage::Arrays;
+
 use super::trial::{Progress, Trial};
 use super::{Vector, thermal_width};
 use crate::error::Ending;
@@ -16,6 +17,8 @@ const MISS: f64 = 0.25;
 const LEAST_STEP: f64 = 0.6;
 /// Where noise hides the miss, a step may be this fraction of the way so far, which shows how large features are.
 const OF_WAY: f64 = 0.2;
+/// In radians. A longer step of a molecule could pass a whole barrier of a torsion.
+const MOST_TURN: f64 = 0.25;
 /// The most by which one round changes the radius.
 const DOUBLING: f64 = 2.0;
 /// The rounds in which a leg settles at its origin, or makes for a zero that it does not reach.
@@ -63,6 +66,10 @@ pub(super) struct Leg {
     phase: Phase,
     /// Whether it began at a known equilibrium, and the index there.
     pub origin_unstable: Option<u32>,
+
+    /// Whether it drives the coordinate along its heading, and leaves all else to relax. A molecule leaves a sink so, since
+    /// its slopes change within one burst.
+    is_held: bool,
     /// The first round that charts may use, and the one that is run next.
     first: u32,
     pub round: u32,
@@ -183,6 +190,9 @@ impl Leg {
             .max(unrefuted.min((OF_WAY * way).max(LEAST_STEP * thermal_width(self.rate))))
             .min(most)
             .max(LEAST_STEP);
+        if arrays.frame.is_rigid {
+            self.radius = self.radius.min(MOST_TURN / arrays.frame.scales[0]);
+        }
     }
 
     fn patch(&self, middle: Vector) -> Patch {
@@ -223,13 +233,19 @@ impl Leg {
 
     /// Leaves the equilibrium at the center, which has this index, along the heading.
     pub fn depart(&mut self, unstable: u32, arrays: &mut Arrays) -> Patch {
-        let heading = arrays.frame.pull(arrays.vectors.heading);
-        let heading = if heading.norm() > 0.0 { unit(heading) } else { self.chart.softest() };
-        // Where the slope is lost in the noise, the drift is taken to oppose the step.
-        let chance = 1.0 / (self.width * libm::sqrt(arrays.archive.size as f64));
-        let lean = if unstable == 0 { -chance } else { 0.0 };
-        arrays.frame.push(arrays.vectors.bearing, &unit(self.chart.jacobian() * heading + heading * lean));
-        arrays.frame.push(arrays.vectors.heading, &heading);
+        let Arrays { frame, vectors, .. } = arrays;
+        if frame.pull(vectors.heading).norm() == 0.0 {
+            frame.push(vectors.heading, &self.chart.softest());
+        }
+        let mut heading = unit(frame.pull(vectors.heading));
+        self.is_held = frame.is_rigid && unstable == 0;
+        if self.is_held {
+            heading = self.chart.held(&heading).tangent.0;
+        } else {
+            // Where the slope is lost in the noise, the drift is taken to oppose the step.
+            let lean = if unstable == 0 { -self.chart.slope_error } else { 0.0 };
+            frame.push(vectors.bearing, &unit(self.chart.jacobian() * heading + heading * lean));
+        }
         arrays.vectors.origin.copy_from_slice(arrays.frame.center);
         (self.errand, self.origin_unstable) = (Errand::Climb, Some(unstable));
         (self.calm, self.travelled, self.work) = (2, 0, 0.0);
@@ -241,7 +257,8 @@ impl Leg {
         let (Arrays { frame, vectors, archive, .. }, chart, radius) = (arrays, self.chart, self.radius);
         // Projection on each new chart carries the bearing along a curved manifold.
         let [bearing, heading] = [&*vectors.bearing, &*vectors.heading].map(|vector| unit(frame.pull(vector)));
-        let Isocline { nearest: (nearest, level), tangent: (tangent, slope) } = chart.isocline(&bearing, &heading);
+        let Isocline { nearest: (nearest, level), tangent: (tangent, slope) } =
+            if self.is_held { chart.held(&heading) } else { chart.isocline(&bearing, &heading) };
         if self.calm == 0 {
             if slope < 0.0 && level + radius * slope < 0.0 {
                 return self.begin_approach(nearest - tangent * (level / slope));
@@ -261,9 +278,11 @@ impl Leg {
         if self.work > most_work {
             return Err(Halt::Lost(Ending::Length));
         }
-        frame.push(vectors.bearing, &bearing);
-        // One poor tangent must not turn the leg around.
-        frame.push(vectors.heading, &(heading + (tangent - heading) * GAIN));
+        if !self.is_held {
+            frame.push(vectors.bearing, &bearing);
+            // One poor tangent must not turn the leg around.
+            frame.push(vectors.heading, &(heading + (tangent - heading) * GAIN));
+        }
         Ok(self.patch(step))
     }
 
@@ -271,12 +290,9 @@ impl Leg {
         if self.calm > 0 && self.travelled < 2 {
             return Ok(self.patch(unit(arrays.frame.pull(arrays.vectors.heading)) * self.usual_width()));
         }
-        let step = self.chart.flow(self.radius.max(self.usual_width()));
-        if self.calm == 0 && step.norm() < 0.5 * self.usual_width() {
-            self.begin_approach(step)
-        } else {
-            Ok(self.patch(step))
-        }
+        let step = self.chart.flow(self.radius);
+        let is_near = self.chart.unstable == 0 && self.chart.root().norm() < 0.5 * self.usual_width();
+        if self.calm == 0 && is_near { self.begin_approach(step) } else { Ok(self.patch(step)) }
     }
 
     /// A descent keeps to the flow, since Newton's method would as soon go to a saddle.
@@ -346,7 +362,9 @@ impl Leg {
 
     fn steer(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
         let rounds = self.first.max(self.round.saturating_sub(CHART_ROUNDS))..self.round;
-        self.chart = Chart::fit(&mut arrays.archive, rounds, &mut arrays.frame, self.width, arrays.pool.scope());
+        let growth = if self.has_full_chart() { self.chart.growth } else { 0.0 };
+        self.chart =
+            Chart::fit(&mut arrays.archive, rounds, &mut arrays.frame, self.width, growth, arrays.pool.scope());
         match self.phase {
             Phase::Scatter | Phase::Settle => self.settle(arrays),
             Phase::Travel if self.travelled >= MOST_ROUNDS => Err(Halt::Lost(Ending::Steps)),

@@ -43,14 +43,16 @@ mod components;
 mod course;
 mod frame;
 mod leg;
+mod molecule;
 mod patch;
 mod regression;
 mod root;
 mod search;
-mod shape;
+
 mod sites;
 mod storage;
 mod task;
+
 mod trial;
 mod verdict;
 

@@ -6,7 +6,7 @@
 use super::archive::Archive;
 use super::chart::Chart;
 use super::frame::Frame;
-use super::{AXES, Matrix, Vector, shape};
+use super::{AXES, Matrix, Vector};
 use crate::numerics::{Pool, Random, symmetric_eigen};
 
 /// Where starts are wanted, in the chart.
@@ -19,8 +19,8 @@ pub(super) struct Patch {
 type Place = [f64; AXES];
 
 impl Patch {
-    pub const fn space(n: usize, size: usize) -> usize {
-        (2 * AXES + 1) * size + shape::pair_count(n)
+    pub const fn space(size: usize) -> usize {
+        (2 * AXES + 1) * size
     }
 
     /// Moves places to the middle, draws them together where they are too wide, and scatters them along directions
@@ -32,10 +32,10 @@ impl Patch {
         let offsets = places.iter().map(|&place| Vector::from(place) - center);
         let (mut axes, mut variances) = (offsets.map(|x| x * x.transpose()).sum::<Matrix>() / count, [0.0; AXES]);
         symmetric_eigen(axes.as_mut_slice(), &mut variances, Pool::new(&mut [0.0; 3 * AXES]));
-        let persisting = (chart.map * chart.map).transpose() * axes;
+        let persisting = axes.tr_mul(&(chart.map * axes));
         let kept = Vector::from_fn(|j, _| self.width / libm::sqrt(variances[j].max(self.width * self.width)));
         let added = Vector::from_fn(|j, _| {
-            let wanted = self.width * persisting.column(j).norm().min(1.0);
+            let wanted = self.width * (persisting[(j, j)] * persisting[(j, j)]).min(1.0);
             libm::sqrt((wanted * wanted - variances[j]).max(0.0))
         });
         // That of an even spread. Starts farther out would add more bias to a slope than precision.
@@ -61,10 +61,10 @@ impl Patch {
         mut random: Random,
         pool: Pool,
     ) {
-        let (n, size, half) = (archive.n, archive.size, archive.size / 2);
-        let mut pool = pool.within(Self::space(n, size));
+        let (size, half) = (archive.size, archive.size / 2);
+        let mut pool = pool.within(Self::space(size));
         let [ends, places] = [size, half].map(|count| pool.claim(AXES * count).as_chunks_mut::<AXES>().0);
-        let (uses, chosen, lengths) = (pool.zeros(size), pool.claim(half), pool.claim(frame.stiffness.len()));
+        let (uses, chosen) = (pool.zeros(size), pool.claim(half));
         for (row, burst) in archive.all(round - 1..round).enumerate() {
             if burst.has_ended() { ends[row] = frame.locate(burst.end).into() } else { uses[row] = f64::INFINITY }
         }
@@ -80,11 +80,7 @@ impl Patch {
         self.arrange(places, chart, &mut random);
         for (k, (place, row)) in places.iter().zip(chosen.iter().map(|&row| row as usize)).enumerate() {
             let start = archive.restart(round, k, row);
-            shape::pairs(n).zip(&mut *lengths).for_each(|(pair, length)| *length = shape::separation(start, pair));
             frame.shift(start, &(Vector::from(*place) - Vector::from(ends[row])));
-            if frame.is_rigid {
-                shape::restore(start, frame.stiffness, lengths);
-            }
             frame.confine(start);
         }
         archive.repeat_starts(round);

@@ -1,8 +1,8 @@
 //! The search as a caller steps it.
 
-use super::archive::slot;
 use super::course::Course;
 use super::leg::Errand;
+use super::molecule::Molecule;
 use super::sites::connections;
 use super::storage::{Arrays, Layout, Shown};
 use super::task::Task;
@@ -10,7 +10,7 @@ use crate::budget::Work;
 use crate::equilibrium::{Candidate, Eigenvectors, Equilibrium, Evidence, Kind, Summary};
 use crate::error::{Ending, Error};
 use crate::explore::Link;
-use crate::numerics::{LARGEST, Random, norm};
+use crate::numerics::{Random, norm};
 use crate::search::{Event, Start};
 use crate::settings::Settings;
 use crate::trace::Route;
@@ -45,8 +45,7 @@ pub struct BurstSearch<S> {
 
 /// Writes what the caller said of the start and of the variables.
 fn describe(start: &Start, point: &[f64], arrays: &mut Arrays) -> Result<(), Error> {
-    let Arrays { frame, vectors, .. } = arrays;
-    start.check_values(point.len())?;
+    let Arrays { frame, vectors, molecule, pool, .. } = arrays;
     for (i, (bounds, period)) in frame.bounds.iter_mut().zip(&mut *frame.periods).enumerate() {
         let [low, high] = start.bounds.map_or([f64::NEG_INFINITY, f64::INFINITY], |bounds| bounds[i]);
         // Bounds that leave less than a period are walls.
@@ -61,6 +60,14 @@ fn describe(start: &Start, point: &[f64], arrays: &mut Arrays) -> Result<(), Err
     vectors.start.copy_from_slice(point);
     frame.confine(vectors.start);
     start.direction.into_iter().for_each(|direction| vectors.direction.copy_from_slice(direction));
+    if let Some(molecule) = molecule {
+        molecule.measure(point, vectors.start);
+        molecule.pull(vectors.direction, pool.scope());
+        for (i, (period, bounds)) in frame.periods.iter_mut().zip(&mut *frame.bounds).enumerate() {
+            *period = Molecule::period(i);
+            bounds[0] = -0.5 * *period;
+        }
+    }
     Ok(())
 }
 
@@ -78,9 +85,13 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
         let (layout, numbers) = (task.layout(point.len(), settings)?, storage.as_mut());
         Error::check_room("storage", numbers.len(), layout.len())?;
         numbers[..layout.len()].fill(0.0);
+        start.check_values(point.len())?;
+        let are_apart = !layout.is_rigid || Molecule::store(point, layout.molecule(numbers));
+        Error::unless(are_apart, "start", "has two particles in one place")?;
         let mut arrays = layout.arrays(numbers);
         describe(start, point, &mut arrays)?;
         let (course, first_seed) = (Course::new(task, settings, &mut arrays), Random::new(settings.seed, 0).bits());
+        arrays.show_center();
         Ok(Self { course, layout, turn: Turn::Ready, first_seed: first_seed % SEEDS, storage })
     }
 
@@ -115,7 +126,10 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
         if course.ending.is_none() {
             let is_covered = course.budget.covers(self.layout.size);
             match if is_covered { course.budget.take_step() } else { Err(Ending::Evaluations) } {
-                Ok(()) => self.turn = Turn::Asked,
+                Ok(()) => {
+                    arrays.show_starts(course.leg.round);
+                    self.turn = Turn::Asked;
+                }
                 Err(ending) => course.cut_short(ending, arrays),
             }
         }
@@ -128,8 +142,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
 
     /// The starts of the open request, one after another. Their bursts must be independent of each other.
     pub fn field_points(&self) -> &[f64] {
-        let len = if self.turn == Turn::Asked { self.layout.size * self.layout.n } else { 0 };
-        &self.shown().starts[slot(self.course.leg.round, len)]
+        if self.turn == Turn::Asked { self.shown().request } else { &[] }
     }
 
     /// A seed for the bursts from this row on, from 1 to 2³¹ − 1. The seeds of a search lie far apart, so a simulator may
@@ -150,10 +163,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
         if ends.len() != size * n {
             return Err(Error::Length { name: "ends", expected: size * n, found: ends.len() });
         }
-        let mut archive = self.layout.arrays(self.storage.as_mut()).archive;
-        for (kept, end) in archive.rows(self.course.leg.round)[1].chunks_exact_mut(n).zip(ends.chunks_exact(n)) {
-            if end.iter().all(|x| x.abs() <= LARGEST) { kept.copy_from_slice(end) } else { kept.fill(f64::NAN) }
-        }
+        self.layout.arrays(self.storage.as_mut()).take_ends(self.course.leg.round, ends);
         let work = &mut self.course.budget.work;
         (work.field_evaluations, work.samples) = (work.field_evaluations + size as u64, work.samples + size as u64);
         self.turn = Turn::Answered;
@@ -170,7 +180,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
 
     /// The middle of the latest round's starts.
     pub fn point(&self) -> &[f64] {
-        self.shown().center
+        self.shown().place
     }
 
     /// The length of the leg so far.

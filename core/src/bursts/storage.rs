@@ -1,13 +1,14 @@
 //! How a search divides the storage that it is lent.
 
+use super::AXES;
 use super::archive::{Archive, KEPT_ROUNDS};
 use super::chart::Chart;
 use super::frame::Frame;
+use super::molecule::Molecule;
 use super::patch::Patch;
 use super::sites::{Sites, site_len};
 use super::verdict::{Finding, Verdict};
-use super::{AXES, shape};
-use crate::numerics::{Pool, total, widest_of};
+use crate::numerics::{LARGEST, Pool, total, widest_of};
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
@@ -37,6 +38,11 @@ pub(super) struct Vectors<'a> {
 }
 
 pub(super) struct Arrays<'a> {
+    /// With this, all states in the other arrays are shapes, until they are shown.
+    pub molecule: Option<Molecule<'a>>,
+    /// The starts of the next round and the center, in the user's variables.
+    request: &'a mut [f64],
+    place: &'a mut [f64],
     pub frame: Frame<'a>,
     pub archive: Archive<'a>,
     pub finding: Finding<'a>,
@@ -49,7 +55,7 @@ pub(super) struct Arrays<'a> {
 
 /// The arrays that a caller may read.
 pub(super) struct Shown<'a> {
-    pub center: &'a [f64],
+    pub place: &'a [f64],
     pub point: &'a [f64],
     pub errors: &'a [f64],
     pub multipliers: &'a [f64],
@@ -57,57 +63,100 @@ pub(super) struct Shown<'a> {
     pub vectors: &'a [f64],
     pub candidate: &'a [f64],
     pub sites: &'a [f64],
-    pub starts: &'a [f64],
+    pub request: &'a [f64],
 }
 
 impl Layout {
-    const fn rows_len(self) -> usize {
-        KEPT_ROUNDS as usize * self.size * self.n
-    }
-
     const fn shown_lens(self) -> [usize; 9] {
         let n = self.n;
-        [n, n, n, 2 * AXES, AXES, 2 * AXES * n, 2 * n, self.sites * site_len(n), self.rows_len()]
+        [n, n, n, 2 * AXES, AXES, 2 * AXES * n, 2 * n, self.sites * site_len(n), self.size * n]
     }
 
     const fn hidden_lens(self) -> [usize; 8] {
-        let (n, pairs) = (self.n, if self.is_rigid { shape::pair_count(self.n) } else { 0 });
-        [self.rows_len(), 2 * n, n, n, AXES * n, pairs, AXES * n, 10 * n]
+        let (n, rows) = (self.n, KEPT_ROUNDS as usize * self.size * self.n);
+        [rows, rows, 2 * n, AXES * n, AXES * n, 13 * n, Molecule::len(n), self.space()]
+    }
+
+    const fn space(self) -> usize {
+        let judging = Verdict::space(self.n, KEPT_ROUNDS as usize * self.size);
+        widest_of([Chart::space(self.n), Patch::space(self.size), judging, 5 * self.n])
     }
 
     pub const fn len(self) -> usize {
-        let space = widest_of([
-            Chart::space(self.n),
-            Patch::space(self.n, self.size),
-            Verdict::space(self.n, KEPT_ROUNDS as usize * self.size),
-        ]);
-        total(self.shown_lens()) + total(self.hidden_lens()) + space
+        total(self.shown_lens()) + total(self.hidden_lens())
+    }
+
+    /// Where the molecule is stored.
+    pub fn molecule(self, numbers: &mut [f64]) -> &mut [f64] {
+        let end = self.len() - self.space();
+        &mut numbers[end - Molecule::len(self.n)..end]
     }
 
     pub fn arrays(self, numbers: &mut [f64]) -> Arrays<'_> {
-        let (Self { n, size, is_rigid, .. }, mut pool) = (self, Pool::new(&mut numbers[..self.len()]));
-        let [center, point, errors, multipliers, multiplier_errors, vectors, candidate, sites, starts] =
+        let (Self { n, size, is_rigid, .. }, mut pool) = (self, Pool::new(numbers));
+        let [place, point, errors, multipliers, multiplier_errors, vectors, candidate, sites, request] =
             self.shown_lens().map(|len| pool.claim(len));
-        let [ends, bounds, periods, scales, axes, stiffness, exits, rest] =
+        let [starts, ends, bounds, axes, exits, single, molecule, space] =
             self.hidden_lens().map(|len| pool.claim(len));
         let [bounds, multipliers, vectors] = [bounds, multipliers, vectors].map(|pairs| pairs.as_chunks_mut().0);
-        let mut rest = Pool::new(rest);
-        let [aim, start, direction, horizon, origin, anchor, heading, bearing, step, expected] =
-            [n; _].map(|n| rest.claim(n));
+        let mut single = Pool::new(single);
+        let [periods, center, scales, aim, start, direction, horizon, origin, anchor, heading, bearing, step, expected] =
+            [n; _].map(|n| single.claim(n));
         Arrays {
-            frame: Frame { is_rigid, bounds, periods, center, scales, axes, stiffness },
+            molecule: is_rigid.then(|| Molecule::stored(molecule)),
+            request,
+            place,
+            frame: Frame { is_rigid, bounds, periods, center, scales, axes },
             archive: Archive { n, size, starts, ends },
             finding: Finding { aim, point, errors, multipliers, multiplier_errors, vectors, exits },
             candidate,
             sites: Sites { n, numbers: sites },
             vectors: Vectors { start, direction, horizon, origin, anchor, heading, bearing, step, expected },
-            pool,
+            pool: Pool::new(space),
         }
     }
 
     pub fn shown(self, mut numbers: &[f64]) -> Shown<'_> {
-        let [center, point, errors, multipliers, multiplier_errors, vectors, candidate, sites, starts] =
+        let [place, point, errors, multipliers, multiplier_errors, vectors, candidate, sites, request] =
             self.shown_lens().map(|len| numbers.split_off(..len).unwrap_or_default());
-        Shown { center, point, errors, multipliers, multiplier_errors, vectors, candidate, sites, starts }
+        Shown { place, point, errors, multipliers, multiplier_errors, vectors, candidate, sites, request }
+    }
+}
+
+/// Writes a state in the user's variables.
+fn show(molecule: Option<Molecule>, state: &[f64], out: &mut [f64]) {
+    match molecule {
+        Some(molecule) => molecule.build(state, out),
+        None => out.copy_from_slice(state),
+    }
+}
+
+impl Arrays<'_> {
+    pub fn show_center(&mut self) {
+        show(self.molecule, self.frame.center, self.place);
+    }
+
+    pub fn show_starts(&mut self, round: u32) {
+        for (burst, out) in self.archive.all(round..round + 1).zip(self.request.chunks_exact_mut(self.archive.n)) {
+            show(self.molecule, burst.start, out);
+        }
+    }
+
+    /// Takes the finding, which has so many multipliers, to the user's variables.
+    pub fn show_finding(&mut self, count: usize) {
+        self.frame.confine(self.finding.point);
+        self.molecule.into_iter().for_each(|molecule| self.finding.show(molecule, count, self.pool.scope()));
+    }
+
+    /// Keeps the ends that the user gave.
+    pub fn take_ends(&mut self, round: u32, ends: &[f64]) {
+        let n = self.archive.n;
+        for (kept, end) in self.archive.rows(round)[1].chunks_exact_mut(n).zip(ends.chunks_exact(n)) {
+            match self.molecule {
+                _ if !end.iter().all(|x| x.abs() <= LARGEST) => kept.fill(f64::NAN),
+                Some(molecule) => molecule.measure(end, kept),
+                None => kept.copy_from_slice(end),
+            }
+        }
     }
 }

@@ -2,12 +2,13 @@
 //!
 //! The fit has every direction in which the starts vary, so an unstable one is seen even if no chart held it.
 
+use super::AXES;
 use super::archive::Archive;
 use super::components::Components;
 use super::frame::Frame;
+use super::molecule::Molecule;
 use super::regression::{Regression, Terms};
 use super::root::{Root, count_unstable};
-use super::{AXES, shape};
 use crate::equilibrium::Doubt;
 use crate::numerics::{Pool, eigenvector, insertion_sort, largest, multiply, normalize, widest_of};
 use crate::thresholds::{DEVIATIONS, SLIGHT, UNCERTAINTIES};
@@ -116,10 +117,12 @@ impl Verdict {
         }
         out.exits.chunks_exact_mut(n).take(soft).for_each(|exit| multiply(exit, frame.scales));
 
-        let failed = archive.all(rounds).filter(|burst| !burst.has_ended()).map(|burst| burst.start);
-        if basis.score(failed, pool.scope()) > UNCERTAINTIES {
+        let failed = archive.all(rounds.clone()).filter(|burst| !burst.has_ended()).map(|burst| burst.start);
+        // Where bursts fail beyond some edge, those that end seem to turn back. That gives a slope of a few times their share.
+        let share = failed.clone().count() as f64 / archive.all(rounds).count() as f64;
+        if 2.0 * DEVIATIONS * share > root.rate(slowest) && basis.score(failed, pool.scope()) > UNCERTAINTIES {
             doubt = Some(Doubt::Failures);
-        } else if !frame.is_rigid && basis.height(bursts.map(|burst| burst.end), pool) > SLIGHT {
+        } else if basis.height(bursts.map(|burst| burst.end), pool) > SLIGHT {
             doubt = Some(Doubt::Noise);
         }
         Some(Self {
@@ -138,6 +141,18 @@ impl Verdict {
 }
 
 impl Finding<'_> {
+    /// Replaces a shape with `count` multipliers by its structure. It works in 5n numbers.
+    pub fn show(&mut self, molecule: Molecule, count: usize, mut pool: Pool) {
+        for (vector, half) in (0..count).flat_map(|k| [(k, 0), (k, 1)]) {
+            let (mut pool, entries) =
+                (pool.scope(), &mut self.vectors[vector * self.point.len()..][..self.point.len()]);
+            let part = pool.claim(entries.len());
+            part.iter_mut().zip(&*entries).for_each(|(part, entry)| *part = entry[half]);
+            molecule.push(self.point, part, pool);
+            part.iter().zip(entries).for_each(|(part, entry)| entry[half] = *part);
+        }
+        molecule.show(self.point, self.errors, pool);
+    }
     /// Writes the aim and the point. That is the aim too, which has less noise, unless a sound fit clearly differs.
     fn place(&mut self, root: &Root, curved: usize, is_fit_sound: bool, basis: &Components, mut pool: Pool) {
         basis.lift(self.aim, root.aim, pool.scope());
@@ -174,18 +189,5 @@ impl Finding<'_> {
             normalize(exit);
         }
         count
-    }
-
-    /// Makes the point one that the user can run. The mean of structures that turn has bonds that are too short.
-    pub fn tidy(&mut self, archive: &Archive, rounds: Range<u32>, frame: &Frame, mut pool: Pool) {
-        let (lengths, bursts) = (pool.claim(frame.stiffness.len()), archive.bursts(rounds));
-        let count = bursts.clone().count() as f64;
-        for (pair, length) in shape::pairs(archive.n).zip(&mut *lengths) {
-            *length = bursts.clone().map(|burst| shape::separation(burst.end, pair)).sum::<f64>() / count;
-        }
-        let mean = pool.copy(self.point);
-        shape::restore(self.point, frame.stiffness, lengths);
-        (0..mean.len()).for_each(|i| self.errors[i] += (self.point[i] - mean[i]).abs());
-        frame.confine(self.point);
     }
 }
