@@ -16,7 +16,7 @@ pub(super) const CHART_ROUNDS: u32 = 4;
 /// A round weighs this fraction of the next, which is nearer to the center.
 const FADING: f64 = 0.7;
 /// A direction is slow if a burst leaves more than this fraction of a shift along it.
-const SLOW: f64 = 0.5;
+pub(super) const SLOW: f64 = 0.5;
 
 /// From `x` a burst ends at `drift + map · x` on average. Entries past the chart's dimension are 0.
 #[derive(Clone, Copy, Default)]
@@ -58,6 +58,53 @@ pub(super) fn shortened(vector: Vector, most: f64) -> Vector {
     vector * (most / vector.norm().max(most))
 }
 
+/// Weighted sums over groups of starts and ends. Slopes come from within each group, since between groups the manifold's
+/// curvature would pass for a slow direction.
+#[derive(Default)]
+pub(super) struct Moments {
+    weight: f64,
+    means: [Vector; 2],
+    latest: Vector,
+    covariance: Matrix,
+    lagged: Matrix,
+}
+
+impl Moments {
+    /// Returns the size of the group.
+    pub fn add(&mut self, pairs: impl Iterator<Item = [Vector; 2]> + Clone, weight: f64) -> usize {
+        let sums = |(count, [a, b]): (usize, [Vector; 2]), [x, y]: [Vector; 2]| (count + 1, [a + x, b + y]);
+        let (count, sums) = pairs.clone().fold((0, [Vector::zeros(); 2]), sums);
+        let [from, to] = sums.map(|sum| sum / count as f64);
+        for [x, y] in pairs {
+            self.covariance += (x - from) * (x - from).transpose() * (weight / count as f64);
+            self.lagged += (x - from) * (y - to).transpose() * (weight / count as f64);
+        }
+        self.means = [self.means[0] + from * weight, self.means[1] + to * weight];
+        (self.weight, self.latest) = (self.weight + weight, to);
+        count
+    }
+
+    /// A chart that knows nothing of the noise.
+    pub fn chart(&self, pool: Pool) -> Chart {
+        // Along an axis on which the starts do not vary, this makes the multiplier 0.
+        let covariance = self.covariance + Matrix::identity() * (CANCELLED * self.covariance.trace() + NEGLIGIBLE);
+        let row = |j: usize| solve(covariance, self.lagged.column(j).into_owned()).transpose();
+        let (map, mut multipliers) = (Matrix::from_rows(&core::array::from_fn::<_, AXES, _>(row)), [[0.0; 2]; AXES]);
+        eigenvalues(map.as_slice(), &mut multipliers, pool);
+        let above = |least: f64| multipliers.iter().filter(|multiplier| norm(*multiplier) > least).count();
+        Chart {
+            drift: (self.means[1] - map * self.means[0]) / self.weight,
+            map,
+            latest: self.latest,
+            slow: above(SLOW),
+            unstable: above(1.0) as u32,
+            growth: multipliers.iter().fold(0.0, |most, multiplier| norm(multiplier).max(most)),
+            least_rate: multipliers.iter().fold(f64::INFINITY, |least, &[re, im]| least.min(norm(&[re - 1.0, im]))),
+            ..Chart::default()
+        }
+    }
+}
+
 impl Chart {
     pub const fn space(n: usize) -> usize {
         n * n + 2 * n + widest_of([Frame::space(n), spectrum_space(AXES)])
@@ -94,41 +141,16 @@ impl Chart {
         frame.axes.fill(0.0);
         frame.axes[..n * dimension].copy_from_slice(&axes[..n * dimension]);
 
-        // Slopes come from within each round. Between rounds, the manifold's curvature would pass for a slow direction.
-        let (mut covariance, mut lagged) = (Matrix::zeros(), Matrix::zeros());
-        let (mut start, mut end, mut latest, mut total) = (Vector::zeros(), Vector::zeros(), Vector::zeros(), 0.0);
+        let mut moments = Moments::default();
         for round in rounds.clone() {
             let pairs = archive.bursts(round..round + 1).map(|burst| [burst.start, burst.end].map(|x| frame.locate(x)));
-            let (count, weight) = (pairs.clone().count() as f64, weight(round));
-            let [from, to] = pairs.clone().fold([Vector::zeros(); 2], |[a, b], [x, y]| [a + x / count, b + y / count]);
-            for [x, y] in pairs {
-                covariance += (x - from) * (x - from).transpose() * (weight / count);
-                lagged += (x - from) * (y - to).transpose() * (weight / count);
-            }
-            (start, end, latest, total) = (start + from * weight, end + to * weight, to, total + weight);
+            moments.add(pairs, weight(round));
         }
-        // Along an axis on which the starts do not vary, this makes the multiplier 0.
-        let ridge = |j: usize| if j < dimension { CANCELLED * spreads[j] * spreads[j] } else { 1.0 };
-        covariance += Matrix::from_diagonal(&Vector::from_fn(|j, _| ridge(j)));
-        let map = Matrix::from_rows(&core::array::from_fn::<_, AXES, _>(|j| {
-            solve(covariance, lagged.column(j).into_owned()).transpose()
-        }));
-
         let gaps = archive.twins(rounds).map(|[a, b]| frame.locate(a.end) - frame.locate(b.end));
-
-        let mut multipliers = [[0.0; 2]; AXES];
-        eigenvalues(map.as_slice(), &mut multipliers, pool);
-        let above = |least: f64| multipliers.iter().filter(|multiplier| norm(*multiplier) > least).count();
         Self {
-            drift: (end - map * start) / total,
-            map,
             noise: gaps.clone().map(|gap| gap * gap.transpose()).sum::<Matrix>() / (2 * gaps.count().max(1)) as f64,
-            latest,
-            slow: above(SLOW),
-            unstable: above(1.0) as u32,
-            slope_error: 1.0 / (width * libm::sqrt(total * archive.size as f64)),
-            growth: multipliers.iter().fold(0.0, |most, multiplier| norm(multiplier).max(most)),
-            least_rate: multipliers.iter().fold(f64::INFINITY, |least, &[re, im]| least.min(norm(&[re - 1.0, im]))),
+            slope_error: 1.0 / (width * libm::sqrt(moments.weight * archive.size as f64)),
+            ..moments.chart(pool)
         }
     }
 
@@ -199,6 +221,16 @@ impl Chart {
             nearest: (self.drift + tangent * level, level),
             tangent: (tangent, -gradient.dot(&(self.jacobian() * tangent))),
         }
+    }
+
+    /// A step of at most about `radius` to the top along the most unstable direction, in which all others relax. Unlike
+    /// Newton's, it slides down a ridge to the pass.
+    pub fn towards_pass(&self, radius: f64) -> Vector {
+        // The shift makes the multiplier with the largest real part the dominant one.
+        let shifted = (self.map + Matrix::identity()).transpose();
+        let gradient = (0..MOST_CUTS).fold(Vector::repeat(1.0), |vector, _| unit(shifted * vector));
+        let Isocline { nearest: (nearest, level), tangent: (tangent, slope) } = self.held(&gradient);
+        shortened(nearest, radius) + tangent * (level / (-slope).max(NEGLIGIBLE)).clamp(-radius, radius)
     }
 
     /// The work of a step against the drift, in units of kT. For a reversible Gaussian process the slope of the free

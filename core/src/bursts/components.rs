@@ -26,9 +26,9 @@ impl<'a> Components<'a> {
         Self { frame, mean, axes: &axes[..n * rank], spreads: &spreads[..rank] }
     }
 
-    /// How many have more than this fraction of the largest spread, up to as many as a chart has.
-    pub fn count_wider(&self, fraction: f64) -> usize {
-        self.spreads.iter().take(AXES).filter(|&&spread| spread > fraction * self.spreads[0]).count()
+    /// How many have more than this spread, up to as many as a chart has.
+    pub fn count_wider(&self, least: f64) -> usize {
+        self.spreads.iter().take(AXES).filter(|&&spread| spread > least).count()
     }
 
     pub fn locate(&self, state: &[f64], out: &mut [f64], offset: &mut [f64]) {

@@ -181,11 +181,8 @@ impl Course {
     /// Keeps a site with the point and the exits of the finding.
     fn keep(&mut self, site: Site, arrays: &mut Arrays) -> Result<usize, Ending> {
         let (Arrays { sites, finding, archive, frame, .. }, index) = (arrays, self.sites);
-        (index < sites.capacity()).then_some(()).ok_or(Ending::Capacity)?;
-        sites.set(index, site);
-        let [point, state, exits] = sites.arrays(index);
-        point.copy_from_slice(finding.point);
-        exits.copy_from_slice(finding.exits);
+        sites.keep(index, site, finding).then_some(()).ok_or(Ending::Capacity)?;
+        let [point, state, _] = sites.arrays(index);
         let starts = archive.bursts(self.leg.round - 1..self.leg.round).map(|burst| burst.start);
         let nearest = starts.min_by(|a, b| frame.distance(a, point).total_cmp(&frame.distance(b, point)));
         state.copy_from_slice(nearest.unwrap_or(point));
@@ -242,13 +239,7 @@ impl Course {
             ..Site::default()
         };
         let index = self.keep(site, arrays)?;
-        arrays.show_finding(verdict.soft);
-        if let Some(doubt) = doubt {
-            let (point, errors) = arrays.candidate.split_at_mut(arrays.archive.n);
-            point.copy_from_slice(arrays.finding.point);
-            errors.copy_from_slice(arrays.finding.errors);
-            self.remarks.note(doubt, verdict.residual);
-        }
+        arrays.show_finding(&verdict, doubt, &mut self.remarks);
         if is_reported {
             (self.reported, self.wanted) = (self.reported + 1, self.wanted + u32::from(is_wanted));
             (self.found, self.news.has_found) = (Some((verdict, self.leg.arc_length)), true);

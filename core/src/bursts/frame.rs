@@ -4,6 +4,7 @@
 //! what one burst scatters, whatever the user's units are. That is the noise length.
 
 use super::archive::Archive;
+use super::molecule::Molecule;
 use super::{AXES, Vector};
 use crate::coordinates::wrapped;
 use crate::numerics::{
@@ -45,6 +46,14 @@ pub(super) fn average<'s>(out: &mut [f64], states: impl Iterator<Item = (f64, &'
 impl Frame<'_> {
     pub const fn space(n: usize) -> usize {
         4 * n
+    }
+
+    /// Gives the variables the periods of a molecule's shape, and no bounds.
+    pub fn free_shapes(&mut self) {
+        for (i, (period, bounds)) in self.periods.iter_mut().zip(&mut *self.bounds).enumerate() {
+            *period = Molecule::period(i);
+            *bounds = [-0.5 * *period, f64::INFINITY];
+        }
     }
 
     fn align_to(&self, state: &mut [f64], other: &[f64]) {
@@ -114,6 +123,13 @@ impl Frame<'_> {
         for (i, x) in state.iter_mut().enumerate() {
             *x += self.scales[i] * (0..AXES).map(|j| self.axes[j * n + i] * by[j]).sum::<f64>();
         }
+    }
+
+    /// Shifts the center by a vector of the chart.
+    pub fn move_center(&mut self, by: &Vector, mut pool: Pool) {
+        let moved = pool.copy(self.center);
+        self.shift(moved, by);
+        self.center.copy_from_slice(moved);
     }
 
     /// Writes a vector of the chart as the user's.

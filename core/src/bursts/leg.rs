@@ -10,6 +10,7 @@ use super::{Vector, thermal_width};
 use crate::error::Ending;
 use crate::numerics::{NEGLIGIBLE, Random, distance};
 use crate::thresholds::{DEVIATIONS, GAIN, RESCALE, UNCERTAINTIES, WIDER};
+use core::f64::consts::TAU;
 
 /// Steps aim at a drift that is off by this fraction of what the chart foretold.
 const MISS: f64 = 0.25;
@@ -90,6 +91,8 @@ pub(super) struct Leg {
     /// In kT.
     work: f64,
     pub arc_length: f64,
+    /// The arc length at the origin.
+    departure: f64,
 }
 
 impl Leg {
@@ -226,7 +229,7 @@ impl Leg {
             _ => {
                 arrays.frame.push(arrays.vectors.bearing, &unit(chart.drift));
                 arrays.frame.push(arrays.vectors.heading, &unit(if heading.dot(&root) < 0.0 { -root } else { root }));
-                if is_near { self.begin_approach(root) } else { self.climb(arrays, f64::INFINITY) }
+                if is_near { self.begin_approach(root) } else { self.climb(arrays) }
             }
         }
     }
@@ -248,12 +251,12 @@ impl Leg {
         }
         arrays.vectors.origin.copy_from_slice(arrays.frame.center);
         (self.errand, self.origin_unstable) = (Errand::Climb, Some(unstable));
-        (self.calm, self.travelled, self.work) = (2, 0, 0.0);
+        (self.calm, self.travelled, self.work, self.departure) = (2, 0, 0.0, self.arc_length);
         self.enter(Phase::Travel);
         self.patch(self.chart.towards_root(self.radius) + heading * self.radius)
     }
 
-    fn climb(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
+    fn climb(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         let (Arrays { frame, vectors, archive, .. }, chart, radius) = (arrays, self.chart, self.radius);
         // Projection on each new chart carries the bearing along a curved manifold.
         let [bearing, heading] = [&*vectors.bearing, &*vectors.heading].map(|vector| unit(frame.pull(vector)));
@@ -268,16 +271,13 @@ impl Leg {
             let is_beside = chart.unstable > self.origin_unstable.unwrap_or(0)
                 && chart.root().norm() < self.usual_width().max(radius);
             if has_overshot || is_beside {
-                return self.begin_approach(chart.towards_root(radius));
+                return self.begin_approach(self.towards_zero(radius));
             }
         }
         // Half the correction is enough, since much of it is noise. Far from the isocline the leg slows down.
         let step = shortened(nearest * 0.5, radius)
             + tangent * (radius * radius / nearest.norm().clamp(radius, DOUBLING * radius));
-        self.work = (self.work + chart.work(&step)).max(0.0);
-        if self.work > most_work {
-            return Err(Halt::Lost(Ending::Length));
-        }
+
         if !self.is_held {
             frame.push(vectors.bearing, &bearing);
             // One poor tangent must not turn the leg around.
@@ -297,7 +297,11 @@ impl Leg {
 
     /// A descent keeps to the flow, since Newton's method would as soon go to a saddle.
     fn towards_zero(&self, radius: f64) -> Vector {
-        if self.errand == Errand::Descend { self.chart.flow(radius) } else { self.chart.towards_root(radius) }
+        match self.errand {
+            Errand::Descend => self.chart.flow(radius),
+            _ if self.is_held && self.chart.unstable > 0 => self.chart.towards_pass(radius),
+            _ => self.chart.towards_root(radius),
+        }
     }
 
     fn begin_approach(&mut self, step: Vector) -> Result<Patch, Halt> {
@@ -360,19 +364,23 @@ impl Leg {
         if has_left && self.errand != Errand::Descend { Err(Halt::Lost(Ending::Bounds)) } else { Ok(()) }
     }
 
-    fn steer(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
+    fn steer(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         let rounds = self.first.max(self.round.saturating_sub(CHART_ROUNDS))..self.round;
         let growth = if self.has_full_chart() { self.chart.growth } else { 0.0 };
         self.chart =
             Chart::fit(&mut arrays.archive, rounds, &mut arrays.frame, self.width, growth, arrays.pool.scope());
         match self.phase {
             Phase::Scatter | Phase::Settle => self.settle(arrays),
-            Phase::Travel if self.travelled >= MOST_ROUNDS => Err(Halt::Lost(Ending::Steps)),
+            // A held coordinate can wind on for ever, with one torsion turning against another.
+            Phase::Travel
+                if self.travelled >= MOST_ROUNDS || (self.is_held && self.arc_length > self.departure + TAU) =>
+            {
+                Err(Halt::Lost(Ending::Steps))
+            }
             Phase::Travel => {
                 self.control(arrays);
                 (self.calm, self.travelled) = (self.calm.saturating_sub(1), self.travelled + 1);
-                let patch =
-                    if self.errand == Errand::Descend { self.descend(arrays) } else { self.climb(arrays, most_work) }?;
+                let patch = if self.errand == Errand::Descend { self.descend(arrays) } else { self.climb(arrays) }?;
                 if self.phase == Phase::Travel {
                     self.check_course(&patch.middle, arrays)?;
                 }
@@ -398,7 +406,13 @@ impl Leg {
                 self.heal(arrays);
                 Ok(None)
             }
-            (true, _) => self.steer(arrays, most_work).map(Some),
+            (true, _) => {
+                let patch = self.steer(arrays)?;
+                if self.errand == Errand::Climb && self.phase != Phase::Settle {
+                    self.work = (self.work + self.chart.work(&patch.middle)).max(0.0);
+                }
+                if self.work > most_work { Err(Halt::Lost(Ending::Length)) } else { Ok(Some(patch)) }
+            }
         }
     }
 

@@ -2,7 +2,8 @@
 //!
 //! An equilibrium is a state from which such a burst goes nowhere on average. The search asks for rounds of bursts, which
 //! may all run at once. It measures their noise, learns the slow directions, and follows isoclines of the drift. A point is
-//! reported only if fresh bursts establish its place and the stability of every direction.
+//! reported only if fresh bursts establish its place and the stability of every direction. A [`FrameSearch`]
+//! judges the stored frames of a molecule in the same way.
 //!
 //! ```
 //! use staycourse_core::bursts::{BurstSearch, Task};
@@ -42,9 +43,11 @@ mod chart;
 mod components;
 mod course;
 mod frame;
+mod frames;
 mod leg;
 mod molecule;
 mod patch;
+mod recording;
 mod regression;
 mod root;
 mod search;
@@ -56,6 +59,7 @@ mod task;
 mod trial;
 mod verdict;
 
+pub use frames::{FrameSearch, Frames};
 pub use search::BurstSearch;
 pub use task::Task;
 

@@ -2,6 +2,7 @@
 
 use super::AXES;
 use super::bracket::Bracket;
+use super::chart::SLOW;
 use super::components::Components;
 use super::regression::{Polynomial, Regression, Terms};
 use crate::numerics::{
@@ -28,8 +29,8 @@ pub(super) struct Root<'a> {
     pub of_place: &'a mut [f64],
     pub of_moduli: &'a mut [f64],
     pub of_drift: f64,
-    /// The index that a cubic fit gives.
-    pub cubic_unstable: u32,
+    /// The multipliers that a cubic fit gives.
+    cubic: &'a mut [[f64; 2]],
 }
 
 /// Writes the multipliers by falling modulus, or NaN.
@@ -54,14 +55,15 @@ impl<'a> Root<'a> {
         let terms = Terms { rank: n, curved: if n < AXES { n } else { AXES } };
         let fitting =
             2 * terms.cubic() * n + n * n + 4 * n + Lu::space(n) + Polynomial::space(terms) + spectrum_space(n);
-        n * n + 6 * n + widest_of([fitting, 2 * eigenvector_space(n) + n * n + 3 * n + 2 * bursts])
+        n * n + 8 * n + widest_of([fitting, 2 * eigenvector_space(n) + n * n + 3 * n + 2 * bursts])
     }
 
     /// Also writes the errors of the user's coordinates.
     pub fn new(regression: &Regression, basis: &Components, errors: &mut [f64], pool: &mut Pool<'a>) -> Self {
         let terms @ Terms { rank, curved } = regression.terms;
         let [place, aim, of_place, of_moduli] = pool.several(rank);
-        let (map, multipliers) = (pool.zeros(rank * rank), pool.claim(2 * rank).as_chunks_mut().0);
+        let (map, [multipliers, cubic]) =
+            (pool.zeros(rank * rank), pool.several(2 * rank).map(|list| list.as_chunks_mut().0));
         // Along a fast direction a patch is thin, and the fit is linear for some way beyond it.
         let excess = |place: &[f64]| norm(&place[..curved]).max(largest(place) / DEVIATIONS);
         let mut pool = pool.scope();
@@ -78,19 +80,9 @@ impl<'a> Root<'a> {
         }
         fit.add_slopes(place, true, map);
         spectrum(map, multipliers, pool.scope());
-        let (of_drift, cubic_unstable) = (0.0, 0);
-        let mut root = Self {
-            place,
-            is_inside,
-            aim,
-            is_aim_inside,
-            map,
-            multipliers,
-            of_place,
-            of_moduli,
-            of_drift,
-            cubic_unstable,
-        };
+
+        let mut root =
+            Self { place, is_inside, aim, is_aim_inside, map, multipliers, of_place, of_moduli, of_drift: 0.0, cubic };
         root.draw(&fit, regression, basis, errors, pool.scope());
         root.add_bias(regression, basis, errors, pool);
         root
@@ -146,14 +138,20 @@ impl<'a> Root<'a> {
         basis.push(bias, moved, pool.scope());
         errors.iter_mut().zip(&*bias).for_each(|(error, bias)| *error += bias.abs());
         cubic.add_slopes(self.place, true, map);
-        let multipliers = pool.claim(2 * rank).as_chunks_mut().0;
-        spectrum(map, multipliers, pool);
-        self.cubic_unstable = count_unstable(multipliers);
+        spectrum(map, self.cubic, pool);
     }
 
-    /// Whether the modulus of a multiplier clearly differs from a value.
-    pub fn is_clear_of(&self, value: f64, j: usize) -> bool {
-        (norm(&self.multipliers[j]) - value).abs() > UNCERTAINTIES * self.of_moduli[j]
+    /// Whether a multiplier is clearly stable, or clearly unstable. Across a wide patch a cube passes for a slope, so the
+    /// cubic fit must agree.
+    pub fn is_clear(&self, j: usize) -> bool {
+        let [own, cubic] = [&self.multipliers[j], &self.cubic[j]].map(|value| (norm(value) - 1.0) / self.of_moduli[j]);
+        own.abs() > UNCERTAINTIES && cubic * own.signum() > DEVIATIONS
+    }
+
+    /// Whether the largest multiplier is more than chance makes of so many bursts that forget their start.
+    pub fn has_memory(&self, bursts: usize) -> bool {
+        let chance = libm::sqrt(self.place.len() as f64 / bursts as f64) + UNCERTAINTIES * self.of_moduli[0];
+        norm(&self.multipliers[0]) > chance.min(SLOW)
     }
 
     /// The distance of a multiplier from 1.

@@ -7,10 +7,10 @@ use super::sites::connections;
 use super::storage::{Arrays, Layout, Shown};
 use super::task::Task;
 use crate::budget::Work;
-use crate::equilibrium::{Candidate, Eigenvectors, Equilibrium, Evidence, Kind, Summary};
+use crate::equilibrium::{Candidate, Equilibrium};
 use crate::error::{Ending, Error};
 use crate::explore::Link;
-use crate::numerics::{Random, norm};
+use crate::numerics::Random;
 use crate::search::{Event, Start};
 use crate::settings::Settings;
 use crate::trace::Route;
@@ -63,10 +63,7 @@ fn describe(start: &Start, point: &[f64], arrays: &mut Arrays) -> Result<(), Err
     if let Some(molecule) = molecule {
         molecule.measure(point, vectors.start);
         molecule.pull(vectors.direction, pool.scope());
-        for (i, (period, bounds)) in frame.periods.iter_mut().zip(&mut *frame.bounds).enumerate() {
-            *period = Molecule::period(i);
-            bounds[0] = -0.5 * *period;
-        }
+        frame.free_shapes();
     }
     Ok(())
 }
@@ -191,32 +188,12 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
     /// The equilibrium of the last [`Event::Found`], until the next answer is worked on. It is a fixed point of the mean
     /// burst, and its eigenvalues are the leading multipliers of that map.
     pub fn equilibrium(&self) -> Option<Equilibrium<'_>> {
-        let ((verdict, arc_length), shown) = (self.course.found?, self.shown());
-        let unstable = verdict.unstable as usize;
-        Some(Equilibrium {
-            point: shown.point,
-            errors: shown.errors,
-            eigenvalues: &shown.multipliers.as_chunks().0[..verdict.soft],
-            eigenvalue_errors: &shown.multiplier_errors[..verdict.soft],
-            eigenvectors: Eigenvectors::Complex(shown.vectors.as_chunks().0),
-            summary: Summary {
-                kind: Kind::of_regular(unstable, verdict.rank - unstable, verdict.rank),
-                unstable: verdict.unstable,
-                residual: verdict.residual,
-                error: norm(shown.errors),
-                is_isolated: true,
-                energy: None,
-                arc_length,
-            },
-            evidence: Evidence::Statistical { is_inferred: false, persistence: None },
-        })
+        self.course.found.map(|(verdict, arc_length)| self.shown().equilibrium(&verdict, arc_length))
     }
 
     /// The latest point that the bursts could neither establish nor refute.
     pub fn candidate(&self) -> Option<Candidate<'_>> {
-        let ((doubt, residual), count) = (self.course.remarks.latest?, self.course.remarks.count);
-        let (point, errors) = self.shown().candidate.split_at(self.layout.n);
-        Some(Candidate { number: count - 1, point, errors, residual, doubt })
+        self.shown().candidate(self.course.remarks)
     }
 
     /// From each saddle of an exploration to where the flow leads. They are counted in the order in which they were found.

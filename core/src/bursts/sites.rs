@@ -2,6 +2,7 @@
 
 use super::AXES;
 use super::frame::Frame;
+use super::verdict::Finding;
 use crate::explore::Link;
 use crate::numerics::Pool;
 
@@ -67,16 +68,24 @@ pub(super) fn connections(numbers: &[f64], n: usize, count: usize) -> impl Itera
 }
 
 impl Sites<'_> {
-    pub fn capacity(&self) -> usize {
-        self.numbers.len() / site_len(self.n)
-    }
-
     pub fn get(&self, index: usize) -> Site {
         Site::read(&self.numbers[index * site_len(self.n)..])
     }
 
     pub fn set(&mut self, index: usize, site: Site) {
         self.numbers[index * site_len(self.n)..][..FACTS].copy_from_slice(&site.facts());
+    }
+
+    /// Adds one with the point and the exits of a finding. False if there is no room.
+    pub fn keep(&mut self, index: usize, site: Site, finding: &Finding) -> bool {
+        let has_room = index < self.numbers.len() / site_len(self.n);
+        if has_room {
+            self.set(index, site);
+            let [point, _, exits] = self.arrays(index);
+            point.copy_from_slice(finding.point);
+            exits.copy_from_slice(finding.exits);
+        }
+        has_room
     }
 
     /// The point, the state and the exits.

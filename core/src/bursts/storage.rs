@@ -8,7 +8,8 @@ use super::molecule::Molecule;
 use super::patch::Patch;
 use super::sites::{Sites, site_len};
 use super::verdict::{Finding, Verdict};
-use crate::numerics::{LARGEST, Pool, total, widest_of};
+use crate::equilibrium::{Candidate, Doubt, Eigenvectors, Equilibrium, Evidence, Kind, Remarks, Summary};
+use crate::numerics::{LARGEST, Pool, norm, total, widest_of};
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
@@ -123,6 +124,34 @@ impl Layout {
     }
 }
 
+impl<'a> Shown<'a> {
+    pub fn equilibrium(&self, verdict: &Verdict, arc_length: f64) -> Equilibrium<'a> {
+        let unstable = verdict.unstable as usize;
+        Equilibrium {
+            point: self.point,
+            errors: self.errors,
+            eigenvalues: &self.multipliers.as_chunks().0[..verdict.soft],
+            eigenvalue_errors: &self.multiplier_errors[..verdict.soft],
+            eigenvectors: Eigenvectors::Complex(self.vectors.as_chunks().0),
+            summary: Summary {
+                kind: Kind::of_regular(unstable, verdict.rank - unstable, verdict.rank),
+                unstable: verdict.unstable,
+                residual: verdict.residual,
+                error: norm(self.errors),
+                is_isolated: true,
+                energy: None,
+                arc_length,
+            },
+            evidence: Evidence::Statistical { is_inferred: false, persistence: None },
+        }
+    }
+
+    pub fn candidate(&self, remarks: Remarks) -> Option<Candidate<'a>> {
+        let ((doubt, residual), (point, errors)) = (remarks.latest?, self.candidate.split_at(self.point.len()));
+        Some(Candidate { number: remarks.count - 1, point, errors, residual, doubt })
+    }
+}
+
 /// Writes a state in the user's variables.
 fn show(molecule: Option<Molecule>, state: &[f64], out: &mut [f64]) {
     match molecule {
@@ -142,10 +171,16 @@ impl Arrays<'_> {
         }
     }
 
-    /// Takes the finding, which has so many multipliers, to the user's variables.
-    pub fn show_finding(&mut self, count: usize) {
+    /// Takes the finding to the user's variables, and with a doubt makes it the latest candidate.
+    pub fn show_finding(&mut self, verdict: &Verdict, doubt: Option<Doubt>, remarks: &mut Remarks) {
         self.frame.confine(self.finding.point);
-        self.molecule.into_iter().for_each(|molecule| self.finding.show(molecule, count, self.pool.scope()));
+        self.molecule.into_iter().for_each(|molecule| self.finding.show(molecule, verdict.soft, self.pool.scope()));
+        if let Some(doubt) = doubt {
+            let (point, errors) = self.candidate.split_at_mut(self.archive.n);
+            point.copy_from_slice(self.finding.point);
+            errors.copy_from_slice(self.finding.errors);
+            remarks.note(doubt, verdict.residual);
+        }
     }
 
     /// Keeps the ends that the user gave.

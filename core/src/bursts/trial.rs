@@ -88,7 +88,7 @@ impl Trial {
             self.next_look = round + 1 + rounds / 8;
             if rounds >= CHART_ROUNDS {
                 self.verdict = Verdict::new(archive, self.first..round, frame, finding, pool.scope());
-                if let Some(progress) = self.verdict.and_then(|verdict| self.weigh(&verdict, round, arrays)) {
+                if let Some(progress) = self.verdict.and_then(|verdict| self.weigh(&verdict, round)) {
                     return progress;
                 }
             }
@@ -107,7 +107,7 @@ impl Trial {
         Progress::Go(Patch { middle, width: self.width })
     }
 
-    fn weigh(&mut self, verdict: &Verdict, round: u32, arrays: &mut Arrays) -> Option<Progress> {
+    fn weigh(&mut self, verdict: &Verdict, round: u32) -> Option<Progress> {
         let ([rate, deviation], rounds) = (verdict.least_rate, round - self.first);
 
         if verdict.is_too_wide {

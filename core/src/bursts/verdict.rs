@@ -77,27 +77,30 @@ impl Verdict {
         let (n, bursts) = (archive.n, archive.bursts(rounds.clone()));
         let mut pool = pool.within(Self::space(n, rounds.len() * archive.size));
         let basis = Components::new(bursts.clone().map(|burst| burst.start), frame, &mut pool);
-        let terms @ Terms { rank, curved } = Terms { rank: basis.spreads.len(), curved: basis.count_wider(CURVED) };
-        (rank > 0 && bursts.clone().count() >= BURSTS_PER_DIRECTION * rank).then_some(())?;
+        let (rank, widest, count) = (basis.spreads.len(), *basis.spreads.first()?, bursts.clone().count());
+        (count >= BURSTS_PER_DIRECTION * rank).then_some(())?;
+        // A curved manifold bends the widest direction into the next.
+        let curved = basis.count_wider(BLUR.min(CURVED * widest)).max(rank.min(2));
+        let terms = Terms { rank, curved };
         let (pairs, offset) = (bursts.clone().map(|burst| [burst.start, burst.end]), pool.claim(n));
         let regression = Regression::new(terms, pairs.clone(), |x, out| basis.locate(x, out, offset), &mut pool)?;
         let root = Root::new(&regression, &basis, out.errors, &mut pool);
 
         let slowest = (1..rank).fold(0, |best, j| if root.rate(j) < root.rate(best) { j } else { best });
         let (spread, is_too_wide) = (largest(&root.of_place[..curved]), regression.cubic_score() > DEVIATIONS);
-        let are_others_clear = (0..rank).all(|j| j == slowest || root.is_clear_of(1.0, j));
-        let is_slope_clear = root.is_clear_of(1.0, slowest) && root.cubic_unstable == count_unstable(root.multipliers);
+        let are_others_clear = (0..rank).all(|j| j == slowest || root.is_clear(j));
+
         let mut doubt = match () {
             () if !root.is_inside => Some(Doubt::Noise),
             () if !(DEVIATIONS * spread < 1.0) => Some(Doubt::Chance),
-            () => (!are_others_clear || !is_slope_clear).then_some(Doubt::Marginal),
+            () => (!are_others_clear || !root.is_clear(slowest)).then_some(Doubt::Marginal),
         };
         let is_fit_sound = doubt.is_none();
         let is_real = root.multipliers[slowest][1] == 0.0 && root.multipliers[slowest][0] > 0.0;
-        let may_bracket = root.is_aim_inside && are_others_clear && is_real && spread < 1.0 && basis.spreads[0] < BLUR;
+        let may_bracket = root.is_aim_inside && are_others_clear && is_real && spread < 1.0 && widest < BLUR;
         let bracket =
             (!is_fit_sound && may_bracket).then(|| root.bracket(slowest, pairs, &basis, out.errors, pool.scope()));
-        let soft = out.describe(&root, basis.count_wider(SOFT), &basis, pool.scope());
+        let soft = out.describe(&root, basis.count_wider(SOFT * widest), &basis, pool.scope());
         if let Some(bracket) = bracket.flatten() {
             let shown = out.multipliers[..soft].iter().position(|&shown| shown == root.multipliers[slowest]);
             (root.multipliers[slowest][0], root.of_moduli[slowest]) = (1.0 + bracket.slope, bracket.deviation);
@@ -127,7 +130,7 @@ impl Verdict {
         }
         Some(Self {
             doubt,
-            has_memory: (0..rank).any(|j| root.is_clear_of(0.0, j)),
+            has_memory: root.has_memory(count),
             is_surrounded: root.is_aim_inside,
             is_too_wide,
             rank,

@@ -1,7 +1,7 @@
 //! A problem whose simulator only runs short bursts.
 
 use super::{Problem, Shape};
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::input::keys::{truth, whole};
 use crate::input::{Job, Mode};
 use staycourse_core::Error;
@@ -12,7 +12,7 @@ pub type BurstSearch = staycourse_core::bursts::BurstSearch<Vec<f64>>;
 pub const RIGID: &str = "manifold.rigid";
 const BURSTS: &str = "field.bursts";
 const PIECES: &str = "field.pieces";
-const DEFAULT_CAPACITY: usize = 500;
+pub const DEFAULT_CAPACITY: usize = 500;
 
 /// The keys that have no effect on bursts, and those that have one although they have none on other simulators.
 pub const IDLE: [&str; 7] =
@@ -73,11 +73,15 @@ impl Problem {
         };
         let (task, start) = (if bursts.is_rigid { task.rigid() } else { task }, self.start()?);
         let len = task.storage_len(self.names.len(), &self.settings);
-        len.and_then(|len| BurstSearch::new(vec![0.0; len], &task, &self.settings, &start)).map_err(|error| match error
-        {
+        let search = len.and_then(|len| BurstSearch::new(vec![0.0; len], &task, &self.settings, &start));
+        search.map_err(|error| self.explain_task(error))
+    }
+
+    pub(super) fn explain_task(&self, error: Error) -> Failure {
+        match error {
             Error::Setting { name: "rigid", rule, .. } => self.keys.fault(RIGID, rule),
             Error::Setting { name: "capacity", rule, .. } => self.keys.fault("explore.capacity", rule),
             error => self.explain(error),
-        })
+        }
     }
 }

@@ -1,6 +1,8 @@
 //! A problem whose field or manifold is a table: reads it, and chooses between a fitted field and learned charts.
 
+use super::bursts::RIGID;
 use super::cloud::Cloud;
+use super::frames::has_bonds;
 use super::measured::{self, Measured, Paths};
 use super::method::{self, Treatment};
 use super::{Origin, Problem, Progress, Shape};
@@ -94,6 +96,9 @@ impl Problem {
         }
         let mut treatment = Treatment::read(&self.keys, formulas)?;
         let mut records = self.read_records(job, path, is_computed)?;
+        if self.is_rigid()? {
+            return self.load_frames(records, job.mode);
+        }
         let stated = |a: usize| records.periods.get(a).copied().flatten();
         records.periods = self
             .by_name("periods", &records.names, formulas)?
@@ -135,6 +140,15 @@ impl Problem {
             }
         }
         if let Some(steps) = steps {
+            let is_thermal = steps.diffusion().is_some() && has_bonds(steps.rows().columns()[0], self.names.len());
+            if is_thermal && self.keys.get(RIGID).is_none() {
+                let cause =
+                    "these seem to be frames of a molecule in thermal motion, which charts would take for a field";
+                return Err(Failure::at(
+                    file,
+                    format_args!("{cause}. Set `{RIGID}` to true, or to false if they are not"),
+                ));
+            }
             [records.points, records.vectors, records.energies] = steps.rows().columns().map(<[f64]>::to_vec);
             merge_repeats(&mut records);
         }

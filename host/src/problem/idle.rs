@@ -1,6 +1,6 @@
 //! Notes on the keys that were given, but have no effect on this run.
 
-use super::{Problem, bursts};
+use super::{Origin, Problem, bursts};
 use crate::failure::{excerpt, say};
 use crate::input::formula::Formulas;
 use crate::input::{Job, Mode};
@@ -65,6 +65,11 @@ impl Problem {
         given.retain(|key| !(has_bursts && bursts::USED.contains(&key.as_str())));
         let of_bursts = [
             (has_bursts, &bursts::IDLE[..], "the search on bursts measures what it needs"),
+            (
+                matches!(self.origin, Origin::Frames(_)),
+                &["charts", "step", "stop", "start", "data", "scales", "periods", "manifold.dimension"],
+                "all frames are searched, in coordinates of their own",
+            ),
             (!has_bursts, &["field.pieces"], "there are no bursts"),
         ];
         for (_, idle, reason) in of_bursts.into_iter().chain(self.idle_keys(job)).filter(|(is_idle, ..)| *is_idle) {

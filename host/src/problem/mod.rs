@@ -4,6 +4,7 @@ pub mod bursts;
 pub mod cloud;
 mod data;
 mod equations;
+mod frames;
 mod idle;
 pub mod measured;
 mod method;
@@ -51,6 +52,8 @@ pub enum Origin {
     /// Data that fills a flat space, to which a field was fitted.
     Measured(Box<Measured>),
     Atoms(Box<Molecule>),
+    /// The stored frames of a molecule at a finite temperature.
+    Frames(Box<crate::input::Records>),
 }
 
 pub struct Problem {

@@ -190,6 +190,10 @@ impl Findings {
             remarks.push(format!("An estimated index and frequency come from the forces along the way. atoms.verify=true measures them, in {} more calls each.", 2 * self.dimension));
         } else if let Some(own) = &self.own_remarks {
             remarks.extend(own.iter().cloned());
+            // Stored frames have no legs to tell of.
+            if self.paths.is_empty() {
+                return remarks;
+            }
         } else if self
             .equilibria
             .iter()

@@ -4,6 +4,7 @@ mod atoms;
 mod bursts;
 mod candidates;
 mod explore;
+mod frames;
 mod leg;
 mod measured;
 mod proof;
@@ -47,7 +48,7 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
         return problem.search_bursts(bursts, mode).map(drop);
     }
     match problem.origin {
-        Origin::Measured(_) | Origin::Atoms(_) => Ok(()),
+        Origin::Measured(_) | Origin::Atoms(_) | Origin::Frames(_) => Ok(()),
         Origin::Cloud(_) if mode == Mode::Explore && problem.point.is_none() => Ok(()),
         _ => source::with_system(problem, |system| trace::begin(problem, &mut new_search(problem), system, mode)),
     }
@@ -60,6 +61,7 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
     let outcome = noisy.unwrap_or_else(|| match (&problem.origin, job.mode) {
         (Origin::Atoms(molecule), mode) => atoms::run(problem, molecule, &mut source, mode),
         (Origin::Measured(data), mode) => measured::run(problem, data, &mut source, mode),
+        (Origin::Frames(records), _) => frames::run(problem, records, monitor),
         (_, Mode::Explore) => explore::run(problem, &mut source, job.threads),
         (_, mode) => trace::run(problem, &mut source, mode),
     });
