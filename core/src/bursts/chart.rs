@@ -126,7 +126,6 @@ impl Chart {
         let magnification = libm::sqrt((growth * growth - 1.0).max(1.0));
         frame.measure_noise(archive, rounds.clone(), magnification, pool.scope());
         let bursts = archive.bursts(rounds.clone());
-
         let (axes, [spreads, mean]) = (pool.claim(n * n), pool.several(n));
         let mut weights = [0.0; CHART_ROUNDS as usize];
         for (age, round) in rounds.clone().rev().enumerate() {

@@ -1,6 +1,7 @@
 //! Which legs a search runs, and what it makes of their ends.
 
 use super::AXES;
+use super::chart::shortened;
 use super::leg::{Errand, Halt, Leg};
 use super::molecule::Molecule;
 use super::patch::Patch;
@@ -15,14 +16,14 @@ use crate::error::Ending;
 use crate::numerics::{NEGLIGIBLE, combine, norm, scale};
 use crate::search::Digest;
 use crate::settings::Settings;
-use crate::thresholds::{CLEAR, RESCALE, ROUNDING, SIX_DIGITS, UNCERTAINTIES};
+use crate::thresholds::{CLEAR, GAIN, RESCALE, ROUNDING, SIX_DIGITS, UNCERTAINTIES};
 
 /// `solve` and `trace` give up after this many legs that came back, and points that stayed in doubt.
 pub(super) const MOST_SETBACKS: usize = 3;
 /// A sink is left this often for each way along each soft direction: first along those, and then at random.
 const LEGS_PER_WAY: usize = 3;
-/// The work in kT at which a climb from a molecule's basin ends. The estimate is high, by up to twice, so this admits
-/// the barriers of torsions, but not those that take seconds to cross.
+/// The work in kT at which a climb from a molecule's basin ends. The estimate runs high by a third or more, so this
+/// admits the barriers of single bonds, but not that of a peptide bond, which takes seconds to cross.
 const MOLECULAR_WORK: f64 = 25.0;
 
 /// What a round has brought, for the caller to hear of.
@@ -38,6 +39,8 @@ pub(super) struct Course {
     goal: Goal,
     settings: Settings,
     most_work: f64,
+    /// The fraction of that which the leg may spend.
+    effort: f64,
     pub budget: Budget,
     pub leg: Leg,
     /// The site that the leg left, and the legs so far.
@@ -78,6 +81,7 @@ impl Course {
             goal: task.goal,
             settings: *settings,
             most_work: settings.max_energy.unwrap_or(if is_molecular { MOLECULAR_WORK } else { f64::INFINITY }),
+            effort: 1.0,
             budget: Budget::new(settings),
             leg: Leg::default(),
             from: None,
@@ -142,6 +146,8 @@ impl Course {
         let errand = if site.unstable == 0 { Errand::Climb } else { Errand::Descend };
         self.leg = Leg::new(errand, Some(site.unstable), round, state, archive.rows(round)[0]);
         self.leg.rate = site.rate;
+        // The first legs look for a low pass, before any is spent on a high one.
+        self.effort = if site.legs < 2 && molecule.is_some() { GAIN } else { 1.0 };
         (self.from, self.legs) = (Some(index), self.legs + 1);
     }
 
@@ -225,16 +231,13 @@ impl Course {
         if let Some(index) = sites.find(self.sites, finding.point, verdict.unstable, frame, pool.scope()) {
             return Ok((index, false));
         }
-
         let is_wanted = self.settings.unstable.is_none_or(|unstable| unstable == verdict.unstable);
         let is_reported = doubt.is_none() && (is_wanted || self.goal != Goal::Solve);
-
         let site = Site {
             number: is_reported.then_some(self.reported),
             unstable: verdict.unstable,
             radius: 2.0 * self.leg.trial.width.min(BLUR.max(UNCERTAINTIES * verdict.deviation)),
             rate: verdict.least_rate[0],
-
             exits: if verdict.unstable == 0 { verdict.soft } else { verdict.soft.min(verdict.unstable as usize) },
             ..Site::default()
         };
@@ -257,7 +260,7 @@ impl Course {
                 let unstable = self.leg.origin_unstable.unwrap_or(unstable);
                 if self.sites == 0 {
                     finding.point.copy_from_slice(frame.center);
-                    frame.shift(finding.point, &super::chart::shortened(self.leg.chart.root(), self.leg.usual_width()));
+                    frame.shift(finding.point, &shortened(self.leg.chart.root(), self.leg.usual_width()));
                     self.keep(Site { unstable, radius: 2.0 * self.leg.usual_width(), ..Site::default() }, arrays)?;
                 }
                 Ok(Some(self.leg.depart(unstable, arrays)))
@@ -299,7 +302,7 @@ impl Course {
     }
 
     fn advance(&mut self, arrays: &mut Arrays) -> Result<(), Ending> {
-        let (round, outcome) = (self.leg.round, self.leg.resume(arrays, self.most_work));
+        let (round, outcome) = (self.leg.round, self.leg.resume(arrays, self.most_work * self.effort));
         self.news.has_advanced = self.leg.round > round;
         arrays.show_center();
         if round == 0 && self.leg.round == 1 && !self.calibrate(arrays) {

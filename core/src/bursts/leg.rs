@@ -4,7 +4,6 @@ use super::chart::{CHART_ROUNDS, Chart, Isocline, shortened, unit};
 use super::frame::average;
 use super::patch::Patch;
 use super::storage::Arrays;
-
 use super::trial::{Progress, Trial};
 use super::{Vector, thermal_width};
 use crate::error::Ending;
@@ -13,7 +12,7 @@ use crate::thresholds::{DEVIATIONS, GAIN, RESCALE, UNCERTAINTIES, WIDER};
 use core::f64::consts::TAU;
 
 /// Steps aim at a drift that is off by this fraction of what the chart foretold.
-const MISS: f64 = 0.25;
+const MISS: f64 = 0.2;
 /// No step need be shorter than this fraction of the thermal width. A longer one can miss a pass that is kT high.
 const LEAST_STEP: f64 = 0.6;
 /// Where noise hides the miss, a step may be this fraction of the way so far, which shows how large features are.
@@ -67,7 +66,6 @@ pub(super) struct Leg {
     phase: Phase,
     /// Whether it began at a known equilibrium, and the index there.
     pub origin_unstable: Option<u32>,
-
     /// Whether it drives the coordinate along its heading, and leaves all else to relax. A molecule leaves a sink so, since
     /// its slopes change within one burst.
     is_held: bool,
@@ -151,7 +149,7 @@ impl Leg {
             return Err(Halt::Lost(Ending::NotFinite));
         }
         self.radius /= DOUBLING;
-        Ok(Patch { middle: arrays.frame.pull(arrays.vectors.step) / DOUBLING, width: self.width / DOUBLING })
+        Ok(Patch::thin(arrays.frame.pull(arrays.vectors.step) / DOUBLING, self.width / DOUBLING))
     }
 
     /// Starts the second round from the ends of the first, as they are.
@@ -187,7 +185,6 @@ impl Leg {
             .map(|miss| self.radius * libm::sqrt(allowed / miss.max(NEGLIGIBLE)).clamp(1.0 / DOUBLING, DOUBLING));
         arrays.frame.align(arrays.vectors.origin);
         let way = arrays.frame.distance(arrays.vectors.origin, arrays.frame.center);
-
         let most = self.radius.max(DOUBLING * step.norm());
         self.radius = proved
             .max(unrefuted.min((OF_WAY * way).max(LEAST_STEP * thermal_width(self.rate))))
@@ -199,7 +196,9 @@ impl Leg {
     }
 
     fn patch(&self, middle: Vector) -> Patch {
-        Patch { middle, width: self.usual_width() }
+        let width = self.usual_width();
+        // Long steps leave a curved manifold, so the chart must know the slopes across it too.
+        Patch { middle, width, thickness: 0.5 * (width - thermal_width(self.rate)).max(0.0) }
     }
 
     fn settle(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
@@ -274,10 +273,11 @@ impl Leg {
                 return self.begin_approach(self.towards_zero(radius));
             }
         }
-        // Half the correction is enough, since much of it is noise. Far from the isocline the leg slows down.
-        let step = shortened(nearest * 0.5, radius)
-            + tangent * (radius * radius / nearest.norm().clamp(radius, DOUBLING * radius));
-
+        // Half of Newton's correction is enough, since much of it is noise. What relaxes by itself lags behind, and needs
+        // it all. Far from the line the leg slows down.
+        let correction = if self.is_held { nearest } else { nearest * 0.5 };
+        let step = shortened(correction, radius)
+            + tangent * (radius * radius / (2.0 * correction.norm()).clamp(radius, 3.0 * radius));
         if !self.is_held {
             frame.push(vectors.bearing, &bearing);
             // One poor tangent must not turn the leg around.
@@ -344,7 +344,7 @@ impl Leg {
         let way = arrays.frame.distance(arrays.vectors.origin, arrays.frame.center);
         self.trial = Trial::new(self.round, self.chart.least_rate.max(self.rate), way);
         self.enter(Phase::Judge);
-        Patch { middle: self.towards_zero(self.radius), width: self.trial.width }
+        Patch::thin(self.towards_zero(self.radius), self.trial.width)
     }
 
     /// Whether a step leads out of the bounds, or the center has run off.

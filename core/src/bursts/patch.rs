@@ -14,11 +14,16 @@ pub(super) struct Patch {
     pub middle: Vector,
     /// The standard deviation along slow directions. No direction has more.
     pub width: f64,
+    /// The least along the chart's other directions.
+    pub thickness: f64,
 }
 
 type Place = [f64; AXES];
 
 impl Patch {
+    pub const fn thin(middle: Vector, width: f64) -> Self {
+        Self { middle, width, thickness: 0.0 }
+    }
     pub const fn space(size: usize) -> usize {
         (2 * AXES + 1) * size
     }
@@ -35,7 +40,7 @@ impl Patch {
         let persisting = axes.tr_mul(&(chart.map * axes));
         let kept = Vector::from_fn(|j, _| self.width / libm::sqrt(variances[j].max(self.width * self.width)));
         let added = Vector::from_fn(|j, _| {
-            let wanted = self.width * (persisting[(j, j)] * persisting[(j, j)]).min(1.0);
+            let wanted = (self.width * (persisting[(j, j)] * persisting[(j, j)]).min(1.0)).max(self.thickness);
             libm::sqrt((wanted * wanted - variances[j]).max(0.0))
         });
         // That of an even spread. Starts farther out would add more bias to a slope than precision.

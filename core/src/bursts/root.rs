@@ -142,10 +142,10 @@ impl<'a> Root<'a> {
     }
 
     /// Whether a multiplier is clearly stable, or clearly unstable. Across a wide patch a cube passes for a slope, so the
-    /// cubic fit must agree.
-    pub fn is_clear(&self, j: usize) -> bool {
+    /// cubic fit must agree, and for one that `is_wide` by its own standard error, which is about twice as large.
+    pub fn is_clear(&self, j: usize, is_wide: bool) -> bool {
         let [own, cubic] = [&self.multipliers[j], &self.cubic[j]].map(|value| (norm(value) - 1.0) / self.of_moduli[j]);
-        own.abs() > UNCERTAINTIES && cubic * own.signum() > DEVIATIONS
+        own.abs() > UNCERTAINTIES && cubic * own.signum() > if is_wide { 2.0 * DEVIATIONS } else { DEVIATIONS }
     }
 
     /// Whether the largest multiplier is more than chance makes of so many bursts that forget their start.

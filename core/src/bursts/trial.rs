@@ -104,7 +104,7 @@ impl Trial {
             Some(verdict) if verdict.is_surrounded => arrays.frame.locate(arrays.finding.aim) * 0.5,
             _ => step * 0.5,
         };
-        Progress::Go(Patch { middle, width: self.width })
+        Progress::Go(Patch::thin(middle, self.width))
     }
 
     fn weigh(&mut self, verdict: &Verdict, round: u32) -> Option<Progress> {

@@ -88,12 +88,12 @@ impl Verdict {
 
         let slowest = (1..rank).fold(0, |best, j| if root.rate(j) < root.rate(best) { j } else { best });
         let (spread, is_too_wide) = (largest(&root.of_place[..curved]), regression.cubic_score() > DEVIATIONS);
-        let are_others_clear = (0..rank).all(|j| j == slowest || root.is_clear(j));
+        let are_others_clear = (0..rank).all(|j| j == slowest || root.is_clear(j, false));
 
         let mut doubt = match () {
             () if !root.is_inside => Some(Doubt::Noise),
             () if !(DEVIATIONS * spread < 1.0) => Some(Doubt::Chance),
-            () => (!are_others_clear || !root.is_clear(slowest)).then_some(Doubt::Marginal),
+            () => (!are_others_clear || !root.is_clear(slowest, widest > BLUR)).then_some(Doubt::Marginal),
         };
         let is_fit_sound = doubt.is_none();
         let is_real = root.multipliers[slowest][1] == 0.0 && root.multipliers[slowest][0] > 0.0;
@@ -156,11 +156,13 @@ impl Finding<'_> {
         }
         molecule.show(self.point, self.errors, pool);
     }
-    /// Writes the aim and the point. That is the aim too, which has less noise, unless a sound fit clearly differs.
+    /// Writes the aim and the point. That is the aim too, which has less noise, unless a sound fit differs from it, or
+    /// the patch is so wide that a linear fit is biased.
     fn place(&mut self, root: &Root, curved: usize, is_fit_sound: bool, basis: &Components, mut pool: Pool) {
         basis.lift(self.aim, root.aim, pool.scope());
         basis.lift(self.point, root.place, pool);
-        if !is_fit_sound || (0..curved).all(|j| (root.place[j] - root.aim[j]).abs() < 2.0 * root.of_place[j]) {
+        let do_agree = (0..curved).all(|j| (root.place[j] - root.aim[j]).abs() < 2.0 * root.of_place[j]);
+        if !is_fit_sound || (do_agree && basis.spreads[0] < BLUR) {
             (0..self.aim.len()).for_each(|i| self.errors[i] += (self.point[i] - self.aim[i]).abs());
             self.point.copy_from_slice(self.aim);
         }
