@@ -1,4 +1,4 @@
-//! The simulator of the tests: Müller–Brown on the unit sphere, or Lennard-Jones atoms, with faults to order.
+//! The simulator of the tests: Müller–Brown on the unit sphere, Lennard-Jones atoms or a noisy well, with faults to order.
 //!
 //! Usage: mock_simulator LOG [FAULT AFTER]. Each answered request is appended to LOG, and LOG.pid holds the process's
 //! number. After AFTER answers, the next request meets the FAULT.
@@ -10,7 +10,20 @@ mod systems;
 use serde_json::{Value, json};
 use std::io::Write;
 
+/// A double well and a variable that follows it, with even noise.
+fn burst(request: &Value) -> Value {
+    let mut generator = systems::Generator(request["seed"].as_u64().unwrap());
+    let mut noise = || 0.1 * (generator.uniform() - 0.5);
+    let starts: Vec<[f64; 2]> = serde_json::from_value(request["points"].clone()).unwrap();
+    let ends: Vec<_> =
+        starts.iter().map(|[x, y]| [x + 0.2 * (x - x * x * x) + noise(), 0.5 * (x + y) + noise()]).collect();
+    json!({"vectors": ends})
+}
+
 fn answer(request: &Value) -> Value {
+    if request["op"] == "burst" {
+        return burst(request);
+    }
     let points: Vec<f64> = if request["op"] == "field" {
         serde_json::from_value::<Vec<Vec<f64>>>(request["points"].clone()).unwrap().concat()
     } else {
@@ -72,6 +85,9 @@ fn main() {
             _ => {}
         }
         writeln!(log, "{} {line}", reply["vectors"].as_array().map_or(0, Vec::len)).unwrap();
+        if line.contains("burst") && reply["vectors"].is_array() {
+            reply = json!({"points": reply["vectors"]});
+        }
         println!("{reply}");
     }
 }

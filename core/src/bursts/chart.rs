@@ -234,8 +234,14 @@ impl Chart {
 
     /// The work of a step against the drift, in units of kT. For a reversible Gaussian process the slope of the free
     /// energy is exactly −Σ⁻¹(I + A)·drift, however long the bursts are.
-    pub fn work(&self, step: &Vector) -> f64 {
+    ///
+    /// Where the coordinate with some `gradient` is held, the force on that alone gives a second estimate with other errors.
+    pub fn work(&self, step: &Vector, gradient: Option<Vector>) -> f64 {
         let drift = self.drift + self.jacobian() * step * 0.5;
-        -step.dot(&solve(self.noise + Matrix::identity() * CANCELLED, drift + self.map * drift))
+        let (pull, noise) = (drift + self.map * drift, self.noise + Matrix::identity() * CANCELLED);
+        let whole = -step.dot(&solve(noise, pull));
+        gradient.map_or(whole, |held| {
+            0.5 * (whole - held.dot(step) * held.dot(&pull) / held.dot(&(noise * held)).max(NEGLIGIBLE))
+        })
     }
 }

@@ -24,7 +24,7 @@ pub(super) const MOST_SETBACKS: usize = 3;
 const LEGS_PER_WAY: usize = 3;
 /// The work in kT at which a climb from a molecule's basin ends. The estimate runs high by a third or more, so this
 /// admits the barriers of single bonds, but not that of a peptide bond, which takes seconds to cross.
-const MOLECULAR_WORK: f64 = 25.0;
+const MOLECULAR_WORK: f64 = 21.0;
 
 /// What a round has brought, for the caller to hear of.
 #[derive(Clone, Copy, Default)]
@@ -71,7 +71,9 @@ type Next = Result<Option<Patch>, Ending>;
 
 /// The directions in which a site is left, each both ways.
 fn ways(site: &Site, molecule: Option<Molecule>) -> usize {
-    site.exits + molecule.filter(|_| site.unstable == 0).map_or(0, |molecule| molecule.torsions().count())
+    // Beside the widest, a molecule's soft directions are its torsions, if it has any.
+    let torsions = molecule.filter(|_| site.unstable == 0).map_or(0, |molecule| molecule.torsions().count());
+    if torsions > 0 { 1 + torsions } else { site.exits }
 }
 
 impl Course {
@@ -136,7 +138,7 @@ impl Course {
         match way {
             0 => weights[0] = sign,
             _ if torsion.is_some() => {}
-            _ if site.legs / 2 < ways => weights[way + site.exits - ways] = sign,
+            _ if site.legs / 2 < ways => weights[way] = sign,
             _ => self.budget.random().direction(&mut weights[..site.exits]),
         }
         combine(vectors.heading, exits, &weights[..site.exits]);

@@ -409,7 +409,8 @@ impl Leg {
             (true, _) => {
                 let patch = self.steer(arrays)?;
                 if self.errand == Errand::Climb && self.phase != Phase::Settle {
-                    self.work = (self.work + self.chart.work(&patch.middle)).max(0.0);
+                    let held = self.is_held.then(|| arrays.frame.pull(arrays.vectors.heading));
+                    self.work = (self.work + self.chart.work(&patch.middle, held)).max(0.0);
                 }
                 if self.work > most_work { Err(Halt::Lost(Ending::Length)) } else { Ok(Some(patch)) }
             }

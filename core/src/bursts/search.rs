@@ -177,7 +177,8 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
 
     /// The middle of the latest round's starts.
     pub fn point(&self) -> &[f64] {
-        self.shown().place
+        let Shown { place, .. } = self.shown();
+        place
     }
 
     /// The length of the leg so far.

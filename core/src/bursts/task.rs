@@ -51,12 +51,16 @@ impl Task {
         let size = settings.samples.unwrap_or(ROUND);
         Error::unless((1..=MOST_VARIABLES).contains(&n), "start", "must have from 1 to 300 variables for bursts")?;
         Error::unless(
-            size % ROUND == 0 && (1..=MOST).contains(&size),
+            size.is_multiple_of(ROUND) && (1..=MOST).contains(&size),
             "samples",
             "must be a multiple of 64 for bursts, up to 4096",
         )?;
         Error::unless((1..=MOST).contains(&self.capacity), "capacity", "must be from 1 to 4096")?;
-        Error::unless(!self.is_rigid || (n % 3 == 0 && n > 3), "rigid", "needs x, y and z of two or more particles")?;
+        Error::unless(
+            !self.is_rigid || (n.is_multiple_of(3) && n > 3),
+            "rigid",
+            "needs x, y and z of two or more particles",
+        )?;
         // A trace also keeps its start, its candidates, and equilibria of other kinds between those that count.
         let sites = match self.goal {
             Goal::Explore => self.capacity,

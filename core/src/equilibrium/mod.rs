@@ -22,7 +22,7 @@ pub enum Evidence<'a> {
     Numerical,
     /// Interval arithmetic: exactly one zero lies within the errors.
     Certified,
-    /// A fit to data. The errors are 99% intervals.
+    /// A fit to data or to bursts. The errors are 99% intervals.
     #[non_exhaustive]
     Statistical {
         /// Whether the data goes around the point without visiting it.
@@ -84,7 +84,7 @@ impl<'a> Equilibrium<'a> {
     }
 
     /// An estimate of each eigenvalue's error. [`kind`](Self::kind) and [`unstable`](Self::unstable) follow from these.
-    /// Empty where the evidence is statistical or vibrational.
+    /// Empty for fitted data and for atoms.
     pub fn eigenvalue_errors(&self) -> &'a [f64] {
         self.eigenvalue_errors
     }

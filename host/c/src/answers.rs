@@ -9,7 +9,8 @@ const STATUSES: [&CStr; 6] = [c"found", c"closed", c"boundary", c"budget", c"sta
 
 impl StaycourseSearch {
     fn field_points(&self) -> &[f64] {
-        self.atoms.as_ref().map_or(self.search.field_points(), |atoms| atoms.request())
+        let own = self.bursts.search.as_ref().map_or(self.search.field_points(), |search| search.field_points());
+        self.atoms.as_ref().map_or(own, |atoms| atoms.request())
     }
 
     fn end(&mut self, status: &str, reason: &str) -> i32 {
@@ -31,7 +32,12 @@ impl StaycourseSearch {
                 event => event,
             },
             (_, Some(exploration)) => exploration.step(&mut self.search, system)?,
-            _ => self.search.step(system),
+            _ => match self.bursts.search.as_mut().map_or_else(|| self.search.step(system), |search| search.step()) {
+                Event::Ended(Ending::Found) if self.bursts.explores && self.bursts.search.is_some() => {
+                    return Ok(Some(self.end("exhausted", "every way out of every sink was tried")));
+                }
+                event => event,
+            },
         };
         Ok(match event {
             Event::Advanced => Some(STAYCOURSE_ADVANCED),
@@ -167,6 +173,12 @@ unsafe fn tell(
         (array("vectors", vectors, vectors_len, len)?, array("energies", energies, energies_len, len / handle.n)?)
     };
     let vectors = needed("vectors", vectors)?;
+    if let Some(search) = &mut handle.bursts.search {
+        if !(may_be_undefined || vectors.iter().all(|number| number.is_finite())) {
+            return Err(Refusal(STAYCOURSE_NOT_FINITE, "the end of a burst is not finite".into()));
+        }
+        return Ok(search.tell(vectors)?);
+    }
     match &mut handle.atoms {
         Some(atoms) => atoms.tell(needed("energies", energies)?[0], vectors, may_be_undefined),
         None if may_be_undefined => Ok(handle.search.tell_field_where_defined(vectors, energies)?),
@@ -178,6 +190,9 @@ unsafe fn tell(
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_decline(search: Option<&mut StaycourseSearch>) -> i32 {
     guard(search, |handle| {
+        if let Some(search) = &mut handle.bursts.search {
+            return Ok(search.decline()?);
+        }
         Ok(handle.atoms.as_mut().map_or_else(|| handle.search.decline(), |atoms| atoms.decline())?)
     })
 }

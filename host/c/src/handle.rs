@@ -1,6 +1,7 @@
 //! The handle's life, and the guard around every call.
 
 use crate::atoms::Atoms;
+use crate::bursts::Bursts;
 use crate::codes::*;
 use crate::exploration::Exploration;
 use crate::starts::Variables;
@@ -72,6 +73,7 @@ pub struct StaycourseSearch {
     pub(crate) exploration: Option<Box<Exploration>>,
     /// While they are there, `search` is idle.
     pub(crate) atoms: Option<Box<Atoms>>,
+    pub(crate) bursts: Bursts,
     pub(crate) n: usize,
     pub(crate) m: usize,
     pub(crate) sizes: Sizes,
@@ -91,6 +93,7 @@ impl StaycourseSearch {
             search: Search::new(storage, sizes),
             exploration: None,
             atoms: None,
+            bursts: Bursts::default(),
             n,
             m,
             sizes,

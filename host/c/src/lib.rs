@@ -6,6 +6,7 @@
 
 mod answers;
 mod atoms;
+mod bursts;
 mod codes;
 mod exploration;
 mod handle;

@@ -91,18 +91,20 @@ pub unsafe extern "C" fn staycourse_set_number(
 
 /// Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca", or
 /// "manifold.conserved" and "false". With "field.map" and "true", the vectors that are told are next states.
-/// Atoms also take "atoms.verify" and "atoms.descend".
+/// Atoms also take "atoms.verify" and "atoms.descend". For "field.bursts" and "manifold.rigid", see `staycourse_burst_seed`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn staycourse_set_choice(
     search: Option<&mut StaycourseSearch>,
     key: *const c_char,
     word: *const c_char,
 ) -> i32 {
-    guard(search, |StaycourseSearch { settings, model, atoms, .. }| {
+    guard(search, |StaycourseSearch { settings, model, atoms, bursts, .. }| {
         // SAFETY: the caller's promises are passed on.
         let (key, word) = unsafe { (text("key", key)?, text("word", word)?) };
         let set = match (key.as_str(), word.parse().ok(), atoms) {
             ("field.map", truth, _) => truth.map(|truth| model.is_map = truth),
+            ("field.bursts", truth, None) => truth.map(|truth| bursts.are_chosen = truth),
+            ("manifold.rigid", truth, None) => truth.map(|truth| bursts.is_rigid = truth),
             ("atoms.verify", truth, Some(atoms)) => truth.map(|truth| atoms.verifies = Some(truth)),
             ("atoms.descend", truth, Some(atoms)) => truth.map(|truth| atoms.descends = truth),
             (_, truth, _) => Declaration::find(&key)

@@ -3,6 +3,7 @@
 use crate::codes::*;
 use crate::handle::{Refusal, StaycourseSearch, allocate, guard, needed, write};
 use staycourse_core::atoms::AtomSearch;
+use staycourse_core::bursts::BurstSearch;
 use staycourse_core::{Equilibrium, Error, Kind, Link, Total};
 use std::ffi::c_char;
 
@@ -32,12 +33,16 @@ impl StaycourseSearch {
         self.atoms.as_ref()?.search.as_ref()
     }
 
+    fn burst_search(&self) -> Option<&BurstSearch<Vec<f64>>> {
+        self.bursts.search.as_deref()
+    }
+
     pub(crate) fn equilibrium(&self) -> Result<Equilibrium<'_>, Error> {
         let found = match &self.exploration {
             Some(exploration) => exploration.selected.and_then(|place| exploration.explorer.equilibria().nth(place)),
             None => self.atom_search().map_or(self.search.equilibrium(), AtomSearch::equilibrium),
         };
-        found.ok_or(Error::NotAsked)
+        self.burst_search().map_or(found, BurstSearch::equilibrium).ok_or(Error::NotAsked)
     }
 
     fn equilibrium_count(&self) -> usize {
@@ -52,7 +57,12 @@ impl StaycourseSearch {
 
     fn connections(&self) -> Vec<Link> {
         let explored = self.exploration.iter().flat_map(|exploration| exploration.explorer.connections());
-        explored.copied().chain(self.atom_search().into_iter().flat_map(AtomSearch::connections)).collect()
+        let of_bursts = self.burst_search().into_iter().flat_map(BurstSearch::connections);
+        explored
+            .copied()
+            .chain(of_bursts)
+            .chain(self.atom_search().into_iter().flat_map(AtomSearch::connections))
+            .collect()
     }
 }
 
@@ -69,8 +79,8 @@ pub unsafe extern "C" fn staycourse_point(
 ) -> i32 {
     guard(search, |handle| {
         let of_atoms = handle.atom_search().and_then(AtomSearch::latest).map(|at| at.positions);
-        let latest =
-            Some(of_atoms.unwrap_or(handle.search.point())).filter(|point| !point.is_empty()).ok_or(Error::NotAsked)?;
+        let own = handle.burst_search().map_or(handle.search.point(), BurstSearch::point);
+        let latest = Some(of_atoms.unwrap_or(own)).filter(|point| !point.is_empty()).ok_or(Error::NotAsked)?;
         // SAFETY: the caller's promise is passed on.
         unsafe { write("point", point, point_len, latest) }
     })
@@ -236,7 +246,9 @@ pub unsafe extern "C" fn staycourse_connections(
 pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, digest: Option<&mut u64>) -> i32 {
     guard(search, |handle| {
         let explored = handle.exploration.as_ref().map(|exploration| exploration.explorer.digest());
-        let explored = explored.or(handle.atom_search().map(AtomSearch::digest));
+        let explored = explored
+            .or(handle.atom_search().map(AtomSearch::digest))
+            .or(handle.burst_search().map(BurstSearch::digest));
         needed("digest", digest).map(|digest| *digest = explored.unwrap_or(handle.search.digest()))
     })
 }
@@ -245,7 +257,8 @@ pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, diges
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_evaluations(search: Option<&mut StaycourseSearch>, count: Option<&mut u64>) -> i32 {
     guard(search, |handle| {
-        let latest = handle.atom_search().map_or(handle.search.work(), AtomSearch::work).field_evaluations;
+        let own = handle.burst_search().map_or(handle.search.work(), BurstSearch::work);
+        let latest = handle.atom_search().map_or(own, AtomSearch::work).field_evaluations;
         *needed("count", count)? = handle.exploration.as_ref().map_or(latest, |exploration| {
             exploration.explorer.work().field_evaluations + if exploration.is_running { latest } else { 0 }
         });

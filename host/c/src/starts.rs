@@ -3,7 +3,7 @@
 use crate::exploration::Exploration;
 use crate::handle::{Refusal, StaycourseSearch, array, guard, needed};
 use staycourse_core::atoms::Task;
-use staycourse_core::{Error, Search, Settings, Start, System};
+use staycourse_core::{Error, Search, Settings, Start, System, bursts};
 
 /// What the caller has said of the variables.
 #[derive(Clone, Default)]
@@ -34,6 +34,7 @@ impl StaycourseSearch {
         if self.atoms.is_some() {
             return self.begin_atoms(point, direction.map_or(Task::solve(), |way| Task::solve().heading(way)), false);
         }
+        self.bursts.search = None;
         let start = self.variables.start_at(point);
         let start = direction.map_or(start, |direction| start.heading(direction));
         (self.running_model, self.status, self.exploration) = (self.model, c"", None);
@@ -56,6 +57,9 @@ pub unsafe extern "C" fn staycourse_start(
         // SAFETY: the caller's promises are passed on.
         let (point, direction) =
             unsafe { (array("point", point, point_len, n)?, array("direction", direction, direction_len, n)?) };
+        if handle.bursts.are_chosen {
+            return handle.begin_bursts(bursts::Task::trace(), false, needed("point", point)?, direction);
+        }
         handle.begin(Search::start, needed("point", point)?, direction)
     })
 }
@@ -71,6 +75,9 @@ pub unsafe extern "C" fn staycourse_solve(
     guard(search, |handle| {
         // SAFETY: the caller's promise is passed on.
         let guess = unsafe { array("guess", guess, guess_len, handle.n) }?;
+        if handle.bursts.are_chosen {
+            return handle.begin_bursts(bursts::Task::solve(), false, needed("guess", guess)?, None);
+        }
         handle.begin(Search::solve, needed("guess", guess)?, None)
     })
 }
@@ -89,6 +96,9 @@ pub unsafe extern "C" fn staycourse_explore(
         let point = needed("point", unsafe { array("point", point, point_len, handle.n) }?)?;
         if handle.atoms.is_some() {
             return handle.begin_atoms(point, Task::explore(capacity), true);
+        }
+        if handle.bursts.are_chosen {
+            return handle.begin_bursts(bursts::Task::explore(capacity), true, point, None);
         }
         let exploration = Exploration::new(handle, point, capacity)?;
         // A plain start shows the mistakes that would otherwise only lose the first leg.

@@ -75,6 +75,11 @@ fn atoms_reach_their_saddle_their_minima_and_their_landscape() {
 }
 
 #[test]
+fn bursts_map_a_noisy_double_well() {
+    assert_eq!(run(&["cc", "-std=c99"], "tests/bursts.c", "libstaycourse.a"), "");
+}
+
+#[test]
 fn a_jacobian_takes_the_place_of_differences() {
     assert_eq!(run(&["cc", "-std=c99"], "tests/jacobian.c", "libstaycourse.a"), "");
 }

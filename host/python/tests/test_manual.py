@@ -10,10 +10,12 @@ matplotlib.use("Agg")
 ROOT = Path(__file__).resolve().parents[3]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/molecules.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/molecules.md", "docs/bursts.md"])
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL), {}
     assert examples
     for example in examples:
+        if "import openmm" in example:
+            pytest.importorskip("openmm")
         exec(compile(example, page, "exec"), names)

@@ -90,7 +90,7 @@ fn atoms_are_read_whole_or_refused(bytes in damaged(Just(XYZ))) {
     #[test]
     fn an_answer_that_passes_has_finite_samples(bytes in damaged(Just(ANSWER))) {
         let question = Question::field(&[1.0, 2.0, 3.0, 4.0], 2);
-        if let Ok(answer) = Answer::parse(&String::from_utf8_lossy(&bytes)).and_then(|answer| answer.check(&question, 2).map(|()| answer)) {
+        if let Ok(answer) = Answer::parse(&String::from_utf8_lossy(&bytes), &question).and_then(|answer| answer.check(&question, 2).map(|()| answer)) {
             for sample in answer.samples(&question) {
                 prop_assert!(sample.vector.len() == 2 && sample.vector.iter().chain(&sample.energy).all(|number| number.is_finite()));
             }
@@ -110,7 +110,7 @@ fn atoms_are_read_whole_or_refused(bytes in damaged(Just(XYZ))) {
 
 #[test]
 fn the_texts_are_sound_before_the_damage() {
-    let answer = Answer::parse(ANSWER).unwrap();
+    let answer = Answer::parse(ANSWER, &Question::field(&[0.0; 4], 2)).unwrap();
     assert_eq!(answer.vectors, [Some(vec![1.5, -2e3]), None]);
     let records = super::journal::records(JOURNAL.as_bytes(), false).unwrap();
     assert_eq!(records.vectors, [5.0, 6.0, 3.0, 4.0]);

@@ -5,7 +5,7 @@ use super::leg::{Path, PathPoint};
 use super::simulator::Crew;
 use super::source::Source;
 use super::{Extent, Found, Monitor, Network, Record, SinceLastFind, SlowManifold};
-use crate::algebra::distance;
+use crate::algebra::norm;
 use crate::failure::{Failure, Outcome, say};
 use crate::input::protocol::{Answer, Question};
 use crate::input::{Job, Mode};
@@ -129,15 +129,14 @@ fn answer(search: &mut BurstSearch, bursts: &Bursts, crew: &mut Crew, monitor: &
     if search.work().field_evaluations == 0 {
         check_independence(&answers)?;
     }
-    let ends = || answers.iter().flat_map(|answer| &answer.vectors);
-    let pairs =
-        search.field_points().chunks_exact(n).zip(ends()).filter_map(|(start, end)| Some((start, end.as_ref()?)));
-    let sum = |side: fn((&[f64], &Vec<f64>), usize) -> f64| -> Vec<f64> {
-        (0..n).map(|i| pairs.clone().map(|pair| side(pair, i)).sum()).collect()
-    };
-    let speed =
-        distance(&sum(|(start, _), i| start[i]), &sum(|(_, end), i| end[i])) / pairs.clone().count().max(1) as f64;
-    let rows: Vec<f64> = ends().flat_map(|end| end.clone().unwrap_or_else(|| vec![f64::NAN; n])).collect();
+    let ends = answers.iter().flat_map(|answer| &answer.vectors);
+    let rows: Vec<f64> = ends.flat_map(|end| end.clone().unwrap_or_else(|| vec![f64::NAN; n])).collect();
+    let (mut drift, mut count) = (vec![0.0; n], 0.0_f64);
+    for (start, end) in search.field_points().chunks(n).zip(rows.chunks(n)).filter(|(_, end)| !end[0].is_nan()) {
+        (0..n).for_each(|i| drift[i] += end[i] - start[i]);
+        count += 1.0;
+    }
+    let speed = norm(&drift) / count.max(1.0);
     search.tell(&rows).map(|()| speed).map_err(|error| Failure::Simulator(error.to_string()))
 }
 
