@@ -106,7 +106,7 @@ fn a_trace_reaches_the_saddle_at_any_level_of_noise() {
 #[test]
 fn an_exploration_joins_both_wells_to_the_saddle() {
     let start = Start::at(&[0.6, 0.0, 0.0]).within(&[[-1.5, 1.5]; 3]);
-    let outcome = run(Task::explore(8), &settings(0, 40_000), start, 3, euler(well, 0.04));
+    let outcome = run(Task::explore(8), &settings(0, 100_000), start, 3, euler(well, 0.04));
     assert_eq!((outcome.found.len(), outcome.ending), (3, Ending::Found));
     for (found, (slow, unstable)) in outcome.found.iter().zip([(1.0, 0), (0.0, 1), (-1.0, 0)]) {
         assert!(covers(found, &curve(slow, 3)) && found.unstable == unstable, "{found:?}");

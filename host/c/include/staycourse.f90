@@ -177,6 +177,15 @@ module staycourse
       integer(c_int32_t), intent(out) :: is_measured
     end function
 
+    function staycourse_burst_seed( &
+        search, index, seed) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_burst_seed
+      type(c_ptr), value :: search
+      integer(c_size_t), value :: index
+      integer(c_int32_t), intent(out) :: seed
+    end function
+
     function staycourse_new( &
         n, m, k, search) bind(c)
       import

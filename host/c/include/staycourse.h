@@ -175,6 +175,11 @@ int32_t staycourse_frequencies(StaycourseSearch *search,
                                size_t frequencies_len,
                                int32_t *is_measured);
 
+// Writes a seed for the burst from the field point at `index`, counted from 0. The seeds of a search lie far apart.
+// With "field.bursts" set to "true", the vectors that are told are where a short, noisy run from each point ends.
+// Read each equilibrium at its `STAYCOURSE_FOUND`. `STAYCOURSE_RESTARTED` begins a new path, and voids nothing.
+int32_t staycourse_burst_seed(StaycourseSearch *search, size_t index, uint32_t *seed);
+
 // Makes a search in n coordinates on a manifold of dimension m, with patches of up to k samples. If k is 0, it is
 // chosen to suit m. The manifold is unknown until `staycourse_use_flat_space` or `staycourse_use_constraints`.
 int32_t staycourse_new(size_t n, size_t m, size_t k, StaycourseSearch **search);
@@ -215,8 +220,10 @@ int32_t staycourse_set_number(StaycourseSearch *search, const char *key, double 
 
 // Sets a choice for the next start by its key and word in a problem file, such as "charts.learner" and "pca", or
 // "manifold.conserved" and "false". With "field.map" and "true", the vectors that are told are next states.
-// Atoms also take "atoms.verify" and "atoms.descend".
-int32_t staycourse_set_choice(StaycourseSearch *search, const char *key, const char *word);
+// Atoms also take "atoms.verify" and "atoms.descend". For "field.bursts" and "manifold.rigid", see `staycourse_burst_seed`.
+int32_t staycourse_set_choice(StaycourseSearch *search,
+                              const char *key,
+                              const char *word);
 
 // Sets 2n numbers for the next start: low and high for each coordinate. A null pointer removes the bounds.
 // The box is closed, and the field is never asked for outside it.

@@ -46,7 +46,8 @@ class Spread:
         self.count(1)
         try:
             try:
-                return self.spreader.map(self.burst, [(points, seed)])[0]
+                # Dask's arrays lie within its messages, and so need not be aligned.
+                return np.array(self.spreader.map(self.burst, [(points, seed)])[0])
             finally:
                 self.count(-1)
         except Exception:

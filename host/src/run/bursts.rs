@@ -2,7 +2,7 @@
 
 use super::candidates::Candidates;
 use super::leg::{Path, PathPoint};
-use super::simulator::Crew;
+use super::simulator::{Crew, MOST_COPIES};
 use super::source::Source;
 use super::{Extent, Found, Monitor, Network, Record, SinceLastFind, SlowManifold};
 use crate::algebra::norm;
@@ -16,8 +16,6 @@ use std::collections::BTreeMap;
 
 /// The bursts in a piece by default. Two halve the cost of calls, and still leave work for 32.
 const PIECE: usize = 2;
-/// Each copy has threads of its own.
-const MOST_COPIES: usize = 256;
 
 /// What the events of a search leave behind.
 #[derive(Default)]

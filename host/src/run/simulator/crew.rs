@@ -7,6 +7,9 @@ use crate::run::Monitor;
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
+/// Each copy has threads of its own.
+pub const MOST_COPIES: usize = 256;
+
 pub struct Crew<'s, 'a> {
     first: &'s mut Simulator<'a>,
     others: Vec<Simulator<'a>>,

@@ -1,5 +1,6 @@
 //! The journal of a run: each answer reaches the disk before it is used, and is recalled when the run resumes.
 
+use super::crew::MOST_COPIES;
 use super::lock::{Claim, lock};
 use crate::failure::{Failure, Outcome, say};
 use crate::input::journal::{Contents, Entry, FILE, Header, read};
@@ -74,7 +75,11 @@ impl Journal {
 
     pub fn recall(&mut self, question: &Question) -> Option<Answer> {
         let answer = self.unused.get_mut(&question.line()).and_then(VecDeque::pop_front);
+        // A round of bursts that was cut short has gaps among its pieces.
+        let is_gap =
+            || matches!(question, Question::Burst { .. }) && self.unused.values().flatten().nth(MOST_COPIES).is_none();
         if answer.is_none()
+            && !is_gap()
             && !std::mem::replace(&mut self.warned, true)
             && self.unused.values().any(|answers| !answers.is_empty())
         {

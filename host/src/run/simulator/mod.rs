@@ -11,7 +11,7 @@ mod process;
 mod recheck;
 mod socket;
 
-pub use crew::Crew;
+pub use crew::{Crew, MOST_COPIES};
 
 use super::Monitor;
 use crate::failure::{Failure, Outcome, excerpt, say};
