@@ -353,7 +353,7 @@ impl Course {
     /// A search that found nothing names the lack of a slow manifold, if that is the cause.
     fn end(&mut self, ending: Ending) {
         self.ending = Some(match ending {
-            _ if self.reported > 0 || ending == Ending::Declined => ending,
+            _ if self.reported > 0 || matches!(ending, Ending::Declined | Ending::NotFinite) => ending,
             _ if self.has_memory == Some(false) => Ending::NoMemory,
             _ if self.is_crowded => Ending::NoSlowManifold,
             _ => ending,

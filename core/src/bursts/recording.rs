@@ -10,12 +10,14 @@ use super::{AXES, Vector};
 use crate::cloud::{fill, quantile};
 use crate::error::Ending;
 use crate::numerics::{Pool, insertion_sort};
-use crate::thresholds::{AIM, WIDER};
+use crate::thresholds::{AIM, CANCELLED, WIDER};
 use core::ops::Range;
 
-/// A stretch is long enough once twice its length gives less than this many times the distance. A free diffusion gives
-/// √2. At this value a well draws a state back by a third, so its drift shows, and its neighbours are still apart.
-const SATURATED: f64 = 1.3;
+/// A stretch is long enough once a well leaves no more than this fraction μ of a shift. The drift then shows, and
+/// neighbouring wells are still apart.
+const LEFT: f64 = 0.7;
+/// In radians. A stretch that moves a torsion farther on average would blur its wells into one.
+const FARTHEST: f64 = 0.4;
 /// A coordinate is slow if this fraction of its variance lasts through a stretch.
 const LASTING: f64 = 0.4;
 /// A chart needs this many stretches for each of its coefficients in a row.
@@ -62,9 +64,10 @@ impl Recording<'_> {
         (0..self.runs.len()).filter(move |&row| self.runs[row] > 0.0 && (self.runs[row] as usize).is_multiple_of(lag))
     }
 
-    /// Of some function of how a coordinate changes. NaN if there is no stretch.
+    /// Of some function of how a coordinate changes, from every frame on. NaN if there is no stretch.
     fn mean_change(&self, coordinate: usize, lag: usize, of: impl Fn(f64) -> f64) -> f64 {
-        let changes = self.stretches(lag).map(|row| self.shape(row + lag)[coordinate] - self.shape(row)[coordinate]);
+        let rows = (0..self.runs.len()).filter(|&row| self.runs[row] >= lag as f64);
+        let changes = rows.map(|row| self.shape(row + lag)[coordinate] - self.shape(row)[coordinate]);
         changes.clone().map(|change| of(libm::remainder(change, core::f64::consts::TAU))).sum::<f64>()
             / changes.count() as f64
     }
@@ -76,20 +79,35 @@ impl Recording<'_> {
         1.0 - (sine * sine + cosine * cosine) / (self.runs.len() as f64 * self.runs.len() as f64)
     }
 
+    /// The shortest stretch over which a coordinate no longer spreads freely.
+    fn choose_lag(&self, coordinate: usize) -> usize {
+        let square = |lag: usize| {
+            let distance = self.mean_change(coordinate, lag, f64::abs);
+            distance * distance
+        };
+        let lags = core::iter::successors(Some(1), |&lag| Some((lag + 1).max((WIDER * lag as f64) as usize)));
+        let first = |is_free: &dyn Fn(usize) -> bool| {
+            let mut lags = lags.clone().take_while(|&lag| lag < self.runs.len());
+            lags.find(|&lag| !(is_free(lag) && square(lag) < FARTHEST * FARTHEST)).unwrap_or(1)
+        };
+        let gain = |lag: usize| square(2 * lag) - square(lag);
+        // A fast jitter also keeps the square from doubling, and draws frames to wherever they happen to be dense. It
+        // drops out of the gains, whose ratio is μ(1 + μ).
+        let by_gains = first(&|lag| gain(2 * lag) > LEFT * (1.0 + LEFT) * gain(lag));
+        by_gains.max(first(&|lag| gain(lag) > LEFT * square(lag)))
+    }
+
     /// It works in 2n numbers.
     pub fn time(&self, step: f64, mut pool: Pool) -> Result<Timing, Ending> {
         let [variances, order] = pool.several(self.n);
         (0..self.n).for_each(|j| (variances[j], order[j]) = (self.variance(j), j as f64));
         insertion_sort(order, |&a, &b| variances[b as usize].total_cmp(&variances[a as usize]));
         let lasts = |j: usize, lag: usize| {
-            self.mean_change(j, lag, |change| 1.0 - libm::cos(change)) < (1.0 - LASTING) * variances[j]
+            self.mean_change(j, lag, |change| 1.0 - libm::cos(change)) < (1.0 - LASTING) * variances[j] - CANCELLED
         };
         let by_width = || order.iter().map(|&j| j as usize);
         let widest = by_width().find(|&j| lasts(j, 1)).ok_or(Ending::NoMemory)?;
-        let lags = core::iter::successors(Some(1), |&lag| Some((lag + 1).max((WIDER * lag as f64) as usize)));
-        let distance = |lag: usize| self.mean_change(widest, lag, f64::abs);
-        let mut lags = lags.take_while(|&lag| lag < self.runs.len());
-        let lag = lags.find(|&lag| !(distance(2 * lag) > SATURATED * distance(lag))).unwrap_or(1);
+        let lag = self.choose_lag(widest);
         let mut timing = Timing { lag, step, ..Timing::default() };
         timing.noise = libm::sqrt(self.mean_change(widest, lag, |change| change * change));
         // One that hardly swings beside the noise parts no stretches.
