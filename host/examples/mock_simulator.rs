@@ -1,5 +1,5 @@
-//! The simulator of the tests: Müller–Brown on the unit sphere, Lennard-Jones atoms, or a map of many variables, with
-//! faults to order.
+//! The simulator of the tests: Müller–Brown on the unit sphere, Lennard-Jones atoms, a noisy well, or a map of many
+//! variables, with faults to order.
 //!
 //! Usage: mock_simulator LOG [FAULT AFTER]. Each answered request is appended to LOG, and LOG.pid holds the process's
 //! number. After AFTER answers, the next request meets the FAULT.
@@ -27,7 +27,20 @@ fn next_state(given: &Value) -> Option<Value> {
     Some(if given.is_string() { json!(packed()) } else { json!(next) })
 }
 
+/// A double well and a variable that follows it, with even noise.
+fn burst(request: &Value) -> Value {
+    let mut generator = systems::Generator(request["seed"].as_u64().unwrap());
+    let mut noise = || 0.1 * (generator.uniform() - 0.5);
+    let starts: Vec<[f64; 2]> = serde_json::from_value(request["points"].clone()).unwrap();
+    let ends: Vec<_> =
+        starts.iter().map(|[x, y]| [x + 0.2 * (x - x * x * x) + noise(), 0.5 * (x + y) + noise()]).collect();
+    json!({"vectors": ends})
+}
+
 fn answer(request: &Value) -> Value {
+    if request["op"] == "burst" {
+        return burst(request);
+    }
     if let Some(next) =
         request["points"].as_array().and_then(|given| given.iter().map(next_state).collect::<Option<Value>>())
     {
@@ -95,6 +108,9 @@ fn main() {
             _ => {}
         }
         writeln!(log, "{} {line}", reply["vectors"].as_array().map_or(0, Vec::len)).unwrap();
+        if line.contains("burst") && reply["vectors"].is_array() {
+            reply = json!({"points": reply["vectors"]});
+        }
         println!("{reply}");
     }
 }

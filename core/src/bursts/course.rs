@@ -1,27 +1,30 @@
 //! Which legs a search runs, and what it makes of their ends.
 
 use super::AXES;
+use super::chart::shortened;
 use super::leg::{Errand, Halt, Leg};
+use super::molecule::Molecule;
 use super::patch::Patch;
 use super::sites::Site;
 use super::storage::Arrays;
 use super::task::{Goal, Task};
-use super::verdict::Verdict;
+
+use super::verdict::{BLUR, Verdict};
 use crate::budget::Budget;
 use crate::equilibrium::{Doubt, Remarks};
 use crate::error::Ending;
 use crate::numerics::{NEGLIGIBLE, combine, norm, scale};
 use crate::search::Digest;
 use crate::settings::Settings;
-use crate::thresholds::{CLEAR, RESCALE, ROUNDING, SIX_DIGITS};
+use crate::thresholds::{CLEAR, GAIN, RESCALE, ROUNDING, SIX_DIGITS, UNCERTAINTIES};
 
 /// `solve` and `trace` give up after this many legs that came back, and points that stayed in doubt.
 pub(super) const MOST_SETBACKS: usize = 3;
 /// A sink is left this often for each way along each soft direction: first along those, and then at random.
 const LEGS_PER_WAY: usize = 3;
-/// The work in kT at which a climb from a molecule's basin ends. The estimate is high, by up to twice, so this admits
-/// the barriers of torsions, but not those that take seconds to cross.
-const MOLECULAR_WORK: f64 = 30.0;
+/// The work in kT at which a climb from a molecule's basin ends. The estimate runs high by a third or more, so this
+/// admits the barriers of single bonds, but not that of a peptide bond, which takes seconds to cross.
+const MOLECULAR_WORK: f64 = 21.0;
 
 /// What a round has brought, for the caller to hear of.
 #[derive(Clone, Copy, Default)]
@@ -36,6 +39,8 @@ pub(super) struct Course {
     goal: Goal,
     settings: Settings,
     most_work: f64,
+    /// The fraction of that which the leg may spend.
+    effort: f64,
     pub budget: Budget,
     pub leg: Leg,
     /// The site that the leg left, and the legs so far.
@@ -64,6 +69,13 @@ pub(super) struct Course {
 /// The next patch, or `None` once the starts are written.
 type Next = Result<Option<Patch>, Ending>;
 
+/// The directions in which a site is left, each both ways.
+fn ways(site: &Site, molecule: Option<Molecule>) -> usize {
+    // Beside the widest, a molecule's soft directions are its torsions, if it has any.
+    let torsions = molecule.filter(|_| site.unstable == 0).map_or(0, |molecule| molecule.torsions().count());
+    if torsions > 0 { 1 + torsions } else { site.exits }
+}
+
 impl Course {
     pub fn new(task: &Task, settings: &Settings, arrays: &mut Arrays) -> Self {
         let is_molecular = task.is_rigid && task.goal == Goal::Explore;
@@ -71,6 +83,7 @@ impl Course {
             goal: task.goal,
             settings: *settings,
             most_work: settings.max_energy.unwrap_or(if is_molecular { MOLECULAR_WORK } else { f64::INFINITY }),
+            effort: 1.0,
             budget: Budget::new(settings),
             leg: Leg::default(),
             from: None,
@@ -112,26 +125,39 @@ impl Course {
 
     /// Begins the site's next leg: up from a sink, and down from anything else.
     fn leave_site(&mut self, index: usize, arrays: &mut Arrays) {
-        let (Arrays { vectors, frame, archive, sites, .. }, round) = (arrays, self.leg.round);
+        let (molecule, Arrays { vectors, frame, archive, sites, .. }, round) =
+            (arrays.molecule, arrays, self.leg.round);
         let site = sites.get(index);
         sites.set(index, Site { legs: site.legs + 1, ..site });
         let ([point, state, exits], mut weights) = (sites.arrays(index), [0.0; AXES]);
-        match weights[..site.exits].get_mut(site.legs / 2) {
-            Some(weight) => *weight = if site.legs % 2 == 0 { 1.0 } else { -1.0 },
-            None => self.budget.random().direction(&mut weights[..site.exits]),
+        // A pass of a molecule lies along its widest direction, or else where some torsion is high.
+        let ways = ways(&site, molecule);
+        let (way, sign) = (site.legs / 2 % ways, if site.legs % 2 == 0 { 1.0 } else { -1.0 });
+        let torsion =
+            molecule.filter(|_| site.unstable == 0).and_then(|molecule| molecule.torsions().nth(way.checked_sub(1)?));
+        match way {
+            0 => weights[0] = sign,
+            _ if torsion.is_some() => {}
+            _ if site.legs / 2 < ways => weights[way] = sign,
+            _ => self.budget.random().direction(&mut weights[..site.exits]),
         }
         combine(vectors.heading, exits, &weights[..site.exits]);
+        torsion.into_iter().for_each(|torsion| vectors.heading[torsion] = sign);
         vectors.anchor.copy_from_slice(point);
         frame.center.copy_from_slice(point);
         let errand = if site.unstable == 0 { Errand::Climb } else { Errand::Descend };
         self.leg = Leg::new(errand, Some(site.unstable), round, state, archive.rows(round)[0]);
+        self.leg.rate = site.rate;
+        // The first legs look for a low pass, before any is spent on a high one.
+        self.effort = if site.legs < 2 && molecule.is_some() { GAIN } else { 1.0 };
         (self.from, self.legs) = (Some(index), self.legs + 1);
     }
 
     /// Descents come first, since each is sure to end somewhere. Then the sink with the fewest legs has its turn.
     fn next_site(&self, arrays: &Arrays) -> Option<usize> {
         let is_open = |site: &Site| {
-            site.number.is_some() && site.legs < 2 * site.exits * if site.unstable == 0 { LEGS_PER_WAY } else { 1 }
+            (site.number.is_some() || site.unstable > 0)
+                && site.legs < 2 * ways(site, arrays.molecule) * if site.unstable == 0 { LEGS_PER_WAY } else { 1 }
         };
         let open = (0..self.sites).map(|index| (index, arrays.sites.get(index))).filter(|(_, site)| is_open(site));
         open.min_by_key(|(_, site)| (site.unstable == 0, site.legs)).map(|(index, _)| index)
@@ -162,14 +188,12 @@ impl Course {
 
     /// Keeps a site with the point and the exits of the finding.
     fn keep(&mut self, site: Site, arrays: &mut Arrays) -> Result<usize, Ending> {
-        let (Arrays { sites, finding, archive, .. }, index) = (arrays, self.sites);
-        (index < sites.capacity()).then_some(()).ok_or(Ending::Capacity)?;
-        sites.set(index, site);
-        let [point, state, exits] = sites.arrays(index);
-        point.copy_from_slice(finding.point);
-        exits.copy_from_slice(finding.exits);
-        let healed = archive.bursts(self.leg.round - 1..self.leg.round).next();
-        state.copy_from_slice(healed.map_or(finding.point, |burst| burst.start));
+        let (Arrays { sites, finding, archive, frame, .. }, index) = (arrays, self.sites);
+        sites.keep(index, site, finding).then_some(()).ok_or(Ending::Capacity)?;
+        let [point, state, _] = sites.arrays(index);
+        let starts = archive.bursts(self.leg.round - 1..self.leg.round).map(|burst| burst.start);
+        let nearest = starts.min_by(|a, b| frame.distance(a, point).total_cmp(&frame.distance(b, point)));
+        state.copy_from_slice(nearest.unwrap_or(point));
         self.sites += 1;
         Ok(index)
     }
@@ -205,27 +229,22 @@ impl Course {
         doubt: Option<Doubt>,
         arrays: &mut Arrays,
     ) -> Result<(usize, bool), Ending> {
-        let Arrays { finding, archive, frame, pool, sites, candidate, .. } = &mut *arrays;
+        let Arrays { finding, frame, pool, sites, .. } = &mut *arrays;
         if let Some(index) = sites.find(self.sites, finding.point, verdict.unstable, frame, pool.scope()) {
             return Ok((index, false));
         }
-        finding.tidy(archive, self.leg.trial.first..self.leg.round, frame, pool.scope());
         let is_wanted = self.settings.unstable.is_none_or(|unstable| unstable == verdict.unstable);
         let is_reported = doubt.is_none() && (is_wanted || self.goal != Goal::Solve);
-        if let Some(doubt) = doubt {
-            let (point, errors) = candidate.split_at_mut(archive.n);
-            point.copy_from_slice(finding.point);
-            errors.copy_from_slice(finding.errors);
-            self.remarks.note(doubt, verdict.residual);
-        }
         let site = Site {
             number: is_reported.then_some(self.reported),
             unstable: verdict.unstable,
-            radius: 2.0 * self.leg.trial.width.max(1.0),
+            radius: 2.0 * self.leg.trial.width.min(BLUR.max(UNCERTAINTIES * verdict.deviation)),
+            rate: verdict.least_rate[0],
             exits: if verdict.unstable == 0 { verdict.soft } else { verdict.soft.min(verdict.unstable as usize) },
             ..Site::default()
         };
         let index = self.keep(site, arrays)?;
+        arrays.show_finding(&verdict, doubt, &mut self.remarks);
         if is_reported {
             (self.reported, self.wanted) = (self.reported + 1, self.wanted + u32::from(is_wanted));
             (self.found, self.news.has_found) = (Some((verdict, self.leg.arc_length)), true);
@@ -243,7 +262,7 @@ impl Course {
                 let unstable = self.leg.origin_unstable.unwrap_or(unstable);
                 if self.sites == 0 {
                     finding.point.copy_from_slice(frame.center);
-                    frame.shift(finding.point, &super::chart::shortened(self.leg.chart.root(), self.leg.usual_width()));
+                    frame.shift(finding.point, &shortened(self.leg.chart.root(), self.leg.usual_width()));
                     self.keep(Site { unstable, radius: 2.0 * self.leg.usual_width(), ..Site::default() }, arrays)?;
                 }
                 Ok(Some(self.leg.depart(unstable, arrays)))
@@ -275,7 +294,7 @@ impl Course {
         if frame.is_rigid {
             frame.scales.fill(norm(frame.scales));
         }
-        frame.measure_noise(archive, 0..1, pool.scope());
+        frame.measure_noise(archive, 0..1, 1.0, pool.scope());
         // A start at 0 says nothing of how far equilibria may be.
         vectors.horizon.fill(0.0);
         let size = frame.distance(vectors.start, vectors.horizon);
@@ -285,8 +304,9 @@ impl Course {
     }
 
     fn advance(&mut self, arrays: &mut Arrays) -> Result<(), Ending> {
-        let (round, outcome) = (self.leg.round, self.leg.resume(arrays, self.most_work));
+        let (round, outcome) = (self.leg.round, self.leg.resume(arrays, self.most_work * self.effort));
         self.news.has_advanced = self.leg.round > round;
+        arrays.show_center();
         if round == 0 && self.leg.round == 1 && !self.calibrate(arrays) {
             return Err(Ending::NoNoise);
         }
@@ -333,7 +353,7 @@ impl Course {
     /// A search that found nothing names the lack of a slow manifold, if that is the cause.
     fn end(&mut self, ending: Ending) {
         self.ending = Some(match ending {
-            _ if self.reported > 0 || ending == Ending::Declined => ending,
+            _ if self.reported > 0 || matches!(ending, Ending::Declined | Ending::NotFinite) => ending,
             _ if self.has_memory == Some(false) => Ending::NoMemory,
             _ if self.is_crowded => Ending::NoSlowManifold,
             _ => ending,

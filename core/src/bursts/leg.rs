@@ -8,10 +8,17 @@ use super::trial::{Progress, Trial};
 use super::{Vector, thermal_width};
 use crate::error::Ending;
 use crate::numerics::{NEGLIGIBLE, Random, distance};
-use crate::thresholds::{GAIN, RESCALE, UNCERTAINTIES, WIDER};
+use crate::thresholds::{DEVIATIONS, GAIN, RESCALE, UNCERTAINTIES, WIDER};
+use core::f64::consts::TAU;
 
 /// Steps aim at a drift that is off by this fraction of what the chart foretold.
-const MISS: f64 = 0.25;
+const MISS: f64 = 0.2;
+/// No step need be shorter than this fraction of the thermal width. A longer one can miss a pass that is kT high.
+const LEAST_STEP: f64 = 0.6;
+/// Where noise hides the miss, a step may be this fraction of the way so far, which shows how large features are.
+const OF_WAY: f64 = 0.2;
+/// In radians. A longer step of a molecule could pass a whole barrier of a torsion.
+const MOST_TURN: f64 = 0.25;
 /// The most by which one round changes the radius.
 const DOUBLING: f64 = 2.0;
 /// The rounds in which a leg settles at its origin, or makes for a zero that it does not reach.
@@ -59,6 +66,9 @@ pub(super) struct Leg {
     phase: Phase,
     /// Whether it began at a known equilibrium, and the index there.
     pub origin_unstable: Option<u32>,
+    /// Whether it drives the coordinate along its heading, and leaves all else to relax. A molecule leaves a sink so, since
+    /// its slopes change within one burst.
+    is_held: bool,
     /// The first round that charts may use, and the one that is run next.
     first: u32,
     pub round: u32,
@@ -73,12 +83,14 @@ pub(super) struct Leg {
     pub trial: Trial,
     /// The longest step, in noise lengths.
     radius: f64,
-    /// A running mean of how fast the drift changes along the way.
-    rate: f64,
+    /// The least rate at the origin, which gives the thermal width.
+    pub rate: f64,
     width: f64,
     /// In kT.
     work: f64,
     pub arc_length: f64,
+    /// The arc length at the origin.
+    departure: f64,
 }
 
 impl Leg {
@@ -101,7 +113,7 @@ impl Leg {
     }
 
     pub fn usual_width(&self) -> f64 {
-        thermal_width(self.rate).max(0.5 * self.radius)
+        thermal_width(self.rate).min(self.radius / LEAST_STEP).max(0.5 * self.radius)
     }
 
     fn enter(&mut self, phase: Phase) {
@@ -137,7 +149,7 @@ impl Leg {
             return Err(Halt::Lost(Ending::NotFinite));
         }
         self.radius /= DOUBLING;
-        Ok(Patch { middle: arrays.frame.pull(arrays.vectors.step) / DOUBLING, width: self.width / DOUBLING })
+        Ok(Patch::thin(arrays.frame.pull(arrays.vectors.step) / DOUBLING, self.width / DOUBLING))
     }
 
     /// Starts the second round from the ends of the first, as they are.
@@ -163,37 +175,47 @@ impl Leg {
     }
 
     /// Sets the radius by how well the last chart foretold the drift here. One burst further, fast errors are gone.
-    fn control(&mut self, arrays: &Arrays) {
+    fn control(&mut self, arrays: &mut Arrays) {
         let (Chart { map, drift, latest, .. }, step) = (self.chart, arrays.frame.pull(arrays.vectors.step));
         let change = self.chart.jacobian() * step;
         let error = (map * (latest - arrays.frame.pull(arrays.vectors.expected))).norm();
         let chance = 1.0 / libm::sqrt(arrays.archive.size as f64);
-        let miss = (error + chance) / ((map * drift).norm() + (map * change).norm()).max(NEGLIGIBLE);
-        let factor = libm::sqrt(MISS / miss).clamp(1.0 / DOUBLING, DOUBLING);
-        self.note_rate(change.norm() / step.norm().max(NEGLIGIBLE));
+        let allowed = MISS * ((map * drift).norm() + (map * change).norm());
+        let [proved, unrefuted] = [error + chance, error - DEVIATIONS * chance]
+            .map(|miss| self.radius * libm::sqrt(allowed / miss.max(NEGLIGIBLE)).clamp(1.0 / DOUBLING, DOUBLING));
+        arrays.frame.align(arrays.vectors.origin);
+        let way = arrays.frame.distance(arrays.vectors.origin, arrays.frame.center);
         let most = self.radius.max(DOUBLING * step.norm());
-        self.radius = (factor * self.radius).min(most).max(thermal_width(self.rate));
-    }
-
-    fn note_rate(&mut self, rate: f64) {
-        self.rate += GAIN * (rate.min(0.5) - self.rate);
+        self.radius = proved
+            .max(unrefuted.min((OF_WAY * way).max(LEAST_STEP * thermal_width(self.rate))))
+            .min(most)
+            .max(LEAST_STEP);
+        if arrays.frame.is_rigid {
+            self.radius = self.radius.min(MOST_TURN / arrays.frame.scales[0]);
+        }
     }
 
     fn patch(&self, middle: Vector) -> Patch {
-        Patch { middle, width: self.usual_width() }
+        let width = self.usual_width();
+        // Long steps leave a curved manifold, so the chart must know the slopes across it too.
+        Patch { middle, width, thickness: 0.5 * (width - thermal_width(self.rate)).max(0.0) }
     }
 
     fn settle(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         let chart = self.chart;
-        self.note_rate(chart.least_rate);
-        self.radius = thermal_width(self.rate);
-        let is_widening = self.rate > WIDER * chart.least_rate && self.rounds < FEW_ROUNDS;
+        // A known equilibrium has a better rate than any chart.
+        if self.origin_unstable.is_none() {
+            self.rate += GAIN * (chart.least_rate.min(0.5) - self.rate);
+        }
+        self.radius = LEAST_STEP * thermal_width(self.rate);
+        let is_widening =
+            self.origin_unstable.is_none() && self.rate > WIDER * chart.least_rate && self.rounds < FEW_ROUNDS;
         if self.rounds + 1 < CHART_ROUNDS || is_widening {
             return Ok(self.patch(arrays.frame.locate(arrays.vectors.anchor)));
         }
         let (root, heading) = (chart.root(), arrays.frame.pull(arrays.vectors.heading));
         let chance = UNCERTAINTIES / libm::sqrt(f64::from(CHART_ROUNDS) * arrays.archive.size as f64);
-        let is_near = root.norm() < DOUBLING * self.radius;
+        let is_near = root.norm() < DOUBLING * self.usual_width();
         let is_at_rest = self.origin_unstable.is_some() || is_near || (chart.map * chart.drift).norm() < chance;
         self.enter(Phase::Travel);
         match self.errand {
@@ -206,62 +228,80 @@ impl Leg {
             _ => {
                 arrays.frame.push(arrays.vectors.bearing, &unit(chart.drift));
                 arrays.frame.push(arrays.vectors.heading, &unit(if heading.dot(&root) < 0.0 { -root } else { root }));
-                if is_near { self.begin_approach(root) } else { self.climb(arrays, f64::INFINITY) }
+                if is_near { self.begin_approach(root) } else { self.climb(arrays) }
             }
         }
     }
 
     /// Leaves the equilibrium at the center, which has this index, along the heading.
     pub fn depart(&mut self, unstable: u32, arrays: &mut Arrays) -> Patch {
-        let heading = arrays.frame.pull(arrays.vectors.heading);
-        let heading = if heading.norm() > 0.0 { unit(heading) } else { self.chart.softest() };
-        // Where the slope is lost in the noise, the drift is taken to oppose the step.
-        let chance = 1.0 / (self.width * libm::sqrt(arrays.archive.size as f64));
-        let lean = if unstable == 0 { -chance } else { 0.0 };
-        arrays.frame.push(arrays.vectors.bearing, &unit(self.chart.jacobian() * heading + heading * lean));
-        arrays.frame.push(arrays.vectors.heading, &heading);
+        let Arrays { frame, vectors, .. } = arrays;
+        if frame.pull(vectors.heading).norm() == 0.0 {
+            frame.push(vectors.heading, &self.chart.softest());
+        }
+        let mut heading = unit(frame.pull(vectors.heading));
+        self.is_held = frame.is_rigid && unstable == 0;
+        if self.is_held {
+            heading = self.chart.held(&heading).tangent.0;
+        } else {
+            // Where the slope is lost in the noise, the drift is taken to oppose the step.
+            let lean = if unstable == 0 { -self.chart.slope_error } else { 0.0 };
+            frame.push(vectors.bearing, &unit(self.chart.jacobian() * heading + heading * lean));
+        }
         arrays.vectors.origin.copy_from_slice(arrays.frame.center);
         (self.errand, self.origin_unstable) = (Errand::Climb, Some(unstable));
-        (self.calm, self.travelled, self.work) = (2, 0, 0.0);
+        (self.calm, self.travelled, self.work, self.departure) = (2, 0, 0.0, self.arc_length);
         self.enter(Phase::Travel);
-        self.patch(shortened(self.chart.root(), self.radius) + heading * (0.5 * self.radius))
+        self.patch(self.chart.towards_root(self.radius) + heading * self.radius)
     }
 
-    fn climb(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
+    fn climb(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         let (Arrays { frame, vectors, archive, .. }, chart, radius) = (arrays, self.chart, self.radius);
         // Projection on each new chart carries the bearing along a curved manifold.
         let [bearing, heading] = [&*vectors.bearing, &*vectors.heading].map(|vector| unit(frame.pull(vector)));
-        let Isocline { nearest: (nearest, level), tangent: (tangent, slope) } = chart.isocline(&bearing, &heading);
+        let Isocline { nearest: (nearest, level), tangent: (tangent, slope) } =
+            if self.is_held { chart.held(&heading) } else { chart.isocline(&bearing, &heading) };
         if self.calm == 0 {
             if slope < 0.0 && level + radius * slope < 0.0 {
                 return self.begin_approach(nearest - tangent * (level / slope));
             }
             let has_overshot = level < -UNCERTAINTIES / libm::sqrt(archive.size as f64);
             // Noise can hide a shallow zero from the isocline.
-            let is_beside = chart.unstable > self.origin_unstable.unwrap_or(0) && chart.root().norm() < WIDER * radius;
+            let is_beside = chart.unstable > self.origin_unstable.unwrap_or(0)
+                && chart.root().norm() < self.usual_width().max(radius);
             if has_overshot || is_beside {
-                return self.begin_approach(chart.root());
+                return self.begin_approach(self.towards_zero(radius));
             }
         }
-        let correction = shortened(nearest, radius);
-        let step =
-            correction + tangent * libm::sqrt(radius * radius - correction.norm_squared().min(0.75 * radius * radius));
-        self.work = (self.work + chart.work(&step)).max(0.0);
-        if self.work > most_work {
-            return Err(Halt::Lost(Ending::Length));
+        // Half of Newton's correction is enough, since much of it is noise. What relaxes by itself lags behind, and needs
+        // it all. Far from the line the leg slows down.
+        let correction = if self.is_held { nearest } else { nearest * 0.5 };
+        let step = shortened(correction, radius)
+            + tangent * (radius * radius / (2.0 * correction.norm()).clamp(radius, 3.0 * radius));
+        if !self.is_held {
+            frame.push(vectors.bearing, &bearing);
+            // One poor tangent must not turn the leg around.
+            frame.push(vectors.heading, &(heading + (tangent - heading) * GAIN));
         }
-        frame.push(vectors.bearing, &bearing);
-        // One poor tangent must not turn the leg around.
-        frame.push(vectors.heading, &(heading + (tangent - heading) * GAIN));
         Ok(self.patch(step))
     }
 
     fn descend(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         if self.calm > 0 && self.travelled < 2 {
-            return Ok(self.patch(unit(arrays.frame.pull(arrays.vectors.heading)) * self.radius));
+            return Ok(self.patch(unit(arrays.frame.pull(arrays.vectors.heading)) * self.usual_width()));
         }
         let step = self.chart.flow(self.radius);
-        if self.calm == 0 && step.norm() < 0.5 * self.radius { self.begin_approach(step) } else { Ok(self.patch(step)) }
+        let is_near = self.chart.unstable == 0 && self.chart.root().norm() < 0.5 * self.usual_width();
+        if self.calm == 0 && is_near { self.begin_approach(step) } else { Ok(self.patch(step)) }
+    }
+
+    /// A descent keeps to the flow, since Newton's method would as soon go to a saddle.
+    fn towards_zero(&self, radius: f64) -> Vector {
+        match self.errand {
+            Errand::Descend => self.chart.flow(radius),
+            _ if self.is_held && self.chart.unstable > 0 => self.chart.towards_pass(radius),
+            _ => self.chart.towards_root(radius),
+        }
     }
 
     fn begin_approach(&mut self, step: Vector) -> Result<Patch, Halt> {
@@ -276,7 +316,7 @@ impl Leg {
         if root.norm() < self.usual_width() && self.usual_width() <= small {
             return Err(Halt::Near);
         }
-        let step = shortened(root, self.radius);
+        let step = self.towards_zero(self.radius);
         let radius = (GAIN * self.radius).max(DOUBLING * step.norm()).max(small).min(self.radius);
         self.rounds -= u32::from(DOUBLING * radius < self.radius);
         self.radius = radius;
@@ -302,9 +342,9 @@ impl Leg {
     pub fn judge(&mut self, arrays: &mut Arrays) -> Patch {
         arrays.frame.align(arrays.vectors.origin);
         let way = arrays.frame.distance(arrays.vectors.origin, arrays.frame.center);
-        self.trial = Trial::new(self.round, &self.chart, way);
+        self.trial = Trial::new(self.round, self.chart.least_rate.max(self.rate), way);
         self.enter(Phase::Judge);
-        Patch { middle: shortened(self.chart.root(), self.radius), width: self.trial.width }
+        Patch::thin(self.towards_zero(self.radius), self.trial.width)
     }
 
     /// Whether a step leads out of the bounds, or the center has run off.
@@ -324,24 +364,30 @@ impl Leg {
         if has_left && self.errand != Errand::Descend { Err(Halt::Lost(Ending::Bounds)) } else { Ok(()) }
     }
 
-    fn steer(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Patch, Halt> {
+    fn steer(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         let rounds = self.first.max(self.round.saturating_sub(CHART_ROUNDS))..self.round;
-        self.chart = Chart::fit(&mut arrays.archive, rounds, &mut arrays.frame, self.width, arrays.pool.scope());
+        let growth = if self.has_full_chart() { self.chart.growth } else { 0.0 };
+        self.chart =
+            Chart::fit(&mut arrays.archive, rounds, &mut arrays.frame, self.width, growth, arrays.pool.scope());
         match self.phase {
             Phase::Scatter | Phase::Settle => self.settle(arrays),
-            Phase::Travel if self.travelled >= MOST_ROUNDS => Err(Halt::Lost(Ending::Steps)),
+            // A held coordinate can wind on for ever, with one torsion turning against another.
+            Phase::Travel
+                if self.travelled >= MOST_ROUNDS || (self.is_held && self.arc_length > self.departure + TAU) =>
+            {
+                Err(Halt::Lost(Ending::Steps))
+            }
             Phase::Travel => {
                 self.control(arrays);
                 (self.calm, self.travelled) = (self.calm.saturating_sub(1), self.travelled + 1);
-                let patch =
-                    if self.errand == Errand::Descend { self.descend(arrays) } else { self.climb(arrays, most_work) }?;
+                let patch = if self.errand == Errand::Descend { self.descend(arrays) } else { self.climb(arrays) }?;
                 if self.phase == Phase::Travel {
                     self.check_course(&patch.middle, arrays)?;
                 }
                 Ok(patch)
             }
             Phase::Approach => self.approach(arrays),
-            Phase::Judge => match self.trial.resume(self.round, &self.chart, arrays) {
+            Phase::Judge => match self.trial.resume(self.round, self.towards_zero(self.trial.width), arrays) {
                 Progress::Go(patch) => Ok(patch),
                 Progress::Decided => Err(Halt::Judged),
                 Progress::Strayed => {
@@ -360,7 +406,14 @@ impl Leg {
                 self.heal(arrays);
                 Ok(None)
             }
-            (true, _) => self.steer(arrays, most_work).map(Some),
+            (true, _) => {
+                let patch = self.steer(arrays)?;
+                if self.errand == Errand::Climb && self.phase != Phase::Settle {
+                    let held = self.is_held.then(|| arrays.frame.pull(arrays.vectors.heading));
+                    self.work = (self.work + self.chart.work(&patch.middle, held)).max(0.0);
+                }
+                if self.work > most_work { Err(Halt::Lost(Ending::Length)) } else { Ok(Some(patch)) }
+            }
         }
     }
 

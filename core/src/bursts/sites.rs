@@ -2,6 +2,7 @@
 
 use super::AXES;
 use super::frame::Frame;
+use super::verdict::Finding;
 use crate::explore::Link;
 use crate::numerics::Pool;
 
@@ -13,6 +14,8 @@ pub(super) struct Site {
     pub unstable: u32,
     /// Points within this many noise lengths are the same.
     pub radius: f64,
+    /// The least distance of a multiplier from 1.
+    pub rate: f64,
     pub exits: usize,
     /// The legs that have left it.
     pub legs: usize,
@@ -21,7 +24,7 @@ pub(super) struct Site {
 }
 
 /// The numbers that a [`Site`] is stored in.
-const FACTS: usize = 7;
+const FACTS: usize = 8;
 
 impl Site {
     fn read(facts: &[f64]) -> Self {
@@ -30,6 +33,8 @@ impl Site {
             number: number(facts[0]),
             unstable: facts[1] as u32,
             radius: facts[2],
+            rate: facts[7],
+
             exits: facts[3] as usize,
             legs: facts[4] as usize,
             outflows: [number(facts[5]), number(facts[6])],
@@ -39,7 +44,7 @@ impl Site {
     fn facts(self) -> [f64; FACTS] {
         let [number, first, second] =
             [self.number, self.outflows[0], self.outflows[1]].map(|number| number.map_or(-1.0, |number| number as f64));
-        [number, self.unstable.into(), self.radius, self.exits as f64, self.legs as f64, first, second]
+        [number, self.unstable.into(), self.radius, self.exits as f64, self.legs as f64, first, second, self.rate]
     }
 }
 
@@ -63,16 +68,24 @@ pub(super) fn connections(numbers: &[f64], n: usize, count: usize) -> impl Itera
 }
 
 impl Sites<'_> {
-    pub fn capacity(&self) -> usize {
-        self.numbers.len() / site_len(self.n)
-    }
-
     pub fn get(&self, index: usize) -> Site {
         Site::read(&self.numbers[index * site_len(self.n)..])
     }
 
     pub fn set(&mut self, index: usize, site: Site) {
         self.numbers[index * site_len(self.n)..][..FACTS].copy_from_slice(&site.facts());
+    }
+
+    /// Adds one with the point and the exits of a finding. False if there is no room.
+    pub fn keep(&mut self, index: usize, site: Site, finding: &Finding) -> bool {
+        let has_room = index < self.numbers.len() / site_len(self.n);
+        if has_room {
+            self.set(index, site);
+            let [point, _, exits] = self.arrays(index);
+            point.copy_from_slice(finding.point);
+            exits.copy_from_slice(finding.exits);
+        }
+        has_room
     }
 
     /// The point, the state and the exits.

@@ -2,10 +2,10 @@
 
 use super::candidates::Candidates;
 use super::leg::{Path, PathPoint};
-use super::simulator::Crew;
+use super::simulator::{Crew, MOST_COPIES};
 use super::source::Source;
 use super::{Extent, Found, Monitor, Network, Record, SinceLastFind, SlowManifold};
-use crate::algebra::distance;
+use crate::algebra::norm;
 use crate::failure::{Failure, Outcome, say};
 use crate::input::protocol::{Answer, Question};
 use crate::input::{Job, Mode};
@@ -16,8 +16,6 @@ use std::collections::BTreeMap;
 
 /// The bursts in a piece by default. Two halve the cost of calls, and still leave work for 32.
 const PIECE: usize = 2;
-/// Each copy has threads of its own.
-const MOST_COPIES: usize = 256;
 
 /// What the events of a search leave behind.
 #[derive(Default)]
@@ -129,15 +127,14 @@ fn answer(search: &mut BurstSearch, bursts: &Bursts, crew: &mut Crew, monitor: &
     if search.work().field_evaluations == 0 {
         check_independence(&answers)?;
     }
-    let ends = || answers.iter().flat_map(|answer| &answer.vectors);
-    let pairs =
-        search.field_points().chunks_exact(n).zip(ends()).filter_map(|(start, end)| Some((start, end.as_ref()?)));
-    let sum = |side: fn((&[f64], &Vec<f64>), usize) -> f64| -> Vec<f64> {
-        (0..n).map(|i| pairs.clone().map(|pair| side(pair, i)).sum()).collect()
-    };
-    let speed =
-        distance(&sum(|(start, _), i| start[i]), &sum(|(_, end), i| end[i])) / pairs.clone().count().max(1) as f64;
-    let rows: Vec<f64> = ends().flat_map(|end| end.clone().unwrap_or_else(|| vec![f64::NAN; n])).collect();
+    let ends = answers.iter().flat_map(|answer| &answer.vectors);
+    let rows: Vec<f64> = ends.flat_map(|end| end.clone().unwrap_or_else(|| vec![f64::NAN; n])).collect();
+    let (mut drift, mut count) = (vec![0.0; n], 0.0_f64);
+    for (start, end) in search.field_points().chunks(n).zip(rows.chunks(n)).filter(|(_, end)| !end[0].is_nan()) {
+        (0..n).for_each(|i| drift[i] += end[i] - start[i]);
+        count += 1.0;
+    }
+    let speed = norm(&drift) / count.max(1.0);
     search.tell(&rows).map(|()| speed).map_err(|error| Failure::Simulator(error.to_string()))
 }
 

@@ -4,6 +4,7 @@ mod atoms;
 mod bursts;
 mod candidates;
 mod explore;
+mod frames;
 mod leg;
 mod matrix_free;
 mod measured;
@@ -48,7 +49,7 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
         return problem.search_bursts(bursts, mode).map(drop);
     }
     match problem.origin {
-        Origin::Measured(_) | Origin::Atoms(_) => Ok(()),
+        Origin::Measured(_) | Origin::Atoms(_) | Origin::Frames(_) => Ok(()),
         Origin::Cloud(_) if mode == Mode::Explore && problem.point.is_none() => Ok(()),
         _ if matches!(problem.products, Products::First | Products::Only) => {
             problem.search_matrix_free(mode, None, problem.settings.max_evaluations).map(drop)
@@ -66,6 +67,7 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
     let outcome = noisy.unwrap_or_else(|| match (&problem.origin, job.mode) {
         (Origin::Atoms(molecule), mode) => atoms::run(problem, molecule, &mut source, mode),
         (Origin::Measured(data), mode) => measured::run(problem, data, &mut source, mode),
+        (Origin::Frames(records), _) => frames::run(problem, records, monitor),
         _ => search(problem, &mut source, job),
     });
     monitor.finish();

@@ -169,7 +169,11 @@ def conserved_mass(rng):
     n = 80
     second = laplacian(n, "closed") * (n / np.pi) ** 2
     step = stepper(-0.4 * second @ second + 2 * second, lambda u: (u**3 - 3 * u) @ second, 0.2, 10)
-    return Case(lambda u: (v := step(u)) + (u - v).mean(axis=-1, keepdims=True), 0.1 + 0.6 * np.cos(np.pi * (np.arange(n) + 0.5) / n) + waves(rng, n, 0.05), is_on_sets=True)
+    return Case(
+        lambda u: (v := step(u)) + (u - v).mean(axis=-1, keepdims=True),
+        0.1 + 0.6 * np.cos(np.pi * (np.arange(n) + 0.5) / n) + waves(rng, n, 0.05),
+        is_on_sets=True,
+    )
 
 
 @builder

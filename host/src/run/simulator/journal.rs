@@ -1,5 +1,6 @@
 //! The journal of a run: each answer reaches the disk before it is used, and is recalled when the run resumes.
 
+use super::crew::MOST_COPIES;
 use super::lock::{Claim, lock};
 use crate::failure::{Failure, Outcome, say};
 use crate::input::journal::{Contents, Entry, FILE, Hashed, Header, key, read};
@@ -105,7 +106,11 @@ impl Journal {
                 }
                 None => None,
             };
+        // A round of bursts that was cut short has gaps among its pieces.
+        let is_gap =
+            || matches!(question, Question::Burst { .. }) && self.unused.values().flatten().nth(MOST_COPIES).is_none();
         if answer.is_none()
+            && !is_gap()
             && !std::mem::replace(&mut self.warned, true)
             && self.unused.values().any(|answers| !answers.is_empty())
         {

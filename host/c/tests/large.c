@@ -1,8 +1,7 @@
-/* A large map and a noisy one, against closed forms. */
+/* A large map, against closed forms. */
 
 #include <assert.h>
 #include <math.h>
-#include <string.h>
 
 #include "staycourse.h"
 
@@ -19,10 +18,10 @@ static void next(void *context, const double *x, double *out) {
 }
 
 /* Requires the latest equilibrium to be one of the three, and returns which. */
-static int identify(StaycourseSearch *search, size_t n) {
+static int identify(StaycourseSearch *search) {
   StaycourseEquilibrium details;
-  OK(staycourse_equilibrium(search, point, n, eigenvalues, 2 * n, &details));
-  OK(staycourse_errors(search, errors, n));
+  OK(staycourse_equilibrium(search, point, N, eigenvalues, 2 * N, &details));
+  OK(staycourse_errors(search, errors, N));
   int place = (int)lround(point[0]);
   assert(fabs(point[0] - place) <= errors[0] && details.unstable == (place == 0));
   return place;
@@ -41,7 +40,7 @@ static void explore_a_large_map(void) {
   OK(staycourse_explore(search, point, N, 10));
   for (int32_t event = 0; event != STAYCOURSE_ENDED;) {
     OK(staycourse_ask(search, &event));
-    if (event == STAYCOURSE_FOUND) assert(found < 3), places[found++] = identify(search, N);
+    if (event == STAYCOURSE_FOUND) assert(found < 3), places[found++] = identify(search);
     if (event != STAYCOURSE_NEED_FIELD) continue;
     OK(staycourse_field_count(search, &count));
     OK(staycourse_field_points(search, points, N * count));
@@ -59,49 +58,11 @@ static void explore_a_large_map(void) {
     OK(staycourse_ask(search, &event));
     assert(event != STAYCOURSE_NEED_FIELD && event != STAYCOURSE_ENDED);
   }
-  assert(identify(search, N) == 0);
-  staycourse_free(search);
-}
-
-/* Uniform from -1 to 1, by SplitMix64. */
-static double noise(uint64_t *state) {
-  uint64_t z = *state += 0x9e3779b97f4a7c15u;
-  z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9u;
-  z = (z ^ z >> 27) * 0x94d049bb133111ebu;
-  return (double)((z ^ z >> 31) >> 11) / 4503599627370496.0 - 1;
-}
-
-static void climb_by_bursts(void) {
-  StaycourseSearch *search;
-  size_t count;
-  uint32_t seed;
-  int place = 1;
-  OK(staycourse_new_bursts(2, 0, &search));
-  OK(staycourse_set_number(search, "stop.unstable", 1));
-  OK(staycourse_set_number(search, "stop.evaluations", 10000));
-  assert(staycourse_burst_seed(search, 0, &seed) == STAYCOURSE_OUT_OF_TURN);
-  OK(staycourse_start(search, (double[]){1, 0}, 2, (double[]){-1, 0}, 2));
-  for (int32_t event = 0; event != STAYCOURSE_ENDED;) {
-    OK(staycourse_ask(search, &event));
-    if (event == STAYCOURSE_FOUND) place = identify(search, 2);
-    if (event != STAYCOURSE_NEED_FIELD) continue;
-    OK(staycourse_field_count(search, &count));
-    OK(staycourse_field_points(search, points, 2 * count));
-    for (size_t i = 0; i < count; i++) {
-      OK(staycourse_burst_seed(search, i, &seed));
-      uint64_t state = seed;
-      double x = points[2 * i];
-      vectors[2 * i] = x + 0.2 * (x - x * x * x) + 0.05 * noise(&state);
-      vectors[2 * i + 1] = 0.1 * points[2 * i + 1] + 0.05 * noise(&state);
-    }
-    OK(staycourse_tell_field(search, vectors, 2 * count, NULL, 0));
-  }
-  assert(place == 0 && strcmp(staycourse_status(search), "found") == 0);
+  assert(identify(search) == 0);
   staycourse_free(search);
 }
 
 int main(void) {
   explore_a_large_map();
-  climb_by_bursts();
   return 0;
 }
