@@ -32,7 +32,7 @@ static void explore_a_large_map(void) {
   size_t count, ends[4];
   int places[3], found = 0;
   OK(staycourse_new_matrix_free(N, &search));
-  OK(staycourse_set_number(search, "field.map", 1));
+  OK(staycourse_set_choice(search, "field.map", "true"));
   OK(staycourse_set_number(search, "stop.evaluations", 900));
   for (int j = 0; j < N; j++) point[j] = 0.8, points[j] = -0.7;
   assert(staycourse_set_starts(search, points, N - 1) == STAYCOURSE_WRONG_LENGTH);
