@@ -201,3 +201,23 @@ pub fn matrix_free(buffers: &mut Buffers, out: &mut dyn Write) -> Result {
     }
     writeln!(out, "products {:016x} {}", search.digest(), search.work().field_evaluations)
 }
+
+/// A noisy double well and a variable that follows it, from a sink to the saddle.
+#[inline(never)]
+pub fn noisy_bursts(buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let (task, start) = (bursts::Task::trace(), Start::at(&[1.0, 1.0]).heading(&[-1.0, -1.0]));
+    let mut search = bursts::BurstSearch::new(&mut buffers.memory[..], &task, &Settings::new(), &start).unwrap();
+    while search.equilibrium().is_none() {
+        let event = search.step();
+        assert!(!matches!(event, Event::Ended(_)));
+        if event == Event::NeedField {
+            let (ends, mut generator) =
+                (&mut buffers.vectors[..search.field_points().len()], Generator(search.seed(0).into()));
+            for (&[x, y], end) in search.field_points().as_chunks().0.iter().zip(ends.as_chunks_mut().0) {
+                *end = [x + 0.2 * (x - x * x * x), 0.5 * (x + y)].map(|mean| mean + 0.1 * (generator.uniform() - 0.5));
+            }
+            search.tell(ends).unwrap();
+        }
+    }
+    writeln!(out, "bursts {:016x} {}", search.digest(), search.work().field_evaluations)
+}

@@ -38,6 +38,7 @@ fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Wri
     cases::exploration(storage, buffers, out).unwrap();
     cases::exploration_with_memory(buffers, out).unwrap();
     cases::matrix_free(buffers, out).unwrap();
+    cases::noisy_bursts(buffers, out).unwrap();
     #[cfg(feature = "hosted")]
     {
         let numbers = &mut buffers.memory;
