@@ -150,6 +150,8 @@ fn run_once(
     }
     let is_cut_short = matches!(ending, Ending::Evaluations | Ending::Steps | Ending::Length | Ending::Capacity);
     let is_answer = match mode {
+        // Where the Jacobian is far from normal, only the matrix gives any eigenvalue.
+        Mode::Solve | Mode::Trace if log.found.iter().any(|found| found.eigenvalues.is_empty()) => false,
         Mode::Trace => matches!(ending, Ending::Found | Ending::Bounds | Ending::Closed | Ending::Escaped),
         _ => ending == Ending::Found && !log.found.is_empty(),
     };
