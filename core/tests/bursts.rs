@@ -155,6 +155,31 @@ fn an_angle_is_followed_across_its_seam() {
 }
 
 #[test]
+fn the_seam_of_an_angle_without_its_period_makes_no_equilibrium() {
+    let burst = |x: &[f64], noise: &mut Generator| {
+        vec![(x[0] - 0.3 * libm::sin(x[0]) + 0.1 * noise.normal()).rem_euclid(TAU), 0.7 * x[1] + 0.1 * noise.normal()]
+    };
+    for seed in 0..4 {
+        let outcome = run(Task::explore(8), &settings(seed, 10_000), Start::at(&[2.0, 0.0]), 2, burst);
+        assert!(outcome.found.iter().all(|found| found.unstable == 1 && covers(found, &[PI, 0.0])), "{seed}");
+        assert!(outcome.doubts.contains(&Doubt::Leaps), "{seed}");
+    }
+}
+
+#[test]
+fn a_variable_that_never_moves_counts_only_if_it_is_held_or_stable() {
+    // The last saturates far below the guess of its unit.
+    let maps: [fn(f64) -> f64; 5] = [|x| x, |_| 0.0, |x| 0.9 * x, |x| 1.1 * x, |x| 1.1 * x / (1.0 + 1e3 * x)];
+    let outcomes = maps.map(|map| {
+        let burst = |x: &[f64], noise: &mut Generator| vec![map(x[0]), 0.7 * x[1] + 0.05 * noise.normal()];
+        let outcome = run(Task::solve(), &settings(0, 5000), Start::at(&[0.0, 0.2]), 2, burst);
+        assert!(outcome.found.iter().all(|found| found.unstable == 0 && covers(found, &[0.0; 2])));
+        (outcome.found.len(), outcome.doubts.contains(&Doubt::Still))
+    });
+    assert_eq!(outcomes, [(1, false), (1, false), (1, false), (0, true), (0, true)]);
+}
+
+#[test]
 fn nothing_is_claimed_where_nothing_is() {
     type Field = fn(&[f64]) -> Vec<f64>;
     let fields: [Field; 4] = [
@@ -264,21 +289,36 @@ fn rigid_motions_of_a_chain_do_not_count() {
     assert_are_those_of_the_chain(outcome.found.iter().map(|found| (torsion(&found.point), found.unstable)));
 }
 
-#[test]
-fn stored_frames_of_the_chain_give_the_same() {
-    let (mut noise, mut angle, mut points) = (Generator(2), 0.5, Vec::new());
+/// The torsion and the index of each point in a stored run of the chain, and how many orbits lead to sinks.
+fn survey(seed: u64, jitter: f64, turn: impl Fn(f64, &mut Generator) -> f64) -> (Vec<(f64, u32)>, usize) {
+    let (mut noise, mut angle, mut points) = (Generator(seed), 0.5, Vec::new());
     let times: Vec<f64> = (0..40_000).map(f64::from).collect();
     for _ in &times {
         angle = turn(angle, &mut noise);
-        points.extend(chain(angle, &mut noise));
+        points.extend(chain(angle + jitter * noise.normal(), &mut noise));
     }
     let paths = [0..15_000, 15_000..40_000];
     let frames = Frames::new(&points, &times, &paths);
     let (mut search, mut found) =
-        (FrameSearch::new(vec![f64::NAN; frames.storage_len(8).unwrap()], &frames, 8).unwrap(), vec![]);
+        (FrameSearch::new(vec![f64::NAN; frames.storage_len(16).unwrap()], &frames, 16).unwrap(), vec![]);
     while search.step() != Event::Ended(Ending::Found) {
         found.extend(search.equilibrium().map(|found| (torsion(found.point()), found.unstable())));
     }
-    assert_are_those_of_the_chain(found.iter().copied());
-    assert!(search.dimension() == 1 && search.connections().filter(|link| found[link.to].1 == 0).count() == 4);
+    assert_eq!(search.dimension(), 1);
+    let orbits = search.connections().filter(|link| found[link.to].1 == 0).count();
+    (found, orbits)
+}
+
+#[test]
+fn stored_frames_of_the_chain_give_the_same() {
+    let (found, orbits) = survey(2, 0.0, turn);
+    assert_are_those_of_the_chain(found.into_iter());
+    assert_eq!(orbits, 4);
+}
+
+#[test]
+fn jitter_makes_no_basin_of_a_free_torsion() {
+    for seed in 0..6 {
+        assert_eq!(survey(seed, 0.2, |angle, noise| angle + 0.02 * noise.normal()).0, [], "{seed}");
+    }
 }

@@ -4,6 +4,8 @@ use core::ops::Range;
 
 /// The rounds that are kept. A verdict must be reached within them.
 pub(super) const KEPT_ROUNDS: u32 = 64;
+/// Fewer leaps than this shift a fit by less than the errors that they add to it.
+const FEWEST_LEAPS: usize = 3;
 
 /// One burst. The end of one that failed begins with NaN.
 #[derive(Clone, Copy)]
@@ -60,6 +62,20 @@ impl Archive<'_> {
         let half = self.size / 2;
         let pairs = move |round| (0..half).map(move |row| [row, row + half].map(|row| self.burst(round, row)));
         rounds.flat_map(pairs).filter(|twins| twins.iter().all(Burst::has_ended))
+    }
+
+    /// Whether a variable has fine noise, and beside that some moves that are far larger, with few sizes in between.
+    pub fn has_leaps(&self, rounds: Range<u32>, variable: usize) -> bool {
+        let moves = self.bursts(rounds.clone()).map(|burst| (burst.end[variable] - burst.start[variable]).abs());
+        let top = moves.clone().fold(0.0, f64::max);
+        // Noise with one peak has at least half as many moves in the second octave as in the first.
+        let [first, both, all] = [0.5, 0.25, -1.0].map(|part| moves.clone().filter(|&size| size > part * top).count());
+        let mut gaps = self.twins(rounds).map(|[a, b]| (a.end[variable] - b.end[variable]).abs());
+        // A switch between whole numbers has no finer noise, and its mean is a probability.
+        first >= FEWEST_LEAPS
+            && 2 * (both - first) < first
+            && 4 * (all - both) > all
+            && gaps.any(|gap| gap > 0.0 && gap < 0.25 * top)
     }
 
     /// Makes an end of the round before the start in `row`, and returns that.

@@ -8,7 +8,6 @@ use super::patch::Patch;
 use super::sites::Site;
 use super::storage::Arrays;
 use super::task::{Goal, Task};
-
 use super::verdict::{BLUR, Verdict};
 use crate::budget::Budget;
 use crate::equilibrium::{Doubt, Remarks};

@@ -5,7 +5,8 @@ use super::frame::average;
 use super::patch::Patch;
 use super::storage::Arrays;
 use super::trial::{Progress, Trial};
-use super::{Vector, thermal_width};
+use super::{Vector, still, thermal_width};
+use crate::equilibrium::Doubt;
 use crate::error::Ending;
 use crate::numerics::{NEGLIGIBLE, Random, distance};
 use crate::thresholds::{DEVIATIONS, GAIN, RESCALE, UNCERTAINTIES, WIDER};
@@ -47,6 +48,8 @@ enum Phase {
     /// Newton's method, on ever smaller patches.
     Approach,
     Judge,
+    /// One round tests the still variables. It is not kept, since its starts are off the patch.
+    Raise,
 }
 
 /// Why a leg stops.
@@ -101,7 +104,7 @@ impl Leg {
     }
 
     pub fn is_judging(&self) -> bool {
-        self.phase == Phase::Judge
+        matches!(self.phase, Phase::Judge | Phase::Raise)
     }
 
     pub fn has_chart(&self) -> bool {
@@ -387,19 +390,27 @@ impl Leg {
                 Ok(patch)
             }
             Phase::Approach => self.approach(arrays),
-            Phase::Judge => match self.trial.resume(self.round, self.towards_zero(self.trial.width), arrays) {
-                Progress::Go(patch) => Ok(patch),
-                Progress::Decided => Err(Halt::Judged),
-                Progress::Strayed => {
-                    self.travelled += self.rounds;
-                    Ok(self.pass_by(arrays))
+            Phase::Judge | Phase::Raise => {
+                match self.trial.resume(self.round, self.towards_zero(self.trial.width), arrays) {
+                    Progress::Go(patch) => Ok(patch),
+                    Progress::Decided => Err(Halt::Judged),
+                    Progress::Strayed => {
+                        self.travelled += self.rounds;
+                        Ok(self.pass_by(arrays))
+                    }
                 }
-            },
+            }
         }
     }
 
     /// Takes in the ends of a round. Returns the next patch, unless the next starts are already written.
     pub fn resume(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Option<Patch>, Halt> {
+        if let (Phase::Raise, Some(verdict)) = (self.phase, &mut self.trial.verdict) {
+            arrays.frame.align_rounds(&mut arrays.archive, self.round..self.round + 1);
+            let is_harmless = still::is_harmless(&arrays.archive, self.trial.first..self.round, arrays.finding.point);
+            verdict.doubt.take_if(|_| is_harmless);
+            return Err(Halt::Judged);
+        }
         match (self.accept(arrays), self.phase) {
             (false, _) => self.step_back(arrays).map(Some),
             (true, Phase::Scatter) => {
@@ -407,7 +418,15 @@ impl Leg {
                 Ok(None)
             }
             (true, _) => {
-                let patch = self.steer(arrays)?;
+                let patch = match self.steer(arrays) {
+                    Err(Halt::Judged) if self.trial.verdict.is_some_and(|last| last.doubt == Some(Doubt::Still)) => {
+                        let Arrays { archive, finding, frame, .. } = arrays;
+                        still::raise(archive, self.trial.first..self.round, finding.point, frame);
+                        self.enter(Phase::Raise);
+                        return Ok(None);
+                    }
+                    outcome => outcome?,
+                };
                 if self.errand == Errand::Climb && self.phase != Phase::Settle {
                     let held = self.is_held.then(|| arrays.frame.pull(arrays.vectors.heading));
                     self.work = (self.work + self.chart.work(&patch.middle, held)).max(0.0);

@@ -51,11 +51,10 @@ mod recording;
 mod regression;
 mod root;
 mod search;
-
 mod sites;
+mod still;
 mod storage;
 mod task;
-
 mod trial;
 mod verdict;
 

@@ -10,7 +10,7 @@ use super::{AXES, Vector};
 use crate::cloud::{fill, quantile};
 use crate::error::Ending;
 use crate::numerics::{Pool, insertion_sort};
-use crate::thresholds::{AIM, CANCELLED, WIDER};
+use crate::thresholds::{AIM, CANCELLED, GAIN, WIDER};
 use core::ops::Range;
 
 /// A stretch is long enough once a well leaves no more than this fraction μ of a shift. The drift then shows, and
@@ -33,6 +33,8 @@ pub(super) struct Timing {
     pub dimension: usize,
     /// The root mean square change of the widest one over a stretch.
     pub noise: f64,
+    /// Whether a fast jitter exceeds the motion from frame to frame.
+    is_jittery: bool,
 }
 
 pub(super) struct Recording<'a> {
@@ -79,22 +81,20 @@ impl Recording<'_> {
         1.0 - (sine * sine + cosine * cosine) / (self.runs.len() as f64 * self.runs.len() as f64)
     }
 
-    /// The shortest stretch over which a coordinate no longer spreads freely.
-    fn choose_lag(&self, coordinate: usize) -> usize {
+    /// The shortest stretch over which a coordinate no longer spreads freely, and whether it is jittery.
+    fn choose_lag(&self, coordinate: usize) -> (usize, bool) {
         let square = |lag: usize| {
             let distance = self.mean_change(coordinate, lag, f64::abs);
             distance * distance
         };
-        let lags = core::iter::successors(Some(1), |&lag| Some((lag + 1).max((WIDER * lag as f64) as usize)));
-        let first = |is_free: &dyn Fn(usize) -> bool| {
-            let mut lags = lags.clone().take_while(|&lag| lag < self.runs.len());
-            lags.find(|&lag| !(is_free(lag) && square(lag) < FARTHEST * FARTHEST)).unwrap_or(1)
-        };
         let gain = |lag: usize| square(2 * lag) - square(lag);
-        // A fast jitter also keeps the square from doubling, and draws frames to wherever they happen to be dense. It
-        // drops out of the gains, whose ratio is μ(1 + μ).
-        let by_gains = first(&|lag| gain(2 * lag) > LEFT * (1.0 + LEFT) * gain(lag));
-        by_gains.max(first(&|lag| gain(lag) > LEFT * square(lag)))
+        // A fast jitter also keeps the square from doubling. It is what the square would be at no lag, and only the
+        // ratio μ(1 + μ) of the gains tells it from a well. Gains that are small beside the square cannot tell.
+        let is_well = gain(2) <= LEFT * (1.0 + LEFT) * gain(1) && gain(1) > GAIN * square(1);
+        let jitter = if is_well { 0.0 } else { (square(1) - gain(1)).max(0.0) };
+        let is_free = |lag: usize| gain(lag) > LEFT * (square(lag) - jitter) && square(lag) < FARTHEST * FARTHEST;
+        let lags = core::iter::successors(Some(1), |&lag| Some((lag + 1).max((WIDER * lag as f64) as usize)));
+        (lags.take_while(|&lag| lag < self.runs.len()).find(|&lag| !is_free(lag)).unwrap_or(1), jitter > gain(1))
     }
 
     /// It works in 2n numbers.
@@ -107,8 +107,8 @@ impl Recording<'_> {
         };
         let by_width = || order.iter().map(|&j| j as usize);
         let widest = by_width().find(|&j| lasts(j, 1)).ok_or(Ending::NoMemory)?;
-        let lag = self.choose_lag(widest);
-        let mut timing = Timing { lag, step, ..Timing::default() };
+        let (lag, is_jittery) = self.choose_lag(widest);
+        let mut timing = Timing { lag, step, is_jittery, ..Timing::default() };
         timing.noise = libm::sqrt(self.mean_change(widest, lag, |change| change * change));
         // One that hardly swings beside the noise parts no stretches.
         let is_slow = |&j: &usize| j == widest || (lasts(j, lag) && 16.0 * variances[j] > timing.noise * timing.noise);
@@ -132,21 +132,21 @@ impl Timing {
         Vector::from_fn(|k, _| if k < self.dimension { part(self.slow[k]) } else { 0.0 })
     }
 
-    /// The stretches that begin within `radius` of the center.
+    /// The first, second and last frame of the stretches that begin within `radius` of the center.
     fn near<'r>(
         &self,
         recording: &'r Recording,
         center: &[f64],
         radius: f64,
-    ) -> impl Iterator<Item = [&'r [f64]; 2]> + Clone {
+    ) -> impl Iterator<Item = [&'r [f64]; 3]> + Clone {
         let rows =
             recording.stretches(self.lag).filter(move |&row| self.offset(recording.shape(row), center).norm() < radius);
-        rows.map(|row| [row, row + self.lag].map(|row| recording.shape(row)))
+        rows.map(|row| [row, row + 1, row + self.lag].map(|row| recording.shape(row)))
     }
 
     /// `None` where there are too few stretches.
     pub fn chart(&self, recording: &Recording, center: &[f64], radius: f64, pool: Pool) -> Option<Chart> {
-        let pairs = self.near(recording, center, radius).map(|[start, end]| {
+        let pairs = self.near(recording, center, radius).map(|[start, _, end]| {
             let place = self.offset(start, center);
             [place, place + self.offset(end, start)]
         });
@@ -159,8 +159,17 @@ impl Timing {
         let (n, near) = (archive.n, self.near(recording, frame.center, radius));
         let stride = near.clone().count().div_ceil(archive.starts.len() / n).max(1);
         let rows = archive.starts.chunks_exact_mut(n).zip(archive.ends.chunks_exact_mut(n)).zip(near.step_by(stride));
-        archive.size =
-            rows.map(|((start, end), [from, to])| (start.copy_from_slice(from), end.copy_from_slice(to))).count();
+        archive.size = 0;
+        for ((start, end), [first, second, last]) in rows {
+            start.copy_from_slice(first);
+            end.copy_from_slice(last);
+            // Jitter seems to draw a frame back to wherever frames happen to be dense. The second has jitter of its own.
+            self.slow[..self.dimension]
+                .iter()
+                .filter(|_| self.is_jittery)
+                .for_each(|&j| end[j] += first[j] - second[j]);
+            archive.size += 1;
+        }
         frame.align_rounds(archive, 0..1);
     }
 }

@@ -34,7 +34,6 @@ impl Site {
             unstable: facts[1] as u32,
             radius: facts[2],
             rate: facts[7],
-
             exits: facts[3] as usize,
             legs: facts[4] as usize,
             outflows: [number(facts[5]), number(facts[6])],

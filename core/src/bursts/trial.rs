@@ -119,8 +119,9 @@ impl Trial {
             }
         }
         let is_precise = verdict.deviation < PRECISION * thermal_width(rate).max(self.width) || rounds >= 2 * PATIENCE;
-        let is_hopeless = rounds > PATIENCE && (verdict.doubt == Some(Doubt::Failures) || !verdict.has_memory);
-        if verdict.doubt.is_some() {
+        let is_unfair = matches!(verdict.doubt, Some(Doubt::Failures | Doubt::Leaps));
+        let is_hopeless = rounds > PATIENCE && (is_unfair || !verdict.has_memory);
+        if verdict.doubt.is_some_and(|doubt| doubt != Doubt::Still) {
             let boldness = (f64::from(rounds) / f64::from(PATIENCE)).max(1.0);
             let former = self.width;
             self.choose_width(rate + deviation, boldness * boldness);

@@ -9,6 +9,7 @@ use super::frame::Frame;
 use super::molecule::Molecule;
 use super::regression::{Regression, Terms};
 use super::root::{Root, count_unstable};
+use super::still::is_still;
 use crate::equilibrium::Doubt;
 use crate::numerics::{Pool, eigenvector, insertion_sort, largest, multiply, normalize, widest_of};
 use crate::thresholds::{DEVIATIONS, SLIGHT, UNCERTAINTIES};
@@ -67,9 +68,10 @@ impl Verdict {
         Components::space(n) + widest_of([Frame::space(n), n + Regression::space(terms) + Root::space(n, bursts)])
     }
 
-    /// Bursts that forget their start have a mean, but no dynamics.
+    /// In the directions that move. Bursts that forget their start have a mean, but no dynamics.
     pub fn is_established(&self) -> bool {
-        self.doubt.is_none() && self.has_memory
+        // More rounds of the same kind would say nothing of a still variable.
+        self.doubt.is_none_or(|doubt| doubt == Doubt::Still) && self.has_memory
     }
 
     /// Judges aligned rounds. `None` if they are too few for a fit.
@@ -122,14 +124,18 @@ impl Verdict {
 
         let failed = archive.all(rounds.clone()).filter(|burst| !burst.has_ended()).map(|burst| burst.start);
         // Where bursts fail beyond some edge, those that end seem to turn back. That gives a slope of a few times their share.
-        let share = failed.clone().count() as f64 / archive.all(rounds).count() as f64;
-        if 2.0 * DEVIATIONS * share > root.rate(slowest) && basis.score(failed, pool.scope()) > UNCERTAINTIES {
+        let share = failed.clone().count() as f64 / archive.all(rounds.clone()).count() as f64;
+        // A molecule's periods are known, and what is still in it is a constraint.
+        let mut variables = (0..n).filter(|_| !frame.is_rigid);
+        if variables.clone().any(|i| archive.has_leaps(rounds.clone(), i)) {
+            doubt = Some(Doubt::Leaps);
+        } else if 2.0 * DEVIATIONS * share > root.rate(slowest) && basis.score(failed, pool.scope()) > UNCERTAINTIES {
             doubt = Some(Doubt::Failures);
         } else if basis.height(bursts.map(|burst| burst.end), pool) > SLIGHT {
             doubt = Some(Doubt::Noise);
         }
         Some(Self {
-            doubt,
+            doubt: doubt.or_else(|| variables.any(|i| is_still(archive, rounds.clone(), i)).then_some(Doubt::Still)),
             has_memory: root.has_memory(count),
             is_surrounded: root.is_aim_inside,
             is_too_wide,

@@ -36,6 +36,10 @@ pub enum Doubt {
     Marginal,
     /// More bursts fail on one side of it than on the other, so those that end are no fair sample.
     Failures,
+    /// Some bursts leap much farther than the rest, so their mean is no place that they go to.
+    Leaps,
+    /// No burst moves some variable, but once raised it does not clearly fall back.
+    Still,
 }
 
 impl Doubt {
@@ -57,6 +61,8 @@ impl Doubt {
             Self::Undefined => "the field is undefined right beside it; bounds would keep the differences inside",
             Self::Marginal => "the bursts do not show whether each direction is stable or unstable",
             Self::Failures => "more bursts fail on one side of it, so those that end are no fair sample",
+            Self::Leaps => "some bursts leap much farther than the rest; if a variable is an angle, give its period",
+            Self::Still => "no burst moves some variable, as with an extinct species, and it may be unstable",
         }
     }
 }

@@ -174,6 +174,7 @@ impl Problem {
 
     /// A table of positive numbers under the variables' names.
     fn by_name(&self, table: &str, names: &[String], formulas: &mut Formulas) -> Outcome<Vec<Option<f64>>> {
+        const POSITIVE: &str = "must be positive. For a variable that has none, leave it out or give None in Python";
         let mut sizes = vec![None; names.len()];
         for (name, value) in self.keys.get(table).and_then(toml::Value::as_table).into_iter().flatten() {
             let fault = |cause: String| self.keys.fault(&format!("{table}.{name}"), cause);
@@ -184,7 +185,7 @@ impl Problem {
                 .or_else(|| names.iter().position(|known| bare(known) == name))
                 .ok_or_else(|| fault(format!("is not a variable{}", hint())))?;
             let size = finite(value, formulas).map_err(fault)?;
-            sizes[place] = Some((size > 0.0).then_some(size).ok_or_else(|| fault("must be positive".into()))?);
+            sizes[place] = Some((size > 0.0).then_some(size).ok_or_else(|| fault(POSITIVE.into()))?);
         }
         Ok(sizes)
     }

@@ -78,7 +78,9 @@ impl Log {
             "From each point a burst goes nowhere on average. Errors are 99% intervals, and only the leading multipliers are shown.".to_owned()
         }));
         remarks.extend((conserved > 0).then(|| {
-            format!("No burst moved along {conserved} of the directions. They count as conserved, and stability across them is not known.")
+            format!(
+                "No burst moved along {conserved} of the directions. The kinds leave them out, as for conserved totals."
+            )
         }));
         Record {
             candidates: self.candidates.beside(&self.found),
@@ -171,7 +173,12 @@ fn explain(ending: Ending, mode: Mode, has_found: bool) -> (&'static str, String
             "the bursts establish no equilibrium of the kind asked for. Longer bursts, or more in a round (charts.samples), show a weaker drift"
         }
         Ending::Evaluations | Ending::Steps if !has_found => {
-            return (ending.status(), format!("{ending}. Longer bursts show a weak drift sooner"));
+            return (
+                ending.status(),
+                format!(
+                    "{ending}. Longer bursts show a weak drift sooner. If the flow oscillates, start inside its cycle"
+                ),
+            );
         }
         _ => return (ending.status(), ending.to_string()),
     };
