@@ -10,7 +10,7 @@ use super::place::Place;
 use super::precision::{RUNG, inward_direction};
 use super::storage::{Workspace, carve};
 use crate::numerics::{LARGEST, Random};
-use crate::thresholds::{CLEAR, RESCALE, SHORT, SIX_DIGITS};
+use crate::thresholds::{CLEAR, HALF_DIGITS, RESCALE, SHORT, SIX_DIGITS};
 use core::task::Poll;
 
 /// Each band spans a factor of [`RESCALE`]. This many reach from moles to molecules.
@@ -73,11 +73,15 @@ impl Magnitudes {
             (Stage::Narrow, gap) if gap > DIFFERENT && place.state.is_defined => {
                 (Stage::Widening(0.0), 2.0 * self.spacing)
             }
-            (Stage::Widening(_), gap) if gap <= DIFFERENT && self.spacing < SHORT => {
-                (Stage::Widening(gap), RUNG * self.spacing)
+            // The gap of a smooth change grows as a low power of the spacing. That of rounding leaps, and that of noise stays.
+            (Stage::Widening(last), gap) if last > 0.0 && gap > SIX_DIGITS.max(last / HALF_DIGITS) => {
+                (Stage::None, SHORT)
             }
-            (Stage::Widening(last), gap) if gap > DIFFERENT && last > SIX_DIGITS => {
-                let factor = (self.spacing / RUNG / DIFFERENT).clamp(typical, 1.0 / CLEAR);
+            (Stage::Widening(_), gap) if gap <= DIFFERENT && RUNG * self.spacing < SHORT => {
+                (Stage::Widening(gap.max(f64::EPSILON)), RUNG * self.spacing)
+            }
+            (Stage::Widening(last), gap) if last > SIX_DIGITS && gap > DIFFERENT.max(CLEAR * last) => {
+                let factor = (self.spacing / RUNG / DIFFERENT).max(typical);
                 place
                     .scales
                     .iter_mut()

@@ -13,9 +13,10 @@ use crate::thresholds::{CAPTURE_RADIUS, CLEAR, MOST_ITERATIONS, NEAR, RESCALE};
 
 /// A few steps of the flow bring a scattered point near the slow manifold.
 const HEALING_STEPS: u32 = 4;
-/// A tactic that needs luck gives up no sooner than after this many evaluations without a find, which is some dozens of
-/// legs.
+/// A tactic that needs luck gives up no sooner than after this many evaluations without a find, and this many legs. In a
+/// stiff field those evaluations pay for only a few.
 const LEAST_PATIENCE: u64 = 1000;
+const FEWEST_LEGS: u64 = 24;
 /// The laps of an orbit. In so many, a spiral that loses a fifth of its speed in each comes to rest.
 const MOST_LAPS: u32 = 20;
 /// A path has escaped at this many times the size of the start and of all that is known.
@@ -44,6 +45,7 @@ pub(super) struct Planner {
     /// Each tactic's evaluations since its own last find, and since anyone's.
     spent: [u64; TACTICS.len()],
     quiet: [u64; TACTICS.len()],
+    quiet_legs: [u64; TACTICS.len()],
     patience: u64,
 }
 
@@ -150,7 +152,9 @@ impl Known<'_, '_> {
                     None => self.starts[j] + *x * place.scales[j],
                 };
             }
-            return Order::new(Departure::Orbit(HEALING_STEPS << (turn / 3 % 4)), None, None);
+            // Where a state has all its size in a few variables, such a point begins beyond the horizon.
+            let horizon = HORIZON + separation(place.trial, &self.starts[..place.trial.len()], place.scales) / length;
+            return Order { horizon, ..Order::new(Departure::Orbit(HEALING_STEPS << (turn / 3 % 4)), None, None) };
         };
         space.place.trial.fill(0.0);
         for direction in 0..sites.get(site, Entry::Directions) as usize {
@@ -182,13 +186,14 @@ impl Planner {
     }
 
     pub fn charge(&mut self, tactic: Tactic) {
-        self.spent[tactic as usize] += 1;
+        // Scattered legs never run out, so they yield to those that do.
+        self.spent[tactic as usize] += if tactic == Tactic::Scatter { 3 } else { 1 };
         self.quiet[tactic as usize] += 1;
     }
 
     /// The exploration goes on at least as long again as it took to get here. Orbits are wanted for their own sake.
     pub fn reward(&mut self, tactic: Tactic, evaluations: u64) {
-        self.spent[Tactic::Orbits as usize] = 0;
+        (self.spent[Tactic::Orbits as usize], self.quiet_legs) = (0, [0; _]);
         (self.spent[tactic as usize], self.quiet, self.patience) = (0, [0; _], self.patience.max(evaluations));
     }
 
@@ -207,11 +212,12 @@ impl Planner {
             crate::numerics::insertion_sort(&mut tactics, |a, b| self.spent[*a as usize].cmp(&self.spent[*b as usize]));
         }
         tactics.into_iter().find_map(|tactic| {
+            let k = tactic as usize;
             let order = match tactic {
                 Tactic::Routes => self.route(known, space),
                 Tactic::Orbits => known.leave(Entry::Orbits, space),
                 Tactic::Isoclines => known.leave(Entry::Isoclines, space),
-                _ if !explores || self.quiet[tactic as usize] > self.patience => None,
+                _ if !explores || (self.quiet[k] > self.patience && self.quiet_legs[k] >= FEWEST_LEGS) => None,
                 Tactic::Starts => known.farthest_start(space),
                 Tactic::Pairs => known.middle(space),
                 Tactic::Scatter => {
@@ -219,6 +225,7 @@ impl Planner {
                     Some(known.scatter(self.scattered, space))
                 }
             };
+            self.quiet_legs[k] += u64::from(order.is_some());
             Some((tactic, order?))
         })
     }

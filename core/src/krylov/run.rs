@@ -2,7 +2,7 @@
 
 use super::audit::Verdict;
 use super::leg::{Context, Departure, Held, Leg, News, Order, Outcome};
-use super::lengths::{largest, separation};
+use super::lengths::largest;
 use super::plan::{Known, Planner, Tactic, head_along};
 use super::precision::Precision;
 use super::sites::{Entry, Sites};
@@ -60,6 +60,8 @@ pub(super) struct Run {
     /// What the first leg has measured, for those that follow.
     measured: Option<(Precision, f64)>,
     pub noise: f64,
+    /// The sites before the scales last changed. Their errors may be huge in the new ones.
+    stale: usize,
     /// The lane that the caller may look at, and the points that are asked for.
     pub shown: usize,
     pub asked: usize,
@@ -90,6 +92,7 @@ impl Run {
             digest: Digest::new(),
             measured: None,
             noise: 0.0,
+            stale: 0,
             shown: 0,
             asked: 0,
             legs: 0,
@@ -185,13 +188,19 @@ impl Run {
         // Points of one set of zeros may be far apart, but they share its type. Any others are one within their errors.
         let is_same = |other: usize| match is_on_set && sites.get(other, Entry::IsOnSet) > 0.0 {
             true => sites.get(other, Entry::Unstable) == unstable.into(),
-            false => separation(place.point, sites.point(other), place.scales) <= DEVIATIONS * verdict.error,
+            false => {
+                let slack = if other < self.stale { sites.get(other, Entry::Error) } else { 0.0 };
+                let gaps = place.point.iter().zip(sites.point(other)).map(|(a, b)| ((a - b).abs() - slack).max(0.0));
+                gaps.zip(&*place.scales).map(|(gap, scale)| gap / scale).fold(0.0, libm::hypot)
+                    <= DEVIATIONS * verdict.error
+            }
         };
         if sites.established().any(is_same) {
             sites.set(site, Entry::Radius, verdict.radius);
             return Event::Working;
         }
         sites.set_radius(site, verdict.radius, place.scales);
+        sites.set(site, Entry::Error, verdict.error * largest(place.scales));
         sites.set(site, Entry::Unstable, unstable.into());
         sites.set(site, Entry::IsSink, (verdict.summary.kind == Kind::Sink).into());
         sites.set(site, Entry::IsOnSet, is_on_set.into());
@@ -289,8 +298,9 @@ impl Run {
     }
 
     /// After a change of the scales in one lane. What the others had proposed can be found again.
-    fn void_others(&self, lanes: &mut [Lane], own: usize, numbers: &mut [f64]) {
+    fn void_others(&mut self, lanes: &mut [Lane], own: usize, numbers: &mut [f64]) {
         let mut sites = self.layout.split(numbers, 0).0.sites;
+        self.stale = sites.count();
         for (_, lane) in lanes.iter_mut().enumerate().filter(|(number, _)| *number != own) {
             if let Activity::Running(leg) | Activity::Waiting(leg) = lane.activity {
                 leg.site.into_iter().for_each(|site| sites.set(site, Entry::Radius, 0.0));

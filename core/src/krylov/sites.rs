@@ -16,6 +16,8 @@ pub(super) enum Entry {
     Number,
     /// No other zero is expected within this distance, in units of the scales.
     Radius,
+    /// The largest error of its coordinates, in the user's units.
+    Error,
     /// Its unstable directions, or −1 unless it is established. Likewise 1 for a sink, and for a point on a set of zeros.
     Unstable,
     IsSink,

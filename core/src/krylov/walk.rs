@@ -9,7 +9,7 @@ use super::orbit::Orbit;
 use super::storage::Workspace;
 use crate::error::Ending;
 use crate::numerics::{Pool, add_scaled, distance, norm, normalize};
-use crate::thresholds::{AIM, CAPTURE_RADIUS, GAIN, MOST_CUTS};
+use crate::thresholds::{AIM, CAPTURE_RADIUS, CLEAR, GAIN, MOST_CUTS};
 use crate::trace::Route;
 use core::task::{Poll, ready};
 
@@ -89,6 +89,8 @@ pub(super) struct Walk {
     longest: f64,
     /// The fraction of its source that a strict solve may leave. Only the first may be given a smaller one.
     leftover: f64,
+    /// What the model missed of X in the last step that a strict check had planned.
+    usual_miss: f64,
 }
 
 impl Walk {
@@ -104,6 +106,7 @@ impl Walk {
             steps: 0,
             longest,
             leftover,
+            usual_miss: f64::INFINITY,
         }
     }
 
@@ -256,7 +259,7 @@ impl Walk {
             return if self.failures > MOST_CUTS / 4 { Progress::Ended(cause) } else { Progress::Working };
         }
         let Workspace { place, subspace, pool, .. } = space;
-        let change = pool.copy(subspace.answer);
+        let (change, miss) = (pool.copy(subspace.answer), norm(surprise(subspace, pool)));
         add_scaled(change, -1.0, subspace.value);
         // The steps of a curve are nearly parallel, and their small differences would show only curvature.
         subspace.learn(change, if self.route() == Route::Newton { GAIN } else { 1.0 }, pool.scope());
@@ -266,7 +269,11 @@ impl Walk {
         };
         subspace.value.copy_from_slice(subspace.answer);
         place.accept();
-        (self.care, self.products, self.failures) = (if is_predicted { Care::Trusting } else { Care::Checking }, 0, 0);
+        self.usual_miss = if self.care == Care::Strict { miss } else { self.usual_miss };
+        // A slow direction that the model takes for a fast one spoils no step, but its part of X piles up.
+        let is_piling_up = miss > CLEAR * self.usual_miss && miss > GAIN * norm(subspace.value);
+        let care = if is_predicted { Care::Trusting } else { Care::Checking };
+        (self.care, self.products, self.failures) = (if is_piling_up { Care::Strict } else { care }, 0, 0);
         let moved = norm(subspace.step);
         if !subspace.has_room(STEP_VECTORS, self.limit.unwrap_or(usize::MAX)) {
             self.renew(space);

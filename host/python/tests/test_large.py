@@ -26,6 +26,15 @@ def test_claims(name):
     assert found
 
 
+@pytest.mark.parametrize(("name", "fewest"), [("flame_front", 5), ("competing_species", 10)])
+def test_variables_that_vanish_keep_their_scale(name, fewest):
+    for seed in range(3):
+        case = large.BUILDERS[name](np.random.default_rng(seed))
+        result = large.search(case, "explore", seed, 8000)
+        assert len(result.equilibria) >= fewest and not large.faults(case, result)
+        assert all(np.ptp(found.errors) == 0 for found in result.equilibria)
+
+
 def memory(n):
     """A network that stores two bits, each in half of its units. It rests where each half is 0 or ±LEVEL."""
     halves = np.kron(np.eye(2), np.ones((n // 2, n // 2))) * 4 / n

@@ -289,6 +289,19 @@ def stiff_rod(rng):
     return Case(lambda u: u @ linear + cubic(u), waves(rng, n, 0.5), False, count=5)
 
 
+@builder
+def flame_front(rng):
+    """Odd solutions of Kuramoto and Sivashinsky's equation, by sine modes. It is stiff, and many modes vanish."""
+    k, length = np.arange(1.0, 25), rng.uniform(5.7, 5.8)
+    grid = np.outer(k, np.linspace(0, np.pi, 50, endpoint=False) + np.pi / 100)
+
+    def exact(a):
+        u, slope = a @ np.sin(grid), (k * a) @ np.cos(grid)
+        return (length**2 * k**2 - 4 * k**4) * a - length**2 * (u * slope) @ np.sin(grid).T / 25
+
+    return Case(exact, -5.7 * (k == 2) - 2 * (k == 4), False, count=5)
+
+
 def search(case, mode, seed=0, evaluations=4000):
     function, keywords = case.given or case.exact, {"options": {"charts.derivatives": "products"}} | case.keywords
 
