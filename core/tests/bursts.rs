@@ -180,6 +180,62 @@ fn a_variable_that_never_moves_counts_only_if_it_is_held_or_stable() {
 }
 
 #[test]
+fn starts_keep_a_total_in_a_corner_of_the_bounds() {
+    // Three pools in a row pass on a random part of what they hold.
+    let burst = |x: &[f64], noise: &mut Generator| {
+        assert!((x.iter().sum::<f64>() - 3.0).abs() < 1e-9 && x.iter().all(|&part| part >= 0.0), "{x:?}");
+        let [a, b, c, d] = [0, 1, 1, 2].map(|i| x[i] * (0.2 + 0.19 * noise.normal().signum()));
+        vec![x[0] - a + b, x[1] + a - b - c + d, x[2] + c - d]
+    };
+    for seed in 0..5 {
+        let start = Start::at(&[3.0, 0.0, 0.0]).within(&[[0.0, f64::INFINITY]; 3]);
+        let outcome = run(Task::solve(), &settings(seed, 6000), start, 3, burst);
+        assert!(outcome.found[0].unstable == 0 && covers(&outcome.found[0], &[1.0; 3]), "{seed}");
+    }
+}
+
+/// A count that changes by a drift and by noise of the size of its root, and cannot fall below 0.
+fn population(drift: fn(f64) -> f64) -> impl Fn(&[f64], &mut Generator) -> Vec<f64> {
+    move |x, noise| {
+        let mean = x[0] + drift(x[0]);
+        vec![mean + (0.5 * mean).sqrt().min(mean) * noise.normal().clamp(-1.0, 1.0)]
+    }
+}
+
+#[test]
+fn a_zero_beyond_a_bound_is_not_listed_on_it() {
+    // The drift vanishes at 50 and at −0.2.
+    let burst = population(|x| 0.004 * (x + 0.2) * (50.0 - x));
+    for seed in 0..3 {
+        let start = Start::at(&[40.0]).within(&[[0.0, 100.0]]);
+        let outcome = run(Task::explore(8), &settings(seed, 20_000), start, 1, &burst);
+        assert!(outcome.found.len() == 1 && covers(&outcome.found[0], &[50.0]), "{:?}", outcome.found);
+        assert!(outcome.doubts.contains(&Doubt::Bound));
+    }
+}
+
+#[test]
+fn a_descent_stays_on_its_side_of_the_saddle() {
+    let (burst, mut orbits) = (population(|x| -0.6 * libm::sin((x - 1.0) * PI / 4.0)), 0);
+    for seed in 0..40 {
+        let start = Start::at(&[9.0]).within(&[[0.0, 12.0]]);
+        let outcome = run(Task::explore(8), &settings(seed, 15_000), start, 1, &burst);
+        assert!(outcome.connections.windows(2).all(|pair| pair[0] != pair[1]), "{seed}");
+        orbits += outcome.connections.len();
+    }
+    assert!(orbits > 40, "{orbits}");
+}
+
+#[test]
+fn solve_climbs_from_a_sink_if_it_wants_a_saddle() {
+    let mut settings = settings(0, 20_000);
+    settings.unstable = Some(1);
+    let outcome =
+        run(Task::solve(), &settings, Start::at(&curve(0.9, 2)).within(&[[-2.0, 2.0]; 2]), 2, euler(well, 0.03));
+    assert!(outcome.found[0].unstable == 1 && covers(&outcome.found[0], &curve(0.0, 2)));
+}
+
+#[test]
 fn nothing_is_claimed_where_nothing_is() {
     type Field = fn(&[f64]) -> Vec<f64>;
     let fields: [Field; 4] = [

@@ -1,11 +1,12 @@
 //! The latest rounds of bursts: where each began, and where it ended.
 
+use crate::thresholds::CLEAR;
 use core::ops::Range;
 
 /// The rounds that are kept. A verdict must be reached within them.
 pub(super) const KEPT_ROUNDS: u32 = 64;
-/// Fewer leaps than this shift a fit by less than the errors that they add to it.
-const FEWEST_LEAPS: usize = 3;
+/// Noise that rests on fewer pairs than this is not known within a factor of two, and nor are the errors that it gives.
+const FEWEST_CARRIERS: f64 = 4.0;
 
 /// One burst. The end of one that failed begins with NaN.
 #[derive(Clone, Copy)]
@@ -64,18 +65,18 @@ impl Archive<'_> {
         rounds.flat_map(pairs).filter(|twins| twins.iter().all(Burst::has_ended))
     }
 
-    /// Whether a variable has fine noise, and beside that some moves that are far larger, with few sizes in between.
+    /// Whether a handful of bursts carry nearly all of a variable's noise, or some moves are far larger than the rest with
+    /// hardly any size in between.
     pub fn has_leaps(&self, rounds: Range<u32>, variable: usize) -> bool {
         let moves = self.bursts(rounds.clone()).map(|burst| (burst.end[variable] - burst.start[variable]).abs());
         let top = moves.clone().fold(0.0, f64::max);
-        // Noise with one peak has at least half as many moves in the second octave as in the first.
         let [first, both, all] = [0.5, 0.25, -1.0].map(|part| moves.clone().filter(|&size| size > part * top).count());
-        let mut gaps = self.twins(rounds).map(|[a, b]| (a.end[variable] - b.end[variable]).abs());
+        let mut gaps = self.twins(rounds).map(|[a, b]| (a.end[variable] - b.end[variable]).abs() / top);
+        let [squares, fourths] = [2.0, 4.0].map(|power| gaps.clone().map(|gap| libm::pow(gap, power)).sum::<f64>());
+        // Noise with one peak has about as many moves in the second octave as in the first, or more.
+        let has_hole = CLEAR * ((both - first) as f64) < first as f64 && 4 * (all - both) > all && first > 1;
         // A switch between whole numbers has no finer noise, and its mean is a probability.
-        first >= FEWEST_LEAPS
-            && 2 * (both - first) < first
-            && 4 * (all - both) > all
-            && gaps.any(|gap| gap > 0.0 && gap < 0.25 * top)
+        squares * squares < FEWEST_CARRIERS * fourths || (has_hole && gaps.any(|gap| gap > 0.0 && gap < 0.25))
     }
 
     /// Makes an end of the round before the start in `row`, and returns that.

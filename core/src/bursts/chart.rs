@@ -136,7 +136,10 @@ impl Chart {
         let weight = |round: u32| weights[(last - round) as usize];
         let states = bursts.flat_map(|burst| [burst.start, burst.end].map(|state| (weight(burst.round), state)));
         average(mean, states.clone());
-        let dimension = frame.principal_axes(states, mean, [axes, spreads], pool.scope()).min(AXES);
+        let rank = frame.principal_axes(states, mean, [axes, spreads], pool.scope());
+        frame.totals.fill(0.0);
+        frame.totals[..n * (n - rank)].copy_from_slice(&axes[n * rank..]);
+        let dimension = rank.min(AXES);
         frame.axes.fill(0.0);
         frame.axes[..n * dimension].copy_from_slice(&axes[..n * dimension]);
 

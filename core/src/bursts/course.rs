@@ -19,7 +19,8 @@ use crate::thresholds::{CLEAR, GAIN, RESCALE, ROUNDING, SIX_DIGITS, UNCERTAINTIE
 
 /// `solve` and `trace` give up after this many legs that came back, and points that stayed in doubt.
 pub(super) const MOST_SETBACKS: usize = 3;
-/// A sink is left this often for each way along each soft direction: first along those, and then at random.
+/// A sink is left this often for each way along each soft direction: first along those, and then at random. A saddle is
+/// left so often on a side on which no descent has arrived.
 const LEGS_PER_WAY: usize = 3;
 /// The work in kT at which a climb from a molecule's basin ends. The estimate runs high by a third or more, so this
 /// admits the barriers of single bonds, but not that of a peptide bond, which takes seconds to cross.
@@ -126,7 +127,8 @@ impl Course {
     fn leave_site(&mut self, index: usize, arrays: &mut Arrays) {
         let (molecule, Arrays { vectors, frame, archive, sites, .. }, round) =
             (arrays.molecule, arrays, self.leg.round);
-        let site = sites.get(index);
+        let mut site = sites.get(index);
+        site.legs += usize::from(site.outflows[site.legs % 2].is_some());
         sites.set(index, Site { legs: site.legs + 1, ..site });
         let ([point, state, exits], mut weights) = (sites.arrays(index), [0.0; AXES]);
         // A pass of a molecule lies along its widest direction, or else where some torsion is high.
@@ -152,11 +154,17 @@ impl Course {
         (self.from, self.legs) = (Some(index), self.legs + 1);
     }
 
-    /// Descents come first, since each is sure to end somewhere. Then the sink with the fewest legs has its turn.
+    /// Descents come first, since each is sure to end somewhere. Then the sink with the fewest legs has its turn. `solve`
+    /// only climbs from a sink that it did not want.
     fn next_site(&self, arrays: &Arrays) -> Option<usize> {
-        let is_open = |site: &Site| {
-            (site.number.is_some() || site.unstable > 0)
-                && site.legs < 2 * ways(site, arrays.molecule) * if site.unstable == 0 { LEGS_PER_WAY } else { 1 }
+        let is_open = |site: &Site| match (site.unstable, site.number) {
+            (unstable, _) if self.goal == Goal::Solve && (unstable > 0 || self.settings.unstable.unwrap_or(0) == 0) => {
+                false
+            }
+            (0, None) if self.goal == Goal::Explore => false,
+            (0, _) => site.legs < 2 * ways(site, arrays.molecule) * LEGS_PER_WAY,
+            (1, Some(_)) => (site.legs..2 * LEGS_PER_WAY).any(|leg| site.outflows[leg % 2].is_none()),
+            _ => site.legs < 2 * ways(site, arrays.molecule),
         };
         let open = (0..self.sites).map(|index| (index, arrays.sites.get(index))).filter(|(_, site)| is_open(site));
         open.min_by_key(|(_, site)| (site.unstable == 0, site.legs)).map(|(index, _)| index)
@@ -167,7 +175,7 @@ impl Course {
         let is_first = self.legs == 1;
         match (self.goal, self.next_site(arrays)) {
             _ if ending == Ending::NotFinite && is_first && !self.leg.has_chart() => return Err(ending),
-            (Goal::Explore, Some(index)) => self.leave_site(index, arrays),
+            (Goal::Explore | Goal::Solve, Some(index)) => self.leave_site(index, arrays),
             (Goal::Explore, None) if self.reported > 0 => return Err(Ending::Found),
             (Goal::Explore, None) if is_first => self.leave_start(Errand::Solve, arrays),
             (Goal::Solve, _) if is_first && self.leg.errand != Errand::Descend => {
@@ -202,9 +210,7 @@ impl Course {
         let site = arrays.sites.get(index);
         if let Some(from) = self.from.filter(|&from| from != index && self.leg.errand == Errand::Descend) {
             let mut origin = arrays.sites.get(from);
-            if let Some(outflow) = origin.outflows.get_mut(origin.legs - 1).filter(|_| origin.unstable == 1) {
-                *outflow = site.number;
-            }
+            origin.outflows[(origin.legs - 1) % 2] = site.number.filter(|_| origin.unstable == 1);
             arrays.sites.set(from, origin);
         }
         self.setbacks += usize::from(is_new && site.number.is_none());

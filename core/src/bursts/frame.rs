@@ -10,7 +10,7 @@ use crate::coordinates::wrapped;
 use crate::numerics::{
     NEGLIGIBLE, Pool, add_scaled, difference, divide, dot, generic_direction, norm, normalize, scale, symmetric_eigen,
 };
-use crate::thresholds::{CANCELLED, HALF_DIGITS, POWER_ROUNDS};
+use crate::thresholds::{CANCELLED, HALF_DIGITS, MOST_CUTS, POWER_ROUNDS};
 use core::ops::Range;
 
 pub(super) struct Frame<'a> {
@@ -25,6 +25,8 @@ pub(super) struct Frame<'a> {
     pub scales: &'a mut [f64],
     /// The chart's directions: orthonormal in noise lengths, or 0.
     pub axes: &'a mut [f64],
+    /// Likewise the directions in which the chart's bursts do not move.
+    pub totals: &'a mut [f64],
 }
 
 /// `matrix += weight · left · rightᵀ`.
@@ -85,6 +87,33 @@ impl Frame<'_> {
         for ((x, &[low, high]), &period) in state.iter_mut().zip(&*self.bounds).zip(&*self.periods) {
             *x = if period.is_finite() { wrapped(*x, low, period) } else { x.clamp(low, high) };
         }
+    }
+
+    /// Brings a shifted state back within the bounds, and keeps its totals. It came `from` one that is within them.
+    pub fn confine_shifted(&self, state: &mut [f64], from: &[f64]) {
+        let n = state.len();
+        let totals = self.totals.chunks_exact(n).take_while(|total| norm(total) > 0.0);
+        let excess = |i: usize, x: f64| match self.bounds[i] {
+            [low, high] if self.periods[i].is_infinite() => x - x.clamp(low.min(from[i]), high.max(from[i])),
+            _ => 0.0,
+        };
+        // Each wall in turn is met by the shortest move that changes no total.
+        for i in (0..n).cycle().take(MOST_CUTS as usize * n) {
+            let beyond = excess(i, state[i]);
+            if beyond != 0.0 {
+                let freedom = 1.0 - totals.clone().map(|total| total[i] * total[i]).sum::<f64>();
+                let length = beyond / self.scales[i] / freedom.max(CANCELLED);
+                for total in totals.clone() {
+                    (0..n).filter(|&j| j != i).for_each(|j| state[j] += length * total[i] * total[j] * self.scales[j]);
+                }
+                state[i] -= beyond;
+            }
+        }
+        // In a narrow corner that may not converge.
+        if (0..n).any(|i| excess(i, state[i]).abs() > CANCELLED * self.scales[i]) {
+            state.copy_from_slice(from);
+        }
+        self.confine(state);
     }
 
     /// `out = a − b`, in noise lengths.

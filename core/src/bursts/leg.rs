@@ -367,6 +367,17 @@ impl Leg {
         if has_left && self.errand != Errand::Descend { Err(Halt::Lost(Ending::Bounds)) } else { Ok(()) }
     }
 
+    /// Whether noise has carried a descent back over the saddle that it left. It would end in the other basin.
+    fn has_crossed_back(&self, Arrays { frame, vectors, .. }: &mut Arrays) -> bool {
+        if self.errand != Errand::Descend || self.origin_unstable.is_none() || self.calm > 0 {
+            return false;
+        }
+        frame.align(vectors.anchor);
+        let (saddle, step) = (frame.locate(vectors.anchor), frame.pull(vectors.step).norm());
+        saddle.dot(&frame.pull(vectors.heading)) > 0.0
+            && frame.distance(vectors.anchor, frame.center) < DOUBLING * (step + self.width)
+    }
+
     fn steer(&mut self, arrays: &mut Arrays) -> Result<Patch, Halt> {
         let rounds = self.first.max(self.round.saturating_sub(CHART_ROUNDS))..self.round;
         let growth = if self.has_full_chart() { self.chart.growth } else { 0.0 };
@@ -374,6 +385,7 @@ impl Leg {
             Chart::fit(&mut arrays.archive, rounds, &mut arrays.frame, self.width, growth, arrays.pool.scope());
         match self.phase {
             Phase::Scatter | Phase::Settle => self.settle(arrays),
+            _ if self.has_crossed_back(arrays) => Err(Halt::Lost(Ending::Closed)),
             // A held coordinate can wind on for ever, with one torsion turning against another.
             Phase::Travel
                 if self.travelled >= MOST_ROUNDS || (self.is_held && self.arc_length > self.departure + TAU) =>
@@ -407,7 +419,7 @@ impl Leg {
     pub fn resume(&mut self, arrays: &mut Arrays, most_work: f64) -> Result<Option<Patch>, Halt> {
         if let (Phase::Raise, Some(verdict)) = (self.phase, &mut self.trial.verdict) {
             arrays.frame.align_rounds(&mut arrays.archive, self.round..self.round + 1);
-            let is_harmless = still::is_harmless(&arrays.archive, self.trial.first..self.round, arrays.finding.point);
+            let is_harmless = still::is_harmless(&arrays.archive, self.trial.first..self.round);
             verdict.doubt.take_if(|_| is_harmless);
             return Err(Halt::Judged);
         }
@@ -420,8 +432,7 @@ impl Leg {
             (true, _) => {
                 let patch = match self.steer(arrays) {
                     Err(Halt::Judged) if self.trial.verdict.is_some_and(|last| last.doubt == Some(Doubt::Still)) => {
-                        let Arrays { archive, finding, frame, .. } = arrays;
-                        still::raise(archive, self.trial.first..self.round, finding.point, frame);
+                        still::raise(&mut arrays.archive, self.trial.first..self.round, &arrays.frame);
                         self.enter(Phase::Raise);
                         return Ok(None);
                     }

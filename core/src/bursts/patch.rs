@@ -24,8 +24,9 @@ impl Patch {
     pub const fn thin(middle: Vector, width: f64) -> Self {
         Self { middle, width, thickness: 0.0 }
     }
-    pub const fn space(size: usize) -> usize {
-        (2 * AXES + 1) * size
+
+    pub const fn space(n: usize, size: usize) -> usize {
+        (2 * AXES + 1) * size + n
     }
 
     /// Moves places to the middle, draws them together where they are too wide, and scatters them along directions
@@ -67,7 +68,7 @@ impl Patch {
         pool: Pool,
     ) {
         let (size, half) = (archive.size, archive.size / 2);
-        let mut pool = pool.within(Self::space(size));
+        let mut pool = pool.within(Self::space(archive.n, size));
         let [ends, places] = [size, half].map(|count| pool.claim(AXES * count).as_chunks_mut::<AXES>().0);
         let (uses, chosen) = (pool.zeros(size), pool.claim(half));
         for (row, burst) in archive.all(round - 1..round).enumerate() {
@@ -85,8 +86,9 @@ impl Patch {
         self.arrange(places, chart, &mut random);
         for (k, (place, row)) in places.iter().zip(chosen.iter().map(|&row| row as usize)).enumerate() {
             let start = archive.restart(round, k, row);
+            let end = pool.scope().copy(start);
             frame.shift(start, &(Vector::from(*place) - Vector::from(ends[row])));
-            frame.confine(start);
+            frame.confine_shifted(start, end);
         }
         archive.repeat_starts(round);
     }

@@ -73,14 +73,14 @@ impl Layout {
         [n, n, n, 2 * AXES, AXES, 2 * AXES * n, 2 * n, self.sites * site_len(n), self.size * n]
     }
 
-    const fn hidden_lens(self) -> [usize; 8] {
+    const fn hidden_lens(self) -> [usize; 9] {
         let (n, rows) = (self.n, KEPT_ROUNDS as usize * self.size * self.n);
-        [rows, rows, 2 * n, AXES * n, AXES * n, 13 * n, Molecule::len(n), self.space()]
+        [rows, rows, 2 * n, AXES * n, n * n, AXES * n, 13 * n, Molecule::len(n), self.space()]
     }
 
     const fn space(self) -> usize {
         let judging = Verdict::space(self.n, KEPT_ROUNDS as usize * self.size);
-        widest_of([Chart::space(self.n), Patch::space(self.size), judging, 5 * self.n])
+        widest_of([Chart::space(self.n), Patch::space(self.n, self.size), judging, 5 * self.n])
     }
 
     pub const fn len(self) -> usize {
@@ -97,7 +97,7 @@ impl Layout {
         let (Self { n, size, is_rigid, .. }, mut pool) = (self, Pool::new(numbers));
         let [place, point, errors, multipliers, multiplier_errors, vectors, candidate, sites, request] =
             self.shown_lens().map(|len| pool.claim(len));
-        let [starts, ends, bounds, axes, exits, single, molecule, space] =
+        let [starts, ends, bounds, axes, totals, exits, single, molecule, space] =
             self.hidden_lens().map(|len| pool.claim(len));
         let [bounds, multipliers, vectors] = [bounds, multipliers, vectors].map(|pairs| pairs.as_chunks_mut().0);
         let mut single = Pool::new(single);
@@ -107,7 +107,7 @@ impl Layout {
             molecule: is_rigid.then(|| Molecule::stored(molecule)),
             request,
             place,
-            frame: Frame { is_rigid, bounds, periods, center, scales, axes },
+            frame: Frame { is_rigid, bounds, periods, center, scales, axes, totals },
             archive: Archive { n, size, starts, ends },
             finding: Finding { aim, point, errors, multipliers, multiplier_errors, vectors, exits },
             candidate,

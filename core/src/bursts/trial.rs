@@ -119,7 +119,7 @@ impl Trial {
             }
         }
         let is_precise = verdict.deviation < PRECISION * thermal_width(rate).max(self.width) || rounds >= 2 * PATIENCE;
-        let is_unfair = matches!(verdict.doubt, Some(Doubt::Failures | Doubt::Leaps));
+        let is_unfair = matches!(verdict.doubt, Some(Doubt::Failures | Doubt::Leaps | Doubt::Bound));
         let is_hopeless = rounds > PATIENCE && (is_unfair || !verdict.has_memory);
         if verdict.doubt.is_some_and(|doubt| doubt != Doubt::Still) {
             let boldness = (f64::from(rounds) / f64::from(PATIENCE)).max(1.0);

@@ -9,7 +9,7 @@ use super::frame::Frame;
 use super::molecule::Molecule;
 use super::regression::{Regression, Terms};
 use super::root::{Root, count_unstable};
-use super::still::is_still;
+use super::still::level;
 use crate::equilibrium::Doubt;
 use crate::numerics::{Pool, eigenvector, insertion_sort, largest, multiply, normalize, widest_of};
 use crate::thresholds::{DEVIATIONS, SLIGHT, UNCERTAINTIES};
@@ -120,6 +120,7 @@ impl Verdict {
                 .zip(basis.axes.chunks_exact(n))
                 .for_each(|(exit, axis)| exit.copy_from_slice(axis));
         }
+        let is_at_wall = out.is_at_wall(soft.min(unstable as usize), frame);
         out.exits.chunks_exact_mut(n).take(soft).for_each(|exit| multiply(exit, frame.scales));
 
         let failed = archive.all(rounds.clone()).filter(|burst| !burst.has_ended()).map(|burst| burst.start);
@@ -129,13 +130,16 @@ impl Verdict {
         let mut variables = (0..n).filter(|_| !frame.is_rigid);
         if variables.clone().any(|i| archive.has_leaps(rounds.clone(), i)) {
             doubt = Some(Doubt::Leaps);
-        } else if 2.0 * DEVIATIONS * share > root.rate(slowest) && basis.score(failed, pool.scope()) > UNCERTAINTIES {
+        } else if 2.0 * DEVIATIONS * share > root.rate(slowest) && basis.score(failed, pool.scope()) > DEVIATIONS {
             doubt = Some(Doubt::Failures);
+        } else if is_at_wall {
+            doubt = Some(Doubt::Bound);
         } else if basis.height(bursts.map(|burst| burst.end), pool) > SLIGHT {
             doubt = Some(Doubt::Noise);
         }
         Some(Self {
-            doubt: doubt.or_else(|| variables.any(|i| is_still(archive, rounds.clone(), i)).then_some(Doubt::Still)),
+            doubt: doubt
+                .or_else(|| variables.any(|i| level(archive, rounds.clone(), i).is_some()).then_some(Doubt::Still)),
             has_memory: root.has_memory(count),
             is_surrounded: root.is_aim_inside,
             is_too_wide,
@@ -162,6 +166,18 @@ impl Finding<'_> {
         }
         molecule.show(self.point, self.errors, pool);
     }
+
+    /// Whether one of the first `count` exits leads through a bound within the errors. Drift that grows away from a bound
+    /// may vanish only beyond it, or turn back just before it.
+    fn is_at_wall(&self, count: usize, frame: &Frame) -> bool {
+        let is_near = |&i: &usize| {
+            frame.periods[i].is_infinite()
+                && (self.point[i] - frame.bounds[i][0]).min(frame.bounds[i][1] - self.point[i]) <= self.errors[i]
+        };
+        let mut exits = self.exits.chunks_exact(self.point.len()).take(count);
+        exits.any(|exit| (0..exit.len()).filter(is_near).any(|i| exit[i].abs() > SOFT * largest(exit)))
+    }
+
     /// Writes the aim and the point. That is the aim too, which has less noise, unless a sound fit differs from it, or
     /// the patch is so wide that a linear fit is biased.
     fn place(&mut self, root: &Root, curved: usize, is_fit_sound: bool, basis: &Components, mut pool: Pool) {

@@ -40,6 +40,8 @@ pub enum Doubt {
     Leaps,
     /// No burst moves some variable, but once raised it does not clearly fall back.
     Still,
+    /// It is unstable towards a bound, and its errors reach beyond that.
+    Bound,
 }
 
 impl Doubt {
@@ -61,8 +63,11 @@ impl Doubt {
             Self::Undefined => "the field is undefined right beside it; bounds would keep the differences inside",
             Self::Marginal => "the bursts do not show whether each direction is stable or unstable",
             Self::Failures => "more bursts fail on one side of it, so those that end are no fair sample",
-            Self::Leaps => "some bursts leap much farther than the rest; if a variable is an angle, give its period",
+            Self::Leaps => {
+                "a few bursts leap much farther than the rest; give periods for angles, or run longer bursts"
+            }
             Self::Still => "no burst moves some variable, as with an extinct species, and it may be unstable",
+            Self::Bound => "the drift leads away from a bound here, and may vanish on it, before it or only beyond it",
         }
     }
 }

@@ -79,7 +79,7 @@ impl Log {
         }));
         remarks.extend((conserved > 0).then(|| {
             format!(
-                "No burst moved along {conserved} of the directions. The kinds leave them out, as for conserved totals."
+                "No burst moved along {conserved} of the directions. The kinds leave them out. That suits a conserved total, but a symmetric start can hide an unstable one."
             )
         }));
         Record {
