@@ -30,6 +30,8 @@ enum Stage {
 pub(super) struct Isocline {
     stage: Stage,
     stride: f64,
+    /// The part of the way back to the curve that the last step put off.
+    deferred: f64,
     /// Whether the box has cut the last step.
     is_at_wall: bool,
 }
@@ -59,7 +61,7 @@ impl<'p> Local<'p> {
 impl Isocline {
     /// From any point. With `has_heading`, the long tangent picks the way. `length` is that of the field's features.
     pub fn through(has_heading: bool, sense: f64, length: f64) -> Self {
-        Self { stage: Stage::Starting { has_heading, sense }, stride: NEAR * length, is_at_wall: false }
+        Self { stage: Stage::Starting { has_heading, sense }, stride: NEAR * length, deferred: 0.0, is_at_wall: false }
     }
 
     /// From a zero, along the long tangent.
@@ -114,14 +116,19 @@ impl Isocline {
             Stage::Following => {}
         }
         let Local { tangent, correction, level, to_zero } = Local::new(subspace, subspace.value, pool);
-        let (ahead, length) = (dot(tangent, to_zero), place.state.length);
+        let (ahead, gap, length) = (dot(tangent, to_zero), norm(correction), place.state.length);
         match self.stage {
             Stage::Starting { has_heading: false, sense } => scale(tangent, libm::copysign(1.0, sense * ahead)),
             Stage::Following if level <= 0.0 || (0.0..SIX_DIGITS * length).contains(&ahead) => return Plan::Arrived,
+            // A stale model has let it stray, and the zero is hardly farther than the curve.
+            Stage::Following if gap > self.stride && ahead.abs() < gap => return Plan::Arrived,
             // A zero that is near is passed only just, so that its twin is not passed too.
             Stage::Following if ahead > 0.0 => stride = stride.min(ahead / AIM),
             _ => {}
         }
+        // A step that fails must get shorter as a whole.
+        self.deferred = (gap - 2.0 * self.stride).max(0.0);
+        scale(correction, (2.0 * self.stride / gap).min(1.0));
         add_scaled(correction, stride, tangent);
         subspace.step.copy_from_slice(correction);
         subspace.solution.copy_from_slice(correction);
@@ -140,14 +147,15 @@ impl Isocline {
     pub fn judge(&mut self, Workspace { place, subspace, pool, .. }: &mut Workspace, is_cut: bool) -> Ruling {
         let moved = norm(subspace.step);
         let Local { correction, level, .. } = Local::new(subspace, subspace.answer, pool);
-        let error = norm(correction) / moved / MOST_DEVIATION;
+        let error = (norm(correction) - self.deferred).max(0.0) / moved / MOST_DEVIATION;
         self.is_at_wall = is_cut && (moved < GAIN * self.stride || self.stride < SHORT * place.state.length);
         let Control::Accepted(factor) = Controller::SECANT.rule(&[Estimate { error, aim: GAIN, order: 1.0 }]) else {
             return Ruling::Rejected;
         };
         let (before, along) = (pool.copy(subspace.tangent), pool.copy(subspace.step));
         normalize(along);
-        subspace.tangent.copy_from_slice(along);
+        // A step back to the curve says nothing of where that leads.
+        subspace.tangent.copy_from_slice(if self.deferred > 0.0 { before } else { along });
         if level <= 0.0 && matches!(self.stage, Stage::Following) {
             return Ruling::Passed;
         }

@@ -47,6 +47,8 @@ pub(super) struct Planner {
     quiet: [u64; TACTICS.len()],
     quiet_legs: [u64; TACTICS.len()],
     patience: u64,
+    /// Whether a zero is being audited. It will soon give better starts than luck does.
+    pub is_expecting: bool,
 }
 
 /// What a leg may start from.
@@ -220,6 +222,7 @@ impl Planner {
                 _ if !explores || (self.quiet[k] > self.patience && self.quiet_legs[k] >= FEWEST_LEGS) => None,
                 Tactic::Starts => known.farthest_start(space),
                 Tactic::Pairs => known.middle(space),
+                Tactic::Scatter if self.is_expecting => None,
                 Tactic::Scatter => {
                     self.scattered += 1;
                     Some(known.scatter(self.scattered, space))

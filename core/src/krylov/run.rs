@@ -317,6 +317,8 @@ impl Run {
         } else if self.asked > 0 {
             return Event::NeedField;
         }
+        let is_auditing = |lane: &Lane| matches!(lane.activity, Activity::Running(leg) | Activity::Waiting(leg) if leg.site.is_some());
+        self.planner.is_expecting = lanes.iter().any(is_auditing);
         for (number, lane) in lanes.iter_mut().enumerate() {
             self.shown = number;
             match lane.activity {
