@@ -16,7 +16,7 @@ const HEALING_STEPS: u32 = 4;
 /// A tactic that needs luck gives up no sooner than after this many evaluations without a find, and this many legs. In a
 /// stiff field those evaluations pay for only a few.
 const LEAST_PATIENCE: u64 = 1000;
-const FEWEST_LEGS: u64 = 24;
+const FEWEST_LEGS: u64 = 48;
 /// The laps of an orbit. In so many, a spiral that loses a fifth of its speed in each comes to rest.
 const MOST_LAPS: u32 = 20;
 /// A path has escaped at this many times the size of the start and of all that is known.

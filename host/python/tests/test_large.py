@@ -35,6 +35,27 @@ def test_variables_that_vanish_keep_their_scale(name, fewest):
         assert all(np.ptp(found.errors) == 0 for found in result.equilibria)
 
 
+def test_a_trace_finds_its_way_back_to_a_curve_that_turns_sharply():
+    # From the sink of a plate, the isocline bends just before the saddle with one nodal line.
+    x = np.pi * np.arange(1, 41) / 41
+    rates = (2 - 2 * np.cos(x)) * (41 / np.pi) ** 2
+    damping, waves = 1 / (1 + (rates[:, None] + 2.25 * rates) / 32), np.sin(np.outer(x, np.arange(1, 41))) / 20.5**0.5
+
+    def step(u):
+        u = u.reshape(40, 40)
+        for _ in range(4):
+            u = waves @ (damping * (waves @ (u + (u - u**3) / 4) @ waves)) @ waves
+        return u.ravel()
+
+    one, two = (np.outer(np.sin(k * x), np.sin(x)).ravel() for k in (1, 2))
+    (sink,) = staycourse.solve(step, one, is_map=True).equilibria
+    for seed in range(20):
+        options = {"charts.derivatives": "products"}
+        result = staycourse.trace(step, sink.point, direction=two - 0.3 * one, is_map=True, seed=seed, options=options)
+        (saddle,) = result.equilibria
+        assert saddle.unstable == 1 and abs(saddle.point @ one) < 1e-6 * abs(saddle.point @ two)
+
+
 def memory(n):
     """A network that stores two bits, each in half of its units. It rests where each half is 0 or ±LEVEL."""
     halves = np.kron(np.eye(2), np.ones((n // 2, n // 2))) * 4 / n
