@@ -21,8 +21,9 @@ const FEWEST_LEGS: u64 = 48;
 const MOST_LAPS: u32 = 20;
 /// A path has escaped at this many times the size of the start and of all that is known.
 const HORIZON: f64 = 4.0;
-/// An equilibrium is left by isoclines along its unstable directions, and along this many stable ones.
-const STABLE_WAYS: usize = 2;
+/// An equilibrium is left by isoclines along its unstable directions, and along this many stable ones. The slowest
+/// two may be one spiral, and a symmetry may keep that from every other equilibrium.
+const STABLE_WAYS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Tactic {
