@@ -80,6 +80,8 @@ impl Magnitudes {
             (Stage::Widening(_), gap) if gap <= DIFFERENT && RUNG * self.spacing < SHORT => {
                 (Stage::Widening(gap.max(f64::EPSILON)), RUNG * self.spacing)
             }
+            // The ladder copes with a scale that is only a hundred times smaller.
+            (Stage::Widening(_), gap) if self.spacing > DIFFERENT * gap => (Stage::None, SHORT),
             (Stage::Widening(last), gap) if last > SIX_DIGITS && gap > DIFFERENT.max(CLEAR * last) => {
                 let factor = (self.spacing / RUNG / DIFFERENT).max(typical);
                 place
