@@ -72,7 +72,7 @@ impl Archive<'_> {
         let top = moves.clone().fold(0.0, f64::max);
         let [first, both, all] = [0.5, 0.25, -1.0].map(|part| moves.clone().filter(|&size| size > part * top).count());
         let mut gaps = self.twins(rounds).map(|[a, b]| (a.end[variable] - b.end[variable]).abs() / top);
-        let [squares, fourths] = [2.0, 4.0].map(|power| gaps.clone().map(|gap| libm::pow(gap, power)).sum::<f64>());
+        let (squares, fourths) = gaps.clone().map(|gap| gap * gap).fold((0.0, 0.0), |(a, b), x| (a + x, b + x * x));
         // Noise with one peak has about as many moves in the second octave as in the first, or more.
         let has_hole = CLEAR * ((both - first) as f64) < first as f64 && 4 * (all - both) > all && first > 1;
         // A switch between whole numbers has no finer noise, and its mean is a probability.

@@ -97,10 +97,14 @@ impl Frame<'_> {
             [low, high] if self.periods[i].is_infinite() => x - x.clamp(low.min(from[i]), high.max(from[i])),
             _ => 0.0,
         };
-        // Each wall in turn is met by the shortest move that changes no total.
+        // Each wall in turn is met by the shortest move that changes no total. That may lead through another.
+        let mut inside = 0;
         for i in (0..n).cycle().take(MOST_CUTS as usize * n) {
             let beyond = excess(i, state[i]);
-            if beyond != 0.0 {
+            inside = if beyond == 0.0 { inside + 1 } else { 0 };
+            if inside == n {
+                break;
+            } else if beyond != 0.0 {
                 let freedom = 1.0 - totals.clone().map(|total| total[i] * total[i]).sum::<f64>();
                 let length = beyond / self.scales[i] / freedom.max(CANCELLED);
                 for total in totals.clone() {

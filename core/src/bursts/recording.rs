@@ -87,14 +87,18 @@ impl Recording<'_> {
             let distance = self.mean_change(coordinate, lag, f64::abs);
             distance * distance
         };
-        let gain = |lag: usize| square(2 * lag) - square(lag);
         // A fast jitter also keeps the square from doubling. It is what the square would be at no lag, and only the
         // ratio μ(1 + μ) of the gains tells it from a well. Gains that are small beside the square cannot tell.
-        let is_well = gain(2) <= LEFT * (1.0 + LEFT) * gain(1) && gain(1) > GAIN * square(1);
-        let jitter = if is_well { 0.0 } else { (square(1) - gain(1)).max(0.0) };
-        let is_free = |lag: usize| gain(lag) > LEFT * (square(lag) - jitter) && square(lag) < FARTHEST * FARTHEST;
+        let [one, two, four] = [1, 2, 4].map(square);
+        let gain = two - one;
+        let is_well = four - two <= LEFT * (1.0 + LEFT) * gain && gain > GAIN * one;
+        let jitter = if is_well { 0.0 } else { (one - gain).max(0.0) };
+        let is_free = |lag: usize| {
+            let [once, twice] = [lag, 2 * lag].map(square);
+            twice - once > LEFT * (once - jitter) && once < FARTHEST * FARTHEST
+        };
         let lags = core::iter::successors(Some(1), |&lag| Some((lag + 1).max((WIDER * lag as f64) as usize)));
-        (lags.take_while(|&lag| lag < self.runs.len()).find(|&lag| !is_free(lag)).unwrap_or(1), jitter > gain(1))
+        (lags.take_while(|&lag| lag < self.runs.len()).find(|&lag| !is_free(lag)).unwrap_or(1), jitter > gain)
     }
 
     /// It works in 2n numbers.

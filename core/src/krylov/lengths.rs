@@ -31,6 +31,11 @@ pub(super) fn separation(a: &[f64], b: &[f64], scales: &[f64]) -> f64 {
     measure([a, b, scales], |[a, b, scale]| (a - b) / scale)[0]
 }
 
+/// The same, where each variable may be off by `slack` in the user's units.
+pub(super) fn separation_beyond(a: &[f64], b: &[f64], scales: &[f64], slack: f64) -> f64 {
+    measure([a, b, scales], |[a, b, scale]| ((a - b).abs() - slack).max(0.0) / scale)[0]
+}
+
 /// The length and the largest entry of a − b.
 pub(super) fn gap(a: &[f64], b: &[f64]) -> [f64; 2] {
     measure([a, b, a], |[a, b, _]| a - b)

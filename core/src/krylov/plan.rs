@@ -48,8 +48,6 @@ pub(super) struct Planner {
     quiet: [u64; TACTICS.len()],
     quiet_legs: [u64; TACTICS.len()],
     patience: u64,
-    /// Whether a zero is being audited. It will soon give better starts than luck does.
-    pub is_expecting: bool,
 }
 
 /// What a leg may start from.
@@ -209,7 +207,13 @@ impl Planner {
     }
 
     /// Writes the next leg's start and heading. Without `explores`, the tactics go in their order, and none needs luck.
-    pub fn next(&mut self, explores: bool, known: &mut Known, space: &mut Workspace) -> Option<(Tactic, Order)> {
+    pub fn next(
+        &mut self,
+        explores: bool,
+        is_auditing: bool,
+        known: &mut Known,
+        space: &mut Workspace,
+    ) -> Option<(Tactic, Order)> {
         let mut tactics = TACTICS;
         if explores {
             crate::numerics::insertion_sort(&mut tactics, |a, b| self.spent[*a as usize].cmp(&self.spent[*b as usize]));
@@ -223,7 +227,8 @@ impl Planner {
                 _ if !explores || (self.quiet[k] > self.patience && self.quiet_legs[k] >= FEWEST_LEGS) => None,
                 Tactic::Starts => known.farthest_start(space),
                 Tactic::Pairs => known.middle(space),
-                Tactic::Scatter if self.is_expecting => None,
+                // A zero that is being audited will soon give better starts than luck does.
+                Tactic::Scatter if is_auditing => None,
                 Tactic::Scatter => {
                     self.scattered += 1;
                     Some(known.scatter(self.scattered, space))

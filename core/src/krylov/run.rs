@@ -2,7 +2,7 @@
 
 use super::audit::Verdict;
 use super::leg::{Context, Departure, Held, Leg, News, Order, Outcome};
-use super::lengths::largest;
+use super::lengths::{largest, separation_beyond};
 use super::plan::{Known, Planner, Tactic, head_along};
 use super::precision::Precision;
 use super::sites::{Entry, Sites};
@@ -138,7 +138,7 @@ impl Run {
     }
 
     /// The next leg for an idle lane, if there is one now.
-    fn launch(&mut self, arrays: &mut Arrays) -> Option<(Tactic, Leg)> {
+    fn launch(&mut self, is_auditing: bool, arrays: &mut Arrays) -> Option<(Tactic, Leg)> {
         let (tactic, order) = match self.goal {
             Goal::Trace if self.legs == 0 => (Tactic::Routes, self.trace_on(None, arrays)),
             Goal::Trace => return None,
@@ -146,7 +146,7 @@ impl Run {
                 let Arrays { space, sites, starts, gaps, .. } = arrays;
                 (space.place.state.precision, space.place.state.length) = self.measured.unwrap_or_default();
                 let mut known = Known { sites, starts, gaps, random: self.budget.random() };
-                let (tactic, order) = self.planner.next(goal == Goal::Explore, &mut known, space)?;
+                let (tactic, order) = self.planner.next(goal == Goal::Explore, is_auditing, &mut known, space)?;
                 (tactic, Order { most_steps: self.settings.max_steps.unwrap_or(order.most_steps), ..order })
             }
         };
@@ -190,9 +190,7 @@ impl Run {
             true => sites.get(other, Entry::Unstable) == unstable.into(),
             false => {
                 let slack = if other < self.stale { sites.get(other, Entry::Error) } else { 0.0 };
-                let gaps = place.point.iter().zip(sites.point(other)).map(|(a, b)| ((a - b).abs() - slack).max(0.0));
-                gaps.zip(&*place.scales).map(|(gap, scale)| gap / scale).fold(0.0, libm::hypot)
-                    <= DEVIATIONS * verdict.error
+                separation_beyond(place.point, sites.point(other), place.scales, slack) <= DEVIATIONS * verdict.error
             }
         };
         if sites.established().any(is_same) {
@@ -317,8 +315,10 @@ impl Run {
         } else if self.asked > 0 {
             return Event::NeedField;
         }
-        let is_auditing = |lane: &Lane| matches!(lane.activity, Activity::Running(leg) | Activity::Waiting(leg) if leg.site.is_some());
-        self.planner.is_expecting = lanes.iter().any(is_auditing);
+        let is_auditing = lanes.iter().any(|lane| match lane.activity {
+            Activity::Running(leg) | Activity::Waiting(leg) => leg.site.is_some(),
+            Activity::Idle | Activity::Over(..) => false,
+        });
         for (number, lane) in lanes.iter_mut().enumerate() {
             self.shown = number;
             match lane.activity {
@@ -328,7 +328,9 @@ impl Run {
                 }
                 // The first leg measures the precision for all.
                 Activity::Idle if self.measured.is_some() || self.legs == 0 => {
-                    if let Some((tactic, leg)) = self.launch(&mut self.arrays(numbers, number, &mut lane.held)) {
+                    if let Some((tactic, leg)) =
+                        self.launch(is_auditing, &mut self.arrays(numbers, number, &mut lane.held))
+                    {
                         (lane.tactic, lane.activity, self.arc_length) = (Some(tactic), Activity::Running(leg), 0.0);
                         return if self.legs > 1 { Event::Restarted } else { Event::Working };
                     }
