@@ -188,16 +188,28 @@ pub enum Ending {
     NoNoise,
     /// Where a burst ends does not depend on where it began.
     NoMemory,
+    /// The flow keeps oscillating. See [`Settler::period`](crate::Settler::period).
+    Oscillates,
+    /// Some variables keep growing. See [`Settler::runaways`](crate::Settler::runaways).
+    Diverges,
+    /// Runs of the flow with ever smaller tolerances do not agree.
+    Sensitive,
+    /// The flow comes to rest at a point that is only a [candidate](crate::Search::candidate).
+    Unverified,
+    /// The algebraic equations could not be solved at the start.
+    Inconsistent,
 }
 
 impl Ending {
-    /// `found`, `closed`, `boundary`, `budget` or `stalled`.
+    /// `found`, `closed`, `boundary`, `budget`, `oscillates`, `diverges` or `stalled`.
     pub const fn status(self) -> &'static str {
         match self {
             Self::Found => "found",
             Self::Closed => "closed",
             Self::Bounds | Self::DataEdge => "boundary",
             Self::Evaluations | Self::Steps | Self::Length | Self::Escaped | Self::Capacity => "budget",
+            Self::Oscillates => "oscillates",
+            Self::Diverges => "diverges",
             _ => "stalled",
         }
     }
@@ -233,6 +245,14 @@ impl fmt::Display for Ending {
             }
             Self::NoNoise => "the bursts have no noise",
             Self::NoMemory => "the bursts forget where they began, so no direction is slow",
+            Self::Oscillates => "the flow keeps oscillating",
+            Self::Diverges => "the flow runs off without bound",
+            Self::Sensitive => {
+                "where the flow ends depends on errors as small as rounding, as on the border between basins, after chaos, \
+                 or where a variable all but dies out and comes back"
+            }
+            Self::Unverified => "the flow comes to rest, but no equilibrium is established there",
+            Self::Inconsistent => "no solution of the algebraic equations was found at the start",
             Self::Declined => "a request for field values went unanswered",
             Self::NotStarted => "no search is running on this system",
         })

@@ -31,7 +31,8 @@
 //!
 //! [`typed`] serves sizes that are known at compile time, and the items at the top level take slices of any size.
 //! [`Search`] follows one isocline or [solves](Search::solve) from a guess, [`Explorer`] maps a landscape with many
-//! searches, and [`Cloud`] answers their requests from a fixed set of samples. [`data`] fits a field to measurements,
+//! searches, and [`Cloud`] answers their requests from a fixed set of samples. A [`Settler`] follows the flow to its
+//! end, and a [`Response`] gives sensitivities. [`data`] fits a field to measurements,
 //! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, and [`options`] sets any setting by its
 //! key in a problem file. [`krylov`] has the search for millions of variables, [`bursts`] the one for noisy simulators,
 //! and [`atoms`] the one for molecules and solids.
@@ -55,6 +56,7 @@ mod dimensions;
 mod equilibrium;
 mod error;
 mod explore;
+mod flow;
 mod geometry;
 mod integrate;
 pub mod krylov;
@@ -64,6 +66,7 @@ mod nonlinear;
 mod numerics;
 pub mod options;
 pub mod proof;
+mod response;
 mod sample;
 mod search;
 mod settings;
@@ -82,8 +85,10 @@ pub use coordinates::Total;
 pub use equilibrium::{Candidate, Doubt, Equilibrium, Evidence, Kind};
 pub use error::{Ending, Error};
 pub use explore::{Arrival, BATCH, Closure, Explorer, Link};
+pub use flow::Settler;
 pub use learn::{diffusion_map, diffusion_map_len, principal_components, principal_components_len};
 pub use nalgebra;
+pub use response::Response;
 pub use search::{Event, Fixed, Request, Search, Sizes, Start};
 pub use settings::{
     Derivatives, Learner, Lifting, Pushforward, Sampler, Scheme, Settings, default_samples, fewest_samples,

@@ -177,6 +177,8 @@ const DECLARATIONS: &[Declaration] = declare! {
         "`paper` is Algorithm 1 as printed, in the variables as given. With a simulator it needs learned charts.";
     "step.length" => step_length: Real, "a thousandth of the length scale, or no cap",
         "τ of the paper's scheme, or a cap on adaptive steps.";
+    "step.tolerance" => flow_tolerance: Real, "1e-6",
+        "The relative error of a step in the first run of [`settle`](settle.md#accuracy-and-cost), from 1e-10 to 1e-3.";
     "stop.equilibria" => equilibria: Whole(u32), "1", "How many `trace` must meet.";
     "stop.unstable" => unstable: Whole(u32), "any",
         "Count only those with this many unstable directions. `trace` still lists the others.";

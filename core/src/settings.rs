@@ -2,6 +2,7 @@
 
 use crate::error::Error;
 use crate::numerics::LARGEST;
+use crate::thresholds::{CANCELLED, SLIGHT};
 
 /// Where charts come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,6 +107,8 @@ pub struct Settings {
     pub scheme: Scheme,
     /// τ: the paper's fixed step (by default a thousandth of the radius), or a cap on adaptive steps.
     pub step_length: Option<f64>,
+    /// The relative error of a step in the first run of a [`Settler`](crate::Settler). By default 10⁻⁶.
+    pub flow_tolerance: Option<f64>,
     /// How many equilibria end the search.
     pub equilibria: u32,
     /// Count only equilibria with this many unstable directions.
@@ -142,6 +145,7 @@ impl Settings {
             derivatives: Derivatives::Secant,
             scheme: Scheme::Adaptive,
             step_length: None,
+            flow_tolerance: None,
             equilibria: 1,
             unstable: None,
             tolerance: None,
@@ -169,6 +173,8 @@ impl Settings {
                 "must be positive, between 1e-150 and 1e150",
             )?;
         }
+        let is_sound = self.flow_tolerance.is_none_or(|tolerance| (CANCELLED..=SLIGHT).contains(&tolerance));
+        Error::unless(is_sound, "flow_tolerance", "must be between 1e-10 and 1e-3")?;
         let noise = self.noise.unwrap_or([0.0; 2]);
         Error::unless(
             noise.iter().all(|value| (0.0..=LARGEST).contains(value)),

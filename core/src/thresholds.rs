@@ -8,6 +8,9 @@ pub(crate) const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// The rounding error of a factorization, as a fraction of the matrix. A smaller pivot or singular value is no different
 /// from 0.
 pub(crate) const SOLVE_ROUNDING: f64 = 1e-13;
+/// A pivot below this fraction of its column is 0. It is far below rounding, since slow rates may truly be tiny, and the
+/// scales along a chain of variables may span seventy decades.
+pub(crate) const LEAST_PIVOT: f64 = 1e-140;
 /// An iteration has converged once it moves by this fraction. That is just above [`SOLVE_ROUNDING`], so it can be met.
 pub(crate) const CONVERGED: f64 = 1e-12;
 /// A sum below this fraction of its terms has cancelled. What is left may be the rounding of a long computation.

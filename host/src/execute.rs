@@ -1,9 +1,11 @@
 //! Runs a job from its input to its files.
 
 use crate::failure::{Failure, Outcome};
-use crate::input::Job;
+use crate::input::formula::Formulas;
+use crate::input::keys::Keys;
+use crate::input::{Job, model};
 use crate::output;
-use crate::problem::Problem;
+use crate::problem::{Equations, Problem, Products};
 use crate::result::Findings;
 use crate::run::{self, Monitor};
 
@@ -40,6 +42,16 @@ impl Report {
         (json, variables, each.flat_map(|found| [&found.point[..], &found.errors]).collect())
     }
 
+    /// ∇X at the equilibrium in this place, row after row, if it is known.
+    pub fn jacobian(&self, place: usize) -> Option<Vec<f64>> {
+        let found =
+            self.findings.equilibria.get(place).filter(|_| self.problem.is_flat() && !self.problem.is_learned())?;
+        let is_dense = self.problem.products != Products::Only;
+        let matrix =
+            is_dense.then(|| run::jacobian(&self.problem, &found.point)).flatten().or_else(|| found.jacobian.clone());
+        matrix.filter(|matrix| matrix.iter().all(|entry| entry.is_finite()))
+    }
+
     /// The page of `report.html`.
     pub fn page(&self) -> String {
         output::page(&self.findings, &self.problem, &self.invocation)
@@ -54,6 +66,19 @@ impl Report {
     pub fn table(&self) -> String {
         output::table(&self.findings)
     }
+}
+
+/// The problem file that a job's model file and its keys stand for.
+pub fn convert(job: &Job) -> Outcome<String> {
+    if job.input.model_format().is_none() {
+        return Err(Failure::at(
+            job.input.path().display(),
+            "only a file that ends in .xml, .sbml or .ode can be converted",
+        ));
+    }
+    let keys = Keys::load(job)?;
+    Equations::read(&keys, None, &mut Formulas::default())?;
+    Ok(model::problem_file(&keys.table))
 }
 
 /// Loads a problem, runs it, and writes the files that the job asks for.

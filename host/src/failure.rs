@@ -74,3 +74,14 @@ pub fn excerpt(text: &str) -> String {
     let shown: String = text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
     if text.chars().nth(60).is_some() { shown + "…" } else { shown }
 }
+
+/// Items with commas between them, or the first few and a count of the rest.
+pub fn listed(items: impl IntoIterator<Item = String>) -> String {
+    const MOST_NAMED: usize = 8;
+    let mut items: Vec<String> = items.into_iter().collect();
+    if items.len() > MOST_NAMED {
+        let rest = format!("and {} more", items.len() - MOST_NAMED);
+        items.splice(MOST_NAMED.., [rest]);
+    }
+    items.join(", ")
+}

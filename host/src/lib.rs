@@ -14,7 +14,7 @@ mod problem;
 mod result;
 mod run;
 
-pub use execute::{Report, execute};
+pub use execute::{Report, convert, execute};
 pub use failure::{Failure, Outcome, collecting_notes};
 pub use input::protocol::{Answer, Question};
 pub use input::{Archive, Atoms, FieldFunction, Input, Job, Mode, Responder, partners};

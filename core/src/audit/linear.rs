@@ -6,11 +6,8 @@ use crate::numerics::{
     Decomposition, LARGEST_DENSE, Lu, Pool, Random, add_scaled, combine, combine_magnitudes, distance, dot, largest,
     multiply, normalize, power_of_two, scale, scale_rows,
 };
-use crate::thresholds::SOLVE_ROUNDING;
+use crate::thresholds::{LEAST_PIVOT, SOLVE_ROUNDING};
 
-/// A pivot below this fraction of its column is 0. It is far below rounding, since slow rates may truly be tiny, and the
-/// scales along a chain of variables may span seventy decades.
-const LEAST_PIVOT: f64 = 1e-140;
 /// A singular value within this many times those errors may be 0.
 const WEAK: f64 = 3.0;
 /// A large matrix's |A⁻¹|v is estimated from this many patterns of signs, since its inverse would cost too much.

@@ -47,7 +47,7 @@ impl Auditor<'_> {
     }
 
     /// Writes the flow's Jacobian within the totals, changed by one draw of its errors. Returns its size.
-    fn write_flow_jacobian(&self, held: &Held, draw: Option<(u64, f64)>, matrix: &mut [f64]) -> usize {
+    fn write_flow_jacobian(&self, held: &Held, draw: Option<(u64, f64)>, matrix: &mut [f64]) -> Option<usize> {
         let (size, coordinates, is_flat) =
             (self.size(), self.subject.system.coordinates, self.subject.surface().is_none());
         matrix.copy_from_slice(self.jacobian);
@@ -83,7 +83,7 @@ impl Auditor<'_> {
             }
         }
         if !is_flat {
-            return size;
+            return Some(size);
         }
         for column in matrix.chunks_exact_mut(size) {
             let masses = coordinates.scales().iter().zip(coordinates.weights());
@@ -97,9 +97,36 @@ impl Auditor<'_> {
                 if j < pivot { add_scaled(first, -total[j], second) } else { add_scaled(second, -total[j], first) }
             }
         }
-        let kept = free().flat_map(|j| free().map(move |i| j * size + i)).enumerate();
-        kept.filter(|_| !held.echelon.is_empty()).for_each(|(to, from)| matrix[to] = matrix[from]);
-        size - held.pivots().count()
+        if !self.eliminate_algebraic(matrix) {
+            return None;
+        }
+        let moving = || free().filter(|&j| !coordinates.is_algebraic(j));
+        let (count, kept) = (moving().count(), moving().flat_map(|j| moving().map(move |i| j * size + i)).enumerate());
+        kept.filter(|_| count < size).for_each(|(to, from)| matrix[to] = matrix[from]);
+        Some(count)
+    }
+
+    /// Has the algebraic variables follow the others, which leaves the Schur complement in the rows and columns of those.
+    /// False if the algebraic equations do not determine them.
+    pub(super) fn eliminate_algebraic(&self, matrix: &mut [f64]) -> bool {
+        let (size, coordinates) = (self.size(), self.subject.system.coordinates);
+        coordinates.algebraic().all(|i| {
+            // Columns are combined and exchanged, so that equation i is left with variable i alone.
+            let open = coordinates.algebraic().filter(|&j| j >= i);
+            let best = open
+                .fold(i, |best, j| if matrix[j * size + i].abs() > matrix[best * size + i].abs() { j } else { best });
+            (0..size).for_each(|row| matrix.swap(i * size + row, best * size + row));
+            let pivot = matrix[i * size + i];
+            for j in (0..size).filter(|&j| j > i || !coordinates.is_algebraic(j)) {
+                let factor = matrix[j * size + i] / pivot;
+                for row in (0..size).filter(|_| factor != 0.0) {
+                    let (whole, part) = (matrix[j * size + row], factor * matrix[i * size + row]);
+                    matrix[j * size + row] =
+                        if (whole - part).abs() <= ROUNDING * whole.abs() { 0.0 } else { whole - part };
+                }
+            }
+            pivot != 0.0
+        })
     }
 
     fn write_eigenvalues(
@@ -110,7 +137,8 @@ impl Auditor<'_> {
         mut pool: Pool,
     ) -> Option<usize> {
         let matrix = pool.claim(self.jacobian.len());
-        let m = self.write_flow_jacobian(held, draw, matrix);
+        let m = self.write_flow_jacobian(held, draw, matrix)?;
+        let out = &mut out[..m];
         let fewest = self.state.eigenvalues.filter(|&fewest| fewest < m && !self.subject.system.is_map);
         let leading = fewest.and_then(|fewest| leading_eigenvalues(&matrix[..m * m], fewest, out, pool.scope()));
         leading.or_else(|| eigenvalues(&matrix[..m * m], out, pool).then_some(m))
@@ -126,7 +154,8 @@ impl Auditor<'_> {
     ) -> Option<usize> {
         let (held, moved) = (Held::new(self, &mut pool), pool.zeros(2 * values.len()).as_chunks_mut().0);
         let count = self.write_eigenvalues(&held, None, values, pool.scope())?;
-        let (is_whole, values, errors) = (count == values.len(), &values[..count], &mut errors[..count]);
+        let is_whole = count + self.subject.system.coordinates.traits.algebraic == values.len();
+        let (values, errors) = (&values[..count], &mut errors[..count]);
         let nearest = |value: &[f64; 2], among: &[[f64; 2]]| {
             let gaps = among.iter().map(|other| distance(value, other)).enumerate();
             gaps.fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best })

@@ -139,6 +139,7 @@ impl Auditor<'_> {
         mut pool: Pool,
     ) -> Attempt<Next> {
         let (coordinates, m) = (self.subject.system.coordinates, finding.u.len());
+        let m = m - coordinates.traits.algebraic;
         // Newton's method is creeping towards a point at which a formula reads 0/0, and has no Jacobian.
         if is_regular && self.state.is_aim_undefined {
             return Ok(Next::End(Conclusion::Candidate(Doubt::Stability)));
@@ -167,6 +168,9 @@ impl Auditor<'_> {
         }
         if !is_regular {
             scale(self.uncertainty, FLANK);
+        }
+        if coordinates.traits.algebraic > 0 && !self.eliminate_algebraic(pool.scope().copy(self.jacobian)) {
+            return Ok(Next::End(Conclusion::Candidate(Doubt::Undetermined)));
         }
         let (values, errors) = (finding.eigenvalues.as_chunks_mut().0, &mut *finding.eigenvalue_errors);
         let Some(count) = self.write_spectrum(is_regular, values, errors, pool.scope()) else {

@@ -83,6 +83,7 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> BurstSearch<S> {
         Error::check_room("storage", numbers.len(), layout.len())?;
         numbers[..layout.len()].fill(0.0);
         start.check_values(point.len())?;
+        start.refuse_algebraic()?;
         let are_apart = !layout.is_rigid || Molecule::store(point, layout.molecule(numbers));
         Error::unless(are_apart, "start", "has two particles in one place")?;
         let mut arrays = layout.arrays(numbers);

@@ -201,6 +201,15 @@ impl<'a> Calibrator<'a> {
         self.state.given_totals = totals;
     }
 
+    /// Takes ranges that are known from elsewhere, and may only be cut. Those that are 0 are still to be found.
+    pub fn limit_to(&mut self, known: &[f64]) {
+        for (j, &range) in known.iter().enumerate().filter(|(_, range)| **range > 0.0) {
+            self.ranges.most[j] = range.min(self.ranges.most[j]).max(self.ranges.least[j]);
+            self.ranges.priors[j] = self.ranges.most[j];
+        }
+        self.restart(self.state.common);
+    }
+
     /// Each variable begins at its prior, unless it has none or all share one range.
     fn restart(&mut self, common: f64) {
         for j in 0..self.n() {

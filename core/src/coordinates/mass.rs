@@ -3,9 +3,10 @@
 use super::Coordinates;
 use crate::dimensions::Dimensions;
 use crate::numerics::{
-    Pool, combine, divide, is_identity, multiply, norm, orthonormalize, scale_rows, solve_upper,
-    solve_upper_transposed, transpose,
+    Lu, Pool, add_scaled, combine, divide, is_identity, largest, multiply, norm, orthonormalize, project, scale_rows,
+    solve_upper, solve_upper_transposed, transpose,
 };
+use crate::thresholds::SAME_PLACE;
 
 /// The mass matrix M = EᵀBSE of a tangent basis E.
 pub(crate) enum Mass<'a> {
@@ -70,6 +71,34 @@ impl<'a> Mass<'a> {
 }
 
 impl Coordinates<'_> {
+    /// Turns ∇X in a basis of flat space into (∇X − σM)⁻¹M, where the mass matrix M has nothing for algebraic variables.
+    /// That has the flow's eigenvectors. Returns its eigenvalue 1/(λ − σ) for the flow's λ.
+    pub fn invert_pencil(
+        self,
+        basis: &[f64],
+        jacobian: &mut [f64],
+        [real, imaginary]: [f64; 2],
+        mut pool: Pool,
+    ) -> [f64; 2] {
+        /// σ is this many times |λ|, where no other eigenvalue is likely to be.
+        const SHIFT: f64 = 1.371;
+        let (m, size) = (basis.len() / self.n, norm(&[real, imaginary]));
+        let shift = SHIFT * if size > 0.0 { size } else { SAME_PLACE * largest(jacobian) * self.mobility() };
+        let (pencil, image) = (pool.copy(jacobian), pool.zeros(self.n));
+        for (column, axis) in jacobian.chunks_exact_mut(m).zip(basis.chunks_exact(self.n)) {
+            image.copy_from_slice(axis);
+            multiply(image, self.scales());
+            multiply(image, self.weights());
+            self.algebraic().for_each(|j| image[j] = 0.0);
+            project(column, basis, image);
+        }
+        add_scaled(pencil, -shift, jacobian);
+        let factors = Lu::new(pencil, m, &mut pool);
+        jacobian.chunks_exact_mut(m).for_each(|column| factors.solve(column));
+        let gap = norm(&[real - shift, imaginary]);
+        [real - shift, -imaginary].map(|part| part / gap / gap)
+    }
+
     /// The most by which the flow is faster than the search's field.
     pub fn mobility(self) -> f64 {
         let each = self.scales().iter().zip(self.weights()).map(|(scale, weight)| 1.0 / (scale * weight));

@@ -16,7 +16,7 @@ mod walls;
 pub(crate) use calibration::{Calibration, Calibrator, Plan, RANGE_FRACTION, renewed_range};
 pub(crate) use mass::Mass;
 pub use totals::Total;
-pub(crate) use totals::{find_pivots, write_breaches};
+pub(crate) use totals::{eliminate_totals, find_pivots, write_breaches};
 
 use crate::numerics::{Pool, divide, multiply};
 use crate::thresholds::CANCELLED;
@@ -44,6 +44,8 @@ pub(crate) struct Traits {
     pub usual_rate: f64,
     /// Whether the field gives the next state instead of a rate.
     pub is_map: bool,
+    /// How many components are equations that must hold, and no rates.
+    pub algebraic: usize,
     /// Whether S, and whether BS, differ from the identity.
     pub is_scaled: bool,
     pub has_mass: bool,
@@ -60,6 +62,7 @@ impl Traits {
         rounding: 0.0,
         usual_rate: 0.0,
         is_map: false,
+        algebraic: 0,
         is_scaled: false,
         has_mass: false,
     };
@@ -88,20 +91,22 @@ pub(crate) struct Arrays<T> {
     pub given: T,
     /// Low and high. They are infinite where they span a whole period.
     pub bounds: T,
+    /// 1 where the component is an algebraic equation.
+    pub algebraic: T,
     /// The coefficients of each total, then an orthonormal basis of the scaled directions that keep them all.
     pub subspace: T,
 }
 
 /// How many numbers for each variable come before the subspace.
-const PER_VARIABLE: usize = 8;
+const PER_VARIABLE: usize = 9;
 
 impl<'a> Arrays<&'a mut [f64]> {
     pub fn new(n: usize, numbers: &'a mut [f64]) -> Self {
         let (head, subspace) = numbers.split_at_mut(PER_VARIABLE * n);
         let mut pool = Pool::new(head);
-        let [scales, weights, periods, windows, origin, given, bounds] =
-            [n, n, n, n, n, n, 2 * n].map(|len| pool.claim(len));
-        Self { scales, weights, periods, windows, origin, given, bounds, subspace }
+        let [scales, weights, periods, windows, origin, given, bounds, algebraic] =
+            [n, n, n, n, n, n, 2 * n, n].map(|len| pool.claim(len));
+        Self { scales, weights, periods, windows, origin, given, bounds, algebraic, subspace }
     }
 
     /// Drops the guessed totals that are broken.
@@ -179,7 +184,20 @@ impl<'a> Coordinates<'a> {
     }
 
     pub fn bounds(self) -> &'a [[f64; 2]] {
-        self.numbers[6 * self.n..PER_VARIABLE * self.n].as_chunks().0
+        self.numbers[6 * self.n..8 * self.n].as_chunks().0
+    }
+
+    pub fn is_algebraic(self, j: usize) -> bool {
+        self.traits.algebraic > 0 && self.array(8)[j] != 0.0
+    }
+
+    pub fn algebraic(self) -> impl Iterator<Item = usize> + use<'a> {
+        (0..if self.traits.algebraic > 0 { self.n } else { 0 }).filter(move |&j| self.is_algebraic(j))
+    }
+
+    /// The same, where the field of a map is its next state.
+    pub fn without_displacement(self) -> Self {
+        Self { traits: Traits { is_map: false, ..self.traits }, ..self }
     }
 
     /// Those of one total after another.

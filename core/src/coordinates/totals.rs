@@ -53,11 +53,18 @@ pub(super) struct Guess {
 
 /// Writes a variable for each of these totals that it alone determines. False if they are not independent.
 pub(crate) fn find_pivots(totals: &[f64], pivots: &mut [f64], mut pool: Pool) -> bool {
-    let (rows, n) = (pool.copy(totals), totals.len() / pivots.len().max(1));
+    eliminate_totals(pool.copy(totals), |_| 1.0, pivots)
+}
+
+/// The same, where each takes its largest term for variables of these sizes. The totals are combined so that later ones
+/// leave out the pivots of earlier ones.
+pub(crate) fn eliminate_totals(rows: &mut [f64], size: impl Fn(usize) -> f64, pivots: &mut [f64]) -> bool {
+    let n = rows.len() / pivots.len().max(1);
     pivots.iter_mut().enumerate().all(|(t, pivot)| {
         let (row, later) = rows[t * n..].split_at_mut(n);
-        let j = (0..n).fold(0, |best, j| if row[j].abs() > row[best].abs() { j } else { best });
-        for other in later.chunks_exact_mut(n) {
+        let term = |j: usize| (row[j].abs() * size(j), row[j].abs());
+        let j = (0..n).fold(0, |best, j| if term(j) > term(best) { j } else { best });
+        for other in later.chunks_exact_mut(n).filter(|other| other[j] != 0.0) {
             let factor = other[j] / row[j];
             for (entry, own) in other.iter_mut().zip(&*row) {
                 *entry = without(*entry, factor * own, 0.0);

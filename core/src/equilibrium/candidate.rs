@@ -42,6 +42,12 @@ pub enum Doubt {
     Still,
     /// It is unstable towards a bound, and its errors reach beyond that.
     Bound,
+    /// The flow rests there, but the field was not seen to vanish.
+    Rest,
+    /// A zero is there and the flow comes to it, but not in every run, or perhaps not to stay.
+    Basin,
+    /// A zero is there, but the algebraic equations do not determine their variables.
+    Undetermined,
 }
 
 impl Doubt {
@@ -68,6 +74,9 @@ impl Doubt {
             }
             Self::Still => "no burst moves some variable, as with an extinct species, and it may be unstable",
             Self::Bound => "the drift leads away from a bound here, and may vanish on it, before it or only beyond it",
+            Self::Rest => "the flow rests here, but the field was not seen to vanish",
+            Self::Basin => "a zero is here, but it is not certain that the flow ends at it",
+            Self::Undetermined => "a zero is here, but the algebraic equations do not determine their variables at it",
         }
     }
 }

@@ -4,7 +4,7 @@ use super::{Equilibrium, Stored};
 use crate::coordinates::Mass;
 use crate::dimensions::Dimensions;
 use crate::error::Error;
-use crate::numerics::{Pool, combine, eigenvector, multiply, standardize};
+use crate::numerics::{Pool, combine, eigenvector, is_identity, multiply, standardize};
 
 /// Listed vectors have the order of the eigenvalues, and any length and phase.
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +27,21 @@ impl Equilibrium<'_> {
     pub fn eigenvector_space(&self) -> usize {
         let Eigenvectors::Derived(Stored { dimensions: Dimensions { n, m }, .. }) = self.eigenvectors else { return 0 };
         6 * m * m + n * m + 4 * n + 16 * m
+    }
+
+    /// Writes ∂Xᵢ/∂xⱼ to `out[i * n + j]`, or the derivatives of a map's next state. Returns false, and writes nothing,
+    /// unless `out` has n² numbers and the search has the whole matrix. It has on exact charts in flat space, if it holds
+    /// no total.
+    pub fn jacobian(&self, out: &mut [f64]) -> bool {
+        let (Eigenvectors::Derived(stored), n) = (self.eigenvectors, self.point.len()) else { return false };
+        let is_whole = stored.dimensions.m == n && out.len() == n * n && is_identity(stored.basis(), n);
+        let (scales, weights, is_map) =
+            (stored.coordinates.scales(), stored.coordinates.weights(), stored.coordinates.traits.is_map);
+        for (at, entry) in out.iter_mut().enumerate().filter(|_| is_whole) {
+            let (i, j) = (at / n, at % n);
+            *entry = stored.jacobian()[j * n + i] / weights[i] / scales[j] + f64::from(is_map && i == j);
+        }
+        is_whole
     }
 
     /// Writes the ambient eigenvector of [`eigenvalues`](Self::eigenvalues)`()[index]`, as [re, im] for each
@@ -77,9 +92,15 @@ impl Stored<'_> {
     pub fn eigenplane(&self, index: usize, out: [&mut [f64]; 2], mut pool: Pool) {
         let (m, [real, imaginary]) = (self.dimensions.m, self.eigenvalues()[index]);
         let real = real - f64::from(self.coordinates.traits.is_map);
-        let (mass, matrix) = (Mass::new(self.coordinates, self.basis(), &mut pool), pool.copy(self.jacobian()));
+        let (matrix, mut value) = (pool.copy(self.jacobian()), [real, imaginary]);
+        let mass = if self.coordinates.traits.algebraic > 0 {
+            value = self.coordinates.invert_pencil(self.basis(), matrix, value, pool.scope());
+            Mass::Identity
+        } else {
+            Mass::new(self.coordinates, self.basis(), &mut pool)
+        };
         mass.to_flow_jacobian(matrix, m);
-        let (vector, components) = (eigenvector(matrix, m, [real, imaginary], index as u64, &mut pool), pool.zeros(m));
+        let (vector, components) = (eigenvector(matrix, m, value, index as u64, &mut pool), pool.zeros(m));
         let parts = vector.len() / m;
         for (part, out) in out.into_iter().enumerate().take(parts) {
             components.iter_mut().zip(vector[part..].iter().step_by(parts)).for_each(|(to, from)| *to = *from);

@@ -42,6 +42,11 @@ impl Kind {
     }
 }
 
+/// The real part of an eigenvalue, or by how much a multiplier lies outside the unit circle.
+pub(crate) fn growth_rate(value: &[f64; 2], is_map: bool) -> f64 {
+    if is_map { norm(value) - 1.0 } else { value[0] }
+}
+
 /// What the errors of some eigenvalues leave sure.
 pub(crate) struct Signs {
     pub unstable: usize,

@@ -62,12 +62,13 @@ impl<const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explorer<'_
     }
 
     fn start_of(&self, leg: &Leg, system: &System) -> Start<'_> {
-        let (Start { bounds, periods, scales, totals, are_totals_exact, .. }, is_flat) =
+        let (Start { bounds, periods, scales, algebraic, totals, are_totals_exact, .. }, is_flat) =
             (self.starts[0], system.is_flat());
         let common = Start {
             bounds,
             periods,
             scales,
+            algebraic,
             totals,
             are_totals_exact,
             inherited: self.coordinates().map(|coordinates| (coordinates, false)),

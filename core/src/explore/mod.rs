@@ -290,7 +290,8 @@ impl<'a, const E: usize, const L: usize, B: AsRef<[f64]> + AsMut<[f64]>> Explore
         if let Some(coordinates) = search.coordinates().filter(|_| self.map.is_none()) {
             self.numbers.as_mut()[..coordinates.numbers().len()].copy_from_slice(coordinates.numbers());
             self.map = Some((coordinates.traits, first_length));
-            (self.planner.means, self.planner.is_map) = (search.means(), coordinates.traits.is_map);
+            let has_no_flow = coordinates.traits.is_map || coordinates.traits.algebraic > 0;
+            (self.planner.means, self.planner.has_no_flow) = (search.means(), has_no_flow);
         }
         if self.is_void(search) {
             return Ok(Arrival { from: None, to: None, is_orbit: false, is_newton: true, is_new: false });

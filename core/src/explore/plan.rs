@@ -144,7 +144,8 @@ struct Account {
 pub(super) struct Planner {
     /// What the first leg has shown.
     pub means: Option<Means>,
-    pub is_map: bool,
+    /// A map has none, and legs cannot follow that of algebraic equations.
+    pub has_no_flow: bool,
     /// Whether all equilibria are known to be listed.
     pub is_complete: bool,
     /// Whether a leg was cut short by its fraction of the evaluations.
@@ -177,7 +178,7 @@ impl Planner {
     pub fn restart(&mut self) {
         *self = Self {
             means: self.means,
-            is_map: self.is_map,
+            has_no_flow: self.has_no_flow,
             legs: self.legs,
             costliest: self.costliest,
             ..Self::default()
@@ -272,7 +273,7 @@ impl Planner {
         while self.start_legs < 3 * starts {
             let (start, way) = (self.start_legs / 3, self.start_legs % 3);
             self.start_legs += 1;
-            if !((way == 0 && means.mode == Mode::Learned) || (way == 2 && self.is_map)) {
+            if !((way == 0 && means.mode == Mode::Learned) || (way == 2 && self.has_no_flow)) {
                 return Some(Leg {
                     reversed: way == 1,
                     tactic,
@@ -295,7 +296,7 @@ impl Planner {
     /// The two orbits of each equilibrium with one unstable direction.
     pub fn next_orbit(&mut self, records: &mut [Record], m: usize) -> Option<Leg> {
         let has_orbits = |record: &Record| {
-            !self.is_map && record.verdict.unstable == 1 && (record.verdict.kind == Kind::Saddle || m == 1)
+            !self.has_no_flow && record.verdict.unstable == 1 && (record.verdict.kind == Kind::Saddle || m == 1)
         };
         let done =
             records[self.unorbited..].iter().take_while(|record| record.orbits == 2 || !has_orbits(record)).count();

@@ -86,6 +86,7 @@ impl<'a> Task<'a> {
         settings.check()?;
         Error::unless(n > 0, "start", "needs a point")?;
         start.check_values(n)?;
+        start.refuse_algebraic()?;
         Error::check_numbers("starts", self.starts, self.starts.len().div_ceil(n) * n)?;
         Error::unless(self.capacity > 0, "capacity", "must be at least 1")?;
         Error::unless(self.vectors >= FEWEST_VECTORS, "vectors", "must be at least 12")?;

@@ -27,9 +27,19 @@ pub(crate) struct Lu<'a> {
 }
 
 impl<'a> Lu<'a> {
+    /// What it takes from the pool, for each column.
+    pub const VECTORS: usize = 4;
+
     /// With a copy of the matrix.
     pub const fn space(size: usize) -> usize {
-        size * size + 4 * size
+        size * size + Self::VECTORS * size
+    }
+
+    /// Factors that were left in a matrix and the numbers right behind it. Their independence is not kept.
+    pub fn kept(numbers: &'a [f64], size: usize) -> Self {
+        let (packed, rest) = numbers[..Self::space(size)].split_at(size * size);
+        let (row_factors, layout) = rest.split_at(size);
+        Self { packed, row_factors, layout: layout.as_chunks().0, independence: f64::NAN }
     }
 
     /// Factors in place.
@@ -63,6 +73,12 @@ impl<'a> Lu<'a> {
     /// |det A|.
     pub fn volume(&self) -> f64 {
         self.columns().zip(self.row_factors).map(|((j, column, _), factor)| column[j].abs() / factor).product()
+    }
+
+    /// Whether det A is.
+    pub fn is_negative(&self) -> bool {
+        self.columns()
+            .fold(false, |is_negative, (j, column, [pivot, ..])| is_negative ^ (column[j] < 0.0) ^ (pivot != j))
     }
 
     /// `x ← A⁻¹x`.

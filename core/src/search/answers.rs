@@ -1,5 +1,6 @@
 //! Checks and stores what the caller tells.
 
+use super::jobs::Job;
 use super::state::{Engine, Machine, Phase};
 use crate::error::{Ending, Error};
 use crate::learn::Samples;
@@ -21,7 +22,9 @@ impl Machine<'_> {
                 checked => checked.unwrap_or(Ok(()))?,
             }
         }
-        let (coordinates, asked) = (path.coordinates, pool.claim(n));
+        let is_for_guest = matches!(run.job, Job::Guest(_)) && run.is_set_up();
+        let coordinates = if is_for_guest { path.coordinates.without_displacement() } else { path.coordinates };
+        let asked = pool.claim(n);
         let places = buffer.vectors.chunks_exact_mut(n).zip(buffer.points.chunks_exact(n)).skip(slots.start);
         for ((slot, point), vector) in places.zip(vectors.chunks_exact(n)) {
             asked.copy_from_slice(slot);

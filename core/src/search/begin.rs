@@ -109,14 +109,19 @@ impl State {
         Error::unless(sizes.are_valid(), "sizes", "must be 1 ≤ m ≤ n ≤ 4096 and k ≤ 16384")?;
         let (expected, found) = (sizes.storage_len(), numbers.len());
         let numbers = numbers.get_mut(..expected).ok_or(Error::Length { name: "storage", expected, found })?;
-        let (settings, mode) = resolve(system, settings, sizes, named)?;
+        let (mut settings, mode) = resolve(system, settings, sizes, named)?;
         Error::unless(named.is_none_or(|named| named == mode), "method", "must suit the system and the learner")?;
         start.check(system, &settings, sizes)?;
         start.check_totals(system, sizes.n, Pool::new(numbers))?;
         Error::unless(!start.solves || settings.scheme == Scheme::Adaptive, "scheme", "must be adaptive to solve")?;
+        let algebraic =
+            start.check_algebraic(system, mode != Mode::Learned && settings.scheme == Scheme::Adaptive, sizes.n)?;
+        // A guess would take the algebraic equations for rates.
+        settings.conserved &= algebraic == 0;
         let totals = if settings.scheme == Scheme::Paper { 0 } else { start.totals.len() / sizes.n };
         let traits = Traits {
             is_map: system.is_map,
+            algebraic,
             totals,
             given_totals: totals,
             are_totals_exact: start.are_totals_exact,
@@ -131,6 +136,7 @@ impl State {
                 signature: Signature::of(system),
                 mode,
                 reports_start: start.reports_start,
+                has_guest: start.has_guest,
             },
             map: Mapping {
                 setup: Setup::Unbegun,

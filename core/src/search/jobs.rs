@@ -2,6 +2,7 @@
 //!
 //! Jobs are never inlined, so that their frames do not lie under every step on the stack.
 
+use super::guest::Visit;
 use super::setup::Setup;
 use super::state::{Engine, Machine};
 use crate::audit::{Audit, Conclusion, Reply};
@@ -28,6 +29,8 @@ pub(super) enum Job {
     Scatter,
     Integration(Integration),
     Audit(Audit),
+    /// A guest moves the path.
+    Guest(Visit),
 }
 
 impl Job {
@@ -37,7 +40,7 @@ impl Job {
             Self::Follow => of_method,
             Self::Audit(_) => of_method + Audit::held_len(dimensions, is_flat),
             Self::Integration(_) => Integration::len(dimensions.n),
-            Self::NextRoute | Self::DropTotal | Self::Scatter => 0,
+            Self::NextRoute | Self::DropTotal | Self::Scatter | Self::Guest(_) => 0,
         }
     }
 }
@@ -66,6 +69,7 @@ impl Machine<'_> {
         let system = &engine.mapped(system);
         Ok(match engine.run.job {
             Job::Audit(_) => Some(engine.audit(system, pool)?),
+            Job::Guest(_) => return Err(Ending::NotStarted),
             Job::Scatter => Some(engine.scatter(system, pool)?),
             _ if engine.run.leg.is_survey() => Some(engine.survey(system, pool)?),
             Job::Integration(integration) => Some(engine.integrate(integration, system, pool)?),
@@ -88,6 +92,10 @@ impl Engine<'_> {
             Err(Fault::Budget) => return Err(Ending::Evaluations),
             other => matches!(other, Ok(Reply::Done(Conclusion::Established))),
         };
+        if self.run.plan.has_guest {
+            self.run.job = Job::Guest(Visit::Audited { is_established });
+            return Ok(Outcome::Working);
+        }
         self.run.job = Job::Follow;
         let (method, context) = self.lend(system, &[]);
         Ok(method.hear_audit(is_established, context))

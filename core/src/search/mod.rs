@@ -5,6 +5,7 @@
 mod answers;
 mod begin;
 mod driver;
+mod guest;
 mod jobs;
 mod leg;
 mod logbook;
@@ -20,6 +21,7 @@ mod state;
 mod step;
 mod storage;
 
+pub(crate) use guest::{Errand, Visit};
 pub(crate) use leg::{Means, Position};
 pub(crate) use report::Digest;
 pub use report::{Event, Request};

@@ -2,6 +2,7 @@
 //! scattered points. The isocline through a guess is the path of the global Newton method (Branin 1972, Smale 1976),
 //! which goes on through the folds at which a damped one halts.
 
+use super::guest::Visit;
 use super::jobs::Job;
 use super::state::{Engine, Machine};
 use crate::coordinates::Traits;
@@ -132,7 +133,11 @@ impl Engine<'_> {
         let settles =
             self.path.state.route == Route::Flow && self.run.plan.reports_start && self.run.plan.mode != Mode::Learned;
         let integrates = settles && system.is_flat() && !system.is_map;
-        self.run.job = if integrates { Job::Integration(Integration::default()) } else { Job::Follow };
+        self.run.job = match () {
+            () if self.run.plan.has_guest => Job::Guest(Visit::First),
+            () if integrates => Job::Integration(Integration::default()),
+            () => Job::Follow,
+        };
     }
 
     /// Gives a route of `solve` its steps anew.

@@ -160,6 +160,9 @@ impl Machine<'_> {
         if matches!(map.setup, Setup::Unbegun) {
             let ranges = engine.guess.ranges(&engine.run.routes);
             calibrator.begin(engine.path.point, engine.path.state.length, ranges, map.traits.totals);
+            if map.is_renewing && engine.run.plan.has_guest {
+                calibrator.limit_to(engine.center);
+            }
         }
         let count = if system.is_asked() {
             probe_caller(&mut calibrator, &mut engine, system, pool.scope())

@@ -5,7 +5,7 @@ use crate::coordinates::{Arrays, Coordinates, RANGE_FRACTION, WHOLE_PERIOD, find
 use crate::error::Error;
 use crate::numerics::{Pool, norm};
 use crate::settings::{Derivatives, Sampler, Settings};
-use crate::system::{Manifold, System};
+use crate::system::{Field, Manifold, System};
 use crate::thresholds::SAME_PLACE;
 use crate::trace::Route;
 
@@ -29,12 +29,14 @@ pub struct Start<'a> {
     pub(crate) bounds: Option<&'a [[f64; 2]]>,
     pub(crate) periods: Option<&'a [Option<f64>]>,
     pub(crate) scales: Option<&'a [Option<f64>]>,
+    pub(crate) algebraic: Option<&'a [bool]>,
     /// The coefficients of the totals that are given, and whether algebra has shown them to hold.
     pub(crate) totals: &'a [f64],
     pub(crate) are_totals_exact: bool,
     /// The map of an earlier search, and whether the point is given in it.
     pub(crate) inherited: Option<(Coordinates<'a>, bool)>,
     pub(crate) scatters: bool,
+    pub(crate) has_guest: bool,
     pub(crate) solves: bool,
     pub(crate) reversed: bool,
     pub(crate) reports_start: bool,
@@ -83,6 +85,13 @@ impl<'a> Start<'a> {
         Self { scales: Some(scales), ..self }
     }
 
+    /// True for each variable whose component is an equation 0 = g, and no rate. The eigenvalues are then those of the
+    /// other variables. It needs flat space and exact charts, and no total is guessed.
+    #[must_use]
+    pub fn with_algebraic(self, algebraic: &'a [bool]) -> Self {
+        Self { algebraic: Some(algebraic), ..self }
+    }
+
     /// Totals to hold at the start's values, in flat space: n coefficients for each, one total after another.
     ///
     /// They are tested, and a search that finds one broken ends with [`Ending::BrokenTotal`](crate::Ending::BrokenTotal).
@@ -111,6 +120,33 @@ impl<'a> Start<'a> {
         Error::unless(count == 0 || system.is_flat(), "totals", "need flat space")?;
         let are_independent = count < n && find_pivots(self.totals, pool.claim(count), pool);
         Error::unless(are_independent, "totals", "must be independent, and fewer than the variables")
+    }
+
+    /// For the searches that have no matrix of the whole field.
+    pub(crate) fn refuse_algebraic(&self) -> Result<(), Error> {
+        Error::unless(!self.algebraic.unwrap_or(&[]).contains(&true), "algebraic", "needs a search with matrices")
+    }
+
+    /// Returns how many variables are algebraic.
+    pub(super) fn check_algebraic(&self, system: &System, is_exact: bool, n: usize) -> Result<usize, Error> {
+        let Some(marks) = self.algebraic.filter(|marks| marks.len() != n || marks.contains(&true)) else {
+            return Ok(0);
+        };
+        if marks.len() != n {
+            return Err(Error::Length { name: "algebraic", expected: n, found: marks.len() });
+        }
+        let has_rates = system.is_flat() && !system.is_map && !matches!(system.field, Field::Potential(_));
+        Error::unless(has_rates && is_exact, "algebraic", "needs components in flat space, on exact charts")?;
+        let count = marks.iter().filter(|&&is_algebraic| is_algebraic).count();
+        Error::unless(
+            count + self.totals.len() / n < n,
+            "algebraic",
+            "must leave a variable that has a rate and is free",
+        )?;
+        let are_apart =
+            self.totals.iter().zip(marks.iter().cycle()).all(|(&c, &is_algebraic)| c == 0.0 || !is_algebraic);
+        Error::unless(are_apart, "totals", "must not have algebraic variables")?;
+        Ok(count)
     }
 
     pub(super) fn check(&self, system: &System, settings: &Settings, Sizes { n, m, .. }: Sizes) -> Result<(), Error> {
@@ -177,6 +213,7 @@ impl<'a> Start<'a> {
             };
             (arrays.periods[j], arrays.given[j], *bounds) =
                 (period, scale.unwrap_or(0.0), if is_free { everything } else { [low, high] });
+            arrays.algebraic[j] = f64::from(self.algebraic.is_some_and(|marks| marks[j]));
             *x = wrapped(*x, arrays.windows[j], period);
         }
         arrays.origin.copy_from_slice(point);

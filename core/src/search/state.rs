@@ -39,6 +39,7 @@ pub(super) struct Plan {
     pub signature: Signature,
     pub mode: Mode,
     pub reports_start: bool,
+    pub has_guest: bool,
 }
 
 /// How far the map from the user's variables is known.

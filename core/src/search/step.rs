@@ -22,6 +22,10 @@ impl Machine<'_> {
         self.state.run.report.shows_finding = false;
         let of_job = if M::CHOOSES_POINTS { self.resume_job(system) } else { None };
         let outcome = of_job.unwrap_or_else(|| self.resume_path(system, recalled));
+        self.finish_step(outcome, system)
+    }
+
+    pub fn finish_step(&mut self, outcome: Step<Outcome>, system: &System) -> Event {
         self.follow(outcome, system);
         self.next_event().unwrap_or(Event::Working)
     }

@@ -6,7 +6,8 @@ use crate::simulators::Running;
 use staycourse_core::{Closure, Ending, Error, Event, System};
 use std::ffi::CStr;
 
-const STATUSES: [&CStr; 6] = [c"found", c"closed", c"boundary", c"budget", c"stalled", c"exhausted"];
+const STATUSES: [&CStr; 8] =
+    [c"found", c"closed", c"boundary", c"budget", c"stalled", c"exhausted", c"oscillates", c"diverges"];
 
 impl StaycourseSearch {
     fn field_points(&self) -> &[f64] {
@@ -29,7 +30,10 @@ impl StaycourseSearch {
             (Some(atoms), ..) => (atoms.step(&mut self.message), atoms.explores),
             (_, Some(simulator), _) => (simulator.step(self.running_model)?, simulator.explores),
             (.., Some(exploration)) => (exploration.step(&mut self.search, system)?, false),
-            _ => (self.search.step(system), false),
+            _ => match &mut self.settler {
+                Some(settler) => (settler.step(&mut self.search, system), false),
+                None => (self.search.step(system), false),
+            },
         };
         Ok(match event {
             Event::Advanced => Some(STAYCOURSE_ADVANCED),

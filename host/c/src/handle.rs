@@ -5,7 +5,7 @@ use crate::codes::*;
 use crate::exploration::Exploration;
 use crate::simulators::Simulator;
 use crate::starts::Variables;
-use staycourse_core::{Error, Field, Function, Manifold, Search, Settings, Sizes, System};
+use staycourse_core::{Error, Field, Function, Manifold, Search, Settings, Settler, Sizes, System};
 use std::ffi::{CStr, c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -71,6 +71,8 @@ pub struct StaycourseSearch {
     pub(crate) search: Search<Vec<f64>>,
     /// While it is there, `search` runs its legs.
     pub(crate) exploration: Option<Box<Exploration>>,
+    /// While it is there, it steps `search`.
+    pub(crate) settler: Option<Box<Settler<Vec<f64>>>>,
     /// While they are there, `search` is idle.
     pub(crate) atoms: Option<Box<Atoms>>,
     /// Likewise.
@@ -93,6 +95,7 @@ impl StaycourseSearch {
         Self {
             search: Search::new(storage, sizes),
             exploration: None,
+            settler: None,
             atoms: None,
             simulator: None,
             n,

@@ -259,7 +259,8 @@ pub extern "C" fn staycourse_evaluations(search: Option<&mut StaycourseSearch>, 
     })
 }
 
-/// "found", "closed", "boundary", "budget", "stalled" or "exhausted" once the search has ended, and "" before.
+/// "found", "closed", "boundary", "budget", "stalled", "exhausted", "oscillates" or "diverges" once the search has ended,
+/// and "" before.
 /// The pointer is valid for ever.
 #[unsafe(no_mangle)]
 pub extern "C" fn staycourse_status(search: Option<&StaycourseSearch>) -> *const c_char {

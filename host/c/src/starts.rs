@@ -1,4 +1,4 @@
-//! The three ways to begin.
+//! Begins to trace, to solve or to explore.
 
 use crate::exploration::Exploration;
 use crate::handle::{Refusal, StaycourseSearch, array, guard, needed};
@@ -13,22 +13,33 @@ pub(crate) struct Variables {
     pub periods: Option<Vec<Option<f64>>>,
     pub scales: Option<Vec<Option<f64>>>,
     pub totals: Vec<f64>,
+    pub algebraic: Option<Vec<bool>>,
 }
 
 impl Variables {
     pub fn are_plain(&self) -> bool {
-        self.bounds.is_none() && self.periods.is_none() && self.scales.is_none() && self.totals.is_empty()
+        self.bounds.is_none()
+            && self.periods.is_none()
+            && self.scales.is_none()
+            && self.totals.is_empty()
+            && self.algebraic.is_none()
     }
 
     pub fn start_at<'a>(&'a self, point: &'a [f64]) -> Start<'a> {
         let start = Start::at(point).conserving(&self.totals);
         let start = self.bounds.as_deref().map_or(start, |bounds| start.within(bounds));
         let start = self.periods.as_deref().map_or(start, |periods| start.with_periods(periods));
+        let start = self.algebraic.as_deref().map_or(start, |algebraic| start.with_algebraic(algebraic));
         self.scales.as_deref().map_or(start, |scales| start.with_scales(scales))
     }
 }
 
 impl StaycourseSearch {
+    pub(crate) fn forget_run(&mut self) {
+        (self.running_model, self.status, self.exploration, self.settler) = (self.model, c"", None, None);
+        self.message.set("");
+    }
+
     fn begin(&mut self, goal: Goal, point: &[f64], direction: Option<&[f64]>) -> Result<(), Refusal> {
         if self.simulator.is_some() {
             return self.begin_simulator(goal, point, direction);
@@ -36,10 +47,9 @@ impl StaycourseSearch {
         if self.atoms.is_some() {
             return self.begin_atoms(point, direction.map_or(Task::solve(), |way| Task::solve().heading(way)), false);
         }
+        self.forget_run();
         let start = self.variables.start_at(point);
         let start = direction.map_or(start, |direction| start.heading(direction));
-        (self.running_model, self.status, self.exploration) = (self.model, c"", None);
-        self.message.set("");
         let begin = if let Goal::Solve = goal { Search::solve } else { Search::start };
         Ok(self.model.with_system(|system| begin(&mut self.search, system, &self.settings, &start))?)
     }

@@ -1,4 +1,4 @@
-//! One call of `solve`, `trace` or `explore`.
+//! One call of `solve`, `trace`, `explore`, `settle` or `convert`.
 
 use crate::atoms::GivenAtoms;
 use crate::callbacks::{Callbacks, Caller};
@@ -75,6 +75,10 @@ impl Report {
         ))
     }
 
+    fn jacobian<'py>(&self, py: Python<'py>, place: usize) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+        Ok(guarded(py, || self.0.jacobian(place))?.map(|matrix| PyArray1::from_vec(py, matrix)))
+    }
+
     fn table(&self, py: Python) -> PyResult<String> {
         guarded(py, || self.0.table())
     }
@@ -110,6 +114,13 @@ fn toml_value(key: &str, value: &Bound<PyAny>, depth: usize) -> PyResult<toml::V
             value.get_type().name()?
         ))),
     }
+}
+
+fn toml_keys(keys: &Bound<PyDict>) -> PyResult<Vec<(String, toml::Value)>> {
+    let key = |(key, value): (Bound<PyAny>, Bound<PyAny>)| {
+        key.extract::<String>().and_then(|key| Ok((key.clone(), toml_value(&key, &value, 0)?)))
+    };
+    keys.iter().map(key).collect()
 }
 
 fn archive(arrays: Vec<Column>) -> PyResult<Archive> {
@@ -155,6 +166,15 @@ fn exception(failure: &Failure) -> PyErr {
     }
 }
 
+/// Returns the problem file and the notes.
+#[pyfunction]
+pub fn convert(py: Python, path: PathBuf, keys: Bound<PyDict>) -> PyResult<(String, Vec<String>)> {
+    let job = Job { keys: toml_keys(&keys)?, ..Job::new(Mode::Solve, Input::File(path)) };
+    let convert = || collecting_notes(|| staycourse_host::convert(&job));
+    let (text, notes) = guarded(py, || stacker::maybe_grow(ENOUGH_STACK, STACK, convert))?;
+    Ok((text.map_err(|failure| exception(&failure))?, notes))
+}
+
 /// Returns the result if there is one, the notes, and the exception that cut the run short.
 #[pyfunction]
 pub fn run(
@@ -170,13 +190,11 @@ pub fn run(
         (.., Some(atoms)) => Input::Atoms(atoms.into()),
         _ => Input::Keys,
     };
-    let key = |(key, value): (Bound<PyAny>, Bound<PyAny>)| {
-        key.extract::<String>().and_then(|key| Ok((key.clone(), toml_value(&key, &value, 0)?)))
-    };
-    let (keys, invocation) = (keys.iter().map(key).collect::<PyResult<_>>()?, format!("staycourse.{mode}(…)"));
+    let (keys, invocation) = (toml_keys(&keys)?, format!("staycourse.{mode}(…)"));
     let mode = match mode.as_str() {
         "solve" => Mode::Solve,
         "trace" => Mode::Trace,
+        "settle" => Mode::Settle,
         _ => Mode::Explore,
     };
     let mut job = Job { keys, out, resume, threads, invocation, ..Job::new(mode, input) };

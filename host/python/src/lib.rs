@@ -30,6 +30,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<job::Report>()?;
     module.add_class::<atoms::Search>()?;
     module.add_function(wrap_pyfunction!(job::run, module)?)?;
+    module.add_function(wrap_pyfunction!(job::convert, module)?)?;
     module.add_function(wrap_pyfunction!(partners, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)
 }

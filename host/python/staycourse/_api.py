@@ -1,12 +1,14 @@
-"""`solve`, `trace` and `explore`, which take the same arguments."""
+"""`solve`, `trace`, `explore` and `settle`, which take the same arguments, and `convert`."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence, Sized
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _native
 from ._arguments import described
 from ._bursts import burst_callbacks, flat
 from ._field import Function, callbacks, real
@@ -64,7 +66,7 @@ class Search(Protocol):
 ARGUMENTS = """
 
     field: a function of x or of (t, x); formulas, as a list or as a dict by variable; a DataFrame; a table as an
-        array; or the path of a problem file or of data.
+        array; or the path of a problem file, an SBML model, an XPPAUT file or data.
     start: the first point. `direction` picks the way from it.
     starts: rows of further points for `explore` to start from, such as states that a simulation visited.
     jacobian: a function that gives the matrix of derivatives, dense or sparse, with one row for each component; or
@@ -296,3 +298,14 @@ def searcher(mode: str, summary: str) -> Search:
 solve = searcher("solve", "Goes from a guess to its equilibrium.")
 trace = searcher("trace", "Follows one isocline from the start to the next equilibrium.")
 explore = searcher("explore", "Maps all equilibria. It needs no start with finite bounds, or with data.")
+settle = searcher("settle", "Follows the flow from the start to the equilibrium at which it ends.")
+
+
+def convert(path: Path, options: Mapping[str, Any] | None = None) -> str:
+    """An SBML model or an XPPAUT file as the text of a problem file. What is left out gives a warning."""
+    request = Request("convert", path=path)
+    request.set_all(options)
+    text, notes = _native.convert(os.fspath(path), request.keys)
+    for note in notes:
+        warnings.warn(note.removeprefix("note: "), stacklevel=2)
+    return text

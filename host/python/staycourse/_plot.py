@@ -39,6 +39,8 @@ def draw(result: Result, drawing: dict[str, Any], ax: Any, variables: tuple[str 
         rates = np.ma.masked_invalid(np.array(grid["rates"], dtype=float))
         x, y = (np.linspace(grid[axis][0], grid[axis][-1], len(grid[axis])) for axis in "xy")
         ax.streamplot(x, y, rates[..., 0], rates[..., 1], color="#9fb0c0", linewidth=0.7, arrowsize=0.7)
+        for border in grid.get("borders", []):
+            ax.plot(*flat(border), ":", color="#6b3d00", linewidth=1.6)
     for curve in drawing.get("curves", [{"is_orbit": False, "points": getattr(result, "path", [])}]):
         ax.plot(
             *flat(curve["points"]),

@@ -14,6 +14,8 @@ from ._field import Array
 from ._native import Report
 
 FORMAT = 1
+# The Jacobians of one result take at most 256 MiB.
+MOST_ENTRIES = 1 << 25
 FRAME = 'style="width: 100%; height: 900px; border: 0"'
 
 
@@ -49,6 +51,10 @@ class Equilibrium:
     eigenvalue_errors: Array | None = None
     # On a grid of energies: its depth.
     persistence: float | None = None
+    # By each constant: the derivative of the point, or None where it has none.
+    sensitivities: dict[str, Array | None] | None = None
+    # ∇X, with a row for each component.
+    jacobian: Array | None = None
 
     @classmethod
     def _of(cls, given: dict[str, Any]) -> "Equilibrium":
@@ -59,6 +65,9 @@ class Equilibrium:
             known[name] = np.array(known[name], dtype=np.float64)
         for name in known.keys() & {"eigenvalues", "eigenvectors"}:
             known[name] = complex_array(known[name]).T
+        if "sensitivities" in known:
+            shifts = known["sensitivities"].items()
+            known["sensitivities"] = {name: None if shift is None else np.array(shift) for name, shift in shifts}
         return cls(**known)
 
     def __repr__(self) -> str:
@@ -101,6 +110,9 @@ class Result:
         for i, each in enumerate(given["equilibria"] + given["candidates"]):
             each["point"], each["errors"] = vectors[2 * i : 2 * i + 2]
         result = cls._parse(given, notes)
+        for place, found in enumerate(result.equilibria[: MOST_ENTRIES // max(len(variables), 1) ** 2]):
+            matrix = report.jacobian(place)
+            found.jacobian = None if matrix is None else matrix.reshape(len(variables), -1)
         result._report, result._is_outline = report, True
         return result
 

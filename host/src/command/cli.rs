@@ -15,6 +15,14 @@ use std::path::PathBuf;
 pub enum Cli {
     #[command(flatten)]
     Search(Mode),
+    /// Print an SBML model or an XPPAUT file as a problem file
+    Convert {
+        /// A file that ends in .xml, .sbml or .ode
+        input: PathBuf,
+        /// Override any key
+        #[arg(long, value_name = "table.key=value")]
+        set: Vec<String>,
+    },
     /// List the bundled problem files, or print one
     Example {
         /// Which one to print
@@ -41,6 +49,8 @@ pub enum Mode {
     Trace(Options),
     /// Map all equilibria
     Explore(Options),
+    /// Find the equilibrium at which the flow from the start ends
+    Settle(Options),
 }
 
 impl Mode {
@@ -50,6 +60,7 @@ impl Mode {
             Self::Solve(options) => (input::Mode::Solve, options),
             Self::Trace(options) => (input::Mode::Trace, options),
             Self::Explore(options) => (input::Mode::Explore, options),
+            Self::Settle(options) => (input::Mode::Settle, options),
         };
         let Options { input, showing, seed, start, direction, set, out, resume, threads, timeout, ipi, simulator } =
             options;
@@ -85,7 +96,7 @@ pub struct Showing {
 
 #[derive(Args)]
 pub struct Options {
-    /// A problem file (.toml), a table of data, or atoms (.xyz)
+    /// A problem file (.toml), an SBML model (.xml), an XPPAUT file (.ode), a table of data, or atoms (.xyz)
     pub input: PathBuf,
     #[command(flatten)]
     pub showing: Showing,

@@ -5,6 +5,7 @@ mod interrupt;
 mod memory;
 
 use crate::failure::{Failure, Outcome, say};
+use crate::input::{Input, Job, Mode};
 use crate::run::Monitor;
 use clap::Parser;
 use cli::Cli;
@@ -85,6 +86,10 @@ fn run(arguments: &[OsString]) -> u8 {
     interrupt::watch();
     let outcome: Outcome<u8> = match Cli::parse_from(arguments) {
         Cli::Search(mode) => search(mode, arguments),
+        Cli::Convert { input, set } => {
+            let job = Job { set, ..Job::new(Mode::Solve, Input::File(input)) };
+            crate::execute::convert(&job).and_then(|text| print(&text)).map(|()| 0)
+        }
         Cli::Example { name } => crate::input::example(name.as_deref()).and_then(|text| print(&text)).map(|()| 0),
         Cli::Coordinates { input, dimension, bandwidth } => {
             crate::problem::cloud::diffusion_coordinates(&input, dimension, bandwidth)

@@ -1,5 +1,6 @@
 //! What a front end asks for.
 
+use super::model::Format;
 use super::protocol::{Answer, Question};
 use super::{Archive, Atoms};
 use crate::failure::Outcome;
@@ -17,6 +18,8 @@ pub enum Mode {
     Trace,
     /// Map all equilibria.
     Explore,
+    /// Follow the flow to its end.
+    Settle,
 }
 
 impl Mode {
@@ -25,6 +28,7 @@ impl Mode {
             Self::Solve => "solve",
             Self::Trace => "trace",
             Self::Explore => "explore",
+            Self::Settle => "settle",
         }
     }
 }
@@ -32,7 +36,7 @@ impl Mode {
 /// Where a problem comes from.
 #[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub enum Input {
-    /// A problem file or a table.
+    /// A problem file, a model file or a table.
     File(PathBuf),
     /// A table in memory.
     Arrays(Archive),
@@ -66,12 +70,17 @@ impl Input {
         self.ends_in("toml")
     }
 
+    pub(crate) fn model_format(&self) -> Option<Format> {
+        let formats = [("xml", Format::Sbml), ("sbml", Format::Sbml), ("ode", Format::Xpp)];
+        formats.into_iter().find_map(|(ending, format)| self.ends_in(ending).then_some(format))
+    }
+
     pub(crate) fn is_xyz(&self) -> bool {
         self.ends_in("xyz") || self.ends_in("extxyz")
     }
 
     pub(crate) fn is_table(&self) -> bool {
-        !matches!(self, Self::Keys) && !self.is_problem_file()
+        !matches!(self, Self::Keys) && !self.is_problem_file() && self.model_format().is_none()
     }
 }
 

@@ -1,7 +1,7 @@
 //! A problem's keys after overrides, read by type with messages that name the key.
 
-use super::Job;
 use super::schema::{self, ANY, names_in};
+use super::{Job, model};
 use crate::failure::{Failure, Outcome, excerpt, suggestion};
 use crate::input::formula::Formulas;
 use std::fmt::Display;
@@ -23,6 +23,16 @@ pub fn formula_text(value: &Value) -> Result<String, String> {
         Value::Float(_) => Err("is not finite".into()),
         other => Err(format!("must be a formula or a number, not {}", article(other))),
     }
+}
+
+/// Each name in `define` with its formula. An error comes with the name that it is in.
+pub fn definitions(keys: &Table) -> Result<Vec<(String, String)>, (String, String)> {
+    let entries = keys.get("define").and_then(Value::as_table).into_iter().flatten();
+    entries
+        .map(|(name, value)| {
+            formula_text(value).map(|text| (name.clone(), text)).map_err(|cause| (name.clone(), cause))
+        })
+        .collect()
 }
 
 fn article(value: &Value) -> String {
@@ -123,7 +133,33 @@ impl Keys {
             value.map_or(Ok(()), |value| keys.set(key, value, option))?;
         }
         keys.check_names()?;
+        if let Some(format) = job.input.model_format() {
+            keys.add_model(job, format)?;
+        }
         Ok(keys)
+    }
+
+    /// Puts the keys of a model file under those that are given.
+    fn add_model(&mut self, job: &Job, format: model::Format) -> Outcome<()> {
+        let ignores_events = self.read(model::IGNORE_EVENTS, truth)?.unwrap_or(false);
+        let mut given = self.table.remove("define").and_then(|value| value.try_into().ok()).unwrap_or_default();
+        let own = model::read(job.input.path(), format, &mut given, ignores_events)?;
+        self.table.remove("model");
+        for (name, value) in own {
+            match (self.table.get_mut(&name), value) {
+                (Some(Value::Table(given)), Value::Table(own)) => {
+                    own.into_iter().for_each(|(key, value)| _ = given.entry(key).or_insert(value))
+                }
+                (Some(_), _) => return Err(self.fault(&name, "cannot be given for a model file, which has its own")),
+                (None, value) => _ = self.table.insert(name, value),
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the command line or the caller gave it, and not the file.
+    pub fn is_overridden(&self, key: &str) -> bool {
+        self.overridden.iter().any(|(set, _)| set == key)
     }
 
     fn set(&mut self, key: &str, value: Value, option: &str) -> Outcome<()> {

@@ -7,6 +7,7 @@ pub mod formula;
 mod job;
 pub mod journal;
 pub mod keys;
+pub mod model;
 mod packed;
 pub mod pairs;
 mod partners;

@@ -21,6 +21,10 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "Or n formulas for the next state of a [map](models.md#maps). `true` says that a simulator answers with the next state.",
     ),
     (
+        "field.algebraic",
+        "The variables whose component is an [equation 0 = g](models.md#algebraic-equations), and no rate.",
+    ),
+    (
         "field.encoding",
         "`base64` has the points of each request [packed](large-systems.md#the-protocol), which is quicker for long vectors. The default is `decimal`.",
     ),
@@ -85,6 +89,11 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "result.eigenvectors",
         "`true` lists the eigenvectors of a [matrix-free search](large-systems.md) above 100 variables too.",
     ),
+    (
+        "result.sensitivities",
+        "`true` gives the [derivative of each equilibrium](models.md#sensitivities) by each constant in `define`.",
+    ),
+    ("model.ignore_events", "`true` goes on without the events of a [model file](model-files.md#what-is-refused)."),
     ("atoms.fixed", "[Atoms](molecules.md) that do not move, by number from 1."),
     ("atoms.bonds", "Pairs of atoms that keep their distance."),
     ("atoms.verify", "Measure the index by differences. By default only `explore` does."),

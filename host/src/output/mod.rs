@@ -11,7 +11,7 @@ mod xyz;
 pub use drawing::drawing;
 pub use files::{prepare, write_all};
 
-pub use table::{candidate_rows, connection_rows, rows, summary, table};
+pub use table::{candidate_rows, connection_rows, rows, sensitivity_rows, state_rows, summary, table};
 
 use crate::problem::Problem;
 use crate::result::Findings;

@@ -104,6 +104,31 @@ fn rows_of<'a>(findings: &Findings, listed: impl Iterator<Item = &'a Found> + Cl
     [header.collect()].into_iter().chain(listed.enumerate().map(row)).collect()
 }
 
+/// Each variable where the flow ends, if the table has no room for them all.
+pub fn state_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
+    let found = findings
+        .equilibria
+        .first()
+        .filter(|found| findings.motion.is_some() && found.point.len() > MOST_COORDINATES)?;
+    let each = findings.variables.iter().zip(found.point.iter().zip(&found.errors));
+    let rows = each.map(|(name, (&value, &error))| vec![excerpt(name), coordinate(value, error)]);
+    Some([vec!["variable".into(), "value".into()]].into_iter().chain(rows).collect())
+}
+
+/// One row for each equilibrium and constant, if there is any.
+pub fn sensitivity_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
+    let shown = findings.variables.len().min(MOST_COORDINATES);
+    let names = findings.variables[..shown].iter().map(|name| format!("d {}", excerpt(name)));
+    let mut rows = vec![["#".to_owned(), "constant".to_owned()].into_iter().chain(names).collect()];
+    for (i, found) in findings.equilibria.iter().enumerate() {
+        for (name, shift) in found.sensitivities.iter().flatten() {
+            let parts = (0..shown).map(|j| shift.as_ref().map_or("none".to_owned(), |shift| rounded(shift[j], 6)));
+            rows.push([i.to_string(), excerpt(name)].into_iter().chain(parts).collect());
+        }
+    }
+    (rows.len() > 1).then_some(rows)
+}
+
 /// A header, then one row for each connection, if there is any.
 pub fn connection_rows(findings: &Findings) -> Option<Vec<Vec<String>>> {
     let edges = &findings.landscape.as_ref()?.connections;
@@ -156,7 +181,9 @@ fn align(rows: &[Vec<String>]) -> String {
 
 pub fn table(findings: &Findings) -> String {
     let mut text = if findings.equilibria.is_empty() { String::new() } else { align(&rows(findings)) };
-    text.extend([connection_rows(findings), candidate_rows(findings)].into_iter().flatten().map(|rows| align(&rows)));
+    let further =
+        [state_rows(findings), sensitivity_rows(findings), connection_rows(findings), candidate_rows(findings)];
+    text.extend(further.into_iter().flatten().map(|rows| align(&rows)));
     let [status, cost] = summary(findings);
     text + &[status].into_iter().chain(findings.remarks()).chain([cost]).map(|line| line + "\n").collect::<String>()
 }

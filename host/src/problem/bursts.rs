@@ -68,6 +68,9 @@ impl Problem {
     pub fn search_bursts(&self, bursts: &Bursts, mode: Mode) -> Outcome<BurstSearch> {
         let task = match mode {
             Mode::Solve => Task::solve(),
+            Mode::Settle => {
+                return Err(self.keys.fault("field.bursts", "a noisy simulator has no flow to settle; use `solve`"));
+            }
             Mode::Trace => Task::trace(),
             Mode::Explore => Task::explore(self.capacity.unwrap_or(DEFAULT_CAPACITY)),
         };

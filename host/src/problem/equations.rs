@@ -3,7 +3,7 @@
 use crate::failure::Outcome;
 use crate::input::FieldFunction;
 use crate::input::formula::{Evaluator, Formulas, Tape};
-use crate::input::keys::{Keys, formula_text, list, word};
+use crate::input::keys::{Keys, definitions, formula_text, list, word};
 use staycourse_core::{AtlasChart, Field, Function, Manifold, System};
 use std::ops::Range;
 use toml::Value;
@@ -77,11 +77,7 @@ impl Equations {
         let variables = names("variables")?.unwrap_or_default();
         let (named, m) = (variables.len(), names("manifold.coordinates")?.map_or(0, |names| names.len()));
         let fault = |(name, cause): (String, String)| keys.fault(&format!("define.{name}"), cause);
-        let definitions = keys.get("define").and_then(Value::as_table).into_iter().flatten();
-        let definitions = definitions.map(|(name, value)| {
-            formula_text(value).map(|text| (name.clone(), text)).map_err(|cause| (name.clone(), cause))
-        });
-        formulas.define(&definitions.collect::<Result<Vec<_>, _>>().map_err(fault)?).map_err(fault)?;
+        formulas.define(&definitions(&keys.table).map_err(fault)?).map_err(fault)?;
 
         let forms: Vec<&str> = ["manifold.constraints", "manifold.embedding", "manifold.atlas", "manifold.points"]
             .into_iter()

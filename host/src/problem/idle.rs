@@ -20,7 +20,7 @@ fn note(keys: &[String], reason: &str) {
 
 impl Problem {
     /// Whether each group of keys or tables is idle, and why. The first reason that holds is given.
-    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 19] {
+    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 22] {
         let (has_table, is_fitted, is_atoms) =
             (self.cloud_file.is_some(), self.measured().is_some(), self.molecule().is_some());
         let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
@@ -45,6 +45,20 @@ impl Problem {
             (is_atoms, &["explore", "result"], "the input is atoms"),
             (!explores, &["explore", "start.points"], "the command is not `explore`"),
             (has_table || is_atoms, &["start.points"], "the input brings its own starts"),
+            (job.mode != Mode::Settle, &["step.tolerance"], "the command is not `settle`"),
+            (
+                job.mode == Mode::Settle,
+                &[
+                    "stop.unstable",
+                    "stop.energy",
+                    "stop.length",
+                    "step.length",
+                    "start.direction",
+                    "charts.derivatives",
+                ],
+                "`settle` follows the flow wherever it goes",
+            ),
+            (true, &["model"], "the input is no model file"),
             (!traces, &["stop.equilibria"], "the command is not `trace`"),
             (explores && !is_atoms, &["stop.unstable", "stop.energy"], "`explore` looks for all equilibria"),
             (!has_flat_formulas, &["explore.boxes"], "a proof needs formulas in flat space"),
@@ -75,6 +89,8 @@ impl Problem {
         let tables = self.keys.table.iter().filter_map(|(table, value)| Some((table, value.as_table()?)));
         let mut given: Vec<String> =
             tables.flat_map(|(table, inner)| inner.keys().map(move |name| format!("{table}.{name}"))).collect();
+        // What a model file brings along is nobody's mistake.
+        given.retain(|key| job.input.model_format().is_none() || self.keys.is_overridden(key));
         let has_bursts = self.bursts.is_some();
         given.retain(|key| !(has_bursts && bursts::USED.contains(&key.as_str())));
         let of_bursts = [

@@ -38,11 +38,13 @@ fn too_many(n: usize) -> String {
 
 impl Problem {
     /// What rules a matrix-free search out.
-    fn needs_matrices(&self) -> Option<&'static str> {
+    fn needs_matrices(&self, mode: Mode) -> Option<&'static str> {
         let bounds = self.bounds.as_deref().unwrap_or_default();
         let obstacles = [
             (!self.is_flat() || self.is_learned(), "a manifold, data or learned charts"),
             (self.equations.function.as_ref().is_some_and(|given| given.is_potential), "an energy alone"),
+            (mode == Mode::Settle, "`settle`"),
+            (self.algebraic.contains(&true), "`field.algebraic`"),
             (self.keys.get("periods").is_some(), "`periods`"),
             (super::totals::are_stated(&self.keys), "a list in `manifold.conserved`"),
             (self.settings.max_energy.is_some(), "`stop.energy`"),
@@ -54,7 +56,7 @@ impl Problem {
 
     pub(super) fn choose_products(&mut self, job: &Job) -> Outcome<()> {
         const KEY: &str = "charts.derivatives";
-        let (n, obstacle) = (self.names.len(), self.needs_matrices());
+        let (n, obstacle) = (self.names.len(), self.needs_matrices(job.mode));
         let is_wanted = self.settings.derivatives == Derivatives::Products;
         let is_refused = !is_wanted && self.keys.get(KEY).is_some();
         let wants_matrix = self.settings.eigenvalues.is_some_and(|count| 2 * count >= n);
@@ -96,7 +98,7 @@ impl Problem {
     ) -> Outcome<KrylovSearch> {
         let (n, mut settings) = (self.names.len(), self.settings);
         let task = match mode {
-            Mode::Solve => Task::solve(),
+            Mode::Solve | Mode::Settle => Task::solve(),
             Mode::Trace => Task::trace(),
             Mode::Explore => Task::explore(self.matrix_free_capacity()?).with_starts(&self.starts),
         };

@@ -11,6 +11,7 @@ pub mod measured;
 mod method;
 mod molecule;
 mod pages;
+mod parameters;
 mod points;
 mod reduction;
 mod settings;
@@ -20,9 +21,10 @@ mod totals;
 pub use equations::{Equations, Shape};
 pub use matrix_free::{KrylovSearch, Products};
 pub use molecule::Molecule;
+pub use parameters::Parameters;
 pub use totals::Totals;
 
-use crate::failure::{Failure, Outcome, suggestion};
+use crate::failure::{Failure, Outcome, excerpt, suggestion};
 use crate::input::formula::Formulas;
 use crate::input::keys::{Keys, finite, list, number, whole, word};
 use crate::input::{Atoms, Input, Job, Mode, bare, states};
@@ -79,6 +81,10 @@ pub struct Problem {
     pub bounds: Option<Vec<[f64; 2]>>,
     pub periods: Vec<Option<f64>>,
     scales: Vec<Option<f64>>,
+    /// Whether each variable's component is an equation, and no rate.
+    pub algebraic: Vec<bool>,
+    /// Set if sensitivities are asked for.
+    pub parameters: Option<Parameters>,
     pub euler_characteristic: Option<i64>,
     capacity: Option<usize>,
     pub proof_boxes: Option<u64>,
@@ -109,6 +115,8 @@ impl Problem {
             names: equations.variables.clone(),
             periods: Vec::new(),
             scales: Vec::new(),
+            algebraic: Vec::new(),
+            parameters: None,
             origin: Origin::Field,
             bursts: None,
             units: None,
@@ -127,6 +135,11 @@ impl Problem {
         problem.read_starts(job, &mut formulas)?;
         problem.assemble(job, &mut formulas, progress)?;
         problem.check_sizes()?;
+        problem.read_algebraic()?;
+        if job.mode == Mode::Settle && !problem.is_flat() {
+            let cause = "`settle` needs formulas, a function or a simulator in flat space; use `solve`";
+            return Err(Failure::at(&problem.keys.file, cause));
+        }
         problem.choose_products(job)?;
         if problem.periods.is_empty() {
             problem.periods = problem.by_name("periods", &problem.names, &mut formulas)?;
@@ -141,6 +154,7 @@ impl Problem {
         if problem.products != Products::Only {
             problem.prepare_matrices(&mut formulas)?;
         }
+        problem.parameters = Parameters::read(&problem, &formulas)?;
         problem.note_idle_keys(job, &formulas);
         Ok(problem)
     }
@@ -170,6 +184,35 @@ impl Problem {
 
     pub fn molecule(&self) -> Option<&Molecule> {
         if let Origin::Atoms(molecule) = &self.origin { Some(molecule) } else { None }
+    }
+
+    fn read_algebraic(&mut self) -> Outcome<()> {
+        const KEY: &str = "field.algebraic";
+        self.algebraic = vec![false; self.names.len()];
+        let Some(value) = self.keys.get(KEY).filter(|value| !value.as_array().is_some_and(Vec::is_empty)) else {
+            return Ok(());
+        };
+        if !self.is_flat() || self.bursts.is_some() {
+            return Err(self.keys.fault(KEY, "needs formulas, a function or a simulator in flat space"));
+        }
+        let place = |item: &toml::Value| {
+            let name = word(item)?;
+            let hint = || suggestion(&name, self.names.iter().map(String::as_str));
+            self.names
+                .iter()
+                .position(|known| *known == name)
+                .ok_or_else(|| format!("`{}` is not a variable{}", excerpt(&name), hint()))
+        };
+        list(value, place)
+            .map_err(|cause| self.keys.fault(KEY, cause))?
+            .into_iter()
+            .for_each(|j| self.algebraic[j] = true);
+        Ok(())
+    }
+
+    /// How many variables are algebraic.
+    pub fn algebraic_count(&self) -> usize {
+        self.algebraic.iter().filter(|&&is_algebraic| is_algebraic).count()
     }
 
     /// A table of positive numbers under the variables' names.
@@ -322,7 +365,7 @@ impl Problem {
     }
 
     pub fn start_at<'a>(&'a self, start: Start<'a>) -> Start<'a> {
-        let start = start.with_periods(&self.periods).with_scales(&self.scales);
+        let start = start.with_periods(&self.periods).with_scales(&self.scales).with_algebraic(&self.algebraic);
         let totals = &self.totals.coefficients;
         let start = if self.totals.are_exact { start.conserving_exactly(totals) } else { start.conserving(totals) };
         self.bounds.as_deref().map_or(start, |bounds| start.within(bounds))

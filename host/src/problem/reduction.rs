@@ -79,7 +79,7 @@ fn eliminate(rows: &[Row], sizes: &[f64], count: usize, barred: &[usize]) -> Opt
 pub fn reduce(problem: &Problem) -> Option<Tape> {
     let (n, totals) = (problem.names.len(), &problem.totals);
     let field = problem.equations.field.as_ref().filter(|field| !field.is_potential && !problem.equations.is_map)?;
-    (problem.is_flat() && totals.are_exact && n <= MOST_VARIABLES).then_some(())?;
+    (problem.is_flat() && totals.are_exact && problem.algebraic_count() == 0 && n <= MOST_VARIABLES).then_some(())?;
     let summands = Summands::new(&field.tape)?;
     let (sizes, count) = (sizes(problem, &summands.each()?), n - totals.count());
     let mut elimination = eliminate(&summands.rows, &sizes, count, &[])?;

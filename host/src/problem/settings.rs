@@ -39,9 +39,8 @@ pub fn explain(keys: &Keys, error: Error) -> Failure {
     let key = |name: &str| match name {
         "start" => start.to_owned(),
         "coordinates" | "direction" => format!("start.{name}"),
-
-        "map" => "field.map".to_owned(),
-
+        "map" | "algebraic" => format!("field.{name}"),
+        "totals" => super::totals::KEY.to_owned(),
         "dimension" => "manifold.dimension".to_owned(),
         "bounds" => "stop.bounds".to_owned(),
         _ => Declaration::all().find(|known| known.field() == name).map_or(name, |known| known.key()).to_owned(),

@@ -7,7 +7,7 @@ mod evidence;
 use crate::failure::Failure;
 use crate::numerals::rounded;
 use crate::problem::Problem;
-use crate::run::{Candidate, Effort, Extent, Found, Network, Path, PlotSample, Record, SinceLastFind};
+use crate::run::{Candidate, Effort, Extent, Found, Motion, Network, Path, PlotSample, Record, SinceLastFind};
 use conserved::Conserved;
 use serde::Serialize;
 use staycourse_core::Kind;
@@ -32,6 +32,8 @@ pub struct Findings {
     data: Option<evidence::Data>,
     #[serde(flatten)]
     pub trace: Option<Trace>,
+    #[serde(flatten)]
+    pub motion: Option<Motion>,
     #[serde(flatten)]
     pub landscape: Option<Landscape>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -151,7 +153,7 @@ impl Findings {
             dimension: record
                 .slow_manifold
                 .as_ref()
-                .map_or(problem.dimension - record.totals.len(), |slow| slow.dimension),
+                .map_or(problem.dimension - record.totals.len() - problem.algebraic_count(), |slow| slow.dimension),
             own_remarks: record.slow_manifold.map(|slow| slow.remarks),
             variables: problem.names.clone(),
             conserved: record
@@ -164,6 +166,7 @@ impl Findings {
             candidates: record.candidates,
             data: evidence::Data::new(problem),
             trace,
+            motion: record.motion,
             landscape,
             noise: record.noise.map(Into::into),
             cloud_points: problem
@@ -244,7 +247,13 @@ impl Findings {
                 rounded(arc, 4)
             ));
         }
-        if self.equilibria.iter().any(|found| !found.isolated) {
+        if self.motion.is_some() && self.equilibria.iter().any(|found| found.unstable > 0) {
+            remarks
+                .push("It is unstable: the flow from this very start ends there, but a disturbance leads away.".into());
+        }
+        if self.motion.is_some() && self.equilibria.iter().any(|found| !found.isolated) {
+            remarks.push("It lies on a whole set of zeros, and the start decides where.".into());
+        } else if self.equilibria.iter().any(|found| !found.isolated) {
             remarks.push("A degenerate equilibrium is not isolated: its point stands for a whole set of zeros.".into());
         }
         remarks.extend(self.landscape.iter().flat_map(|landscape| completeness::remarks(self, landscape)));

@@ -259,6 +259,7 @@ fn run_once(
     let equilibria: Vec<Found> = explorer.equilibria().map(certified).collect();
     let ends = |links: &[Link]| links.iter().map(|link| [link.from, link.to]).collect();
     let record = Record {
+        motion: None,
         slow_manifold: None,
         candidates: if is_complete { Vec::new() } else { run.candidates.beside(&equilibria) },
         ending: run.failure.is_none().then(|| (closure.status(), reason)),

@@ -46,9 +46,15 @@ pub struct Leg {
     pub path: Path,
     pub has_restarted: bool,
     pub candidates: Candidates,
+    /// Beyond this many points, each new one replaces the last.
+    most_points: Option<usize>,
 }
 
 impl Leg {
+    pub fn keeping(most_points: usize) -> Self {
+        Self { most_points: Some(most_points), ..Self::default() }
+    }
+
     /// What was recorded stays in `self` even if this fails.
     pub fn drive(
         &mut self,
@@ -79,6 +85,7 @@ impl Leg {
             let points = &mut self.path.points;
             match (event, search.equilibrium()) {
                 (Event::Advanced, _) => {
+                    points.truncate(self.most_points.unwrap_or(usize::MAX));
                     points.push(PathPoint {
                         point: search.point().to_vec(),
                         arc: search.arc_length(),

@@ -1,8 +1,9 @@
-//! Runs the searches of `solve`, `trace` and `explore`, and answers their requests.
+//! Runs the searches of `solve`, `trace`, `explore` and `settle`, and answers their requests.
 
 mod atoms;
 mod bursts;
 mod candidates;
+mod derivatives;
 mod explore;
 mod frames;
 mod leg;
@@ -10,16 +11,18 @@ mod matrix_free;
 mod measured;
 mod proof;
 mod record;
+mod settle;
 mod simulator;
 mod source;
 mod start;
 mod trace;
 
+pub use derivatives::jacobian;
 pub use leg::{Path, PathPoint};
 pub use proof::Effort;
 #[cfg(test)]
 pub use record::Vibrations;
-pub use record::{Candidate, Extent, Found, HeldTotal, Network, Record, SinceLastFind, SlowManifold};
+pub use record::{Candidate, Extent, Found, HeldTotal, Motion, Network, Record, SinceLastFind, SlowManifold};
 pub use source::PlotSample;
 
 use crate::failure::{Failure, Outcome};
@@ -54,6 +57,9 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
         _ if matches!(problem.products, Products::First | Products::Only) => {
             problem.search_matrix_free(mode, None, problem.settings.max_evaluations).map(drop)
         }
+        _ if mode == Mode::Settle => {
+            source::with_system(problem, |system| settle::begin(problem, &mut new_search(problem), system).map(drop))
+        }
         _ => source::with_system(problem, |system| {
             trace::begin(problem, &problem.settings, &mut new_search(problem), system, mode)
         }),
@@ -68,6 +74,7 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
         (Origin::Atoms(molecule), mode) => atoms::run(problem, molecule, &mut source, mode),
         (Origin::Measured(data), mode) => measured::run(problem, data, &mut source, mode),
         (Origin::Frames(records), _) => frames::run(problem, records, monitor),
+        (_, Mode::Settle) => settle::run(problem, &mut source),
         _ => search(problem, &mut source, job),
     });
     monitor.finish();
@@ -75,6 +82,9 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
     let (mut record, failure) = outcome?;
     source.finish(&mut record);
     problem.units.iter().for_each(|units| record.restore(units));
+    for found in &mut record.equilibria {
+        found.sensitivities = derivatives::sensitivities(problem, found, &record.totals);
+    }
     Ok((record, failure))
 }
 

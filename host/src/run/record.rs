@@ -17,12 +17,20 @@ pub struct Record {
     pub candidates: Vec<Candidate>,
     pub totals: Vec<HeldTotal>,
     pub extent: Extent,
+    pub motion: Option<Motion>,
     pub paths: Vec<Path>,
     pub noise: Option<[f64; 2]>,
     pub slow_manifold: Option<SlowManifold>,
     pub plot_samples: Vec<PlotSample>,
     pub work: Work,
     pub digest: u64,
+}
+
+/// What the flow does instead of settling.
+#[derive(Serialize)]
+pub struct Motion {
+    pub period: Option<f64>,
+    pub growing: Vec<String>,
 }
 
 /// What only a run knows that has found the slow directions for itself.
@@ -147,6 +155,11 @@ pub struct Found {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub persistence: Option<f64>,
     pub arc_length: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sensitivities: Option<super::derivatives::Sensitivities>,
+    /// ∇X as the search had it, row after row.
+    #[serde(skip)]
+    pub jacobian: Option<Vec<f64>>,
     #[serde(flatten)]
     pub vibrations: Option<Vibrations>,
 }
@@ -187,6 +200,10 @@ impl Found {
         };
         Self {
             eigenvectors: (wants_eigenvectors || n <= MOST_FOR_EIGENVECTORS).then(eigenvectors).flatten(),
+            jacobian: (n <= MOST_FOR_EIGENVECTORS)
+                .then(|| vec![0.0; n * n])
+                .and_then(|mut matrix| found.jacobian(&mut matrix).then_some(matrix)),
+            sensitivities: None,
             errors: found.errors().collect(),
             point: found.point().to_vec(),
             kind: found.kind().name(),

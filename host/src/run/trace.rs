@@ -59,6 +59,7 @@ pub fn run(
     }
     let record = Record {
         slow_manifold: None,
+        motion: None,
         candidates: leg.candidates.beside(&equilibria),
         ending: outcome.as_ref().ok().map(|ending| (ending.status(), ending.to_string())),
         equilibria,

@@ -18,7 +18,7 @@ pub fn place(text: &str, offset: usize) -> String {
     }
 }
 
-fn number_len(text: &str) -> usize {
+pub fn number_len(text: &str) -> usize {
     let digits = |from: usize, also: char| {
         text[from..].find(|c: char| !c.is_ascii_digit() && c != also).map_or(text.len(), |len| from + len)
     };

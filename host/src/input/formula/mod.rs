@@ -16,6 +16,7 @@ mod tape;
 mod tests;
 
 pub use enclosure::{Enclosure, Graph};
+pub use lexer::number_len;
 pub use tape::{Evaluator, Tape};
 
 use constants::{Constants, Meaning};
@@ -41,6 +42,17 @@ pub struct Formulas {
     names: HashMap<String, usize>,
     inputs: Vec<String>,
     used: HashSet<String>,
+    /// The input that is added to each of these definitions.
+    varied: HashMap<String, usize>,
+}
+
+/// The names of variables and definitions in a formula. One that cannot be read has none.
+pub fn names_in(text: &str) -> impl Iterator<Item = &str> {
+    let tokens = lexer::tokens(text).unwrap_or_default();
+    (1..tokens.len()).filter_map(move |i| match (tokens[i - 1].0, tokens[i].0) {
+        (Token::Name(name), next) if next != Token::Symbol('(') => Some(name),
+        _ => None,
+    })
 }
 
 impl Formulas {
@@ -55,6 +67,18 @@ impl Formulas {
         Ok(())
     }
 
+    /// Adds an input that is added to the definition with this name, once that is made.
+    pub fn vary(&mut self, name: &str) {
+        let node = self.add(Node::Input(self.inputs.len()));
+        self.inputs.push(name.to_owned());
+        self.varied.insert(name.to_owned(), node);
+    }
+
+    /// The value of a definition, if it is a constant.
+    pub fn value_named(&self, name: &str) -> Option<f64> {
+        self.value_of(*self.names.get(name)?)
+    }
+
     /// Adds definitions, which may use one another in any order. An error comes with the name that it is in.
     pub fn define(&mut self, definitions: &[(String, String)]) -> Result<(), (String, String)> {
         let places: HashMap<&str, usize> =
@@ -64,12 +88,7 @@ impl Formulas {
             if self.names.contains_key(name) {
                 return Err((name.clone(), "this name is already a variable or a coordinate".into()));
             }
-            let tokens = lexer::tokens(text).map_err(|cause| (name.clone(), cause))?;
-            let used = tokens.windows(2).filter_map(|pair| match (pair[0].0, pair[1].0) {
-                (Token::Name(name), next) if next != Token::Symbol('(') => places.get(name).copied(),
-                _ => None,
-            });
-            needs.push(used.collect::<Vec<_>>());
+            needs.push(names_in(text).filter_map(|name| places.get(name).copied()).collect::<Vec<_>>());
         }
         // Depth first on a stack of its own, since a chain of definitions may be long.
         let mut open = vec![false; definitions.len()];
@@ -88,6 +107,8 @@ impl Formulas {
                     None => {
                         if !self.names.contains_key(name) {
                             let node = parser::parse(self, text, &places).map_err(|cause| (name.clone(), cause))?;
+                            let change = self.varied.get(name).copied();
+                            let node = change.map_or(node, |change| self.apply(Operation::Add, [node, change]));
                             self.names.insert(name.clone(), node);
                         }
                         open[i] = false;

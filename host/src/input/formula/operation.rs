@@ -180,6 +180,17 @@ impl Operation {
         }
     }
 
+    /// Whether it has a kink or a jump exactly here.
+    pub fn has_corner(self, a: f64, b: f64) -> bool {
+        match self {
+            Self::Min | Self::Max | Self::Compare(_) => a == b,
+            Self::Modulo => self.value(a, b) == 0.0,
+            Self::Unary(row) if matches!(unary_name(row), "floor" | "ceil") => a == libm::floor(a),
+            Self::Unary(row) => matches!(unary_name(row), "abs" | "sign" | "heaviside") && a == 0.0,
+            _ => false,
+        }
+    }
+
     /// [∂a, ∂b, ∂aa, ∂ab, ∂bb], given the value `f`.
     pub fn partials(self, a: f64, b: f64, f: f64) -> [f64; 5] {
         let unary = |[first, second]: [f64; 2]| [first, 0.0, second, 0.0, 0.0];
@@ -191,7 +202,12 @@ impl Operation {
             Self::Negate => unary([-1.0, 0.0]),
             Self::Power => {
                 let ([first, second], ln) = (power_slopes(a, b), log(a));
-                [first, f * ln, second, power(a, b - 1.0) * (1.0 + b * ln), f * ln * ln]
+                // A power of 0 stays 0 as its exponent changes, and so does its slope above the first power.
+                match (a == 0.0 && b > 0.0, power(a, b - 1.0)) {
+                    (true, 0.0) => [first, 0.0, second, 0.0, 0.0],
+                    (true, lower) => [first, 0.0, second, lower * (1.0 + b * ln), 0.0],
+                    (false, lower) => [first, f * ln, second, lower * (1.0 + b * ln), f * ln * ln],
+                }
             }
             Self::FixedPower(bits) => unary(power_slopes(a, f64::from_bits(bits))),
             Self::Atan2 => {

@@ -4,6 +4,7 @@ use super::Node;
 use super::constants::Constants;
 use staycourse_core::Function;
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::ops::Range;
 
 /// The nodes that some outputs need, in order.
@@ -70,6 +71,11 @@ impl Tape {
 
     pub fn outputs(&self) -> usize {
         self.sweeps.len()
+    }
+
+    /// The inputs on which some output depends.
+    pub fn inputs(&self) -> HashSet<usize> {
+        self.nodes.iter().filter_map(|node| if let Node::Input(input) = node { Some(*input) } else { None }).collect()
     }
 
     /// The cost of one evaluation.
@@ -153,6 +159,19 @@ impl Memory {
 }
 
 impl Evaluator<'_> {
+    /// The inputs that lead to a kink or a jump which lies exactly at this point.
+    pub fn cornered(&self, at: &[f64]) -> HashSet<usize> {
+        let (nodes, memory) = (&self.tape.nodes, &mut *self.memory.borrow_mut());
+        memory.move_to(nodes, at);
+        let is_corner = |&i: &usize| match nodes[i] {
+            Node::Apply(operation, [a, b]) => operation.has_corner(memory.values[a], memory.values[b]),
+            _ => false,
+        };
+        let corners: Vec<usize> = (0..nodes.len()).filter(is_corner).collect();
+        let causes = ancestry(nodes, &corners, &mut vec![false; nodes.len()]).into_iter();
+        causes.filter_map(|i| if let Node::Input(input) = nodes[i] { Some(input) } else { None }).collect()
+    }
+
     fn differentiate(&self, at: &[f64], direction: Option<&[f64]>, out: &mut [f64]) {
         let (nodes, memory) = (&self.tape.nodes, &mut *self.memory.borrow_mut());
         memory.linearize_at(nodes, at);

@@ -38,6 +38,11 @@ impl<'a> Flow<'a> {
         self.problem.equations.is_map
     }
 
+    /// Whether the rates are a direction of motion. A map jumps, and an algebraic equation is no rate.
+    pub fn has_streamlines(&self) -> bool {
+        !self.is_map() && self.problem.algebraic_count() == 0
+    }
+
     /// The nearest value of a variable that its bounds allow.
     pub fn within(&self, variable: usize, x: f64) -> f64 {
         let bounds = self.problem.bounds.as_ref().filter(|_| self.problem.periods[variable].is_none());

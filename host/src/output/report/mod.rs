@@ -7,6 +7,7 @@ mod network;
 mod plane;
 mod portrait;
 mod profile;
+pub(super) mod separatrix;
 mod shading;
 mod space;
 pub(super) mod svg;
@@ -49,6 +50,11 @@ pub fn render(findings: &Findings, problem: &Problem, invocation: &str) -> (Stri
         format!("<h1>Equilibria of {title}</h1>\n<p>{}{remarks}</p>\n{}", escape(&status), figure(&landscape, caption));
     if !findings.equilibria.is_empty() {
         body += &format!("<h2>Equilibria</h2>\n{}", table(&output::rows(findings)));
+    }
+    for (heading, rows) in
+        [("Where the flow ends", output::state_rows(findings)), ("Sensitivities", output::sensitivity_rows(findings))]
+    {
+        body.extend(rows.map(|rows| format!("<h2>{heading}</h2>\n{}", table(&rows))));
     }
     if let Some(rows) = output::candidate_rows(findings) {
         body += &format!("<h2>Candidates</h2>\n{}", table(&rows));

@@ -2,6 +2,7 @@
 
 use super::flow::Flow;
 use super::portrait;
+use super::separatrix::{self, SEPARATRIX};
 use super::shading::{BANDS, Shading, height};
 use super::svg::{self, Scale};
 use crate::algebra::{norm, quantile};
@@ -118,9 +119,12 @@ fn phase_portrait(flow: &Flow, names: &[String], axes @ [x, y]: [Scale; 2]) -> (
             pieces.map(|piece| svg::line(piece.iter().map(|&[a, b]| [x.at(a), y.at(b)]), portrait::NULLCLINES[0]));
         return (svg::line(x.pixels.map(|x| [x, y.at(0.0)]), svg::RULE) + &lines.collect::<String>(), Vec::new());
     }
-    let mut drawing = if flow.is_map() { String::new() } else { portrait::streamlines(flow, axes) };
-    let mut key: Vec<_> =
-        (!flow.is_map()).then(|| (svg::swatch(portrait::STREAMLINE), "streamline".to_owned())).into_iter().collect();
+    let mut drawing = if flow.has_streamlines() { portrait::streamlines(flow, axes) } else { String::new() };
+    let mut key: Vec<_> = flow
+        .has_streamlines()
+        .then(|| (svg::swatch(portrait::STREAMLINE), "streamline".to_owned()))
+        .into_iter()
+        .collect();
     drawing += &portrait::nullclines(flow, axes);
     for (variable, name) in names.iter().enumerate() {
         let name: String = name.chars().take(20).collect();
@@ -223,6 +227,11 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     let (portrait, mut key) =
         flow.as_ref().map(|flow| phase_portrait(flow, &findings.variables, [x, y])).unwrap_or_default();
     inside += &portrait;
+    if let Some(flow) = flow.as_ref().filter(|flow| n == 2 && flow.has_streamlines()) {
+        let curves = separatrix::curves(flow, problem, findings, [x.values, y.values]);
+        key.extend((!curves.is_empty()).then(|| (svg::swatch(SEPARATRIX), "stable manifold".to_owned())));
+        inside.extend(curves.into_iter().map(|curve| svg::line(curve.into_iter().map(at), SEPARATRIX)));
+    }
     if let Some(flow) = flow.as_ref().filter(|_| problem.measured().is_some()) {
         inside += &portrait::veil(flow, [x, y], n);
         key.push((format!(r#"<path d="M-12-6h20v12h-20Z" {}/>"#, portrait::VEIL), "not trusted".into()));

@@ -215,7 +215,7 @@ pub fn draw(findings: &Findings, problem: &Problem) -> String {
     };
     let by_components = has_components(problem);
     let lines = flow
-        .filter(|flow| !flow.is_map() && n <= MOST_FOR_STREAMLINES)
+        .filter(|flow| flow.has_streamlines() && n <= MOST_FOR_STREAMLINES)
         .map(|flow| streamlines(&flow, &found, &ranges, !findings.conserved.is_empty()));
     let principal = by_components.then(|| Principal::new(&scaled(&with_samples()), n, 3));
     let reduce = |point: &[f64]| {

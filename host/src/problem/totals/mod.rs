@@ -84,8 +84,12 @@ impl Totals {
         let rates = (is_derived || !totals.rows.is_empty()).then(|| exact_rates(problem)).flatten();
         totals.are_exact = totals.check_stated(problem, rates.as_deref())?;
         if let Some(rates) = rates.filter(|_| is_derived) {
-            let all = [std::mem::take(&mut totals.rows), derive(&rates)].concat();
-            let kept = independent(&all, totals.n).into_iter().take(totals.n.saturating_sub(1));
+            let mut derived = derive(&rates);
+            // An algebraic equation adds nothing to a sum of rates, since it holds.
+            derived.iter_mut().for_each(|total| total.retain(|&j, _| !problem.algebraic[j]));
+            let all = [std::mem::take(&mut totals.rows), derived].concat();
+            let kept =
+                independent(&all, totals.n).into_iter().take(totals.n.saturating_sub(1 + problem.algebraic_count()));
             totals.rows = kept.map(|i| all[i].clone()).collect();
         }
         let dense = |row| (0..totals.n).map(move |j| Row::get(row, &j).map_or(0.0, rational::rounded));
