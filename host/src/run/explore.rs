@@ -19,8 +19,8 @@ const MEMORY: usize = 1 << 28;
 
 type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQUILIBRIA }>;
 
-fn starts<'a>(problem: &'a Problem, other: Option<&'a [f64]>, scouted: &'a [Found]) -> Outcome<Vec<Start<'a>>> {
-    let given = scouted.iter().map(|found| &found.point[..]).chain(problem.starts.chunks_exact(problem.names.len()));
+fn starts<'a>(problem: &'a Problem, other: Option<&'a [f64]>, scouted: &[&'a [f64]]) -> Outcome<Vec<Start<'a>>> {
+    let given = scouted.iter().copied().chain(problem.starts.chunks_exact(problem.names.len()));
     let given = given.map(|point| problem.start_at(Start::at(point)));
     let Some(cloud) = problem.cloud() else { return Ok([problem.start_or(other)?].into_iter().chain(given).collect()) };
     let bounds = problem.bounds.as_deref().unwrap_or_default();
@@ -203,12 +203,29 @@ pub fn run(
     source: &mut Source,
     threads: Option<u32>,
 ) -> Outcome<(Record, Option<Failure>)> {
-    start::with_retry(problem, settings, source, |source, attempt| run_once(problem, scouted, source, threads, attempt))
+    let explore = |scouted: &[&[f64]], source: &mut Source| {
+        start::with_retry(problem, settings, source, |source, attempt| {
+            run_once(problem, scouted, source, threads, attempt)
+        })
+    };
+    let (first, failure) = explore(&scouted.iter().map(|found| &found.point[..]).collect::<Vec<_>>(), source)?;
+    let is_open = matches!(&first.extent, Extent::Exploration(network)
+        if network.proof.as_ref().is_none_or(|proof| proof.undecided.is_some()));
+    let is_free = problem.equations.field.is_some() && settings.max_evaluations.is_none();
+    // The legs follow the flow coarsely, and may lose an orbit that leads to the only equilibrium.
+    let is_lost = first.equilibria.is_empty() && failure.is_none() && is_open && is_free;
+    let Some((end, work)) = is_lost.then(|| super::settle::scout(problem, source)).flatten() else {
+        return Ok((first, failure));
+    };
+    let (mut record, failure) = explore(&[&end], source)?;
+    record.work += first.work;
+    record.work += work;
+    Ok((record, failure))
 }
 
 fn run_once(
     problem: &Problem,
-    scouted: &[Found],
+    scouted: &[&[f64]],
     source: &mut Source,
     threads: Option<u32>,
     attempt: &mut Attempt,

@@ -6,10 +6,12 @@ use super::{Extent, Found, Motion, Record};
 use crate::failure::{Failure, Outcome, excerpt, listed};
 use crate::numerals::rounded;
 use crate::problem::Problem;
-use staycourse_core::{Ending, Event, Search, Settler, System};
+use staycourse_core::{Ending, Event, Search, Settler, System, Work};
 
 /// The path keeps this many points, and the last. An oscillation would go on adding them.
 const MOST_POINTS: usize = 5000;
+/// Enough for the first few turns of an oscillation.
+const SCOUTING_STEPS: u64 = 5000;
 /// The second run confirms a period to about so many digits.
 const PERIOD_DIGITS: usize = 4;
 
@@ -17,6 +19,23 @@ pub fn begin(problem: &Problem, search: &mut Search<Vec<f64>>, system: &System) 
     let mut settler = Settler::new(vec![0.0; problem.sizes().settler_len()]);
     settler.start(search, system, &problem.settings, &problem.start()?).map_err(|error| problem.explain(error))?;
     Ok(settler)
+}
+
+/// Where the flow of formulas is after some steps. If it oscillates, that is a good guess at the equilibrium within.
+pub fn scout(problem: &Problem, source: &mut Source) -> Option<(Vec<f64>, Work)> {
+    let (mut search, mut settings) = (super::new_search(problem), problem.settings);
+    settings.max_steps = Some(SCOUTING_STEPS);
+    with_system(problem, |system| {
+        let mut settler = Settler::new(vec![0.0; problem.sizes().settler_len()]);
+        settler.start(&mut search, system, &settings, &problem.start().ok()?).ok()?;
+        let end = |search: &mut Search<Vec<f64>>| match settler.step(search, system) {
+            Event::Restarted => Event::Ended(Ending::Steps),
+            event => event,
+        };
+        let mut leg = Leg::keeping(1);
+        let ending = leg.drive(&mut search, end, source, |_, _| {}).ok()?;
+        matches!(ending, Ending::Found | Ending::Steps).then_some((leg.path.points.pop()?.point, search.work()))
+    })
 }
 
 fn reason(ending: Ending, settler: &Settler<Vec<f64>>, names: &[String]) -> String {
