@@ -58,11 +58,18 @@ def by_copasi(path: Path) -> State:
     if not task.process(True) or task.getResult() not in found:
         return None
     state = {each.getSBMLId(): each.getValue() for each in [*model.getModelValues(), *model.getCompartments()]}
-    amounts = {f"amount of {each.getSBMLId()}": each.getValue() / model.getQuantity2NumberFactor() for each in model.getMetabolites()}
+    amounts = {
+        f"amount of {each.getSBMLId()}": each.getValue() / model.getQuantity2NumberFactor()
+        for each in model.getMetabolites()
+    }
     return state | amounts | {each.getSBMLId(): each.getConcentration() for each in model.getMetabolites()}
 
 
-TOOLS: dict[str, Callable[[Path], State]] = {"staycourse": by_staycourse, "libRoadRunner": by_roadrunner, "COPASI": by_copasi}
+TOOLS: dict[str, Callable[[Path], State]] = {
+    "staycourse": by_staycourse,
+    "libRoadRunner": by_roadrunner,
+    "COPASI": by_copasi,
+}
 
 
 def network(size: int, path: Path) -> Path:

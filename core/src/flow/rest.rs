@@ -78,7 +78,7 @@ impl Orbit<'_, '_> {
         }
         self.show(pool);
         // The orbit knows the scales best. If they have served in vain, the search finds its own.
-        let fraction = if self.state.run.rest.looks % 2 == 0 { RANGE_FRACTION } else { 0.0 };
+        let fraction = if self.state.run.rest.looks.is_multiple_of(2) { RANGE_FRACTION } else { 0.0 };
         (0..self.n).for_each(|j| self.context.center[j] = fraction * self.extent(j).max(self.point()[j].abs()));
         (self.state.holds_sink, self.state.run.stage) = (false, Stage::Propose);
         Ok(Errand::Rescale)

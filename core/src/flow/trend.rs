@@ -71,9 +71,9 @@ impl Orbit<'_, '_> {
         // The middle of the epoch on a logarithmic scale of time.
         let middle = if began > 0.0 { duration / libm::log1p(duration / began) } else { 0.0 };
         let (mut is_resting, mut is_endless) = (!is_leap, false);
-        for j in 0..self.n {
+        for (j, x) in before.iter().enumerate() {
             let (extent, closeness) = (self.extent(j), self.closeness(j));
-            let (arrays, x) = (&mut self.arrays, before[j]);
+            let arrays = &mut self.arrays;
             let (pace, last_pace) = ((extent - arrays.extents[j]) / duration, arrays.paces[j]);
             let noise = CLEAR * arrays.noise[j] + ROUNDING * x.abs() * steps / duration;
             let goes_on = pace > noise && pace * middle >= UNDIMINISHED * arrays.records[j];

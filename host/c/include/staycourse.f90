@@ -177,6 +177,34 @@ module staycourse
       integer(c_int32_t), intent(out) :: is_measured
     end function
 
+    function staycourse_set_algebraic( &
+        search, flags, flags_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_set_algebraic
+      type(c_ptr), value :: search
+      integer(c_int32_t), intent(in) :: flags(*)
+      integer(c_size_t), value :: flags_len
+    end function
+
+    function staycourse_settle( &
+        search, point, point_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_settle
+      type(c_ptr), value :: search
+      real(c_double), intent(in) :: point(*)
+      integer(c_size_t), value :: point_len
+    end function
+
+    function staycourse_motion( &
+        search, period, flags, flags_len) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_motion
+      type(c_ptr), value :: search
+      real(c_double), intent(out) :: period
+      integer(c_int32_t), intent(out) :: flags(*)
+      integer(c_size_t), value :: flags_len
+    end function
+
     function staycourse_new( &
         n, m, k, search) bind(c)
       import

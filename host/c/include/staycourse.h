@@ -175,6 +175,18 @@ int32_t staycourse_frequencies(StaycourseSearch *search,
                                size_t frequencies_len,
                                int32_t *is_measured);
 
+// Sets n flags for the next start: not 0 for each variable whose component is an equation 0 = g, and no rate. A null
+// pointer removes them.
+int32_t staycourse_set_algebraic(StaycourseSearch *search, const int32_t *flags, size_t flags_len);
+
+// Begins to follow the flow from a point of n numbers to its end, in flat space. Ask and tell as for any search. If it
+// does not settle, the status may be "oscillates" or "diverges": see `staycourse_motion`.
+int32_t staycourse_settle(StaycourseSearch *search, const double *point, size_t point_len);
+
+// After `staycourse_settle` has ended, writes the period, or 0 if there is none, and n flags: 1 for each variable that
+// keeps growing or leaves the bounds.
+int32_t staycourse_motion(StaycourseSearch *search, double *period, int32_t *flags, size_t flags_len);
+
 // Makes a search in n coordinates on a manifold of dimension m, with patches of up to k samples. If k is 0, it is
 // chosen to suit m. The manifold is unknown until `staycourse_use_flat_space` or `staycourse_use_constraints`.
 int32_t staycourse_new(size_t n, size_t m, size_t k, StaycourseSearch **search);
@@ -286,7 +298,8 @@ int32_t staycourse_digest(StaycourseSearch *search, uint64_t *digest);
 // Writes the number of field evaluations so far.
 int32_t staycourse_evaluations(StaycourseSearch *search, uint64_t *count);
 
-// "found", "closed", "boundary", "budget", "stalled" or "exhausted" once the search has ended, and "" before.
+// "found", "closed", "boundary", "budget", "stalled", "exhausted", "oscillates" or "diverges" once the search has ended,
+// and "" before.
 // The pointer is valid for ever.
 const char *staycourse_status(const StaycourseSearch *search);
 

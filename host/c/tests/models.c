@@ -49,7 +49,41 @@ static void wells(const double *x, double *rate) {
   rate[1] = 300 - x[1];
 }
 
+static void rotor(const double *x, double *rate) {
+  rate[0] = x[1];
+  rate[1] = -x[0];
+  rate[2] = x[0] * x[0];
+}
+
+static void follower(const double *x, double *rate) {
+  rate[0] = 2 - x[0];
+  rate[1] = exp(x[1]) - x[0];
+}
+
+static void follow_flows(void) {
+  double point[2], eigenvalues[4], period;
+  int32_t flags[3];
+  StaycourseEquilibrium details;
+
+  StaycourseSearch *search = flat(2);
+  OK(staycourse_set_algebraic(search, (int32_t[]){0, 1}, 2));
+  OK(staycourse_settle(search, (double[]){1, 3}, 2));
+  assert(run(search, 2, follower, 1e6) == 1);
+  OK(staycourse_equilibrium(search, point, 2, eigenvalues, 4, &details));
+  assert(fabs(point[1] - log(2)) < 1e-12 && fabs(eigenvalues[0] + 1) < 1e-6 && details.kind == STAYCOURSE_SINK);
+  staycourse_free(search);
+
+  search = flat(3);
+  OK(staycourse_settle(search, (double[]){1, 0, 0}, 3));
+  assert(staycourse_motion(search, &period, flags, 3) != STAYCOURSE_OK);
+  assert(run(search, 3, rotor, 1e6) == 0);
+  OK(staycourse_motion(search, &period, flags, 3));
+  assert(fabs(period - 8 * atan(1)) < 1e-3 && !flags[0] && !flags[1] && flags[2]);
+  staycourse_free(search);
+}
+
 int main(void) {
+  follow_flows();
   double point[2], eigenvalues[4], errors[2], vector[4], value;
   StaycourseEquilibrium details;
   size_t count;

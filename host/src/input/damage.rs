@@ -1,5 +1,6 @@
 //! Seeded property tests: damaged text gives each parser a result or an error, and never a panic or a hang.
 
+use super::model::{self, Format};
 use super::protocol::{Answer, Question};
 use super::{Columns, Records};
 use crate::input::formula::Formulas;
@@ -29,6 +30,16 @@ const ANSWER: &str =
     r#"{"vectors": [[1.5, -2e3], [NaN, -Infinity]], "energies": [1, null], "error": "", "note": "a\"]\\"}"#;
 const XYZ: &str = "2\nLattice=\"4 0 0 0 4 0 0 0 4\" Properties=species:S:1:pos:R:3:move_mask:L:3:tags:I:1 \"pbc\"=[T, T, F] spin={1 \"a\\\"\"}\nH 0 0 0 T F T 1\nO 1 2 3 F F F 2\n";
 const FORMULA: &str = "if(0 < x <= 1, -x^2**y, mod(x, 2.5e-1)) / atan2(exprel(y), π − (x·y))";
+const ODE: &str = "# a\npar a=1, n=2\nf(u,v)=u^2-v\nx[1..3]'=sum(0,n)of(shift(x1,i'))-f(x[j],a)\\\n+y\n%[1..2]\nz[j]'=if(b>0)then(-z[j])else(mod(a,n))\n%\n!b=a*2\n0=y-heav(x1)\nsolve y=1\ninit x[1..3]=1\naux w=y\n@ fold=z1,meth=euler\ndone\n";
+const SBML: &str = concat!(
+    "<sbml xmlns='s' level='2'><model><listOfCompartments><compartment id='c' size='2'/></listOfCompartments>\n",
+    "<listOfSpecies><species id='a' compartment='c' initialAmount='1'/></listOfSpecies>\n",
+    "<listOfParameters><parameter id='y' constant='false'/></listOfParameters>\n",
+    "<listOfRules><algebraicRule><math><apply><minus/><ci>y</ci><ci>a</ci></apply></math></algebraicRule></listOfRules>\n",
+    "<listOfReactions><reaction id='r'><listOfReactants><speciesReference species='a'/></listOfReactants><kineticLaw>",
+    "<math><piecewise><piece><cn type='rational'>1<sep/>2</cn><true/></piece></piecewise></math>",
+    "</kineticLaw></reaction></listOfReactions></model></sbml>"
+);
 const SPLINTERS: [&str; 26] = [
     "\"", ",", ";", "\t", " ", "\n", "\r", "#", " #", "\0", "é", "−", "\u{feff}", "\\", "(", ")", "[", "]", "{", "}",
     "[]", "1e999", "NaN", "null", "-", "t",
@@ -65,6 +76,22 @@ fn assert_whole_if_read(bytes: &[u8]) {
     }
 }
 
+/// Whether it was read.
+fn assert_whole_if_translated(bytes: &[u8], format: Format) -> bool {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    let read = model::read(file.path(), format, &mut toml::Table::new(), false);
+    match &read {
+        Ok(keys) => {
+            let len = |list: &toml::Value| list.as_array().unwrap().len();
+            let field = keys["field"].get("components").or(keys["field"].get("map")).unwrap();
+            assert_eq!([len(field), len(&keys["start"]["point"])], [len(&keys["variables"]); 2]);
+        }
+        Err(failure) => assert!(failure.to_string().starts_with(file.path().to_str().unwrap())),
+    }
+    read.is_ok()
+}
+
 proptest! {
     #![proptest_config(Config { cases: 4000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
@@ -74,12 +101,22 @@ proptest! {
     }
 
     #[test]
-fn atoms_are_read_whole_or_refused(bytes in damaged(Just(XYZ))) {
+    fn atoms_are_read_whole_or_refused(bytes in damaged(Just(XYZ))) {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, bytes).unwrap();
         if let Ok(atoms) = super::Atoms::read(file.path()) {
             prop_assert!(atoms.positions.len() == 3 * atoms.numbers.len() && atoms.positions.iter().all(|x| x.is_finite()));
         }
+    }
+
+    #[test]
+    fn sbml_is_translated_whole_or_refused(bytes in damaged(Just(SBML))) {
+        assert_whole_if_translated(&bytes, Format::Sbml);
+    }
+
+    #[test]
+    fn an_xppaut_file_is_translated_whole_or_refused(bytes in damaged(Just(ODE))) {
+        assert_whole_if_translated(&bytes, Format::Xpp);
     }
 
     #[test]
@@ -110,6 +147,8 @@ fn atoms_are_read_whole_or_refused(bytes in damaged(Just(XYZ))) {
 
 #[test]
 fn the_texts_are_sound_before_the_damage() {
+    assert!(assert_whole_if_translated(SBML.as_bytes(), Format::Sbml));
+    assert!(assert_whole_if_translated(ODE.as_bytes(), Format::Xpp));
     let answer = Answer::parse(ANSWER, &Question::field(&[0.0; 4], 2)).unwrap();
     assert_eq!(answer.vectors, [Some(vec![1.5, -2e3]), None]);
     let records = super::journal::records(JOURNAL.as_bytes(), false).unwrap();

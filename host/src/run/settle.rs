@@ -12,6 +12,8 @@ use staycourse_core::{Ending, Event, Search, Settler, System, Work};
 const MOST_POINTS: usize = 5000;
 /// Enough for the first few turns of an oscillation.
 const SCOUTING_STEPS: u64 = 5000;
+/// Starts that differ by more than this factor share no scale.
+const FAR: f64 = 1e9;
 /// The second run confirms a period to about so many digits.
 const PERIOD_DIGITS: usize = 4;
 
@@ -28,13 +30,17 @@ pub fn scout(problem: &Problem, source: &mut Source) -> Option<(Vec<f64>, Work)>
     with_system(problem, |system| {
         let mut settler = Settler::new(vec![0.0; problem.sizes().settler_len()]);
         settler.start(&mut search, system, &settings, &problem.start().ok()?).ok()?;
-        let end = |search: &mut Search<Vec<f64>>| match settler.step(search, system) {
-            Event::Restarted => Event::Ended(Ending::Steps),
-            event => event,
+        // The first run gets farthest.
+        let (mut end, mut is_first) = (Vec::new(), true);
+        let watch = |event, search: &Search<Vec<f64>>| match event {
+            Event::Advanced if is_first => search.point().clone_into(&mut end),
+            Event::Restarted => is_first = false,
+            _ => {}
         };
-        let mut leg = Leg::keeping(1);
-        let ending = leg.drive(&mut search, end, source, |_, _| {}).ok()?;
-        matches!(ending, Ending::Found | Ending::Steps).then_some((leg.path.points.pop()?.point, search.work()))
+        let ending = Leg::keeping(1).drive(&mut search, |search| settler.step(search, system), source, watch).ok()?;
+        let is_bounded = matches!(ending, Ending::Found | Ending::Oscillates | Ending::Steps);
+        let is_near = end.iter().zip(problem.point.as_ref()?).all(|(x, start)| x.abs() < FAR * start.abs().max(1.0));
+        (is_bounded && is_near && !end.is_empty()).then_some((end, search.work()))
     })
 }
 
@@ -52,7 +58,10 @@ fn reason(ending: Ending, settler: &Settler<Vec<f64>>, names: &[String]) -> Stri
         (Ending::Diverges, None) => format!("{} growing", verb("keep")),
         (Ending::Bounds, _) => format!("{} the bounds at the time {time}", verb("leave")),
         (Ending::Steps, _) if !names.is_empty() => {
-            format!("the steps are used up at the time {time}, while {} on; an angle needs `periods`", verb("drift"))
+            format!(
+                "the steps are used up at the time {time}, while {} on; `stop.steps` allows more, and an angle needs `periods`",
+                verb("drift")
+            )
         }
         (Ending::Steps, _) => format!("the steps are used up at the time {time}; `stop.steps` allows more"),
         (Ending::Escaped, _) => format!("the flow still creeps at the time {time}"),

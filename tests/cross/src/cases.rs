@@ -136,6 +136,16 @@ pub fn guesses(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn Write
     Ok(())
 }
 
+/// The binding reaction, followed to its end.
+#[inline(never)]
+pub fn flow(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let (system, start) = (System::new(Manifold::Flat, Field::Components(&binding)), Start::at(&[2e-9, 3e-9, 0.0]));
+    let (mut search, mut settler) = (Search::new(storage, Sizes::new(3, 3, 0)), Settler::new(&mut buffers.memory[..]));
+    settler.start(&mut search, &system, &Settings::new(), &start).unwrap();
+    assert_eq!(search.run_by(|search| settler.step(search, &system), |_, _| Ok::<(), Error>(())), Ok(Ending::Found));
+    writeln!(out, "flow {:016x} {}", search.digest(), search.work().field_evaluations)
+}
+
 #[inline(never)]
 pub fn exploration(storage: &mut Storage, buffers: &mut Buffers, out: &mut dyn Write) -> Result {
     let (system, starts) =

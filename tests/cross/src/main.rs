@@ -37,6 +37,7 @@ fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Wri
     between(out);
     cases::exploration(storage, buffers, out).unwrap();
     cases::exploration_with_memory(buffers, out).unwrap();
+    cases::flow(storage, buffers, out).unwrap();
     cases::matrix_free(buffers, out).unwrap();
     cases::noisy_bursts(buffers, out).unwrap();
     #[cfg(feature = "hosted")]

@@ -3,8 +3,6 @@
 mod print;
 mod sbml;
 mod term;
-#[cfg(test)]
-mod tests;
 mod xpp;
 
 pub use print::problem_file;
