@@ -4,8 +4,8 @@ Usage: steady_states.py FOLDER, or steady_states.py SPECIES ... for generated ne
 
 The folder holds models and an `expected.json`, which gives for each file name `settles`, the `values` of its variables
 at the end, and their `sizes` on the way. An answer is right within 1e-5 of a value plus 1e-7 of its size. Any other
-state that a tool calls steady is false. For a model that oscillates, any state is `unreached`. Each run has a process of
-its own, and is timed from opening the file, after the tool's library has been imported and has solved one tiny model.
+state that a tool calls steady is false. For a model that oscillates, any state is `unreached`. Each run has its own
+process, and is timed from opening the file, after the tool's library has been imported and has solved one tiny model.
 """
 
 import json
@@ -73,7 +73,7 @@ TOOLS: dict[str, Callable[[Path], State]] = {
 
 
 def network(size: int, path: Path) -> Path:
-    """Each species is made and lost, and takes part in a conversion and in a reversible binding, with random partners."""
+    """Each species is made and lost, and takes part in a conversion and a reversible binding with random partners."""
     draw, lines = random.Random(size), []
     for i in range(size):
         j, k, m = (draw.randrange(size) for _ in range(3))
