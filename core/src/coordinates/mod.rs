@@ -195,7 +195,12 @@ impl<'a> Coordinates<'a> {
         (0..if self.traits.algebraic > 0 { self.n } else { 0 }).filter(move |&j| self.is_algebraic(j))
     }
 
-    /// The same, where the field of a map is its next state.
+    /// The variables that have a rate.
+    pub fn differential(self) -> impl Iterator<Item = usize> + use<'a> {
+        (0..self.n).filter(move |&j| !self.is_algebraic(j))
+    }
+
+    /// These coordinates, where the field of a map is its next state.
     pub fn without_displacement(self) -> Self {
         Self { traits: Traits { is_map: false, ..self.traits }, ..self }
     }

@@ -137,7 +137,7 @@ impl Orbit<'_, '_> {
         for (j, &x) in arrays.trial.iter().enumerate().filter(|&(j, &x)| x != self.inside(j, x)) {
             add_scaled(change, x - self.inside(j, x), &arrays.jacobian[j * n..][..n]);
         }
-        for j in (0..n).filter(|&j| !self.coordinates.is_algebraic(j)) {
+        for j in self.coordinates.differential() {
             change[j] = reach * (1.0 + bias * arrays.waves[j]) * change[j] - known[j];
         }
         for (total, &pivot) in arrays.totals.chunks_exact(n).zip(&arrays.pivots[..self.forced_totals()]) {

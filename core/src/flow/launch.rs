@@ -122,15 +122,14 @@ impl Orbit<'_, '_> {
                 return self.ask(Stage::Launch);
             }
         }
-        let moving = || (0..self.n).filter(|&j| !self.coordinates.is_algebraic(j));
         let speed = |j: usize| {
             self.arrays.jacobian[j * (self.n + 1)].abs().max(self.arrays.rate[j].abs() / self.arrays.sizes[j])
         };
         // Over this time Euler's error is within the tolerance of the way itself.
-        let length = Some(self.state.run.tolerance / moving().map(speed).fold(0.0, f64::max))
+        let length = Some(self.state.run.tolerance / self.coordinates.differential().map(speed).fold(0.0, f64::max))
             .filter(|length| length.is_normal());
         let length = length.unwrap_or(1.0);
-        for j in (0..self.n).filter(|&j| !self.coordinates.is_algebraic(j)) {
+        for j in self.coordinates.differential() {
             self.arrays.history[self.n + j] = length * self.arrays.rate[j];
         }
         self.state.run.time_scale = length / self.state.run.tolerance;

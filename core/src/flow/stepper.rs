@@ -49,8 +49,8 @@ impl Orbit<'_, '_> {
     /// The error of a step of this order, if these are the next higher differences.
     fn estimate(&self, order: usize, differences: &[f64]) -> Estimate {
         // Algebraic variables follow the others, and may jump.
-        let parts = (0..self.n).filter(|&j| !self.coordinates.is_algebraic(j));
-        let error = parts.map(|j| differences[j].abs() / self.arrays.weights[j]).fold(0.0, f64::max);
+        let parts = self.coordinates.differential().map(|j| differences[j].abs() / self.arrays.weights[j]);
+        let error = parts.fold(0.0, f64::max);
         Estimate { error: error / (order + 1) as f64, aim: GAIN, order: (order + 1) as f64 }
     }
 
@@ -58,8 +58,8 @@ impl Orbit<'_, '_> {
     fn adapt(&mut self) {
         let Stepper { order, length, equal_steps, .. } = self.state.run.stepper;
         let room = |j: usize| STRIDE * self.extent(j).max(self.arrays.sizes[j]) / self.arrays.history[self.n + j].abs();
-        let moving = (0..self.n).filter(|&j| !self.coordinates.is_algebraic(j));
-        let most = moving.map(room).fold(self.state.run.rest.longest_step() / length, f64::min);
+        let most =
+            self.coordinates.differential().map(room).fold(self.state.run.rest.longest_step() / length, f64::min);
         if equal_steps <= order {
             if most < GAIN {
                 self.rescale(order, most);

@@ -57,9 +57,9 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
         _ if matches!(problem.products, Products::First | Products::Only) => {
             problem.search_matrix_free(mode, None, problem.settings.max_evaluations).map(drop)
         }
-        _ if mode == Mode::Settle => {
-            source::with_system(problem, |system| settle::begin(problem, &mut new_search(problem), system).map(drop))
-        }
+        _ if mode == Mode::Settle => source::with_system(problem, |system| {
+            settle::begin(problem, &problem.settings, &mut new_search(problem), system).map(drop)
+        }),
         _ => source::with_system(problem, |system| {
             trace::begin(problem, &problem.settings, &mut new_search(problem), system, mode)
         }),

@@ -6,7 +6,7 @@ use super::{Extent, Found, Motion, Record};
 use crate::failure::{Failure, Outcome, excerpt, listed};
 use crate::numerals::rounded;
 use crate::problem::Problem;
-use staycourse_core::{Ending, Event, Search, Settler, System, Work};
+use staycourse_core::{Ending, Event, Search, Settings, Settler, System, Work};
 
 /// The path keeps this many points, and the last. An oscillation would go on adding them.
 const MOST_POINTS: usize = 5000;
@@ -17,9 +17,14 @@ const FAR: f64 = 1e9;
 /// The second run confirms a period to about so many digits.
 const PERIOD_DIGITS: usize = 4;
 
-pub fn begin(problem: &Problem, search: &mut Search<Vec<f64>>, system: &System) -> Outcome<Settler<Vec<f64>>> {
+pub fn begin(
+    problem: &Problem,
+    settings: &Settings,
+    search: &mut Search<Vec<f64>>,
+    system: &System,
+) -> Outcome<Settler<Vec<f64>>> {
     let mut settler = Settler::new(vec![0.0; problem.sizes().settler_len()]);
-    settler.start(search, system, &problem.settings, &problem.start()?).map_err(|error| problem.explain(error))?;
+    settler.start(search, system, settings, &problem.start()?).map_err(|error| problem.explain(error))?;
     Ok(settler)
 }
 
@@ -28,8 +33,7 @@ pub fn scout(problem: &Problem, source: &mut Source) -> Option<(Vec<f64>, Work)>
     let (mut search, mut settings) = (super::new_search(problem), problem.settings);
     settings.max_steps = Some(SCOUTING_STEPS);
     with_system(problem, |system| {
-        let mut settler = Settler::new(vec![0.0; problem.sizes().settler_len()]);
-        settler.start(&mut search, system, &settings, &problem.start().ok()?).ok()?;
+        let mut settler = begin(problem, &settings, &mut search, system).ok()?;
         // The first run gets farthest.
         let (mut end, mut is_first) = (Vec::new(), true);
         let watch = |event, search: &Search<Vec<f64>>| match event {
@@ -74,7 +78,7 @@ fn reason(ending: Ending, settler: &Settler<Vec<f64>>, names: &[String]) -> Stri
 pub fn run(problem: &Problem, source: &mut Source) -> Outcome<(Record, Option<Failure>)> {
     let (mut search, mut leg, monitor) = (super::new_search(problem), Leg::keeping(MOST_POINTS), source.monitor);
     let (settler, outcome) = with_system(problem, |system| {
-        let mut settler = begin(problem, &mut search, system)?;
+        let mut settler = begin(problem, &problem.settings, &mut search, system)?;
         let step = |search: &mut Search<Vec<f64>>| {
             let event = settler.step(search, system);
             if event == Event::Advanced {
