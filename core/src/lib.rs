@@ -47,6 +47,7 @@ extern crate std;
 
 pub mod atoms;
 mod audit;
+pub mod branches;
 mod budget;
 pub mod bursts;
 mod cloud;

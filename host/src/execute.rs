@@ -21,9 +21,9 @@ pub struct Report {
 }
 
 impl Report {
-    /// Whether there is at least one.
+    /// Whether there is at least one, or a branch of them.
     pub fn has_equilibria(&self) -> bool {
-        !self.findings.equilibria.is_empty()
+        !self.findings.is_empty()
     }
 
     /// The result as one line of JSON.
@@ -91,11 +91,11 @@ pub fn execute(job: &Job, monitor: &dyn Monitor) -> Outcome<Report> {
     // A mistake must show before a folder is made or a journal is touched.
     run::check_start(&problem, job.mode)?;
     if let Some(folder) = &job.out {
-        output::prepare(folder, &problem.inputs(job), job.is_simulated(), problem.molecule().is_some())?;
+        output::prepare(folder, &problem.inputs(job), job.is_simulated(), &problem)?;
     }
     let (record, failure) = run::run(&problem, job, monitor)?;
     let findings = Findings::new(&problem, record, failure.as_ref());
-    let is_worth_showing = matches!(failure, None | Some(Failure::Interrupted)) || !findings.equilibria.is_empty();
+    let is_worth_showing = matches!(failure, None | Some(Failure::Interrupted)) || !findings.is_empty();
     let unwritten =
         job.out.as_deref().and_then(|folder| output::write_all(folder, &findings, &problem, &job.invocation).err());
     Ok(Report {

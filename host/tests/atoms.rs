@@ -59,7 +59,7 @@ struct ForceField(AtomicUsize, fn(usize) -> bool);
 
 impl Responder for ForceField {
     fn answer(&self, question: &Question) -> Outcome<Answer> {
-        let Question::Field { points } = question else { panic!("atoms need no samples") };
+        let Question::Field { points, .. } = question else { panic!("atoms need no samples") };
         let moved =
             |i: usize, by: f64| energy(&(0..12).map(|j| points[0][j] + by * f64::from(i == j)).collect::<Vec<_>>());
         let forces = (0..12).map(|i| (moved(i, -1e-5) - moved(i, 1e-5)) / 2e-5).collect();

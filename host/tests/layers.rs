@@ -33,6 +33,6 @@ fn the_host_goes_from_input_to_output() {
 #[test]
 fn the_core_builds_on_its_numerics() {
     let order = "thresholds numerics nonlinear dimensions error settings options coordinates response system geometry learn sample equilibrium proof audit trace budget methods integrate search flow explore \
-        cloud data atoms krylov bursts typed internals lib";
+        cloud data atoms krylov branches bursts typed internals lib";
     assert_one_way("../core/src", order);
 }

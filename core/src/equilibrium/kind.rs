@@ -55,13 +55,14 @@ pub(crate) struct Signs {
     pub is_blurred: bool,
 }
 
+/// The growth rate of λ, or for a map of the multiplier 1 + λ, in a form that does not round a small λ away.
+pub(crate) fn growth_of_rate(rate @ &[re, im]: &[f64; 2], is_map: bool) -> f64 {
+    if is_map { (2.0 * re + norm(rate) * norm(rate)) / (1.0 + libm::hypot(1.0 + re, im)) } else { re }
+}
+
 /// `rates` are the eigenvalues of a flow, or a map's multipliers less 1.
 pub(crate) fn signs(spectrum: &[[f64; 2]], errors: &[f64], is_map: bool) -> Signs {
-    // For a multiplier 1 + λ this is |1 + λ| − 1, in a form that does not round a small λ away.
-    let growth = |rate @ &[re, im]: &[f64; 2]| match is_map {
-        true => (2.0 * re + norm(rate) * norm(rate)) / (1.0 + libm::hypot(1.0 + re, im)),
-        false => re,
-    };
+    let growth = |rate: &[f64; 2]| growth_of_rate(rate, is_map);
     let each = || spectrum.iter().zip(errors);
     Signs {
         unstable: each().filter(|(rate, error)| growth(rate) > **error).count(),

@@ -12,7 +12,7 @@ pub(crate) use eigenvectors::Eigenvectors;
 pub(crate) use finding::{Finding, Stored, Verdict, remark};
 pub(crate) use identity::Location;
 pub use kind::Kind;
-pub(crate) use kind::{Signs, growth_rate, signs};
+pub(crate) use kind::{Signs, growth_of_rate, growth_rate, signs};
 
 /// What an equilibrium rests on, and so what its errors mean.
 #[derive(Clone, Copy, Debug, PartialEq)]

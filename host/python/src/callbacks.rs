@@ -3,6 +3,7 @@
 use crate::watch::Watch;
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
+use pyo3::types::{IntoPyDict, PyDict};
 use staycourse_core::Function;
 use staycourse_host::{Answer, Outcome, Question, Responder};
 use std::sync::Arc;
@@ -33,6 +34,8 @@ pub struct Caller {
     pub is_trusted: bool,
 }
 
+/// The parameters that vary, if any do.
+type Keywords<'a, 'py> = Option<&'a Bound<'py, PyDict>>;
 type Energies<'py> = Option<PyReadonlyArray1<'py, f64>>;
 
 fn rows(array: &PyReadonlyArray2<f64>) -> Vec<Vec<f64>> {
@@ -45,8 +48,16 @@ fn paired(vectors: &PyReadonlyArray2<f64>, energies: &Energies) -> Answer {
 }
 
 impl Caller {
-    fn call(&self, py: Python, function: &Py<PyAny>, name: &str, point: &[f64], len: usize) -> PyResult<Vec<f64>> {
-        let value = function.bind(py).call1((PyArray1::from_slice(py, point),))?;
+    fn call(
+        &self,
+        function: &Bound<PyAny>,
+        name: &str,
+        point: &[f64],
+        keywords: Keywords,
+        len: usize,
+    ) -> PyResult<Vec<f64>> {
+        let py = function.py();
+        let value = function.call((PyArray1::from_slice(py, point),), keywords)?;
         // A subclass may give its numbers another meaning, as a masked array does.
         match value.cast_exact::<PyArray1<f64>>().ok().and_then(|array| array.to_vec().ok()) {
             Some(numbers) if numbers.len() == len => Ok(numbers),
@@ -56,17 +67,26 @@ impl Caller {
 
     fn respond(&self, py: Python, question: &Question) -> PyResult<Answer> {
         let Callbacks { field, energy, batch, sampler, .. } = &self.callbacks;
+        let keywords = match question {
+            Question::Field { parameters, .. } if !parameters.is_empty() => Some(parameters.into_py_dict(py)?),
+            _ => None,
+        };
+        let keywords = keywords.as_ref();
         match (question, field, batch, sampler) {
-            (Question::Field { points }, Some(field), None, _) => {
+            (Question::Field { points, .. }, Some(field), None, _) => {
                 let value = |point: &Vec<f64>| {
-                    let vector = self.call(py, field, "field", point, point.len())?;
-                    let energy = energy.as_ref().map(|energy| self.call(py, energy, "energy", point, 1)).transpose()?;
+                    let vector = self.call(field.bind(py), "field", point, keywords, point.len())?;
+                    let energy = energy
+                        .as_ref()
+                        .map(|energy| self.call(energy.bind(py), "energy", point, keywords, 1))
+                        .transpose()?;
                     Ok((Some(vector), energy.map(|energy| energy[0])))
                 };
                 Ok(Answer::of_field(points.iter().map(value).collect::<PyResult<_>>()?))
             }
-            (Question::Field { points }, _, Some(batch), _) => {
-                let (vectors, energies) = batch.bind(py).call1((PyArray2::from_vec2(py, points)?,))?.extract()?;
+            (Question::Field { points, .. }, _, Some(batch), _) => {
+                let (vectors, energies) =
+                    batch.bind(py).call((PyArray2::from_vec2(py, points)?,), keywords)?.extract()?;
                 Ok(paired(&vectors, &energies))
             }
             (Question::Sample { center, radius, count, seed }, .., Some(sampler)) => {
@@ -92,7 +112,7 @@ impl Caller {
     fn write(&self, function: &Py<PyAny>, name: &str, at: &[f64], out: &mut [f64]) {
         out.fill(f64::NAN);
         if !self.watch.is_stopped() {
-            match Python::attach(|py| self.call(py, function, name, at, out.len())) {
+            match Python::attach(|py| self.call(function.bind(py), name, at, None, out.len())) {
                 Ok(numbers) => {
                     out.copy_from_slice(&numbers);
                     self.watch.count(1);

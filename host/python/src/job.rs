@@ -1,4 +1,4 @@
-//! One call of `solve`, `trace`, `explore`, `settle` or `convert`.
+//! One call of `solve`, `trace`, `explore`, `settle`, `branches` or `convert`.
 
 use crate::atoms::GivenAtoms;
 use crate::callbacks::{Callbacks, Caller};
@@ -38,6 +38,7 @@ pub struct Request<'py> {
     arrays: Option<Vec<Column<'py>>>,
     atoms: Option<GivenAtoms>,
     keys: Bound<'py, PyDict>,
+    vary: Vec<String>,
     callbacks: Option<Callbacks>,
     out: Option<PathBuf>,
     /// A truth, or `unchecked`.
@@ -182,7 +183,7 @@ pub fn run(
     request: Request,
     show: Option<Py<PyAny>>,
 ) -> PyResult<(Option<Report>, Vec<String>, Option<PyErr>)> {
-    let Request { mode, path, arrays, atoms, keys, callbacks, out, resume, threads } = request;
+    let Request { mode, path, arrays, atoms, keys, vary, callbacks, out, resume, threads } = request;
     let (is_trusted, resume) = (resume.is_instance_of::<PyString>(), resume.is_truthy()?);
     let input = match (path, arrays, atoms) {
         (Some(path), ..) => Input::File(path),
@@ -195,9 +196,10 @@ pub fn run(
         "solve" => Mode::Solve,
         "trace" => Mode::Trace,
         "settle" => Mode::Settle,
+        "branches" => Mode::Branches,
         _ => Mode::Explore,
     };
-    let mut job = Job { keys, out, resume, threads, invocation, ..Job::new(mode, input) };
+    let mut job = Job { keys, vary, out, resume, threads, invocation, ..Job::new(mode, input) };
 
     // A function is called in the caller's thread, where Ctrl-C reaches it and its own state lives.
     let halt = callbacks.as_ref().and_then(|callbacks| Some(callbacks.halt.as_ref()?.clone_ref(py)));

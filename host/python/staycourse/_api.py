@@ -1,4 +1,4 @@
-"""`solve`, `trace`, `explore` and `settle`, which take the same arguments, and `convert`."""
+"""`solve`, `trace`, `explore`, `settle` and `branches`, which take the same arguments, and `convert`."""
 
 import os
 import warnings
@@ -19,6 +19,7 @@ from ._signature import bound
 from ._tables import column, of_frame
 
 ByVariable = Mapping[str, float | str] | Sequence[float | None]
+Ranges = Mapping[str, Any]
 # The keys of `[columns]` that differ from their keywords.
 KEYS = {"energies": "energy", "times": "time", "trajectories": "trajectory"}
 
@@ -29,6 +30,7 @@ class Search(Protocol):
         field: Any = None,
         start: ArrayLike | None = None,
         *,
+        vary: Ranges | None = None,
         direction: ArrayLike | None = None,
         starts: ArrayLike | None = None,
         jacobian: Any = None,
@@ -68,6 +70,7 @@ ARGUMENTS = """
     field: a function of x or of (t, x); formulas, as a list or as a dict by variable; a DataFrame; a table as an
         array; or the path of a problem file, an SBML model, an XPPAUT file or data.
     start: the first point. `direction` picks the way from it.
+    vary: for `branches`, the (low, high) of one or two parameters by name. A function gets them as keywords.
     starts: rows of further points for `explore` to start from, such as states that a simulation visited.
     jacobian: a function that gives the matrix of derivatives, dense or sparse, with one row for each component; or
         that matrix, if it is constant.
@@ -157,11 +160,27 @@ def by_variable(request: Request, table: str, given: ByVariable | None) -> None:
         request.set_all({table: dict(zip(names, given, strict=True))})
 
 
+def ranges(mode: str, vary: Ranges | None) -> list[str]:
+    """As the command takes them."""
+    if vary is None and mode != "branches":
+        return []
+    if mode != "branches":
+        raise TypeError(f"`vary` belongs to `branches`; {mode} takes fixed values in `parameters` or `args`")
+    if not isinstance(vary, Mapping) or not all(isinstance(name, str) for name in vary):
+        raise TypeError("branches needs `vary`, a dict such as {'k': (0.1, 2)}")
+    pairs = {name: real(ends, f"the range of `{name}`") for name, ends in vary.items()}
+    for name, ends in pairs.items():
+        if ends.shape != (2,):
+            raise ValueError(f"the range of `{name}` must be (low, high)")
+    return [f"{name}={float(low)!r}:{float(high)!r}" for name, (low, high) in pairs.items()]
+
+
 def searcher(mode: str, summary: str) -> Search:
     def search(
         field: Any = None,
         start: ArrayLike | None = None,
         *,
+        vary: Ranges | None = None,
         direction: ArrayLike | None = None,
         starts: ArrayLike | None = None,
         jacobian: Any = None,
@@ -199,6 +218,7 @@ def searcher(mode: str, summary: str) -> Search:
             "field.map" if is_map else "field.components",
         )
         is_function = callable(field)
+        request.vary = ranges(mode, vary)
         if rigid:
             start, direction, points = flat(start, 1), flat(direction, 1), flat(points, 2)
             request.set("manifold.rigid", True)
@@ -232,9 +252,11 @@ def searcher(mode: str, summary: str) -> Search:
             request.callbacks.arguments = () if out is None else described(args)
             request.set_all({"field.bursts": True, "field.pieces": 1 if vectorized else None})
         elif is_function or energy is not None or jacobian is not None or sampler is not None:
-            function, energy = bound(field if is_function else None, args, "field"), bound(energy, args, "energy")
+            varied = list(vary or ())
+            function = bound(field if is_function else None, args, "field", varied)
+            energy = bound(energy, args, "energy", varied)
             jacobian = (
-                bound(jacobian, args, "jacobian") if callable(jacobian) else constant(as_jacobian(jacobian, names))
+                bound(jacobian, args, "jacobian", varied) if callable(jacobian) else constant(as_jacobian(jacobian, names))
             )
             if function is None and energy is not None and (field is not None or vectors is not None):
                 raise ValueError("`energy` as a function goes only with `field` as a function")
@@ -299,6 +321,7 @@ solve = searcher("solve", "Goes from a guess to its equilibrium.")
 trace = searcher("trace", "Follows one isocline from the start to the next equilibrium.")
 explore = searcher("explore", "Maps all equilibria. It needs no start with finite bounds, or with data.")
 settle = searcher("settle", "Follows the flow from the start to the equilibrium at which it ends.")
+branches = searcher("branches", "Follows all branches of equilibria while one or two parameters `vary`.")
 
 
 def convert(path: Path, options: Mapping[str, Any] | None = None) -> str:

@@ -1,5 +1,6 @@
 """The user's functions, in the forms in which the native library calls them."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -59,15 +60,15 @@ class Batch:
     energy: Function | None
     vectorized: bool
 
-    def __call__(self, points: Array) -> Values:
-        count, n = points.shape
+    def __call__(self, points: Array, /, **varied: float) -> Values:
+        (count, n), field, energy = points.shape, self.field, self.energy
         if self.vectorized:
-            vectors = rows(self.field(points.copy()), (count, n), "field")
-            return vectors, None if self.energy is None else rows(self.energy(points.copy()), (count,), "energy")
-        vectors = np.array([numbers(self.field(point.copy()), n, "field") for point in points])
-        if self.energy is None:
+            vectors = rows(field(points.copy(), **varied), (count, n), "field")
+            return vectors, None if energy is None else rows(energy(points.copy(), **varied), (count,), "energy")
+        vectors = np.array([numbers(field(point.copy(), **varied), n, "field") for point in points])
+        if energy is None:
             return vectors, None
-        return vectors, np.concatenate([numbers(self.energy(point.copy()), 1, "energy") for point in points])
+        return vectors, np.concatenate([numbers(energy(point.copy(), **varied), 1, "energy") for point in points])
 
 
 @dataclass
@@ -134,9 +135,10 @@ def callbacks(
     spreader = None if executor is None else Spreader(executor)
     each = None if field is None else Batch(field, energy, vectorized)
 
-    def spread(points: Array) -> Values:
+    def spread(points: Array, /, **varied: float) -> Values:
         assert spreader is not None and each is not None
-        pieces = spreader.map(each, [(piece,) for piece in ([points] if vectorized else points[:, None])])
+        job = functools.partial(each, **varied) if varied else each
+        pieces = spreader.map(job, [(piece,) for piece in ([points] if vectorized else points[:, None])])
         vectors, energies = zip(*pieces, strict=True)
         return np.concatenate(vectors), None if energy is None else np.concatenate(energies)
 

@@ -125,8 +125,8 @@ class Labelled:
     names: Names
     role: str
 
-    def __call__(self, *arguments: Any) -> Any:
-        value = self.function(*arguments)
+    def __call__(self, /, *arguments: Any, **varied: float) -> Any:
+        value = self.function(*arguments, **varied)
         if self.role == "sampler":
             parts = value if isinstance(value, tuple) else (value,)
             samples = dict(zip(("points", "vectors", "energies"), parts, strict=False))

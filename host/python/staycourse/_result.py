@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._diagram import PARTS, parts, table
 from ._field import Array
 from ._native import Report
 
@@ -127,6 +128,8 @@ class Result:
         if name == "path":
             return np.array(self._whole()[name], dtype=np.float64).reshape(-1, len(self.variables))
         value = self._fields[name]
+        if name in PARTS:
+            return parts(name, value)
         return json.loads(json.dumps(value), object_hook=lambda fields: SimpleNamespace(**fields))
 
     def __dir__(self) -> list[str]:
@@ -156,10 +159,15 @@ class Result:
         """The JSON result."""
         return dict(json.loads(json.dumps(self._whole())))
 
-    def to_dataframe(self) -> Any:
-        """One row for each equilibrium. A variable that shares its name with another column gets `_2`."""
+    def to_dataframe(self, part: str | None = None) -> Any:
+        """One row for each equilibrium. A variable that shares its name with another column gets `_2`.
+
+        A diagram has a row for each point of its "branches", or of the `part` "bifurcations" or "curves".
+        """
         import pandas
 
+        if part is not None or "branches" in self._fields:
+            return table(self._fields, part or "branches")
         others = ["kind", "unstable", "energy", "error", "residual", "eigenvalues"]
         rows = [[*found.point, *(getattr(found, name) for name in others)] for found in self.equilibria]
         frame = pandas.DataFrame(
@@ -167,10 +175,11 @@ class Result:
         )
         return frame if frame["energy"].notna().any() else frame.drop(columns="energy")
 
-    def plot(self, ax: Any = None, variables: tuple[str | int, str | int] | None = None) -> Any:
-        """Draws two variables, by default the first, on Matplotlib's axes, and returns those."""
-        from ._plot import draw
+    def plot(self, ax: Any = None, variables: Any = None) -> Any:
+        """Draws two variables, by default the first, on Matplotlib's axes, and returns those. A diagram shows one."""
+        from . import _plot, _plot_diagram
 
+        draw = _plot_diagram.draw if "branches" in self._fields else _plot.draw
         return draw(self, json.loads(self._view("drawing") or "{}"), ax, variables)
 
 

@@ -25,6 +25,7 @@ class Request:
     arrays: list[Column] | None = None
     atoms: Any = None
     keys: dict[str, Any] = field(default_factory=dict)
+    vary: list[str] = field(default_factory=list)
     callbacks: Callbacks | None = None
     out: Path | None = None
     resume: Resume = False

@@ -1,8 +1,9 @@
 """How the user's functions are called: with or without a time, and with which `args`."""
 
+import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +26,8 @@ class Call:
     before: tuple[float, ...]
     args: tuple[Any, ...]
 
-    def __call__(self, point: Array) -> Any:
-        return self.function(*self.before, point, *self.args)
+    def __call__(self, point: Array, /, **varied: float) -> Any:
+        return self.function(*self.before, point, *self.args, **varied)
 
 
 @dataclass
@@ -36,15 +37,15 @@ class Timeless(Call):
     names: list[str]
     is_checked: bool = False
 
-    def __call__(self, point: Array) -> Any:
+    def __call__(self, point: Array, /, **varied: float) -> Any:
         if self.is_checked:
-            return super().__call__(point)
+            return super().__call__(point, **varied)
         mistake = TypeError(
             f"a function of ({', '.join(self.names)}) is called as (t, y), and then `args`, but this one uses "
             f"`{self.names[0]}`; give its parameters in `args`, or name its time `t`"
         )
         try:
-            value = self.function(math.nan, point.copy(), *self.args)
+            value = self.function(math.nan, point.copy(), *self.args, **varied)
         except MISFITS as error:
             raise mistake from error
         if value is None:
@@ -52,7 +53,7 @@ class Timeless(Call):
         undefined = np.isnan(real(value, "what a function returns"))
         if not undefined.any():
             self.is_checked = True
-        elif (undefined != np.isnan(real(super().__call__(point), "what a function returns"))).any():
+        elif (undefined != np.isnan(real(super().__call__(point, **varied), "what a function returns"))).any():
             raise mistake
         return value
 
@@ -63,14 +64,14 @@ class FirstThatWorks:
 
     calls: list[Function]
 
-    def __call__(self, point: Array) -> Any:
+    def __call__(self, point: Array, /, **varied: float) -> Any:
         calls = self.calls
         if len(calls) == 1:
-            return calls[0](point)
+            return calls[0](point, **varied)
         errors = []
         for call in calls:
             try:
-                value = call(point.copy())
+                value = call(point.copy(), **varied)
                 if value is not None:
                     real(value, "what a function returns")
                     self.calls = [call]
@@ -120,11 +121,28 @@ class Signature:
         return not np.isscalar(self.defaults[place])
 
 
-def bound(function: Any, args: Any, name: str) -> Function | None:
+def with_keywords(function: Function, varied: Sequence[str], name: str) -> Function:
+    """The function with a signature in which these are no longer positional."""
+    keywords = dict.fromkeys(varied, math.nan)
+    try:
+        inspect.signature(function).bind_partial(**keywords)
+    except ValueError:
+        # A compiled function may have no signature to check.
+        pass
+    except TypeError:
+        wanted = ", ".join(varied)
+        raise TypeError(f"{name} must take what varies by its name, as in def {name}(x, *, {wanted})") from None
+    return functools.partial(function, **keywords)
+
+
+def bound(function: Any, args: Any, name: str, varied: Sequence[str] = ()) -> Function | None:
+    """The result takes the point, and as keywords the parameters that are `varied`."""
     if function is None:
         return None
     if not callable(function):
         raise TypeError(f"{name} must be a function, not {type(function).__name__}")
+    if varied:
+        function = with_keywords(function, varied, name)
     if args.__class__ is tuple and not args and inspect.isfunction(function) and function.__code__.co_argcount == 1:
         plain: Callable[[Array], Any] = function
         return plain

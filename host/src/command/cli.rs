@@ -51,12 +51,25 @@ pub enum Mode {
     Explore(Options),
     /// Find the equilibrium at which the flow from the start ends
     Settle(Options),
+    /// Draw the bifurcation diagram: all branches of equilibria over the range of a parameter
+    Branches {
+        /// The parameter and its range. Give two for the curves of folds and Hopf points
+        #[arg(long, value_name = "NAME=LOW:HIGH", required = true)]
+        vary: Vec<String>,
+        #[command(flatten)]
+        options: Options,
+    },
 }
 
 impl Mode {
     /// The job, and how it is to be shown.
     pub fn into_job(self, arguments: &[OsString]) -> (Job, Showing) {
+        let mut ranges = Vec::new();
         let (mode, options) = match self {
+            Self::Branches { vary, options } => {
+                ranges = vary;
+                (input::Mode::Branches, options)
+            }
             Self::Solve(options) => (input::Mode::Solve, options),
             Self::Trace(options) => (input::Mode::Trace, options),
             Self::Explore(options) => (input::Mode::Explore, options),
@@ -66,7 +79,21 @@ impl Mode {
             options;
         let (invocation, plain) = (invocation(arguments), Job::new(mode, Input::File(input)));
         (
-            Job { set, seed, start, direction, out, resume, threads, timeout, ipi, simulator, invocation, ..plain },
+            Job {
+                vary: ranges,
+                set,
+                seed,
+                start,
+                direction,
+                out,
+                resume,
+                threads,
+                timeout,
+                ipi,
+                simulator,
+                invocation,
+                ..plain
+            },
             showing,
         )
     }

@@ -20,6 +20,8 @@ pub enum Mode {
     Explore,
     /// Follow the flow to its end.
     Settle,
+    /// Follow all branches of equilibria over the ranges of parameters.
+    Branches,
 }
 
 impl Mode {
@@ -29,7 +31,13 @@ impl Mode {
             Self::Trace => "trace",
             Self::Explore => "explore",
             Self::Settle => "settle",
+            Self::Branches => "branches",
         }
+    }
+
+    /// Whether it seeks all equilibria, and so needs no start.
+    pub(crate) fn explores(self) -> bool {
+        matches!(self, Self::Explore | Self::Branches)
     }
 }
 
@@ -117,6 +125,8 @@ pub struct Job {
     pub input: Input,
     /// Each is `table.key=value`.
     pub set: Vec<String>,
+    /// Each is `NAME=LOW:HIGH`.
+    pub vary: Vec<String>,
     /// More keys, which replace those of the file.
     pub keys: Vec<(String, toml::Value)>,
     /// Replaces `seed`.
@@ -152,6 +162,7 @@ impl Job {
             mode,
             input,
             set: Vec::new(),
+            vary: Vec::new(),
             keys: Vec::new(),
             seed: None,
             start: None,

@@ -122,6 +122,9 @@ pub fn records(reader: impl BufRead, points_only: bool) -> Result<Records, Strin
     if entries.iter().any(|entry| matches!(entry.request, Question::Burst { .. })) {
         return Err("a journal of bursts is no point cloud; --resume goes on with it".into());
     }
+    if header.as_ref().is_some_and(|header| header.command == "branches") {
+        return Err("a journal of `branches` mixes many fields, and is no point cloud; --resume goes on with it".into());
+    }
     if header.as_ref().is_some_and(Header::is_packed) {
         return Err("a journal of so many variables keeps no points; --resume goes on with it".into());
     }

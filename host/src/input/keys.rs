@@ -7,6 +7,7 @@ use crate::input::formula::Formulas;
 use std::fmt::Display;
 use toml::{Table, Value};
 
+#[derive(Clone)]
 pub struct Keys {
     pub file: String,
     pub table: Table,

@@ -7,6 +7,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Value, json};
 use std::fmt;
 
+/// The values of the parameters that vary, by name.
+pub type Parameters = std::collections::BTreeMap<String, f64>;
+
 /// What a simulator is asked.
 #[allow(missing_docs, reason = "docs/simulators.md describes the fields")]
 #[derive(Clone, Serialize, Deserialize)]
@@ -21,6 +24,8 @@ pub enum Question {
     Field {
         #[serde(deserialize_with = "packed::vectors")]
         points: Vec<Vec<f64>>,
+        #[serde(default, skip_serializing_if = "Parameters::is_empty")]
+        parameters: Parameters,
     },
     Burst {
         #[serde(deserialize_with = "packed::vectors")]
@@ -87,7 +92,7 @@ fn is_error(error: &Value) -> bool {
 
 impl Question {
     pub(crate) fn field(points: &[f64], n: usize) -> Self {
-        Self::Field { points: points.chunks_exact(n).map(<[f64]>::to_vec).collect() }
+        Self::Field { points: points.chunks_exact(n).map(<[f64]>::to_vec).collect(), parameters: Parameters::new() }
     }
 
     pub(crate) fn line(&self) -> String {
@@ -98,7 +103,12 @@ impl Question {
     pub(crate) fn packed(&self) -> Value {
         let each = |points: &[Vec<f64>]| points.iter().map(|point| pack(point)).collect::<Value>();
         match self {
-            Self::Field { points } => json!({ "op": "field", "points": each(points) }),
+            Self::Field { points, parameters } if parameters.is_empty() => {
+                json!({ "op": "field", "points": each(points) })
+            }
+            Self::Field { points, parameters } => {
+                json!({ "op": "field", "points": each(points), "parameters": parameters })
+            }
             Self::Burst { points, seed } => json!({ "op": "burst", "points": each(points), "seed": seed }),
             Self::Sample { .. } => json!(self),
         }
@@ -109,7 +119,7 @@ impl fmt::Display for Question {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Sample { count, radius, .. } => write!(f, "sample, {count} points within {radius:.2e}"),
-            Self::Field { points } => write!(f, "field, {} points", points.len()),
+            Self::Field { points, .. } => write!(f, "field, {} points", points.len()),
             Self::Burst { points, seed } => write!(f, "burst, {} points with seed {seed}", points.len()),
         }
     }
@@ -160,7 +170,7 @@ impl Answer {
     /// The points at which the vectors were taken.
     pub(crate) fn places<'a>(&'a self, question: &'a Question) -> Option<&'a [Vec<f64>]> {
         match question {
-            Question::Field { points } | Question::Burst { points, .. } => Some(points),
+            Question::Field { points, .. } | Question::Burst { points, .. } => Some(points),
             Question::Sample { .. } => self.points.as_deref(),
         }
     }

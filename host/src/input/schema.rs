@@ -93,6 +93,10 @@ const DESCRIPTIVE: &[(&str, &str)] = &[
         "result.sensitivities",
         "`true` gives the [derivative of each equilibrium](models.md#sensitivities) by each constant in `define`.",
     ),
+    (
+        "result.variables",
+        "The variables that the figure of [`branches`](branches.md) shows. By default, those that change most.",
+    ),
     ("model.ignore_events", "`true` goes on without the events of a [model file](model-files.md#what-is-refused)."),
     ("atoms.fixed", "[Atoms](molecules.md) that do not move, by number from 1."),
     ("atoms.bonds", "Pairs of atoms that keep their distance."),

@@ -1,10 +1,10 @@
 //! The curves, samples and field of a result, for front ends that draw it themselves.
 
 use super::report::flow::Flow;
-use super::report::separatrix;
 use super::report::svg::{self, Scale};
+use super::report::{diagram, separatrix};
 use crate::problem::Problem;
-use crate::result::Findings;
+use crate::result::{Findings, Overview};
 use serde_json::json;
 
 /// The points along each side of the grid of a field in two variables, and its margin around what was found.
@@ -12,6 +12,10 @@ const GRID: usize = 60;
 const MARGIN: f64 = 0.15;
 
 pub fn drawing(findings: &Findings, problem: &Problem) -> String {
+    if let Some(Overview { diagram, .. }) = &findings.overview {
+        let limits: Vec<[f64; 2]> = (0..findings.variables.len()).map(|j| diagram::limits(diagram, j)).collect();
+        return json!({ "shown": diagram::shown(findings, problem, diagram), "limits": limits }).to_string();
+    }
     let stretches = svg::stretches(findings);
     let curves = stretches.iter().map(|(points, style)| json!({ "is_orbit": *style == svg::ORBIT, "points": points.iter().map(|place| &place.point).collect::<Vec<_>>() }));
     let samples: Vec<&Vec<f64>> = findings.plot_samples.iter().map(|sample| &sample.point).collect();

@@ -14,15 +14,19 @@ const NAMES: [&str; 5] = ["result.json", "equilibria.csv", "path.csv", "landscap
 
 const ATOMS_NAMES: [&str; 2] = ["equilibria.xyz", "path.xyz"];
 
+/// They take the place of the two CSV files.
+const DIAGRAM_NAMES: [&str; 3] = ["branches.csv", "bifurcations.csv", "curves.csv"];
+
 /// Makes the folder, and shows before any work is done that it can be written to.
-pub fn prepare(folder: &Path, inputs: &[PathBuf], keeps_journal: bool, has_atoms: bool) -> Outcome<()> {
+pub fn prepare(folder: &Path, inputs: &[PathBuf], keeps_journal: bool, problem: &Problem) -> Outcome<()> {
     // A path through a folder that is still to be made, such as `new/..`, leads somewhere only afterwards.
     let made = std::fs::create_dir_all(folder).and_then(|()| draft(folder));
     made.map_err(|error| Failure::at(format_args!("--out {}", folder.display()), error))?;
     for name in NAMES
         .into_iter()
         .chain(keeps_journal.then_some(journal::FILE))
-        .chain(ATOMS_NAMES.into_iter().filter(|_| has_atoms))
+        .chain(ATOMS_NAMES.into_iter().filter(|_| problem.molecule().is_some()))
+        .chain(DIAGRAM_NAMES.into_iter().filter(|_| problem.varied.is_some()))
     {
         let output = folder.join(name);
         // Opening anything but a plain file could wait for ever.
@@ -131,8 +135,16 @@ pub fn write_all(folder: &Path, findings: &Findings, problem: &Problem, invocati
     };
     let [result, equilibria_name, paths_name, figure_name, report_name] = NAMES;
     write(result, Ok(super::json(findings).into()))?;
-    write(equilibria_name, equilibria(findings))?;
-    write(paths_name, paths(findings))?;
+    if let Some(overview) = &findings.overview {
+        let names = [&overview.diagram.parameters[..], &findings.variables].concat();
+        for (name, sheet) in DIAGRAM_NAMES.into_iter().zip(super::diagram::sheets(overview)) {
+            let Some((others, rows)) = sheet else { continue };
+            write(name, csv(&header(&names, others.into_iter().map(String::from)), rows.into_iter()))?;
+        }
+    } else {
+        write(equilibria_name, equilibria(findings))?;
+        write(paths_name, paths(findings))?;
+    }
     if let Some(molecule) = problem.molecule() {
         write(ATOMS_NAMES[0], Ok(super::xyz::equilibria(findings, molecule).into()))?;
         write(ATOMS_NAMES[1], Ok(super::xyz::path(findings, molecule).into()))?;

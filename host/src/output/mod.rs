@@ -1,5 +1,6 @@
 //! Results as a table, as JSON, and as files.
 
+mod diagram;
 mod drawing;
 mod files;
 mod report;

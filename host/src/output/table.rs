@@ -2,13 +2,13 @@
 
 use crate::failure::excerpt;
 use crate::numerals::rounded;
-use crate::result::{Edge, Findings};
+use crate::result::{Edge, Findings, counted};
 use crate::run::Found;
 
-const MOST_COORDINATES: usize = 6;
+pub(super) const MOST_COORDINATES: usize = 6;
 
 /// A coordinate without the digits that its error makes meaningless.
-fn coordinate(value: f64, error: f64) -> String {
+pub(super) fn coordinate(value: f64, error: f64) -> String {
     let digits = libm::floor(libm::log10(value.abs())) - libm::floor(libm::log10(error)) + 1.0;
     // A constant column is exact, so that its error is 0 too.
     if value == 0.0 || value.abs() < error { "0".into() } else { rounded(value, digits.clamp(1.0, 9.0) as usize) }
@@ -154,7 +154,8 @@ pub fn summary(findings: &Findings) -> [String; 2] {
         .as_ref()
         .map(|trace| format!(" over an arc length of {}", rounded(trace.arc_length, 5)))
         .unwrap_or_default();
-    let counted = if count == 1 { "1 equilibrium".to_owned() } else { format!("{count} equilibria") };
+    let counted =
+        findings.overview.as_ref().map_or_else(|| counted(count, ["equilibrium", "equilibria"]), super::diagram::count);
     [
         format!("{counted}{arc}. Status {}: {}.", findings.status, findings.reason),
         format!(
@@ -184,6 +185,13 @@ pub fn table(findings: &Findings) -> String {
     let further =
         [state_rows(findings), sensitivity_rows(findings), connection_rows(findings), candidate_rows(findings)];
     text.extend(further.into_iter().flatten().map(|rows| align(&rows)));
+    text.extend(
+        findings
+            .overview
+            .iter()
+            .flat_map(|overview| super::diagram::tables(findings, overview))
+            .map(|(_, rows)| align(&rows)),
+    );
     let [status, cost] = summary(findings);
     text + &[status].into_iter().chain(findings.remarks()).chain([cost]).map(|line| line + "\n").collect::<String>()
 }

@@ -72,7 +72,7 @@ impl Problem {
                 return Err(self.keys.fault("field.bursts", "a noisy simulator has no flow to settle; use `solve`"));
             }
             Mode::Trace => Task::trace(),
-            Mode::Explore => Task::explore(self.capacity.unwrap_or(DEFAULT_CAPACITY)),
+            Mode::Explore | Mode::Branches => Task::explore(self.capacity.unwrap_or(DEFAULT_CAPACITY)),
         };
         let (task, start) = (if bursts.is_rigid { task.rigid() } else { task }, self.start()?);
         let len = task.storage_len(self.names.len(), &self.settings);

@@ -20,10 +20,10 @@ fn note(keys: &[String], reason: &str) {
 
 impl Problem {
     /// Whether each group of keys or tables is idle, and why. The first reason that holds is given.
-    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 22] {
+    fn idle_keys(&self, job: &Job) -> [(bool, &'static [&'static str], &'static str); 24] {
         let (has_table, is_fitted, is_atoms) =
             (self.cloud_file.is_some(), self.measured().is_some(), self.molecule().is_some());
-        let (explores, traces, settings) = (job.mode == Mode::Explore, job.mode == Mode::Trace, &self.settings);
+        let (explores, traces, settings) = (job.mode.explores(), job.mode == Mode::Trace, &self.settings);
         let has_windows = self.measured().is_some_and(|measured| measured.paths.is_none());
         let is_matrix_free = self.products == super::Products::Only;
         let is_thermal = settings.sampler == Sampler::Metropolis || settings.lifting == Lifting::Umbrella;
@@ -57,6 +57,20 @@ impl Problem {
                     "charts.derivatives",
                 ],
                 "`settle` follows the flow wherever it goes",
+            ),
+            (job.mode != Mode::Branches, &["result.variables"], "the command is not `branches`"),
+            (
+                job.mode == Mode::Branches,
+                &[
+                    "step",
+                    "stop.length",
+                    "stop.unstable",
+                    "stop.energy",
+                    "start.direction",
+                    "result.sensitivities",
+                    "result.eigenvectors",
+                ],
+                "`branches` chooses its own steps, and lists no single equilibria",
             ),
             (true, &["model"], "the input is no model file"),
             (!traces, &["stop.equilibria"], "the command is not `trace`"),
@@ -107,7 +121,11 @@ impl Problem {
                 |key: &mut String| idle.iter().any(|idle| idle == key || key.split('.').next() == Some(idle));
             note(&given.extract_if(.., is_meant).collect::<Vec<_>>(), reason);
         }
-        given.retain(|key| key.strip_prefix("define.").is_some_and(|name| !formulas.uses(name)));
+        given.retain(|key| {
+            key.strip_prefix("define.").is_some_and(|name| {
+                !formulas.uses(name) && !job.vary.iter().any(|text| text.split('=').next() == Some(name))
+            })
+        });
         note(&given, if given.len() == 1 { "no formula uses it" } else { "no formula uses them" });
     }
 }

@@ -100,7 +100,7 @@ impl Problem {
         let task = match mode {
             Mode::Solve | Mode::Settle => Task::solve(),
             Mode::Trace => Task::trace(),
-            Mode::Explore => Task::explore(self.matrix_free_capacity()?).with_starts(&self.starts),
+            Mode::Explore | Mode::Branches => Task::explore(self.matrix_free_capacity()?).with_starts(&self.starts),
         };
         let task = task.with_vectors(if self.products == Products::Scouting {
             VECTORS[0]

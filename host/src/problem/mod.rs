@@ -17,12 +17,15 @@ mod reduction;
 mod settings;
 mod start;
 mod totals;
+mod varied;
 
 pub use equations::{Equations, Shape};
 pub use matrix_free::{KrylovSearch, Products};
 pub use molecule::Molecule;
+pub use pages::Pages;
 pub use parameters::Parameters;
 pub use totals::Totals;
+pub use varied::{Parameter, Varied, generic};
 
 use crate::failure::{Failure, Outcome, excerpt, suggestion};
 use crate::input::formula::Formulas;
@@ -85,6 +88,8 @@ pub struct Problem {
     pub algebraic: Vec<bool>,
     /// Set if sensitivities are asked for.
     pub parameters: Option<Parameters>,
+    /// Set for `branches`.
+    pub varied: Option<Varied>,
     pub euler_characteristic: Option<i64>,
     capacity: Option<usize>,
     pub proof_boxes: Option<u64>,
@@ -93,7 +98,18 @@ pub struct Problem {
 
 impl Problem {
     pub fn load(job: &Job, progress: Progress) -> Outcome<Self> {
-        let (keys, mut formulas) = (Keys::load(job)?, Formulas::default());
+        let mut keys = Keys::load(job)?;
+        let (given, parameters) = (keys.table.get("define").cloned(), Parameter::read_all(job, &mut keys)?);
+        let mut problem = Self::from_keys(job, keys, progress)?;
+        if !parameters.is_empty() {
+            problem.vary(job, parameters)?;
+            problem.keys.table.extend(given.map(|given| ("define".to_owned(), given)));
+        }
+        Ok(problem)
+    }
+
+    fn from_keys(job: &Job, keys: Keys, progress: Progress) -> Outcome<Self> {
+        let mut formulas = Formulas::default();
         let equations = Equations::read(&keys, job.function.clone(), &mut formulas)?;
         let mut numbers = |key| match keys.get(key).and_then(toml::Value::as_str).filter(|name| states::is_named(name))
         {
@@ -117,6 +133,7 @@ impl Problem {
             scales: Vec::new(),
             algebraic: Vec::new(),
             parameters: None,
+            varied: None,
             origin: Origin::Field,
             bursts: None,
             units: None,
@@ -148,7 +165,7 @@ impl Problem {
         if problem.dimension > ALL_EIGENVALUES {
             problem.settings.eigenvalues.get_or_insert(LEADING_EIGENVALUES);
         }
-        if job.mode == Mode::Explore {
+        if job.mode.explores() {
             problem.choose_start()?;
         }
         if problem.products != Products::Only {
@@ -186,6 +203,14 @@ impl Problem {
         if let Origin::Atoms(molecule) = &self.origin { Some(molecule) } else { None }
     }
 
+    /// The place of the variable that an item of a list names.
+    fn place_of(&self, item: &toml::Value) -> Result<usize, String> {
+        let name = word(item)?;
+        let hint = || suggestion(&name, self.names.iter().map(String::as_str));
+        let place = self.names.iter().position(|known| *known == name);
+        place.ok_or_else(|| format!("`{}` is not a variable{}", excerpt(&name), hint()))
+    }
+
     fn read_algebraic(&mut self) -> Outcome<()> {
         const KEY: &str = "field.algebraic";
         self.algebraic = vec![false; self.names.len()];
@@ -195,15 +220,7 @@ impl Problem {
         if !self.is_flat() || self.bursts.is_some() {
             return Err(self.keys.fault(KEY, "needs formulas, a function or a simulator in flat space"));
         }
-        let place = |item: &toml::Value| {
-            let name = word(item)?;
-            let hint = || suggestion(&name, self.names.iter().map(String::as_str));
-            self.names
-                .iter()
-                .position(|known| *known == name)
-                .ok_or_else(|| format!("`{}` is not a variable{}", excerpt(&name), hint()))
-        };
-        list(value, place)
+        list(value, |item| self.place_of(item))
             .map_err(|cause| self.keys.fault(KEY, cause))?
             .into_iter()
             .for_each(|j| self.algebraic[j] = true);

@@ -5,7 +5,7 @@ use super::points::{Points, finite_ends};
 use crate::failure::{Failure, Outcome};
 use crate::input::formula::Formulas;
 use crate::input::keys::{finite, list};
-use crate::input::{Columns, Job, Mode, Records, states};
+use crate::input::{Columns, Job, Records, states};
 
 /// The first choice lies in the middle part of the bounds, which begins at this fraction.
 const MIDDLE_FROM: f64 = 0.3;
@@ -35,7 +35,7 @@ impl Problem {
     pub(super) fn read_starts(&mut self, job: &Job, formulas: &mut Formulas) -> Outcome<()> {
         const KEY: &str = "start.points";
         let has_data = job.input.is_table() || self.keys.get("manifold.points").is_some();
-        let rows = match self.keys.get(KEY).filter(|_| job.mode == Mode::Explore && !has_data) {
+        let rows = match self.keys.get(KEY).filter(|_| job.mode.explores() && !has_data) {
             None => return Ok(()),
             Some(toml::Value::String(name)) if states::is_named(name) => states::read(&job.input.beside(name))?,
             Some(toml::Value::String(name)) => self.starts_in_table(job, name)?,

@@ -2,7 +2,10 @@
 
 mod completeness;
 mod conserved;
+mod diagram;
 mod evidence;
+
+pub use diagram::{Overview, Stability, counted, stretches};
 
 use crate::failure::Failure;
 use crate::numerals::rounded;
@@ -36,6 +39,8 @@ pub struct Findings {
     pub motion: Option<Motion>,
     #[serde(flatten)]
     pub landscape: Option<Landscape>,
+    #[serde(flatten)]
+    pub overview: Option<Overview>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise: Option<Noise>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -117,7 +122,12 @@ impl Findings {
         let (status, reason) =
             record.ending.unwrap_or_else(|| (cut_short, failure.map(Failure::to_string).unwrap_or_default()));
         let (work, equilibria) = (record.work, record.equilibria);
+        let mut overview = None;
         let (trace, landscape) = match record.extent {
+            Extent::Diagram(diagram) => {
+                overview = Some(Overview::new(*diagram, problem));
+                (None, None)
+            }
             Extent::Search { arc_length } => {
                 let path = record.paths.iter().flat_map(|path| &path.points).map(|place| place.point.clone()).collect();
                 let switched_to_descent = record.paths.iter().any(|path| path.switched_at.is_some());
@@ -168,6 +178,7 @@ impl Findings {
             trace,
             motion: record.motion,
             landscape,
+            overview,
             noise: record.noise.map(Into::into),
             cloud_points: problem
                 .cloud()
@@ -187,6 +198,11 @@ impl Findings {
             paths: record.paths,
             plot_samples: record.plot_samples,
         }
+    }
+
+    /// Whether it has neither an equilibrium nor a branch.
+    pub fn is_empty(&self) -> bool {
+        self.equilibria.is_empty() && self.overview.as_ref().is_none_or(Overview::is_empty)
     }
 
     /// Puts others in the place of the long arrays, and returns those. Any that are not given become empty.
@@ -257,6 +273,7 @@ impl Findings {
             remarks.push("A degenerate equilibrium is not isolated: its point stands for a whole set of zeros.".into());
         }
         remarks.extend(self.landscape.iter().flat_map(|landscape| completeness::remarks(self, landscape)));
+        remarks.extend(self.overview.iter().flat_map(|overview| overview.remarks(self)));
         remarks
     }
 }

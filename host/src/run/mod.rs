@@ -1,6 +1,7 @@
-//! Runs the searches of `solve`, `trace`, `explore` and `settle`, and answers their requests.
+//! Runs the searches of `solve`, `trace`, `explore`, `settle` and `branches`, and answers their requests.
 
 mod atoms;
+mod branches;
 mod bursts;
 mod candidates;
 mod derivatives;
@@ -17,6 +18,7 @@ mod source;
 mod start;
 mod trace;
 
+pub use branches::{Bifurcation, Branch, Diagram};
 pub use derivatives::jacobian;
 pub use leg::{Path, PathPoint};
 pub use proof::Effort;
@@ -53,6 +55,7 @@ pub fn check_start(problem: &Problem, mode: Mode) -> Outcome<()> {
     }
     match problem.origin {
         Origin::Measured(_) | Origin::Atoms(_) | Origin::Frames(_) => Ok(()),
+        _ if mode == Mode::Branches => branches::check_start(problem),
         Origin::Cloud(_) if mode == Mode::Explore && problem.point.is_none() => Ok(()),
         _ if matches!(problem.products, Products::First | Products::Only) => {
             problem.search_matrix_free(mode, None, problem.settings.max_evaluations).map(drop)
@@ -75,7 +78,10 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
         (Origin::Measured(data), mode) => measured::run(problem, data, &mut source, mode),
         (Origin::Frames(records), _) => frames::run(problem, records, monitor),
         (_, Mode::Settle) => settle::run(problem, &mut source),
-        _ => search(problem, &mut source, job),
+        (_, mode) => match &problem.varied {
+            Some(varied) => branches::run(problem, varied, &mut source, job),
+            None => search(problem, &mut source, mode, job.threads),
+        },
     });
     monitor.finish();
     monitor.protect();
@@ -89,10 +95,15 @@ pub fn run(problem: &Problem, job: &Job, monitor: &dyn Monitor) -> Outcome<(Reco
 }
 
 /// Searches without matrices where that is tried first, and with them unless it has settled the matter.
-fn search(problem: &Problem, source: &mut Source, job: &Job) -> Outcome<(Record, Option<Failure>)> {
+fn search(
+    problem: &Problem,
+    source: &mut Source,
+    mode: Mode,
+    threads: Option<u32>,
+) -> Outcome<(Record, Option<Failure>)> {
     let (mut settings, mut earlier) = (problem.settings, Record::default());
     if problem.products != Products::Unused {
-        let (record, failure) = matrix_free::run(problem, source, job.mode, job.threads)?;
+        let (record, failure) = matrix_free::run(problem, source, mode, threads)?;
         if record.ending.is_some() || failure.is_some() {
             return Ok((record, failure));
         }
@@ -101,8 +112,8 @@ fn search(problem: &Problem, source: &mut Source, job: &Job) -> Outcome<(Record,
             settings.max_evaluations.map(|most| most.saturating_sub(record.work.field_evaluations));
         earlier = record;
     }
-    let (mut record, failure) = match job.mode {
-        Mode::Explore => explore::run(problem, settings, &earlier.equilibria, source, job.threads),
+    let (mut record, failure) = match mode {
+        Mode::Explore => explore::run(problem, settings, &earlier.equilibria, source, threads),
         mode => trace::run(problem, settings, source, mode),
     }?;
     record.work += earlier.work;

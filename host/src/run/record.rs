@@ -39,10 +39,11 @@ pub struct SlowManifold {
     pub remarks: Vec<String>,
 }
 
-/// What only one search, or only an exploration, has.
+/// What only one search, an exploration or a diagram has.
 pub enum Extent {
     Search { arc_length: f64 },
     Exploration(Network),
+    Diagram(Box<super::Diagram>),
 }
 
 /// How the equilibria of an exploration are linked, and what was tried. Each link is the places of its two ends.

@@ -7,7 +7,7 @@ use crate::failure::Outcome;
 use crate::problem::cloud::Cloud;
 
 use crate::input::protocol::{Answer, Question, Sample};
-use crate::problem::{MOST_LEARNED, Problem};
+use crate::problem::{MOST_LEARNED, Parameter, Problem};
 use staycourse_core::{Error, Search, System};
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -109,13 +109,13 @@ impl<'a> Source<'a> {
                 Ok(())
             }
         };
-        let mut answer = simulator.ask(&Question::Field { points: vec![positions] }, self.monitor, has_energy)?;
+        let mut answer = simulator.ask(&Question::field(&positions, positions.len()), self.monitor, has_energy)?;
         Ok(answer.energy(0).zip(answer.vectors.pop().flatten()))
     }
 
     /// Whether a journal that is being replayed lacks the forces at these positions.
     pub fn has_passed_over(&self, positions: Vec<f64>) -> bool {
-        let question = Question::Field { points: vec![positions] };
+        let question = Question::field(&positions, positions.len());
         self.simulator.as_ref().is_some_and(|simulator| simulator.has_passed_over(&question))
     }
 
@@ -132,10 +132,18 @@ impl<'a> Source<'a> {
         Ok(Some(answer))
     }
 
-    /// Whether the simulator gives a vector at a point.
-    pub fn is_defined_at(&mut self, point: &[f64]) -> Outcome<bool> {
+    /// The simulator's vector at a point, unless it is undefined there.
+    pub fn vector_at(&mut self, point: &[f64]) -> Outcome<Option<Vec<f64>>> {
         let answer = self.ask(&Question::field(point, point.len()), |_| Ok(()))?;
-        Ok(answer.is_some_and(|answer| answer.vectors.iter().all(Option::is_some)))
+        Ok(answer.and_then(|mut answer| answer.vectors.pop()?))
+    }
+
+    /// Each request for the field carries these values from now on.
+    pub fn set_parameters(&mut self, parameters: &[Parameter], values: &[f64]) {
+        if let Some(simulator) = &mut self.simulator {
+            simulator.parameters =
+                parameters.iter().map(|each| each.name.clone()).zip(values.iter().copied()).collect();
+        }
     }
 
     /// A request that stays open is declined by the driver.

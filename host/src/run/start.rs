@@ -27,7 +27,9 @@ pub fn is_replaceable(problem: &Problem, ending: Ending) -> bool {
 }
 
 fn is_defined(problem: &Problem, source: &mut Source, point: &[f64]) -> Outcome<bool> {
-    let Some(field) = &problem.equations.function else { return source.is_defined_at(point) };
+    let Some(field) = &problem.equations.function else {
+        return source.vector_at(point).map(|vector| vector.is_some());
+    };
     let mut values = vec![0.0; if field.is_potential { 1 } else { point.len() }];
     field.function.value(point, &mut values);
     Ok(values.iter().all(|value| value.is_finite()))

@@ -226,6 +226,11 @@ impl Enclosure {
         self.steps.len()
     }
 
+    /// Whether the formulas of the domain were defined and continuous on all of the last box.
+    pub fn is_defined_throughout(&self) -> bool {
+        self.domain.iter().all(|&step| self.ranges[step].1)
+    }
+
     fn sweep(&mut self, steps: std::ops::Range<usize>, region: &[Interval]) {
         for i in steps {
             let ranges = &self.ranges;

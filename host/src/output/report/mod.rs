@@ -1,5 +1,6 @@
 //! `report.html` and `landscape.svg`. Every figure is drawn here; the page's script only turns the spatial one.
 
+pub(super) mod diagram;
 pub(super) mod flow;
 mod labels;
 mod mesh;
@@ -17,6 +18,8 @@ use crate::problem::Problem;
 use crate::result::Findings;
 use svg::escape;
 
+const BRANCHES: &str = "Branches of equilibria. The numbers are those of the table. Periodic orbits are not shown.";
+
 fn figure(svg: &str, caption: &str) -> String {
     format!("<figure>{svg}<figcaption>{caption}</figcaption></figure>\n")
 }
@@ -29,9 +32,14 @@ fn table(rows: &[Vec<String>]) -> String {
     format!("<div class=\"wide\"><table>\n{}</table></div>\n", rows.iter().enumerate().map(line).collect::<String>())
 }
 
-/// The landscape alone, and the whole page.
-pub fn render(findings: &Findings, problem: &Problem, invocation: &str) -> (String, String) {
-    let (landscape, caption) = match findings.variables.len() {
+/// The first figure of a result, with its caption.
+fn overview(findings: &Findings, problem: &Problem) -> (String, &'static str) {
+    if let Some(overview) = &findings.overview {
+        let curves = diagram::curves(overview)
+            .map(|plane| (plane, "Curves of special points. The numbers are those of the table."));
+        return curves.unwrap_or_else(|| (diagram::branches(findings, problem, overview), BRANCHES));
+    }
+    match findings.variables.len() {
         ..=2 => (plane::draw(findings, problem), "Paths and equilibria. The numbers are those of the table."),
         3 => (space::draw(findings, problem), "Paths and equilibria. Drag, or use the arrow keys, to rotate."),
         _ if !space::has_components(problem) => (
@@ -42,12 +50,27 @@ pub fn render(findings: &Findings, problem: &Problem, invocation: &str) -> (Stri
             space::draw(findings, problem),
             "Paths and equilibria on their first three principal components, with variables of unlike size each divided by its range. Drag, or use the arrow keys, to rotate.",
         ),
-    };
+    }
+}
+
+/// That figure alone, and the whole page.
+pub fn render(findings: &Findings, problem: &Problem, invocation: &str) -> (String, String) {
+    let (landscape, caption) = overview(findings, problem);
     let name = std::path::Path::new(&problem.keys.file).file_name().unwrap_or_default().to_string_lossy();
     let (title, [status, cost]) = (escape(&name), output::summary(findings));
     let remarks: String = findings.remarks().iter().map(|remark| format!(" {}", escape(remark))).collect();
     let mut body =
         format!("<h1>Equilibria of {title}</h1>\n<p>{}{remarks}</p>\n{}", escape(&status), figure(&landscape, caption));
+    if let Some(overview) = &findings.overview {
+        if overview.diagram.curves.is_some() {
+            body += &figure(&diagram::branches(findings, problem, overview), BRANCHES);
+        }
+        body.extend(
+            output::diagram::tables(findings, overview)
+                .iter()
+                .map(|(heading, rows)| format!("<h2>{heading}</h2>\n{}", table(rows))),
+        );
+    }
     if !findings.equilibria.is_empty() {
         body += &format!("<h2>Equilibria</h2>\n{}", table(&output::rows(findings)));
     }

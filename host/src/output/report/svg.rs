@@ -42,7 +42,7 @@ pub const ORBIT: &str = r##"fill="none" stroke="#d55e00" stroke-width="2.2""##;
 
 pub const NEWTON: &str = r##"fill="none" stroke="#1d2733" stroke-width="1.4" stroke-dasharray="1.5 3""##;
 /// About the width of a digit or a letter, in pixels.
-const LETTER: f64 = 7.3;
+pub const LETTER: f64 = 7.3;
 /// Shapes and colours that stay apart in grey and for colour-blind readers.
 const MARKERS: [(&str, &str, &str); 5] = [
     ("sink", "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0", "#0057a0"),
@@ -218,6 +218,16 @@ impl Scale {
         self.ticks_apart(TICK_SPACING)
     }
 
+    /// The same, far enough apart for their labels to stand side by side.
+    pub fn spaced_ticks(self) -> impl Iterator<Item = f64> {
+        self.ticks_apart((self.widest(self.ticks()) + 2.0 * LETTER).max(TICK_SPACING))
+    }
+
+    /// Each tick's pixel and label.
+    pub fn labelled(self, ticks: impl Iterator<Item = f64>) -> Vec<(f64, String)> {
+        ticks.map(|tick| (self.at(tick), self.label(tick))).collect()
+    }
+
     fn ticks_apart(self, pixels: f64) -> impl Iterator<Item = f64> {
         let rough = self.span() * pixels / (self.pixels[1] - self.pixels[0]).abs().max(SHORT_AXIS);
         let power = libm::exp10(libm::floor(libm::log10(rough)));
@@ -238,26 +248,31 @@ pub fn vertical_text([x, y]: [f64; 2], content: &str) -> String {
 
 pub const RULE: &str = r##"fill="none" stroke="#55616e""##;
 
-pub fn left_axis(y: Scale, left: f64, name: &str, ticks: impl Iterator<Item = f64>) -> String {
-    let margin = (y.widest(y.ticks()) + NAME_GAP).clamp(LEFT_NAME, left - TOP);
-    let tick = |value: f64| {
-        line([[left - TICK, y.at(value)], [left, y.at(value)]], RULE)
-            + &text([left - LEFT_VALUES, y.at(value) + BASELINE], "end", &y.label(value))
+/// A vertical axis with these ticks, each a pixel and its label.
+fn upright(pixels: [f64; 2], left: f64, name: &str, ticks: &[(f64, String)]) -> String {
+    let widest = LETTER * ticks.iter().map(|(_, label)| label.len()).max().unwrap_or(0) as f64;
+    let tick = |(y, label): &(f64, String)| {
+        line([[left - TICK, *y], [left, *y]], RULE) + &text([left - LEFT_VALUES, y + BASELINE], "end", label)
     };
-    line(y.pixels.map(|y| [left, y]), RULE)
-        + &ticks.map(tick).collect::<String>()
-        + &vertical_text([left - margin, 0.5 * (y.pixels[0] + y.pixels[1])], name)
+    line(pixels.map(|y| [left, y]), RULE)
+        + &ticks.iter().map(tick).collect::<String>()
+        + &vertical_text([left - (widest + NAME_GAP).clamp(LEFT_NAME, left - TOP), 0.5 * (pixels[0] + pixels[1])], name)
 }
 
-pub fn axes([x, y]: [Scale; 2], [x_name, y_name]: [&str; 2]) -> String {
-    let bottom = y.pixels[0];
-    let tick = |value: f64| {
-        line([[x.at(value), bottom], [x.at(value), bottom + TICK]], RULE)
-            + &text([x.at(value), bottom + BOTTOM_VALUES], "middle", &x.label(value))
+pub fn left_axis(y: Scale, left: f64, name: &str, ticks: impl Iterator<Item = f64>) -> String {
+    upright(y.pixels, left, name, &y.labelled(ticks))
+}
+
+pub fn labelled_axes([x, y]: [[f64; 2]; 2], ticks: [Vec<(f64, String)>; 2], [x_name, y_name]: [&str; 2]) -> String {
+    let tick = |(x, label): &(f64, String)| {
+        line([[*x, y[0]], [*x, y[0] + TICK]], RULE) + &text([*x, y[0] + BOTTOM_VALUES], "middle", label)
     };
-    let name = text([0.5 * (x.pixels[0] + x.pixels[1]), bottom + BOTTOM_NAME], "middle", x_name);
-    line(x.pixels.map(|x| [x, bottom]), RULE)
-        + &x.ticks_apart((x.widest(x.ticks()) + 2.0 * LETTER).max(TICK_SPACING)).map(tick).collect::<String>()
-        + &name
-        + &left_axis(y, x.pixels[0], y_name, y.ticks())
+    line(x.map(|x| [x, y[0]]), RULE)
+        + &ticks[0].iter().map(tick).collect::<String>()
+        + &text([0.5 * (x[0] + x[1]), y[0] + BOTTOM_NAME], "middle", x_name)
+        + &upright(y, x[0], y_name, &ticks[1])
+}
+
+pub fn axes([x, y]: [Scale; 2], names: [&str; 2]) -> String {
+    labelled_axes([x.pixels, y.pixels], [x.labelled(x.spaced_ticks()), y.labelled(y.ticks())], names)
 }

@@ -17,7 +17,7 @@ use super::Monitor;
 use crate::failure::{Failure, Outcome, excerpt, say};
 use crate::input::journal::{Entry, Header};
 use crate::input::keys::choice;
-use crate::input::protocol::{Answer, Question};
+use crate::input::protocol::{Answer, Parameters, Question};
 use crate::input::{Atoms, Job, Responder};
 use crate::problem::Problem;
 use journal::Journal;
@@ -41,6 +41,8 @@ pub struct Simulator<'a> {
     n: usize,
     /// Whether it knows only bursts. If those have no noise, they stand for a map.
     runs_bursts: bool,
+    /// They go with each request for the field.
+    pub parameters: Parameters,
     asked: usize,
     /// Points at which it gave the field, in this run or in the journal's.
     pub evaluations: u64,
@@ -133,6 +135,7 @@ impl<'a> Simulator<'a> {
             journal,
             n: problem.names.len(),
             runs_bursts: problem.bursts.is_some(),
+            parameters: Parameters::new(),
             asked: 0,
             evaluations: 0,
         }))
@@ -140,7 +143,15 @@ impl<'a> Simulator<'a> {
 
     /// Another process of the same program, which starts when it is first needed.
     pub fn copy(&self) -> Self {
-        Self { process: None, server: None, journal: self.journal.clone(), asked: 0, evaluations: 0, ..*self }
+        Self {
+            process: None,
+            server: None,
+            journal: self.journal.clone(),
+            parameters: self.parameters.clone(),
+            asked: 0,
+            evaluations: 0,
+            ..*self
+        }
     }
 
     /// Whether copies of it may work at once without the user's leave, and how many.
@@ -159,7 +170,7 @@ impl<'a> Simulator<'a> {
         if let Some(responder) = &self.job.responder {
             return responder.answer(question).map(Ok);
         }
-        if let (Some(address), Some(atoms), Question::Field { points }) = (&self.job.ipi, self.atoms, question) {
+        if let (Some(address), Some(atoms), Question::Field { points, .. }) = (&self.job.ipi, self.atoms, question) {
             let server = match &mut self.server {
                 Some(server) => server,
                 none => none.insert(ipi::Server::start(address, &self.job.simulator, atoms)?),
@@ -184,8 +195,17 @@ impl<'a> Simulator<'a> {
         monitor: &dyn Monitor,
         check: impl FnOnce(&Answer) -> Result<(), String>,
     ) -> Outcome<Answer> {
-        if let (true, Question::Field { points }) = (self.runs_bursts, question) {
+        if let (true, Question::Field { points, .. }) = (self.runs_bursts, question) {
             return self.ask(&Question::Burst { points: points.clone(), seed: 1 }, monitor, check);
+        }
+        if let Question::Field { points, parameters } = question
+            && *parameters != self.parameters
+        {
+            return self.ask(
+                &Question::Field { points: points.clone(), parameters: self.parameters.clone() },
+                monitor,
+                check,
+            );
         }
         self.asked += 1;
         let (number, job) = (self.asked, self.job);

@@ -56,11 +56,15 @@ fn witness(entries: &[Entry], sizes: &[f64]) -> Option<Entry> {
         let fractions = sample.vector.iter().zip(sizes).map(|(part, size)| (part.abs() / size).min(1.0));
         plain as f64 + fractions.sum::<f64>()
     };
-    let fields = entries.iter().filter(|entry| matches!(entry.request, Question::Field { .. }));
-    let best =
-        fields.flat_map(|entry| entry.answer.samples(&entry.request)).max_by(|a, b| merit(a).total_cmp(&merit(b)));
-    best.map(|Sample { point, vector, energy }| Entry {
-        request: Question::field(point, point.len()),
+    let fields = entries.iter().filter_map(|entry| match &entry.request {
+        Question::Field { parameters, .. } => {
+            Some(entry.answer.samples(&entry.request).map(move |sample| (sample, parameters)))
+        }
+        _ => None,
+    });
+    let best = fields.flatten().max_by(|a, b| merit(&a.0).total_cmp(&merit(&b.0)));
+    best.map(|(Sample { point, vector, energy }, parameters)| Entry {
+        request: Question::Field { points: vec![point.to_vec()], parameters: parameters.clone() },
         answer: Answer::of_field(vec![(Some(vector.to_vec()), energy)]),
     })
     .or_else(|| entries.first().cloned())
@@ -81,7 +85,7 @@ pub fn recheck(
     // A journal may hold forces with or without the part that constraints bear.
     let mut search = molecule.and_then(|molecule| molecule.atoms.search(&Task::solve(), &Settings::new()).ok());
     let mut unbalanced = |mut answer: Answer| {
-        if let (Some(search), Question::Field { points }, [Some(all)]) =
+        if let (Some(search), Question::Field { points, .. }, [Some(all)]) =
             (&mut search, &request, &mut answer.vectors[..])
         {
             // Forces that are faulty are compared as they are.

@@ -1,0 +1,316 @@
+//! One step along a curve: predict, correct, look for special points, and choose the next step.
+
+use super::archive::{End, Ledger, Special, Stored};
+use super::node::{Facts, Node};
+use super::solver::{Fault, Solver, Try, tried};
+use crate::nonlinear::{Controller, Estimate, Ruling};
+use crate::numerics::{Cubic, LARGEST_DENSE, Pool, add_scaled, largest, scale};
+use crate::thresholds::{AIM, CAPTURE_RADIUS, CLEAR, GAIN, HALF_DIGITS, NARROWER, SIX_DIGITS};
+
+/// A straight line between two points may miss the curve by this fraction of the diagram's size.
+const SAGITTA: f64 = 0.006;
+/// The stable eigenvalues that are watched, beside the unstable ones.
+const WATCHED: usize = 8;
+/// A step is too long if a growth rate would pass 0 within it, were it bent this many times as much as it seems to be.
+const BENDS: f64 = 3.0;
+/// A step that cannot land on a wall goes this fraction of the way there.
+const TO_WALL: f64 = 0.9;
+/// Beyond this size a square would soon overflow.
+const FARTHEST: f64 = 1e100;
+
+/// How closely a curve is followed.
+pub(super) struct Pace {
+    /// The longest step, and the most that the tangent may change in one.
+    pub stride: f64,
+    pub turn: f64,
+    /// A variable's extent counts as at least this fraction of its scale, as it must while little is known.
+    least_extent: f64,
+}
+
+impl Pace {
+    const CLOSE: Self = Self { stride: 0.04, turn: 0.25, least_extent: 0.01 };
+    /// Where each step has a price.
+    const THRIFTY: Self = Self { stride: 0.25, turn: 0.6, least_extent: 0.2 };
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Walk {
+    pub stride: f64,
+    /// Those of the node before the present one, if there is any, and of the present one.
+    pub previous: Option<Facts>,
+    pub current: Facts,
+    /// Whether it has come back to the first point, to go the other way.
+    pub has_reversed: bool,
+    /// The kinks that it has crossed since its steps were last long.
+    pub hops: u32,
+}
+
+pub(super) struct Tracer<'a> {
+    pub solver: Solver<'a>,
+    pub ledger: Ledger<'a>,
+    pub walk: &'a mut Walk,
+    pub previous: Node<'a>,
+    pub current: Node<'a>,
+}
+
+impl Solver<'_> {
+    pub fn pace(&self) -> Pace {
+        if self.state.precision.is_cheap && self.shape.n <= LARGEST_DENSE { Pace::CLOSE } else { Pace::THRIFTY }
+    }
+
+    pub fn node<'p>(&self, pool: &mut Pool<'p>) -> Node<'p> {
+        Node::new(self.shape, Facts::default(), pool)
+    }
+
+    /// The length of the way between two nodes.
+    pub fn arc(&self, a: &Node, b: &Node, along: usize) -> f64 {
+        (b.y[along] - a.y[along]).abs() / self.arrays.scales[along]
+    }
+
+    /// How much the tangent changes between two nodes. A chord that is not their mean counts too: it shows a leap to
+    /// another branch.
+    pub fn turn(&self, a: &Node, b: &Node, along: usize) -> f64 {
+        let (arc, parts) =
+            (self.arc(a, b, along), |j| [a, b].map(|node| self.part(node, j, along) * self.arrays.scales[j]));
+        let misfit = self.clear_length(|j| 0.5 * (b.y[j] - a.y[j] - 0.5 * arc * (parts(j)[0] + parts(j)[1])));
+        self.most(|j| parts(j)[1] - parts(j)[0]).max(if misfit > 0.0 { 2.0 * CLEAR * misfit / arc } else { 0.0 })
+    }
+
+    pub fn stored<'n>(&'n self, node: &'n Node) -> Stored<'n> {
+        let is_neutral = |&i: &usize| {
+            self.growth(node, i).abs() <= node.errors[i]
+                || node.facts.is_upright && node.values()[i][0].abs() <= crate::numerics::NEGLIGIBLE
+        };
+        let (unstable, count) =
+            (node.facts.signature.unstable, if self.state.locus.is_none() { node.facts.count } else { 0 });
+        let neutral = (unstable as usize..count).filter(is_neutral).count() as u32;
+        Stored { y: node.y, tangent: node.tangent, scales: self.arrays.scales, counts: [unstable, neutral] }
+    }
+
+    /// Corrects a predicted node, and completes it.
+    pub fn land(&mut self, node: &mut Node, before: &Node, pinned: usize, reach: f64, mut pool: Pool) -> Try {
+        self.correct(node.y, pinned, reach, true, pool.scope())?;
+        self.examine(node, Some(before), pool)
+    }
+}
+
+impl Tracer<'_> {
+    /// Makes a node the present one, and adds it to the branch.
+    pub fn move_to(&mut self, node: &Node) -> Try {
+        self.ledger.push(self.solver.stored(node)).map_err(Fault::Over)?;
+        if node.y != self.current.y {
+            self.previous.copy_from(&self.current);
+            self.walk.previous = Some(self.current.facts);
+        }
+        self.current.copy_from(node);
+        let Solver { arrays, shape, .. } = &mut self.solver;
+        for (j, &y) in node.y.iter().enumerate() {
+            arrays.extents[j] = [arrays.extents[j][0].min(y), arrays.extents[j][1].max(y)];
+            let is_open = (arrays.walls[j][1] - arrays.walls[j][0]).is_infinite() && arrays.periods[j].is_infinite();
+            // A subspace is kept in units of the sizes.
+            arrays.sizes[j] =
+                if is_open && !shape.is_matrix_free() { arrays.sizes[j].max(y.abs()) } else { arrays.sizes[j] };
+        }
+        Ok(())
+    }
+
+    /// Where the node before lies, in steps of this length from the present one. `None` if it tells nothing.
+    fn behind(&self, along: usize, stride: f64) -> Option<f64> {
+        let place = (self.previous.y[along] - self.current.y[along]) / self.current.tangent[along] / stride;
+        let is_alike = self.previous.tangent[along] * self.current.tangent[along] > 0.0;
+        (self.walk.previous.is_some() && is_alike && place < -CAPTURE_RADIUS).then_some(place)
+    }
+
+    /// Goes along the parabola that also passes through the node before.
+    fn predict(&self, along: usize, stride: f64, out: &mut [f64]) {
+        let (behind, Node { y, tangent, .. }) = (self.behind(along, stride), &self.current);
+        for (j, out) in out.iter_mut().enumerate() {
+            let bend =
+                behind.map_or(0.0, |place| (self.previous.y[j] - y[j] - place * stride * tangent[j]) / (place * place));
+            *out = y[j] + stride * tangent[j] + bend;
+        }
+    }
+
+    /// The first wall that the predicted point is beyond: its unknown, its value, and the way there along the tangent.
+    fn wall_before(&self, predicted: &[f64]) -> Option<(usize, f64, f64)> {
+        let (Node { y, tangent, .. }, arrays) = (&self.current, &self.solver.arrays);
+        let heads_out = |&j: &usize| tangent[j].abs() > self.solver.state.precision.flatness() * arrays.scales[j];
+        let walls = (0..y.len()).filter(heads_out).map(|j| (j, arrays.walls[j][usize::from(tangent[j] > 0.0)]));
+        let passed = walls.filter(|&(j, wall)| (predicted[j] - wall) * tangent[j] >= 0.0);
+        passed.map(|(j, wall)| (j, wall, (wall - y[j]) / tangent[j])).min_by(|a, b| a.2.total_cmp(&b.2))
+    }
+
+    /// Two special points within one step cancel in the signs. They still bend the parameter or a growth rate.
+    fn may_hide_a_pair(&self, next: &Node, along: usize) -> bool {
+        let (solver, current, n) = (&self.solver, &self.current, self.solver.shape.n);
+        let arc = solver.arc(current, next, along);
+        if arc <= CLEAR * solver.state.precision.resolution() || current.facts.is_upright || next.facts.is_upright {
+            return false;
+        }
+        let dips = |values: [f64; 3], error: f64| {
+            let ([before, start, end], Some(place)) = (values, self.behind(along, arc)) else { return false };
+            let bend = BENDS * (before - start - (end - start) * place) / (place * (place - 1.0));
+            let lowest = 0.5 - 0.5 * (end - start) / bend;
+            let is_clear = start * end > 0.0 && start.abs().min(end.abs()) > CLEAR * error;
+            is_clear
+                && (0.0..1.0).contains(&lowest)
+                && (start + lowest * (end - start + bend * (lowest - 1.0))) * start < 0.0
+        };
+        let nodes = [&self.previous, current, next];
+        if solver.state.locus.is_some() {
+            return [super::node::Test::Double, super::node::Test::Turn].into_iter().any(|test| {
+                next.change(current, solver.shape).is_none()
+                    && dips(nodes.map(|node| solver.test(test, node, along)[0]), 0.0)
+            });
+        }
+        let [from, to] = [current, next].map(|node| arc * solver.part(node, n, along) * solver.arrays.scales[n]);
+        let is_clear = from.abs().max(to.abs()) > CLEAR * solver.arrays.floors[n];
+        let turns_twice = is_clear && Cubic::new(current.y[n], from, next.y[n], to).extrema().count() == 2;
+        let watched =
+            (current.facts.signature.unstable as usize + WATCHED).min(next.facts.count).min(current.facts.count);
+        // On the side branch of a pitchfork an eigenvalue touches 0, where the turn shows it anyway.
+        let has_turned = current.facts.signature.has_turned != next.facts.signature.has_turned;
+        let rate_dips =
+            |i: usize| dips(nodes.map(|node| solver.growth(node, i)), current.errors[i].max(next.errors[i]));
+        turns_twice || (!has_turned && (0..watched).any(rate_dips))
+    }
+
+    fn rule(&self, next: &Node, along: usize) -> Ruling {
+        let (solver, pace, arrays) = (&self.solver, self.solver.pace(), &self.solver.arrays);
+        let arc = solver.arc(&self.current, next, along);
+        let sagitta = solver.most(|j| {
+            let extent = arrays.extents[j][1].max(next.y[j]) - arrays.extents[j][0].min(next.y[j]);
+            let bend = solver.part(next, j, along) - solver.part(&self.current, j, along);
+            0.125 * arc * bend * arrays.scales[j] / (extent / arrays.scales[j]).max(pace.least_extent)
+        });
+        let ruling = Controller::EMBEDDED.rule(&[
+            Estimate { error: solver.turn(&self.current, next, along) / pace.turn, aim: AIM * AIM, order: 1.0 },
+            Estimate { error: sagitta / SAGITTA, aim: AIM * AIM, order: 2.0 },
+        ]);
+        match ruling {
+            Ruling::Accepted(_) if self.may_hide_a_pair(next, along) => Ruling::Rejected(0.5),
+            ruling => ruling,
+        }
+    }
+
+    /// Cuts the step at the branch's first point, if it passes that.
+    fn closes(&mut self, next: &mut Node, mut pool: Pool) -> Try<bool> {
+        let (places, solver) = (self.ledger.open(), &mut self.solver);
+        if self.walk.has_reversed || places.len() < 3 {
+            return Ok(false);
+        }
+        let (first, [scales, twin]) =
+            (self.ledger.read().point(places.start), [(); 2].map(|()| pool.copy(solver.arrays.scales)));
+        let ends =
+            [&self.current, &*next].map(|node| Stored { y: node.y, tangent: node.tangent, scales, counts: [0; 2] });
+        match solver.foot(ends, first.y, 0.0) {
+            Some(foot) if solver.coincides(foot, first.y, twin, pool.scope())? => {
+                (0..twin.len()).for_each(|j| next.y[j] = twin[j] + solver.gap(j, first.y[j], twin[j]));
+                next.y
+                    .iter_mut()
+                    .zip(first.y)
+                    .zip(&*solver.arrays.periods)
+                    .filter(|(_, period)| period.is_infinite())
+                    .for_each(|((y, first), _)| *y = *first);
+                solver.examine(next, Some(&self.current), pool)?;
+                Ok(true)
+            }
+            _ => Ok(false),
+        }
+    }
+
+    fn has_escaped(&self, along: usize) -> bool {
+        let (solver, n) = (&self.solver, self.solver.shape.n);
+        let size = Some(largest(&solver.arrays.origin[..n])).filter(|size| size.is_normal()).unwrap_or(1.0);
+        let is_upright = (n..solver.shape.width).all(|j| solver.part(&self.current, j, along).abs() < SIX_DIGITS);
+        let is_open = (solver.arrays.walls[along][1] - solver.arrays.walls[along][0]).is_infinite();
+        is_open && self.current.y[along].abs() > if is_upright { size / HALF_DIGITS } else { FARTHEST }
+    }
+
+    /// Tries a step of this length. The inner error is the factor by which a step that is too long must shrink.
+    fn try_step(
+        &mut self,
+        along: usize,
+        stride: f64,
+        wall: Option<(usize, f64)>,
+        mut pool: Pool,
+    ) -> Try<Result<Option<End>, f64>> {
+        let mut next = self.solver.node(&mut pool);
+        self.predict(along, stride, next.y);
+        wall.into_iter().for_each(|(j, value)| next.y[j] = value);
+        self.solver.land(&mut next, &self.current, wall.map_or(along, |(j, _)| j), 0.5 * stride, pool.scope())?;
+        let growth = match self.rule(&next, along) {
+            Ruling::Accepted(growth) => growth,
+            Ruling::Rejected(cut) => return Ok(Err(cut)),
+        };
+        let closes = self.closes(&mut next, pool.scope())?;
+        let is_on_wall = wall.is_some() || closes;
+        let before = self.ledger.open().end.saturating_sub(2).max(self.ledger.open().start);
+        if !is_on_wall && self.solver.is_listed(self.ledger.read(), next.y, before, pool.scope())? {
+            // The gap to the listed piece is closed by ever shorter steps.
+            return Ok(if stride > self.solver.state.precision.resolution() * CLEAR {
+                Err(NARROWER)
+            } else {
+                Ok(Some(End::Joined))
+            });
+        }
+        if let Some(end) = self.pass(&next, along, pool.scope())? {
+            return Ok(Ok(Some(end)));
+        }
+        self.move_to(&next)?;
+        self.solver.rescale(next.y, next.tangent, stride);
+        self.walk.stride = (growth * stride).min(self.solver.pace().stride);
+        if let Some(locus) =
+            self.solver.state.locus.filter(|locus| matches!(locus.kind, Special::Hopf | Special::Torus))
+        {
+            self.solver.state.locus =
+                Some(super::loci::Locus { pitch: self.solver.pair(next.values(), locus.pitch)[1], ..locus });
+        }
+        Ok(Ok(closes.then_some(End::Closed)))
+    }
+
+    /// Returns why the branch ends, if it does.
+    pub fn advance(&mut self, mut pool: Pool) -> Try<Option<End>> {
+        let (precision, n, length) =
+            (self.solver.state.precision, self.solver.shape.n, self.solver.length(self.current.tangent));
+        scale(self.current.tangent, 1.0 / length);
+        let (along, predicted) = (self.solver.fastest(self.current.tangent), pool.zeros(self.current.y.len()));
+        if self.has_escaped(along) {
+            return Ok(Some(End::Escaped));
+        }
+        self.walk.stride = self.walk.stride.max(precision.shortest());
+        self.predict(along, self.walk.stride, predicted);
+        let wall = self.wall_before(predicted);
+        let at_wall = |j: usize| if j < n { End::Wall } else { End::Range };
+        let stride = match wall {
+            Some((j, _, way)) if way <= precision.shortest() => return Ok(Some(at_wall(j))),
+            Some((.., way)) => way.min(self.walk.stride / GAIN),
+            None => self.walk.stride,
+        };
+        let (fault, cut) = match self.try_step(along, stride, wall.map(|(j, value, _)| (j, value)), pool.scope()) {
+            Ok(Ok(end)) => {
+                self.walk.hops = if stride > CLEAR * self.hop() { 0 } else { self.walk.hops };
+                return Ok(end.or(wall.map(|(j, ..)| at_wall(j))));
+            }
+            Ok(Err(cut)) => (Fault::Lost, cut),
+            Err(fault @ Fault::Over(_)) => return Err(fault),
+            Err(fault) => (fault, NARROWER),
+        };
+        if let Some((j, value, _)) = wall.filter(|&(.., way)| way <= precision.resolution()) {
+            // Branches cross on the wall, or the field ends there. The tangent is good for so short a way.
+            let mut last = self.solver.node(&mut pool);
+            last.copy_from(&self.current);
+            add_scaled(last.y, (value - last.y[j]) / last.tangent[j], last.tangent);
+            last.y[j] = value;
+            self.solver.clamp(last.y);
+            self.move_to(&last)?;
+            return Ok(Some(at_wall(j)));
+        }
+        let is_shortest = self.walk.stride <= precision.shortest();
+        self.walk.stride = if wall.is_some() { (TO_WALL * stride).min(AIM * self.walk.stride) } else { cut * stride };
+        if !is_shortest || tried(self.cross_kink(pool))?.is_some() {
+            return Ok(None);
+        }
+        Ok(Some(fault.into()))
+    }
+}

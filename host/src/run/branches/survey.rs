@@ -1,0 +1,260 @@
+//! All branches along one line through the parameters. The core follows them, and the proof and explorations add starts.
+
+use super::field::{Line, with_family};
+use super::record::{Branch, Evidence, Stray};
+use super::{Run, proof};
+use crate::failure::{Failure, Outcome};
+use crate::input::Mode;
+use crate::problem::{Pages, Problem, Products};
+use crate::run::{Found, HeldTotal, Record};
+use staycourse_core::branches::{self, End, Task, within};
+use staycourse_core::{Ending, Event, Kind, Start};
+
+pub type Tracing = branches::Diagram<Pages>;
+
+/// The numbers that the points of a diagram may take: 1 GiB. Only what is used is touched.
+const MEMORY: usize = 1 << 27;
+const MOST_POINTS: usize = 100_000;
+/// The fractions of the range at which all equilibria are sought, the most telling first. Only the ends are round.
+const SLICES: [f64; 5] = [0.0, 1.0, 0.473, 0.229, 0.761];
+/// Where evaluations are expensive, or the variables are more than so many, there are only the first three.
+const FEW_VARIABLES: usize = 16;
+const FEW_SLICES: usize = 3;
+/// By default one such search may take so many evaluations for each variable and one more, or in all without matrices.
+const SLICE_EVALUATIONS: u64 = 300;
+const MATRIX_FREE_EVALUATIONS: u64 = 3000;
+/// Formulas of a few variables may take so many in all.
+const FORMULA_EVALUATIONS: u64 = 30_000;
+/// The first search only has to find the totals and a start. It gets at most one part in so many of a budget.
+const FIRST_SHARE: u64 = 8;
+/// A search starts from at most so many known equilibria.
+const MOST_STARTS: usize = 8;
+
+pub struct Survey {
+    pub line: Line,
+    pub tracing: Tracing,
+    pub ending: Ending,
+    pub evidence: Evidence,
+    pub is_covered: bool,
+}
+
+impl Run<'_, '_> {
+    pub fn begin(&mut self, task: Task, line: Option<&Line>) -> Outcome<Tracing> {
+        let (problem, varied) = (self.problem, self.varied);
+        let (n, point) = (problem.names.len(), problem.point.as_deref().unwrap_or_default());
+        let task = task.with_points((MEMORY / (4 * (n + 2))).clamp(FEW_VARIABLES * FEW_VARIABLES, MOST_POINTS));
+        let task = if self.is_matrix_free { task.matrix_free() } else { task };
+        let totals: Vec<f64> =
+            self.totals.iter().filter(|_| !varied.has_totals).flat_map(|total| total.coefficients.clone()).collect();
+        let start = problem.start_at(Start::at(point)).conserving(&totals).with_algebraic(&varied.algebraic);
+        let storage = Pages::new(task.storage_len(n)).map_err(|error| {
+            Failure::at(&problem.keys.file, format_args!("there is no memory for {n} variables: {error}"))
+        })?;
+        with_family(problem, varied, line, self.source, |family, _| {
+            Tracing::new(storage, &task, family, &problem.settings, &start)
+        })
+        .map_err(|error| problem.explain(error))
+    }
+
+    /// Steps a diagram until it has nothing left to try.
+    pub fn drive(&mut self, tracing: &mut Tracing, line: Option<&Line>) -> Outcome<Ending> {
+        let (before, monitor, spent) = (tracing.work(), self.source.monitor, self.work.field_evaluations);
+        tracing.limit_evaluations(self.left().map_or(u64::MAX, |left| before.field_evaluations + left));
+        let ending = with_family(self.problem, self.varied, line, self.source, |family, check| {
+            loop {
+                let event = tracing.step(family);
+                check()?;
+                match event {
+                    Event::Ended(ending) => return Ok(ending),
+                    Event::Advanced | Event::Found => {
+                        monitor.protect();
+                        let (branches, found) = (tracing.branches().len(), tracing.bifurcations().len());
+                        let work = spent + tracing.work().field_evaluations - before.field_evaluations;
+                        monitor.progress(format_args!(
+                            "{branches} branches, {found} special points, {work} field evaluations"
+                        ));
+                    }
+                    _ => {}
+                }
+            }
+        });
+        self.work.field_evaluations += tracing.work().field_evaluations - before.field_evaluations;
+        self.work.steps += tracing.work().steps - before.steps;
+        ending
+    }
+
+    /// Runs one of the searches for equilibria at fixed values. A value at which the problem is undefined has none.
+    fn search(&mut self, mode: Mode, values: &[f64], starts: Vec<f64>, share: u64) -> Outcome<Record> {
+        let Ok(mut problem) = self.problem.at(self.job, &self.varied.parameters, values) else {
+            return Ok(Record::default());
+        };
+        let n = problem.names.len();
+        let usual = match () {
+            () if self.is_matrix_free => MATRIX_FREE_EVALUATIONS,
+            () if self.varied.field.is_none() => SLICE_EVALUATIONS * (n as u64 + 1),
+            () => FORMULA_EVALUATIONS * FEW_VARIABLES as u64 / n.max(FEW_VARIABLES) as u64,
+        };
+        let most =
+            self.left().map_or(usual, |left| if mode == Mode::Solve { usual.min(left / share) } else { left / share });
+        if most == 0 {
+            return Ok(Record::default());
+        }
+        problem.starts.extend(starts);
+        (problem.settings.max_evaluations, problem.settings.max_steps) = (Some(most), None);
+        problem.proof_boxes = problem.proof_boxes.or(Some(most / n as u64 / n as u64));
+        if problem.products != Products::Only && !self.is_matrix_free {
+            problem.products = Products::Unused;
+        }
+        self.source.set_parameters(&self.varied.parameters, values);
+        match crate::failure::collecting_notes(|| crate::run::search(&problem, self.source, mode, self.job.threads)).0 {
+            Ok((_, Some(failure))) | Err(failure @ Failure::Interrupted) => Err(failure),
+            Ok((record, None)) => {
+                self.work += record.work;
+                self.noise = self.noise.or(record.noise);
+                Ok(record)
+            }
+            Err(_) => Ok(Record::default()),
+        }
+    }
+
+    /// Finds the totals of a field that has no formulas, and perhaps an equilibrium.
+    pub fn solve_once(&mut self, line: &Line) -> Outcome<Option<(Vec<f64>, f64)>> {
+        let value = crate::problem::generic(&self.varied.parameters, 0)[line.varied];
+        let record = self.search(Mode::Solve, &line.at(value), Vec::new(), FIRST_SHARE)?;
+        self.totals = record.totals;
+        self.is_matrix_free &= self.totals.is_empty();
+        Ok(record.equilibria.into_iter().next().map(|found| (found.point, value)))
+    }
+
+    /// Has the branch through an equilibrium followed. Returns whether the run may go on.
+    fn suggest(&mut self, survey: &mut Survey, point: &[f64], value: f64) -> Outcome<bool> {
+        if survey.tracing.suggest(point, value).is_ok() {
+            survey.ending = self.drive(&mut survey.tracing, Some(&survey.line))?;
+        }
+        if let Some(end) = survey.tracing.coverage().refusal.filter(|&end| end != End::Unfinished) {
+            survey.evidence.unfollowed.push(Stray {
+                parameters: survey.line.at(value),
+                point: point.to_vec(),
+                reason: end.to_string(),
+            });
+        }
+        Ok(survey.ending == Ending::Found)
+    }
+
+    /// Seeks all equilibria at one value, and holds the diagram against them.
+    fn slice(&mut self, survey: &mut Survey, value: f64, share: u64) -> Outcome<bool> {
+        let (line, has_totals) = (survey.line.clone(), !self.totals.is_empty());
+        let known = |survey: &Survey| -> Vec<Branch> {
+            survey.tracing.branches().map(|branch| Branch::new(branch, Some(&line))).collect()
+        };
+        let starts = known(survey)
+            .iter()
+            .flat_map(|branch| branch.crossings(line.varied, value))
+            .take(if has_totals { 0 } else { MOST_STARTS })
+            .flat_map(|(_, point)| point)
+            .collect();
+        let record = self.search(Mode::Explore, &line.at(value), starts, share)?;
+        survey.evidence.explorations += usize::from(record.ending.is_some());
+        survey.evidence.equilibria += record.equilibria.len();
+        // At a special value a field may keep totals that it does not keep elsewhere.
+        let is_alike = record.totals.len() == self.totals.len();
+        for found in record.equilibria.iter().filter(|_| is_alike) {
+            if !self.suggest(survey, &found.point, value)? {
+                return Ok(false);
+            }
+            survey.evidence.disagreements +=
+                usize::from(disagrees(self.problem, &known(survey), line.varied, value, found));
+        }
+        Ok(true)
+    }
+
+    fn extend(&mut self, survey: &mut Survey, first: Option<(Vec<f64>, f64)>, is_thorough: bool) -> Outcome<()> {
+        survey.ending = match first {
+            Some((point, value)) if survey.tracing.suggest(&point, value).is_ok() => {
+                self.drive(&mut survey.tracing, Some(&survey.line))?
+            }
+            _ => self.drive(&mut survey.tracing, Some(&survey.line))?,
+        };
+        if survey.ending != Ending::Found {
+            return Ok(());
+        }
+        if let Some(cover) = proof::cover(self.problem, self.varied, self.source.monitor)? {
+            (survey.evidence.boxes, survey.evidence.undecided) = (Some(cover.boxes), cover.gap);
+            for zero in &cover.zeros {
+                let (point, value) = zero.split_at(zero.len() - 1);
+                if !self.suggest(survey, point, value[0])? {
+                    return Ok(());
+                }
+            }
+            survey.is_covered = cover.gap.is_none();
+        }
+        let is_cheap = self.varied.field.is_some() && self.problem.names.len() <= FEW_VARIABLES;
+        let count = match () {
+            () if survey.is_covered || !is_thorough => 0,
+            () if is_cheap => SLICES.len(),
+            () => FEW_SLICES,
+        };
+        for (i, &fraction) in SLICES[..count].iter().enumerate() {
+            // Half of what is left stays for the branches that it may find.
+            if !self.slice(
+                survey,
+                within(self.varied.parameters[survey.line.varied].range, fraction),
+                2 * (count - i) as u64,
+            )? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns what was found, and the failure that cut it short, if one did.
+    pub fn survey(
+        &mut self,
+        line: Line,
+        first: Option<(Vec<f64>, f64)>,
+        is_thorough: bool,
+    ) -> Outcome<(Survey, Option<Failure>)> {
+        let tracing = self.begin(Task::branches(self.varied.parameters[line.varied].range), Some(&line))?;
+        let mut survey =
+            Survey { line, tracing, ending: Ending::Declined, evidence: Evidence::default(), is_covered: false };
+        let failure = self.extend(&mut survey, first.clone(), is_thorough).err();
+        survey.evidence.guesses = survey.tracing.coverage().idle_guesses;
+        match survey.ending {
+            Ending::Stiff if self.problem.products != Products::Only => self.is_matrix_free = false,
+            Ending::BrokenTotal if self.totals.len() > self.problem.totals.count() => {
+                self.totals = stated_totals(self.problem)
+            }
+            _ => return Ok((survey, failure)),
+        }
+        self.survey(survey.line, first, is_thorough)
+    }
+}
+
+/// Those that the problem states, or that its formulas keep.
+pub fn stated_totals(problem: &Problem) -> Vec<HeldTotal> {
+    let total = |row: &[f64]| HeldTotal {
+        coefficients: row.to_vec(),
+        value: row.iter().zip(problem.point.iter().flatten()).map(|(c, x)| c * x).sum(),
+    };
+    problem.totals.coefficients.chunks_exact(problem.names.len()).map(total).collect()
+}
+
+/// Whether an audited equilibrium has another stability than the branch that passes nearest.
+fn disagrees(problem: &Problem, branches: &[Branch], varied: usize, value: f64, found: &Found) -> bool {
+    let gap = |point: &[f64]| {
+        let gaps = point.iter().zip(&found.point).zip(&problem.periods).map(|((a, b), period)| match period {
+            Some(period) => ((a - b) / period - ((a - b) / period).round()).abs(),
+            None => (a - b).abs() / (a.abs() + b.abs() + crate::algebra::norm(&found.errors)).max(f64::MIN_POSITIVE),
+        });
+        gaps.sum::<f64>()
+    };
+    let each = branches
+        .iter()
+        .flat_map(|branch| branch.crossings(varied, value).map(move |(i, point)| (gap(&point), branch, i)));
+    let is_clear = [Kind::Sink, Kind::Source, Kind::Saddle].iter().any(|kind| kind.name() == found.kind);
+    each.min_by(|a, b| a.0.total_cmp(&b.0)).is_some_and(|(_, branch, i)| {
+        is_clear
+            && (i..i + 2)
+                .all(|i| !(branch.unstable[i]..=branch.unstable[i] + branch.neutral[i]).contains(&found.unstable))
+    })
+}
