@@ -1,5 +1,6 @@
 //! Newton's method with one unknown held fixed: from close to a curve, and from afar.
 
+use super::metric::ROUGH_SCALE;
 use super::solver::{Fault, Solver, Try, tried};
 use crate::numerics::{Pool, add_scaled, scale};
 use crate::thresholds::{GAIN, NEAR, ROUNDING, SLIGHT};
@@ -15,8 +16,6 @@ const MOST_DAMPED_STEPS: u32 = 30;
 const MOST_CUTS: u32 = 5;
 /// A step from a guess goes this fraction of the way to a wall, where a field is often singular.
 const TO_WALL: f64 = 0.9;
-/// While it is not known how small a variable is, its scale is at least this fraction of the box.
-pub(super) const ROUGH_SCALE: f64 = 1e-2;
 
 impl Solver<'_> {
     /// Turns a step of the factors into Broyden's, from the earlier steps alone (Deuflhard, Newton Methods for Nonlinear

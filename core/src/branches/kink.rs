@@ -4,16 +4,15 @@ use super::archive::{Special, Verdict};
 use super::solver::{Fault, Try, tried};
 use super::tracer::Tracer;
 use crate::numerics::{Pool, add_scaled, scale};
-use crate::thresholds::{CLEAR, NEAR, SIX_DIGITS};
+use crate::thresholds::{CLEAR, NEAR, SHORT, SIX_DIGITS};
 
-/// A hop is this many of the shortest steps, so that it clears what differences blur.
-const HOP_STEPS: f64 = 100.0;
 /// More hops than this in a row are no kinks, but a field that cannot be followed.
 const MOST_HOPS: u32 = 4;
 
 impl Tracer<'_> {
+    /// It clears what differences blur.
     pub fn hop(&self) -> f64 {
-        (HOP_STEPS * self.solver.state.precision.shortest()).min(NEAR)
+        (CLEAR * self.solver.state.precision.blur()).min(NEAR)
     }
 
     /// The Jacobian just ahead gives the line on which the branch goes on. Its right half is the one that keeps that line.
@@ -57,10 +56,11 @@ impl Tracer<'_> {
                     && (before.has_turned != after.has_turned || before.unstable != after.unstable)
                 {
                     let kind = if before.has_turned == after.has_turned { Special::Kink } else { Special::Fold };
-                    let error = CLEAR * solver.state.precision.shortest();
+                    // Over a long hop, a smooth turn may pass for a corner.
+                    let (error, is_established) = (2.0 * hop, hop <= SHORT);
                     values.iter_mut().zip(&*solver.arrays.scales).for_each(|(value, scale)| *value = error * scale);
                     ahead.copy_from(old);
-                    self.list(&ahead, values, Verdict { is_smooth: false, ..Verdict::plain(kind) })?;
+                    self.list(&ahead, values, Verdict { is_established, ..Verdict::at_kink(kind) })?;
                 }
                 self.move_to(&next)?;
                 (self.walk.previous, self.walk.stride) = (None, CLEAR * hop);

@@ -84,7 +84,8 @@ impl Solver<'_> {
             let terms: f64 = row.iter().zip(y).map(|(slope, y)| (slope * y).abs()).sum();
             let own = if self.family.is_map { y[i].abs() } else { 0.0 };
             let bound = if noise[i].is_finite() { noise[i] } else { 0.0 };
-            noise[i] = bound + DEVIATIONS * deviations[i] + f64::EPSILON * (terms + own);
+            noise[i] =
+                bound + DEVIATIONS * deviations[i] + self.state.precision.noise.max(f64::EPSILON) * (terms + own);
         }
     }
 

@@ -16,6 +16,8 @@ const PARAMETER_SIZES: f64 = 3.0;
 const SHRINKING_LENGTH: f64 = 0.1;
 /// No scale is below this fraction of the box. The smallest amounts in chemistry are still above it.
 const LEAST_SCALE: f64 = 1e-30;
+/// While it is not known how small a variable is, its scale is at least this fraction of the box.
+pub(super) const ROUGH_SCALE: f64 = 1e-2;
 /// A first scale is at most this many times the value. Near a fold the slopes would ask for any size.
 const FIRST_SIZES: f64 = 30.0;
 
@@ -68,6 +70,7 @@ impl Solver<'_> {
     pub fn scale_roughly(&mut self, y: &[f64], fraction: f64) {
         for (j, &value) in y.iter().enumerate() {
             let [least, most] = self.scale_range(j, value);
+            let fraction = if value == 0.0 { fraction.max(ROUGH_SCALE) } else { fraction };
             self.arrays.scales[j] = if j < self.shape.n { least.max(fraction * most) } else { most };
         }
     }
@@ -88,7 +91,8 @@ impl Solver<'_> {
         for j in (0..y.len()).rev() {
             let ([least, most], change) = (self.scale_range(j, y[j]), tangent[j].abs() / length);
             let wanted = match () {
-                () if j >= self.shape.n => most,
+                () if j >= self.shape.n && (change > SIX_DIGITS * most || y[j].abs() <= self.arrays.floors[j]) => most,
+                () if j >= self.shape.n => least,
                 () if y[j].abs() > self.arrays.floors[j] => change.min(FIRST_SIZES * least),
                 () if change > self.state.precision.flatness().max(SIX_DIGITS) * most => change,
                 () => self.natural_scale(j, y),
@@ -102,15 +106,17 @@ impl Solver<'_> {
         self.arrays.floors[j] / SIX_DIGITS.max(self.state.precision.tolerance())
     }
 
-    /// Follows a step of this length to a point.
-    pub fn rescale(&mut self, y: &[f64], tangent: &[f64], arc: f64) {
-        let length = self.length(tangent);
+    /// Follows a step of this length to a point. Returns the greatest factor by which a scale has changed.
+    pub fn rescale(&mut self, y: &[f64], tangent: &[f64], arc: f64) -> f64 {
+        let (length, mut factor) = (self.length(tangent), 1.0_f64);
         for j in 0..y.len() {
             let (scale, [least, most]) = (self.arrays.scales[j], self.scale_range(j, y[j]));
             let part = tangent[j].abs() / scale / length;
             let idleness = if part > self.state.precision.flatness() { (1.0 - part / GAIN).max(0.0) } else { 0.0 };
             let shrunk = (scale * libm::exp(-idleness * arc / SHRINKING_LENGTH)).max(self.blur(j).min(scale));
             self.arrays.scales[j] = shrunk.max(least).min(most);
+            factor = factor.max(self.arrays.scales[j] / scale).max(scale / self.arrays.scales[j]);
         }
+        factor
     }
 }

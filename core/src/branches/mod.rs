@@ -22,6 +22,8 @@
 //! ```
 
 mod archive;
+mod audit;
+mod bracket;
 mod corrector;
 mod criticality;
 mod diagram;

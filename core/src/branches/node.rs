@@ -3,8 +3,8 @@
 use super::solver::{Fault, Solver, Try};
 use super::storage::Shape;
 use crate::equilibrium::growth_of_rate;
-use crate::numerics::{Cubic, NEGLIGIBLE, Pool, all_finite, norm, scale};
-use crate::thresholds::SLIGHT;
+use crate::numerics::{Cubic, NEGLIGIBLE, Pool, all_finite, distance, norm, scale};
+use crate::thresholds::{CLEAR, SLIGHT};
 
 /// The rate of a map whose multiplier is −1.
 pub(super) const FLIP: f64 = -2.0;
@@ -36,8 +36,8 @@ pub(super) enum Test {
     Flip,
     /// The parameters turn back.
     Turn,
-    /// The growth rate in this place of the sorted ones passes 0.
-    Growth(usize),
+    /// The growth rate of the eigenvalue that is nearest to this one passes 0.
+    Growth([f64; 2]),
     /// In two parameters, a second eigenvalue reaches the first.
     Double,
 }
@@ -49,6 +49,11 @@ pub(super) struct Node<'a> {
     values: &'a mut [[f64; 2]],
     pub errors: &'a mut [f64],
     pub facts: Facts,
+}
+
+/// The place of the eigenvalue that is nearest to a number.
+pub(super) fn nearest(values: &[[f64; 2]], to: [f64; 2]) -> usize {
+    (0..values.len()).min_by(|&a, &b| distance(&values[a], &to).total_cmp(&distance(&values[b], &to))).unwrap_or(0)
 }
 
 /// The places of the two eigenvalues that are nearest to a real number.
@@ -128,7 +133,8 @@ impl<'a> Node<'a> {
             () if a.is_odd != b.is_odd => Test::Zero,
             () if a.is_flipped != b.is_flipped => Test::Flip,
             () if a.has_turned != b.has_turned => Test::Turn,
-            () => Test::Growth(a.unstable.min(b.unstable) as usize),
+            () if a.unstable > b.unstable => Test::Growth(self.values[b.unstable as usize]),
+            () => Test::Growth(other.values[a.unstable as usize]),
         })
     }
 }
@@ -157,7 +163,7 @@ impl Solver<'_> {
                 let parts = (self.shape.n..self.shape.width).map(|j| self.part(node, j, along));
                 [signed(parts.fold(0.0, libm::hypot), node.facts.signature.has_turned), precision.flatness()]
             }
-            Test::Growth(place) => [self.growth(node, place), node.errors.get(place).copied().unwrap_or(0.0)],
+            Test::Growth(value) => [self.growth(node, nearest(values, value)), node.errors[nearest(values, value)]],
             Test::Double => [self.double_test(values), 0.0],
         }
     }
@@ -190,7 +196,8 @@ impl Solver<'_> {
         let (n, count) = (self.shape.n, node.facts.count);
         let (weakest, rise) = (nearest_two(node.values(), 0.0).0, node.tangent[n] / self.arrays.scales[n]);
         let is_singular = norm(&node.values[weakest]) <= node.errors[weakest];
-        node.facts.is_upright = rise.abs() <= if is_singular { SLIGHT } else { crate::thresholds::SOLVE_ROUNDING };
+        node.facts.is_upright =
+            rise.abs() <= if is_singular { SLIGHT } else { (CLEAR * self.state.precision.flatness()).min(SLIGHT) };
         if is_singular && !node.facts.is_upright {
             return Err(Fault::Singular);
         }

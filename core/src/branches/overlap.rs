@@ -3,10 +3,10 @@
 //! Nearness only proposes that. It is so if the piece, corrected at the same place, is the same point within the noise.
 
 use super::archive::{Archive, Stored};
-use super::node::interpolate;
+use super::node::{Node, interpolate};
 use super::solver::{Solver, Try, tried};
 use crate::numerics::{Cubic, Pool};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, SLIGHT};
 
 /// The place on a piece at which one unknown has a point's value.
 #[derive(Clone, Copy)]
@@ -63,23 +63,28 @@ impl Solver<'_> {
         let (Foot { ends: [a, b], along, fraction, length, distance }, precision) = (foot, self.state.precision);
         interpolate([a.y, a.tangent, b.y, b.tangent], along, fraction, twin);
         twin[along] += self.gap(along, y[along], twin[along]);
-        let stretch = self.most(|j| b.scales[j]);
-        let reach = stretch * (length + precision.resolution());
+        let reach = self.most(|j| b.scales[j]) * (0.5 * length + precision.shortest());
         Ok(match tried(self.correct(twin, along, reach, true, pool))? {
             Some(()) => {
                 self.clear_length(|j| 0.5 * self.gap(j, y[j], twin[j])) <= CLEAR * CLEAR * precision.tolerance()
             }
             // Where branches cross, and at a kink, nearness is all there is.
-            None => distance <= precision.resolution(),
+            None => distance <= SLIGHT * length,
         })
     }
 
-    pub fn is_listed(&mut self, archive: Archive, y: &[f64], before: usize, mut pool: Pool) -> Try<bool> {
-        let (twin, margin) = (pool.zeros(y.len()), self.state.precision.resolution());
+    /// A first point may lie a little beyond the end of a branch, as on its wall. The pieces from the place `before` on do
+    /// not count for a later one, nor do those of another stability.
+    pub fn is_listed(&mut self, archive: Archive, node: &Node, before: Option<usize>, mut pool: Pool) -> Try<bool> {
+        let (y, unstable) = (&*node.y, node.facts.signature.unstable);
+        let (twin, margin) = (pool.zeros(y.len()), before.map_or(self.state.precision.resolution(), |_| 0.0));
+        let is_alike = |foot: &Foot| before.is_none() || foot.ends.iter().all(|end| end.counts[0] == unstable);
         let mut nearer_than = -1.0;
         // The nearest goes first, since it is nearly always the one.
         loop {
-            let farther = self.feet(archive, y, margin, before).filter(|foot| foot.distance > nearer_than);
+            let farther = self
+                .feet(archive, y, margin, before.unwrap_or(usize::MAX))
+                .filter(|foot| foot.distance > nearer_than && is_alike(foot));
             let Some(foot) = farther.min_by(|a, b| a.distance.total_cmp(&b.distance)) else { return Ok(false) };
             if self.coincides(foot, y, twin, pool.scope())? {
                 return Ok(true);

@@ -3,7 +3,7 @@
 use super::solver::{Solver, Try, tried};
 use crate::nonlinear::{WIDE_SPACING, roomier_side};
 use crate::numerics::{GAUGE_POINTS, Gauge, Pool, generic_wave};
-use crate::thresholds::{CANCELLED, CLEAR, CONVERGED, DEVIATIONS, DIP, ROUNDING, SHORT, SOLVE_ROUNDING};
+use crate::thresholds::{CANCELLED, CLEAR, CONVERGED, DEVIATIONS, DIP, RESCALE, ROUNDING, SHORT, SOLVE_ROUNDING};
 
 /// Up to this relative noise a forward difference keeps six digits, and costs half of a central one.
 const FORWARD_NOISE: f64 = 1e-13;
@@ -36,6 +36,13 @@ impl Precision {
         if self.is_central() { libm::cbrt(noise).min(0.5 * WIDE_SPACING) } else { 2.0 * libm::sqrt(noise) }
     }
 
+    /// Differences whose errors are not those of these: central ones, or ones with twice the step.
+    pub fn other(self) -> Self {
+        /// The step goes with the cube root of the noise.
+        const COARSER: f64 = 8.0;
+        Self { is_careful: true, noise: if self.is_central() { COARSER * self.noise } else { self.noise }, ..self }
+    }
+
     /// The relative error of a derivative.
     pub fn accuracy(self) -> f64 {
         match () {
@@ -55,9 +62,14 @@ impl Precision {
         (RESOLUTION_ROOTS * libm::sqrt(self.accuracy())).clamp(FINEST_RESOLUTION, DIP)
     }
 
-    /// What cannot be passed with a step of this length is a kink or an end. Differences blur anything shorter.
+    /// What cannot be passed with a step of this length is a kink or an end.
     pub fn shortest(self) -> f64 {
-        if self.is_supplied { CANCELLED } else { (CLEAR * self.spacing()).min(self.resolution()) }
+        self.accuracy().clamp(CANCELLED, SHORT)
+    }
+
+    /// Differences blur whatever is shorter than this.
+    pub fn blur(self) -> f64 {
+        if self.is_supplied { self.shortest() } else { (CLEAR * self.spacing()).min(self.resolution()) }
     }
 
     /// A smaller part of a tangent may be 0.
@@ -68,13 +80,14 @@ impl Precision {
 
 impl Solver<'_> {
     /// Measures the noise on a line beside a point, unless the field bounds its own. An undefined line changes nothing.
-    pub fn gauge(&mut self, y: &[f64], mut pool: Pool) -> Try {
+    /// Returns whether it is of another order than before.
+    pub fn gauge(&mut self, y: &[f64], mut pool: Pool) -> Try<bool> {
         let (n, mut gauge) = (self.shape.n, Gauge::SHORT);
         let ([deviations, open, changes], samples) = (pool.several(n), pool.zeros(GAUGE_POINTS * n));
         let (place, mut is_first) = (pool.zeros(y.len()), true);
         if self.state.precision.is_cheap && self.family.field.rounding(y, open) {
             self.state.precision.noise = f64::EPSILON;
-            return Ok(());
+            return Ok(false);
         }
         open.fill(1.0);
         loop {
@@ -86,7 +99,7 @@ impl Solver<'_> {
                 }
                 self.clamp(place);
                 if tried(self.rates(place, sample, pool.scope()))?.is_none() {
-                    return Ok(());
+                    return Ok(false);
                 }
             }
             if core::mem::take(&mut is_first) {
@@ -100,8 +113,11 @@ impl Solver<'_> {
         }
         let fractions = deviations.iter().zip(&*changes).map(|(deviation, change)| deviation / change);
         let noise = DEVIATIONS * fractions.filter(|fraction| fraction.is_finite()).fold(0.0, f64::max);
+        let differ = |a: f64, b: f64| a.max(b) > RESCALE * a.min(b) && a.min(b) > 0.0;
+        let has_changed = differ(self.state.precision.noise, noise.max(f64::EPSILON))
+            || self.arrays.deviations.iter().zip(&*deviations).any(|(&old, &new)| differ(old, new));
         self.state.precision.noise = noise.max(f64::EPSILON);
         self.arrays.deviations[..n].copy_from_slice(deviations);
-        Ok(())
+        Ok(has_changed)
     }
 }

@@ -1,23 +1,24 @@
 //! Where branches begin: at suggestions, at scattered guesses, and beside the points at which branches cross.
 
 use super::archive::Special;
-use super::corrector::ROUGH_SCALE;
 use super::loci::Locus;
-use super::metric::is_logarithmic;
-use super::node::Node;
+use super::metric::{ROUGH_SCALE, is_logarithmic};
+use super::node::{Node, nearest};
 use super::solver::{Fault, Solver, Try, tried};
 use super::tracer::{Tracer, Walk};
 use crate::coordinates::wrapped;
-use crate::numerics::{Pool, Random, add_scaled, multiply, norm, scale};
+use crate::numerics::{Pool, Random, add_scaled, distance, multiply, norm, scale};
 use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, GAIN, NEAR, SLIGHT};
 
 /// The scales of a first point are found anew at most so often.
 const MOST_RESCALINGS: usize = 4;
 /// Guesses lie up to this many decades from a wall or from the start.
 const DECADES: f64 = 4.0;
+/// Its multiples spread evenly over a range. The fourth is near the middle.
+const GOLDEN: f64 = 0.618_033_988_749_894_9;
 /// The ways of placing a guess. Its parameter and its pinned unknown take turns with other periods.
 const PLACINGS: u64 = 5;
-/// The lengths that are tried, each a tenth of the last, to step off a crossing.
+/// The lengths that are tried, each far shorter than the last, to step off a special point.
 const DEPARTURES: usize = 3;
 /// The directions that are tried for each eigenvalue where several cross at once, as they do with a symmetry.
 const DIRECTIONS: u32 = 12;
@@ -29,13 +30,15 @@ impl Solver<'_> {
     fn guess(&self, number: u64, random: &mut Random, y: &mut [f64]) -> usize {
         let (n, arrays) = (self.shape.n, &self.arrays);
         y.copy_from_slice(arrays.origin);
-        // The middle, the ends, and then van der Corput's sequence.
-        let fraction = match number {
-            0 => return n,
-            1 | 2 => (2 - number) as f64,
-            _ => (number - 1).reverse_bits() as f64 / u64::MAX as f64,
-        };
-        y[n] = within(arrays.walls[n], fraction);
+        // Near the middle, the ends, and then evenly by the golden ratio. A round value is too often a special one.
+        let golden = GOLDEN * (number + 4) as f64;
+        y[n] = within(
+            arrays.walls[n],
+            if matches!(number, 1 | 2) { (2 - number) as f64 } else { golden - libm::floor(golden) },
+        );
+        if number == 0 {
+            return n;
+        }
         let (common, placing) = (random.uniform(), number % PLACINGS);
         for (j, y) in y[..n].iter_mut().enumerate() {
             let ([low, high], [least, most], size) = (arrays.walls[j], arrays.extents[j], arrays.sizes[j]);
@@ -79,17 +82,55 @@ impl Solver<'_> {
         Ok(pinned)
     }
 
-    /// Moves a node a little way along its tangent, or against it at a wall.
-    fn nudge(&mut self, node: &mut Node, way: f64, mut pool: Pool) -> Try {
-        let (pinned, from) = (self.fastest(node.tangent), pool.copy(node.y));
-        let step = way * (CLEAR * self.state.precision.resolution()).max(SLIGHT) / self.length(node.tangent);
-        add_scaled(node.y, step, node.tangent);
-        if self.clamp(node.y) && node.y[pinned] == from[pinned] {
-            node.y.copy_from_slice(from);
-            add_scaled(node.y, -step, node.tangent);
+    /// On a whole set of zeros an eigenvalue vanishes by cancellation, and the tangent is any. Only another Jacobian shows
+    /// that. A slow eigenvalue that forward differences cannot tell from it gets central ones.
+    fn check_isolation(&mut self, node: &mut Node, mut pool: Pool) -> Try {
+        let (mut other, values, pinned) = (self.node(&mut pool), pool.zeros(node.y.len()), self.fastest(node.tangent));
+        loop {
+            let precision = self.state.precision;
+            other.copy_from(node);
+            self.jostle(other.y, values, pool.scope())?;
+            self.state.precision = precision.other();
+            let outcome = self.linearize(other.y, values, pinned, pool.scope());
+            self.state.precision = precision;
+            outcome?;
+            self.tangent(other.tangent, pool.scope());
+            self.find_spectrum(&mut other, pool.scope())?;
+            let place = nearest(node.values(), [0.0; 2]);
+            let weakest = node.values()[place];
+            let change = distance(&weakest, &other.values()[nearest(other.values(), weakest)]);
+            let is_clear = node.facts.is_upright || norm(&weakest) > CLEAR * change + 2.0 * node.errors[place];
+            if is_clear
+                && self.most(|j| other.tangent[j] - node.tangent[j] / node.tangent[pinned])
+                    <= NEAR / self.arrays.scales[pinned]
+            {
+                return Ok(());
+            }
+            (!precision.is_central()).then_some(()).ok_or(Fault::Singular)?;
+            self.state.precision.is_careful = true;
+            self.correct(node.y, pinned, GAIN, false, pool.scope())?;
+            self.examine(node, None, pool.scope())?;
         }
-        self.correct(node.y, pinned, NEAR, true, pool.scope())?;
-        self.examine(node, None, pool)
+    }
+
+    /// Moves a node a little way along its tangent, or against it at a wall. A sharp fold needs a shorter way.
+    fn nudge(&mut self, node: &mut Node, way: f64, mut pool: Pool) -> Try {
+        let (pinned, from, tangent) = (self.fastest(node.tangent), pool.copy(node.y), pool.copy(node.tangent));
+        let (mut length, mut outcome) = ((CLEAR * self.state.precision.resolution()).max(SLIGHT), Err(Fault::Lost));
+        for _ in 0..DEPARTURES {
+            let step = way * length / self.length(tangent);
+            let is_barred = from[pinned] == self.arrays.walls[pinned][usize::from(step * tangent[pinned] > 0.0)];
+            node.y.copy_from_slice(from);
+            add_scaled(node.y, if is_barred { -step } else { step }, tangent);
+            outcome = self
+                .correct(node.y, pinned, CLEAR * length, false, pool.scope())
+                .and_then(|()| self.examine(node, None, pool.scope()));
+            if tried(outcome)?.is_some() {
+                break;
+            }
+            length *= NEAR;
+        }
+        outcome
     }
 
     /// Writes the direction of a branch that crosses the tangent of `at`.
@@ -158,15 +199,18 @@ impl Tracer<'_> {
         {
             return Err(Fault::Lost);
         }
-        if solver.is_listed(self.ledger.read(), node.y, usize::MAX, pool.scope())? {
+        if solver.is_listed(self.ledger.read(), node, None, pool.scope())? {
             return Ok(false);
         }
-        let noise = solver.state.precision.noise;
-        solver.gauge(node.y, pool.scope())?;
-        if solver.state.precision.noise > CLEAR * CLEAR * noise || noise > CLEAR * CLEAR * solver.state.precision.noise
-        {
-            solver.correct(node.y, pinned, GAIN, false, pool.scope())?;
+        if solver.gauge(node.y, pool.scope())? {
+            solver.settle_scales(node, pinned, false, pool.scope())?;
             solver.examine(node, None, pool.scope())?;
+        }
+        if solver.has_escaped(node) {
+            return Ok(false);
+        }
+        if solver.state.locus.is_none() {
+            solver.check_isolation(node, pool.scope())?;
         }
         self.ledger.begin(solver.state.locus.map(|locus| locus.kind)).map_err(Fault::Over)?;
         self.current.copy_from(node);
@@ -209,14 +253,18 @@ impl Tracer<'_> {
 
     /// The same for an equilibrium that the caller knows, or with a kind a special point at which one parameter is fixed.
     pub fn try_suggestion(&mut self, y: &[f64], special: Option<(Special, usize)>, mut pool: Pool) -> Try<bool> {
+        // A tiny value may be a trace amount with features of its own size, or what rounding has left of a 0.
+        let outcome = self.try_at(y, special, 0.0, pool.scope());
+        tried(outcome)?.map_or_else(|| self.try_at(y, special, ROUGH_SCALE, pool), Ok)
+    }
+
+    fn try_at(&mut self, y: &[f64], special: Option<(Special, usize)>, fraction: f64, mut pool: Pool) -> Try<bool> {
         let (solver, values) = (&mut self.solver, pool.zeros(y.len()));
         let mut node = solver.node(&mut pool);
         node.y.copy_from_slice(y);
         solver.clamp(node.y);
-        solver.scale_roughly(node.y, ROUGH_SCALE);
-        if solver.state.precision.noise == 0.0 {
-            solver.gauge(node.y, pool.scope())?;
-        }
+        solver.scale_roughly(node.y, fraction);
+        solver.gauge(node.y, pool.scope())?;
         let pinned = if let Some((kind, fixed)) = special {
             solver.aim_at(kind, node.y, fixed, pool.scope())?;
             fixed

@@ -5,7 +5,7 @@ use crate::equilibrium::growth_of_rate;
 use crate::numerics::{
     LARGEST_DENSE, Pool, Random, add_scaled, distance, eigenvalues, insertion_sort, leading_eigenvalues, norm,
 };
-use crate::thresholds::{CANCELLED, CLEAR, DEVIATIONS};
+use crate::thresholds::{CLEAR, CONVERGED, DEVIATIONS};
 
 /// A large flow lists at least so many of its slowest eigenvalues, so that one is seen before it crosses.
 const LEADING: usize = 4;
@@ -86,7 +86,7 @@ impl Solver<'_> {
             }
         }
         // An entry that vanishes by cancellation, as at a center, has the error of its terms.
-        let fraction = (CLEAR * precision.accuracy()).max(CANCELLED);
+        let fraction = (CLEAR * precision.accuracy()).max(CONVERGED);
         errors
             .iter_mut()
             .zip(&*values)

@@ -5,8 +5,8 @@ use super::node::Node;
 use super::{criticality, subspace};
 use crate::numerics::{GAUGE_POINTS, Lu, Pool, spectrum_space, total, widest_of};
 
-/// The nodes that a step holds beside the two that last: its end, two flanks, the last flank given up, and a probe.
-const WORKING_NODES: usize = 5;
+/// The nodes that a step holds beside the two that last: its end, two flanks, the zero, the last flank given up, and a probe.
+const WORKING_NODES: usize = 6;
 /// The vectors that the deepest chain of calls holds: a corrector's steps, a gauge's line, and a few in each call.
 const WORKING_VECTORS: usize = 40 + GAUGE_POINTS;
 

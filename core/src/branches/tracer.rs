@@ -3,9 +3,10 @@
 use super::archive::{End, Ledger, Special, Stored};
 use super::node::{Facts, Node};
 use super::solver::{Fault, Solver, Try, tried};
+use super::storage::Shape;
 use crate::nonlinear::{Controller, Estimate, Ruling};
 use crate::numerics::{Cubic, LARGEST_DENSE, Pool, add_scaled, largest, scale};
-use crate::thresholds::{AIM, CAPTURE_RADIUS, CLEAR, GAIN, HALF_DIGITS, NARROWER, SIX_DIGITS};
+use crate::thresholds::{AIM, CAPTURE_RADIUS, CLEAR, GAIN, HALF_DIGITS, NARROWER, NEAR, SIX_DIGITS};
 
 /// A straight line between two points may miss the curve by this fraction of the diagram's size.
 const SAGITTA: f64 = 0.006;
@@ -15,6 +16,8 @@ const WATCHED: usize = 8;
 const BENDS: f64 = 3.0;
 /// A step that cannot land on a wall goes this fraction of the way there.
 const TO_WALL: f64 = 0.9;
+/// The noise is measured anew once the scales have changed by so many decades.
+const GAUGED_DECADES: f64 = 3.0;
 /// Beyond this size a square would soon overflow.
 const FARTHEST: f64 = 1e100;
 
@@ -43,6 +46,10 @@ pub(super) struct Walk {
     pub has_reversed: bool,
     /// The kinks that it has crossed since its steps were last long.
     pub hops: u32,
+    /// How far it has gone since the parameter last moved.
+    pub upright: f64,
+    /// How much the scales have changed since the noise was measured.
+    pub decades: f64,
 }
 
 pub(super) struct Tracer<'a> {
@@ -85,6 +92,16 @@ impl Solver<'_> {
             (node.facts.signature.unstable, if self.state.locus.is_none() { node.facts.count } else { 0 });
         let neutral = (unstable as usize..count).filter(is_neutral).count() as u32;
         Stored { y: node.y, tangent: node.tangent, scales: self.arrays.scales, counts: [unstable, neutral] }
+    }
+
+    /// Whether a variable without bounds is far beyond the start, and the parameters have all but stopped.
+    pub fn has_escaped(&self, node: &Node) -> bool {
+        let (Shape { n, width, .. }, along) = (self.shape, self.fastest(node.tangent));
+        let size = Some(largest(&self.arrays.origin[..n])).filter(|size| size.is_normal()).unwrap_or(1.0);
+        let is_upright = (n..width)
+            .all(|j| (self.part(node, j, along) * self.arrays.scales[j]).abs() < SIX_DIGITS * self.arrays.sizes[j]);
+        let is_open = |&j: &usize| (self.arrays.walls[j][1] - self.arrays.walls[j][0]).is_infinite();
+        (0..n).filter(is_open).any(|j| node.y[j].abs() > if is_upright { size / HALF_DIGITS } else { FARTHEST })
     }
 
     /// Corrects a predicted node, and completes it.
@@ -136,7 +153,13 @@ impl Tracer<'_> {
         let (Node { y, tangent, .. }, arrays) = (&self.current, &self.solver.arrays);
         let heads_out = |&j: &usize| tangent[j].abs() > self.solver.state.precision.flatness() * arrays.scales[j];
         let walls = (0..y.len()).filter(heads_out).map(|j| (j, arrays.walls[j][usize::from(tangent[j] > 0.0)]));
-        let passed = walls.filter(|&(j, wall)| (predicted[j] - wall) * tangent[j] >= 0.0);
+        // On a branch that lies in a wall, the way out is only the tangent's noise. The corrector tells if it is more.
+        let tolerance = self.solver.state.precision.tolerance();
+        let lies_in = |j: usize, wall: f64| {
+            (y[j] - wall).abs() <= arrays.floors[j] + tolerance * arrays.scales[j]
+                && tangent[j].abs() < NEAR * arrays.scales[j]
+        };
+        let passed = walls.filter(|&(j, wall)| (predicted[j] - wall) * tangent[j] >= 0.0 && !lies_in(j, wall));
         passed.map(|(j, wall)| (j, wall, (wall - y[j]) / tangent[j])).min_by(|a, b| a.2.total_cmp(&b.2))
     }
 
@@ -219,14 +242,6 @@ impl Tracer<'_> {
         }
     }
 
-    fn has_escaped(&self, along: usize) -> bool {
-        let (solver, n) = (&self.solver, self.solver.shape.n);
-        let size = Some(largest(&solver.arrays.origin[..n])).filter(|size| size.is_normal()).unwrap_or(1.0);
-        let is_upright = (n..solver.shape.width).all(|j| solver.part(&self.current, j, along).abs() < SIX_DIGITS);
-        let is_open = (solver.arrays.walls[along][1] - solver.arrays.walls[along][0]).is_infinite();
-        is_open && self.current.y[along].abs() > if is_upright { size / HALF_DIGITS } else { FARTHEST }
-    }
-
     /// Tries a step of this length. The inner error is the factor by which a step that is too long must shrink.
     fn try_step(
         &mut self,
@@ -246,9 +261,9 @@ impl Tracer<'_> {
         let closes = self.closes(&mut next, pool.scope())?;
         let is_on_wall = wall.is_some() || closes;
         let before = self.ledger.open().end.saturating_sub(2).max(self.ledger.open().start);
-        if !is_on_wall && self.solver.is_listed(self.ledger.read(), next.y, before, pool.scope())? {
+        if !is_on_wall && self.solver.is_listed(self.ledger.read(), &next, Some(before), pool.scope())? {
             // The gap to the listed piece is closed by ever shorter steps.
-            return Ok(if stride > self.solver.state.precision.resolution() * CLEAR {
+            return Ok(if stride > CLEAR * self.solver.state.precision.shortest() {
                 Err(NARROWER)
             } else {
                 Ok(Some(End::Joined))
@@ -258,7 +273,12 @@ impl Tracer<'_> {
             return Ok(Ok(Some(end)));
         }
         self.move_to(&next)?;
-        self.solver.rescale(next.y, next.tangent, stride);
+        self.walk.upright = if next.facts.is_upright { self.walk.upright + stride } else { 0.0 };
+        self.walk.decades += libm::log10(self.solver.rescale(next.y, next.tangent, stride));
+        if self.walk.decades > GAUGED_DECADES {
+            self.walk.decades = 0.0;
+            self.solver.gauge(next.y, pool)?;
+        }
         self.walk.stride = (growth * stride).min(self.solver.pace().stride);
         if let Some(locus) =
             self.solver.state.locus.filter(|locus| matches!(locus.kind, Special::Hopf | Special::Torus))
@@ -275,7 +295,7 @@ impl Tracer<'_> {
             (self.solver.state.precision, self.solver.shape.n, self.solver.length(self.current.tangent));
         scale(self.current.tangent, 1.0 / length);
         let (along, predicted) = (self.solver.fastest(self.current.tangent), pool.zeros(self.current.y.len()));
-        if self.has_escaped(along) {
+        if self.solver.has_escaped(&self.current) {
             return Ok(Some(End::Escaped));
         }
         self.walk.stride = self.walk.stride.max(precision.shortest());

@@ -154,9 +154,10 @@ impl Overview {
                 format!("The totals change with the start. Those values are for {}.", self.place(values))
             }),
         );
-        if let (Some(name), Some(value)) =
-            (diagram.parameters.get(1), diagram.branches.first().map(|branch| branch.parameters[0][1]))
-        {
+        if let (Some(name), Some(value)) = (
+            diagram.parameters.get(1),
+            diagram.branches.first().and_then(|branch| branch.parameters[0].get(1).copied()),
+        ) {
             remarks.push(format!("The branches are those at {} = {}.", excerpt(name), rounded(value, DIGITS)));
         }
         let lists = [("Branch", &diagram.branches[..]), ("Curve", diagram.curves.as_deref().unwrap_or_default())];

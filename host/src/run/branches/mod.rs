@@ -116,6 +116,8 @@ pub fn check_start(problem: &Problem) -> Outcome<()> {
         return Err(problem.keys.fault("stop.bounds", "must leave each variable some room"));
     }
     match problem.products {
+        // A guess need not lie near a manifold.
+        _ if !problem.is_flat() && problem.is_start_chosen => Ok(()),
         Products::First | Products::Only => problem.search_matrix_free(Mode::Solve, None, None).map(drop),
         _ => super::source::with_system(problem, |system| {
             super::trace::begin(problem, &problem.settings, &mut super::new_search(problem), system, Mode::Solve)

@@ -12,8 +12,8 @@ use std::collections::HashMap;
 
 /// The determinant of more variables has too many terms.
 const MOST_VARIABLES: usize = 6;
-/// The interval operations of one system by default, which take about a fifth of a second.
-const WORK: usize = 8_000_000;
+/// The interval operations of one system by default, which take about a third of a second.
+const WORK: usize = 16_000_000;
 const MOST_STEPS: usize = 200_000;
 const MOST_ZEROS: usize = 256;
 /// How often a run may be stopped, in boxes.
@@ -145,7 +145,9 @@ pub fn cover(problem: &Problem, varied: &Varied, monitor: &dyn Monitor) -> Outco
             }
         }
         cover.boxes += prover.boxes();
-        cover.zeros.extend(prover.zeros().map(|zero| zero.iter().map(|side| side.middle()).collect::<Vec<_>>()));
+        cover.zeros.extend(prover.zeros().map(|zero| {
+            zero.iter().map(|side| if side.contains(0.0) { 0.0 } else { side.middle() }).collect::<Vec<_>>()
+        }));
         if prover.undecided().is_some() {
             cover.gap = Some(match fixed {
                 None => "where branches turn or cross",

@@ -29,6 +29,8 @@ const FORMULA_EVALUATIONS: u64 = 30_000;
 const FIRST_SHARE: u64 = 8;
 /// A search starts from at most so many known equilibria.
 const MOST_STARTS: usize = 8;
+/// The straight pieces of a branch pass its equilibria within this fraction of their size.
+const NEAR_BRANCH: f64 = 0.05;
 
 pub struct Survey {
     pub line: Line,
@@ -99,6 +101,8 @@ impl Run<'_, '_> {
         if most == 0 {
             return Ok(Record::default());
         }
+        // A chosen start may be far from a manifold, or where the field is undefined.
+        problem.point = starts.get(..n).filter(|_| problem.is_start_chosen).map(<[f64]>::to_vec).or(problem.point);
         problem.starts.extend(starts);
         (problem.settings.max_evaluations, problem.settings.max_steps) = (Some(most), None);
         problem.proof_boxes = problem.proof_boxes.or(Some(most / n as u64 / n as u64));
@@ -107,8 +111,9 @@ impl Run<'_, '_> {
         }
         self.source.set_parameters(&self.varied.parameters, values);
         match crate::failure::collecting_notes(|| crate::run::search(&problem, self.source, mode, self.job.threads)).0 {
-            Ok((_, Some(failure))) | Err(failure @ Failure::Interrupted) => Err(failure),
-            Ok((record, None)) => {
+            Ok((_, Some(failure @ (Failure::Interrupted | Failure::Simulator(_)))))
+            | Err(failure @ Failure::Interrupted) => Err(failure),
+            Ok((record, _)) => {
                 self.work += record.work;
                 self.noise = self.noise.or(record.noise);
                 Ok(record)
@@ -123,7 +128,7 @@ impl Run<'_, '_> {
         let record = self.search(Mode::Solve, &line.at(value), Vec::new(), FIRST_SHARE)?;
         self.totals = record.totals;
         self.is_matrix_free &= self.totals.is_empty();
-        Ok(record.equilibria.into_iter().next().map(|found| (found.point, value)))
+        Ok(record.equilibria.first().map(|found| (cleaned(found), value)))
     }
 
     /// Has the branch through an equilibrium followed. Returns whether the run may go on.
@@ -159,7 +164,7 @@ impl Run<'_, '_> {
         // At a special value a field may keep totals that it does not keep elsewhere.
         let is_alike = record.totals.len() == self.totals.len();
         for found in record.equilibria.iter().filter(|_| is_alike) {
-            if !self.suggest(survey, &found.point, value)? {
+            if !self.suggest(survey, &cleaned(found), value)? {
                 return Ok(false);
             }
             survey.evidence.disagreements +=
@@ -239,22 +244,27 @@ pub fn stated_totals(problem: &Problem) -> Vec<HeldTotal> {
     problem.totals.coefficients.chunks_exact(problem.names.len()).map(total).collect()
 }
 
-/// Whether an audited equilibrium has another stability than the branch that passes nearest.
+/// An equilibrium's point, with 0 for what is within its error of that.
+fn cleaned(found: &Found) -> Vec<f64> {
+    found.point.iter().zip(&found.errors).map(|(&x, &error)| if x.abs() <= error { 0.0 } else { x }).collect()
+}
+
+/// Whether an audited equilibrium has another stability than each branch that passes near it.
 fn disagrees(problem: &Problem, branches: &[Branch], varied: usize, value: f64, found: &Found) -> bool {
-    let gap = |point: &[f64]| {
-        let gaps = point.iter().zip(&found.point).zip(&problem.periods).map(|((a, b), period)| match period {
-            Some(period) => ((a - b) / period - ((a - b) / period).round()).abs(),
-            None => (a - b).abs() / (a.abs() + b.abs() + crate::algebra::norm(&found.errors)).max(f64::MIN_POSITIVE),
+    let gap = |branch: &Branch, i: usize, point: &[f64]| {
+        let gaps = point.iter().zip(&found.point).zip(&problem.periods).enumerate().map(|(j, ((a, b), period))| {
+            let size = (branch.points[i][j] - branch.points[i + 1][j]).abs() + a.abs() + found.errors[j];
+            period.map_or((a - b) / size.max(f64::MIN_POSITIVE), |period| (a - b) / period - ((a - b) / period).round())
         });
-        gaps.sum::<f64>()
+        gaps.fold(0.0, |most, gap| gap.abs().max(most))
     };
     let each = branches
         .iter()
-        .flat_map(|branch| branch.crossings(varied, value).map(move |(i, point)| (gap(&point), branch, i)));
+        .flat_map(|branch| branch.crossings(varied, value).map(move |(i, point)| (gap(branch, i, &point), branch, i)));
+    let near: Vec<_> = each.filter(|&(gap, ..)| gap <= NEAR_BRANCH).collect();
     let is_clear = [Kind::Sink, Kind::Source, Kind::Saddle].iter().any(|kind| kind.name() == found.kind);
-    each.min_by(|a, b| a.0.total_cmp(&b.0)).is_some_and(|(_, branch, i)| {
-        is_clear
-            && (i..i + 2)
-                .all(|i| !(branch.unstable[i]..=branch.unstable[i] + branch.neutral[i]).contains(&found.unstable))
-    })
+    let allows = |branch: &Branch, i: usize| {
+        (branch.unstable[i]..=branch.unstable[i] + branch.neutral[i]).contains(&found.unstable)
+    };
+    is_clear && !near.is_empty() && !near.iter().any(|&(_, branch, i)| allows(branch, i) || allows(branch, i + 1))
 }
