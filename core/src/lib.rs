@@ -35,7 +35,7 @@
 //! end, and a [`Response`] gives sensitivities. [`data`] fits a field to measurements,
 //! [`proof`] shows by interval arithmetic that a box holds no other equilibrium, and [`options`] sets any setting by its
 //! key in a problem file. [`krylov`] has the search for millions of variables, [`bursts`] the one for noisy simulators,
-//! and [`atoms`] the one for molecules and solids.
+//! and [`atoms`] the one for molecules and solids. [`branches`] draws bifurcation diagrams.
 
 #![no_std]
 

@@ -8,7 +8,7 @@ use super::bracket::{Bracket, root};
 use super::node::{FLIP, Node, Test, nearest};
 use super::solver::{Fault, Solver, Try, tried};
 use crate::numerics::{Pool, add_scaled, distance, generic_wave};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, GAIN, NEAR, ROUNDING, SLIGHT};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, GAIN, NEAR, ROUNDING, SIX_DIGITS, SLIGHT};
 
 impl Verdict {
     pub const fn at_kink(kind: Special) -> Self {
@@ -264,6 +264,9 @@ impl Solver<'_> {
             let bend = (b - a).abs() * unsure * unsure / reading.width;
             *out =
                 out.abs() + self.arrays.floors[j] + error * zero.tangent[j].abs() + bend + ROUNDING * zero.y[j].abs();
+            if j < self.shape.n && zero.y[j].abs() <= out.min(SIX_DIGITS * self.arrays.scales[j]) {
+                (*out, zero.y[j]) = (*out + zero.y[j].abs(), 0.0);
+            }
         }
         self.clamp(zero.y);
     }

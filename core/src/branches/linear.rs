@@ -141,7 +141,7 @@ impl Solver<'_> {
         for (column, j) in matrix.chunks_exact_mut(size).zip((0..=size).filter(|&j| j != pinned)) {
             column.iter_mut().enumerate().for_each(|(i, entry)| *entry = self.entry(i, j) * self.arrays.scales[j]);
         }
-        Lu::new(matrix, size, &mut Pool::new(rest));
+        self.state.independence = Lu::new(matrix, size, &mut Pool::new(rest)).independence;
         self.arrays.factors = factors;
     }
 

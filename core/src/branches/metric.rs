@@ -9,7 +9,7 @@ use crate::numerics::NEGLIGIBLE;
 use crate::thresholds::{GAIN, SIX_DIGITS};
 
 /// A positive range whose ends differ by this factor is gone through evenly in its logarithm.
-const DECADES: f64 = 30.0;
+const DECADES: f64 = 100.0;
 /// The parameter's scale is then this many times its value, and otherwise at least that.
 const PARAMETER_SIZES: f64 = 3.0;
 /// An idle scale shrinks by the factor e over this length.

@@ -99,7 +99,10 @@ impl Solver<'_> {
             let place = nearest(node.values(), [0.0; 2]);
             let weakest = node.values()[place];
             let change = distance(&weakest, &other.values()[nearest(other.values(), weakest)]);
-            let is_clear = node.facts.is_upright || norm(&weakest) > CLEAR * change + 2.0 * node.errors[place];
+            let is_clear = match node.facts.is_upright {
+                true => self.state.independence > precision.flatness(),
+                false => norm(&weakest) > CLEAR * change + 2.0 * node.errors[place],
+            };
             if is_clear
                 && self.most(|j| other.tangent[j] - node.tangent[j] / node.tangent[pinned])
                     <= NEAR / self.arrays.scales[pinned]

@@ -7,7 +7,8 @@ use super::precision::Precision;
 use super::storage::{Arrays, Shape};
 use crate::budget::Work;
 use crate::error::Ending;
-use crate::numerics::{LARGEST, Lu, Pool, add_scaled, all_finite, dot, largest, project};
+use crate::numerics::{LARGEST, Lu, Pool, add_scaled, all_finite, dot, generic_wave, largest, project};
+use crate::thresholds::CAPTURE_RADIUS;
 
 /// Why a piece of work gave no point.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,8 +54,9 @@ pub(super) struct SolverState {
     pub totals: usize,
     /// The rate at which states off a level set return to it.
     pub restoring: f64,
-    /// The unknown that the factors hold fixed.
+    /// The unknown that the factors hold fixed, and the least part of a column that the others left.
     pub pinned: usize,
+    pub independence: f64,
     /// How many vectors a matrix-free subspace has now.
     pub vectors: usize,
     /// In two parameters, the condition that is followed.
@@ -91,9 +93,12 @@ impl Solver<'_> {
     }
 
     /// Writes the n rates at a point of the box. Those of a map are its displacement.
-    pub fn rates(&mut self, y: &[f64], out: &mut [f64], pool: Pool) -> Try {
+    pub fn rates(&mut self, y: &[f64], out: &mut [f64], mut pool: Pool) -> Try {
         let (n, is_usable) = (self.shape.n, |numbers: &[f64]| all_finite(numbers) && largest(numbers) <= LARGEST);
         is_usable(y).then_some(()).ok_or(Fault::Undefined)?;
+        if self.family.constraints.is_some() && self.state.restoring == 0.0 {
+            self.choose_restoring(y, out, pool.scope())?;
+        }
         self.charge()?;
         self.family.field.value(y, &mut out[..n]);
         for (j, out) in out[..n].iter_mut().enumerate().filter(|_| self.family.is_map) {
@@ -101,6 +106,18 @@ impl Solver<'_> {
         }
         self.project(y, &mut out[..n], pool);
         is_usable(&out[..n]).then_some(()).ok_or(Fault::Undefined)
+    }
+
+    /// The pull back to a level set is well above the field's own rates. Those show beside a point, which may be a zero.
+    fn choose_restoring(&mut self, y: &[f64], out: &mut [f64], mut pool: Pool) -> Try {
+        let (n, place, sizes) = (self.shape.n, pool.copy(y), &*self.arrays.sizes);
+        (0..y.len()).for_each(|j| place[j] += CAPTURE_RADIUS * generic_wave(j) * sizes[j]);
+        let length = CAPTURE_RADIUS * largest(&sizes[..n]);
+        self.clamp(place);
+        self.charge()?;
+        self.family.field.value(place, &mut out[..n]);
+        self.state.restoring = Some(largest(&out[..n]) / length).filter(|rate| rate.is_normal()).unwrap_or(1.0);
+        Ok(())
     }
 
     /// Replaces the field's part across a level set with a pull back to it. The result is a field in flat space with the
@@ -118,9 +135,6 @@ impl Solver<'_> {
         gram.chunks_exact_mut(count)
             .zip(normals.chunks_exact(n))
             .for_each(|(out, normal)| project(out, normals, normal));
-        if !self.state.restoring.is_normal() {
-            self.state.restoring = largest(field) / largest(&self.arrays.sizes[..n]);
-        }
         project(weights, normals, field);
         add_scaled(weights, self.state.restoring, misses);
         Lu::new(gram, count, &mut pool).solve(weights);

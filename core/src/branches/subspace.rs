@@ -160,7 +160,7 @@ impl Solver<'_> {
         project(&mut last[..m], basis, slopes);
         last[m] = if pinned < n { slopes[pinned] } else { 1.0 };
         scale(last, self.arrays.scales[n]);
-        Lu::new(matrix, m + 1, &mut Pool::new(rest));
+        self.state.independence = Lu::new(matrix, m + 1, &mut Pool::new(rest)).independence;
         self.arrays.factors = factors;
     }
 

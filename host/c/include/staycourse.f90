@@ -27,6 +27,13 @@ module staycourse
   integer(c_int32_t), parameter :: STAYCOURSE_SADDLE = 2
   integer(c_int32_t), parameter :: STAYCOURSE_CENTER = 3
   integer(c_int32_t), parameter :: STAYCOURSE_DEGENERATE = 4
+  integer(c_int32_t), parameter :: STAYCOURSE_FOLD = 0
+  integer(c_int32_t), parameter :: STAYCOURSE_CROSSING = 1
+  integer(c_int32_t), parameter :: STAYCOURSE_HOPF = 2
+  integer(c_int32_t), parameter :: STAYCOURSE_FLIP = 3
+  integer(c_int32_t), parameter :: STAYCOURSE_TORUS = 4
+  integer(c_int32_t), parameter :: STAYCOURSE_KINK = 5
+  integer(c_int32_t), parameter :: STAYCOURSE_DOUBTFUL = 6
 
   ! StaycourseEquilibrium
   type, bind(c) :: staycourse_details
@@ -175,6 +182,67 @@ module staycourse
       real(c_double), intent(out) :: frequencies(*)
       integer(c_size_t), value :: frequencies_len
       integer(c_int32_t), intent(out) :: is_measured
+    end function
+
+    function staycourse_branches( &
+        search, field, jacobian, context, point, point_len, low, high) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_branches
+      type(c_ptr), value :: search
+      type(c_funptr), value :: field
+      type(c_funptr), value :: jacobian
+      type(c_ptr), value :: context
+      real(c_double), intent(in) :: point(*)
+      integer(c_size_t), value :: point_len
+      real(c_double), value :: low
+      real(c_double), value :: high
+    end function
+
+    function staycourse_diagram( &
+        search, branches, bifurcations) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_diagram
+      type(c_ptr), value :: search
+      integer(c_size_t), intent(out) :: branches
+      integer(c_size_t), intent(out) :: bifurcations
+    end function
+
+    function staycourse_branch( &
+        search, branch, count, closed, whole) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_branch
+      type(c_ptr), value :: search
+      integer(c_size_t), value :: branch
+      integer(c_size_t), intent(out) :: count
+      integer(c_int32_t), intent(out) :: closed
+      integer(c_int32_t), intent(out) :: whole
+    end function
+
+    function staycourse_branch_point( &
+        search, branch, index, point, point_len, unstable) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_branch_point
+      type(c_ptr), value :: search
+      integer(c_size_t), value :: branch
+      integer(c_size_t), value :: index
+      real(c_double), intent(out) :: point(*)
+      integer(c_size_t), value :: point_len
+      integer(c_int32_t), intent(out) :: unstable
+    end function
+
+    function staycourse_bifurcation( &
+        search, index, point, point_len, errors, errors_len, kind, frequency, supercritical) bind(c)
+      import
+      integer(c_int32_t) :: staycourse_bifurcation
+      type(c_ptr), value :: search
+      integer(c_size_t), value :: index
+      real(c_double), intent(out) :: point(*)
+      integer(c_size_t), value :: point_len
+      real(c_double), intent(out) :: errors(*)
+      integer(c_size_t), value :: errors_len
+      integer(c_int32_t), intent(out) :: kind
+      real(c_double), intent(out) :: frequency
+      integer(c_int32_t), intent(out) :: supercritical
     end function
 
     function staycourse_set_algebraic( &

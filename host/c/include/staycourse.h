@@ -67,15 +67,36 @@
 // A multiple root, or a zero that is not isolated.
 #define STAYCOURSE_DEGENERATE 4
 
+// A branch turns back.
+#define STAYCOURSE_FOLD 0
+
+// Branches cross.
+#define STAYCOURSE_CROSSING 1
+
+// A complex pair of eigenvalues crosses the imaginary axis.
+#define STAYCOURSE_HOPF 2
+
+// A multiplier passes -1.
+#define STAYCOURSE_FLIP 3
+
+// A complex pair of multipliers crosses the unit circle.
+#define STAYCOURSE_TORUS 4
+
+// The stability changes at a kink of the field.
+#define STAYCOURSE_KINK 5
+
+// The stability seems to change, but the field's noise could have made that.
+#define STAYCOURSE_DOUBTFUL 6
+
 // One search. One thread at a time may use it. Every pointer passed with it must be null or valid for its length.
 typedef struct StaycourseSearch StaycourseSearch;
-
-// Writes the n - m constraints at a point of n numbers. It must not throw or call back into the same search.
-typedef void (*StaycourseConstraints)(void *context, const double *point, double *constraints);
 
 // Writes a field or its Jacobian at a point of n numbers, and NaN where that is undefined. It must not throw or call
 // back into the same search.
 typedef void (*StaycourseFunction)(void *context, const double *point, double *out);
+
+// Writes the n - m constraints at a point of n numbers. It must not throw or call back into the same search.
+typedef void (*StaycourseConstraints)(void *context, const double *point, double *constraints);
 
 // The single numbers of an equilibrium.
 typedef struct {
@@ -174,6 +195,49 @@ int32_t staycourse_frequencies(StaycourseSearch *search,
                                double *frequencies,
                                size_t frequencies_len,
                                int32_t *is_measured);
+
+// Begins to follow all branches of equilibria while a parameter goes from `low` to `high`, in flat space. `field` reads
+// n + 1 numbers, the last of which is the parameter. `jacobian` may be null, and otherwise writes n rows of n + 1. The
+// point is only a first guess, and gives the values of the totals.
+//
+// Then call `staycourse_ask` in a loop. It calls the functions itself, and returns after each new point of a branch
+// (`STAYCOURSE_ADVANCED`) and each special point (`STAYCOURSE_FOUND`).
+int32_t staycourse_branches(StaycourseSearch *search,
+                            StaycourseFunction field,
+                            StaycourseFunction jacobian,
+                            void *context,
+                            const double *point,
+                            size_t point_len,
+                            double low,
+                            double high);
+
+// Writes how many branches and special points there are so far.
+int32_t staycourse_diagram(StaycourseSearch *search, size_t *branches, size_t *bifurcations);
+
+// Writes how many points a branch has, whether it is a closed loop, and whether it was followed to both of its ends.
+int32_t staycourse_branch(StaycourseSearch *search, size_t branch, size_t *count, int32_t *closed, int32_t *whole);
+
+// Writes a point of a branch as n + 1 numbers, and how many of its eigenvalues are unstable. A branch is reversed once,
+// at a `STAYCOURSE_RESTARTED`, to be followed the other way.
+int32_t staycourse_branch_point(StaycourseSearch *search,
+                                size_t branch,
+                                size_t index,
+                                double *point,
+                                size_t point_len,
+                                uint32_t *unstable);
+
+// Writes a special point and its errors as n + 1 numbers each, and its kind: `STAYCOURSE_FOLD` and so on, or
+// `STAYCOURSE_DOUBTFUL`. The frequency is 0 unless it is a Hopf point or a torus. `supercritical` is 1, 0, or -1 if that
+// is not known.
+int32_t staycourse_bifurcation(StaycourseSearch *search,
+                               size_t index,
+                               double *point,
+                               size_t point_len,
+                               double *errors,
+                               size_t errors_len,
+                               int32_t *kind,
+                               double *frequency,
+                               int32_t *supercritical);
 
 // Sets n flags for the next start: not 0 for each variable whose component is an equation 0 = g, and no rate. A null
 // pointer removes them.

@@ -27,6 +27,9 @@ impl StaycourseSearch {
             return Ok(Some(self.end(status, &reason)));
         }
         let (event, explores) = match (&mut self.atoms, &mut self.simulator, &mut self.exploration) {
+            _ if self.branches.is_some() => {
+                (self.branches.as_mut().map_or(Event::Working, |branches| branches.step()), true)
+            }
             (Some(atoms), ..) => (atoms.step(&mut self.message), atoms.explores),
             (_, Some(simulator), _) => (simulator.step(self.running_model)?, simulator.explores),
             (.., Some(exploration)) => (exploration.step(&mut self.search, system)?, false),

@@ -44,3 +44,18 @@ pub const STAYCOURSE_SADDLE: i32 = 2;
 pub const STAYCOURSE_CENTER: i32 = 3;
 /// A multiple root, or a zero that is not isolated.
 pub const STAYCOURSE_DEGENERATE: i32 = 4;
+
+/// A branch turns back.
+pub const STAYCOURSE_FOLD: i32 = 0;
+/// Branches cross.
+pub const STAYCOURSE_CROSSING: i32 = 1;
+/// A complex pair of eigenvalues crosses the imaginary axis.
+pub const STAYCOURSE_HOPF: i32 = 2;
+/// A multiplier passes -1.
+pub const STAYCOURSE_FLIP: i32 = 3;
+/// A complex pair of multipliers crosses the unit circle.
+pub const STAYCOURSE_TORUS: i32 = 4;
+/// The stability changes at a kink of the field.
+pub const STAYCOURSE_KINK: i32 = 5;
+/// The stability seems to change, but the field's noise could have made that.
+pub const STAYCOURSE_DOUBTFUL: i32 = 6;

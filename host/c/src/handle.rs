@@ -77,6 +77,8 @@ pub struct StaycourseSearch {
     pub(crate) atoms: Option<Box<Atoms>>,
     /// Likewise.
     pub(crate) simulator: Option<Box<Simulator>>,
+    /// While it is there, all others are idle.
+    pub(crate) branches: Option<Box<crate::branches::Branches>>,
     pub(crate) n: usize,
     pub(crate) m: usize,
     pub(crate) sizes: Sizes,
@@ -98,6 +100,7 @@ impl StaycourseSearch {
             settler: None,
             atoms: None,
             simulator: None,
+            branches: None,
             n,
             m,
             sizes,

@@ -6,6 +6,7 @@
 
 mod answers;
 mod atoms;
+mod branches;
 mod codes;
 mod exploration;
 mod flow;
@@ -17,6 +18,7 @@ mod starts;
 
 pub use answers::*;
 pub use atoms::*;
+pub use branches::*;
 pub use codes::*;
 pub use flow::*;
 pub use handle::*;

@@ -242,6 +242,7 @@ pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, diges
         let explored = handle.exploration.as_ref().map(|exploration| exploration.explorer.digest());
         let explored =
             explored.or(handle.atom_search().map(AtomSearch::digest)).or(handle.running().map(Running::digest));
+        let explored = handle.branches.as_ref().map(|branches| branches.diagram.digest()).or(explored);
         needed("digest", digest).map(|digest| *digest = explored.unwrap_or(handle.search.digest()))
     })
 }
@@ -251,6 +252,7 @@ pub extern "C" fn staycourse_digest(search: Option<&mut StaycourseSearch>, diges
 pub extern "C" fn staycourse_evaluations(search: Option<&mut StaycourseSearch>, count: Option<&mut u64>) -> i32 {
     guard(search, |handle| {
         let work = handle.atom_search().map(AtomSearch::work).or(handle.running().map(Running::work));
+        let work = handle.branches.as_ref().map(|branches| branches.diagram.work()).or(work);
         let latest = work.unwrap_or(handle.search.work()).field_evaluations;
         *needed("count", count)? = handle.exploration.as_ref().map_or(latest, |exploration| {
             exploration.explorer.work().field_evaluations + if exploration.is_running { latest } else { 0 }

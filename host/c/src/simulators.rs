@@ -87,6 +87,10 @@ pub(crate) struct Simulator {
 }
 
 impl Simulator {
+    pub fn has_bursts(&self) -> bool {
+        self.is_rigid.is_some()
+    }
+
     pub fn step(&mut self, model: Model) -> Result<Event, Refusal> {
         self.running.as_mut().map_or(Ok(Event::Ended(Ending::NotStarted)), |running| running.step(model))
     }
@@ -109,7 +113,7 @@ impl StaycourseSearch {
     ) -> Result<(), Refusal> {
         let Self { simulator: Some(simulator), variables, settings, model, n, .. } = self else { return Ok(()) };
         (simulator.running, simulator.explores) = (None, matches!(goal, Goal::Explore(_)));
-        (self.running_model, self.status) = (*model, c"");
+        (self.running_model, self.status, self.branches) = (*model, c"", None);
         self.message.set("");
         if matches!(model.shape, Shape::LevelSet(_)) || (simulator.is_rigid.is_some() && model.field.is_some()) {
             return Err(Refusal(

@@ -37,6 +37,7 @@ impl Variables {
 impl StaycourseSearch {
     pub(crate) fn forget_run(&mut self) {
         (self.running_model, self.status, self.exploration, self.settler) = (self.model, c"", None, None);
+        self.branches = None;
         self.message.set("");
     }
 

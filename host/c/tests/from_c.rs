@@ -89,6 +89,11 @@ fn a_jacobian_takes_the_place_of_differences() {
     assert_eq!(run(&["cc", "-std=c99"], "tests/jacobian.c", "libstaycourse.a"), "");
 }
 
+#[test]
+fn a_branch_is_stepped_through_its_hopf_point() {
+    assert_eq!(run(&["cc", "-std=c99"], "tests/branches.c", "libstaycourse.a"), "");
+}
+
 fn run_fortran(source: &str) -> String {
     let module = here("include/staycourse.f90");
     run(&["gfortran", "-std=f2018", "-fcheck=all", module.to_str().unwrap()], source, "libstaycourse.a")

@@ -32,7 +32,7 @@ SPECIALS = {
     "bogdanov-takens": ("BT", "center"),
 }
 # A positive range whose ends differ by this factor gets a logarithmic axis, as in the report.
-DECADES = 30
+DECADES = 100
 
 
 def draw_branches(result: Result, ax: Any, variable: int) -> None:

@@ -7,6 +7,7 @@ macro_rules! bundle {
 }
 
 const EXAMPLES: &[(&str, &str)] = bundle!(
+    "autocatalator",
     "fitzhugh-nagumo",
     "kinase-switch",
     "lorenz",

@@ -12,6 +12,9 @@ use std::ops::Range;
 /// A remark names this many branches that are cut short.
 const MOST_NAMED: usize = 4;
 const DIGITS: usize = 6;
+/// Each branch finds its own place for a crossing, or ends near it, and only the best is listed. The others lie within so
+/// many of its errors.
+const CROSSING_ERRORS: f64 = 1e3;
 
 #[derive(Serialize)]
 pub struct Overview {
@@ -66,20 +69,14 @@ fn multistable(diagram: &Diagram) -> Vec<Multistable> {
         }
     }
     ends.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let [low, high] = diagram.ranges[0];
-    let is_blur = |[a, b]: [f64; 2]| {
+    let is_blur = |range: [f64; 2]| {
         let mut specials = diagram.bifurcations.iter().chain(&diagram.doubtful);
-        // Each branch finds its own place for a crossing, and only the best is listed.
-        let reach = |found: &crate::run::Bifurcation| {
-            found.parameter_errors[0].max(if found.special == Special::Branch {
-                1e-6 * (high - low).min(found.parameters[0].abs().max(1e-3 * (high - low)))
-            } else {
-                0.0
+        range[0] == range[1]
+            || specials.any(|found| {
+                let reach =
+                    found.parameter_errors[0] * if found.special == Special::Branch { CROSSING_ERRORS } else { 2.0 };
+                range.iter().all(|end| (end - found.parameters[0]).abs() <= reach)
             })
-        };
-        a == b
-            || specials
-                .any(|found| (a - found.parameters[0]).abs().max((b - found.parameters[0]).abs()) <= 2.0 * reach(found))
     };
     let (mut ranges, mut count): (Vec<Multistable>, isize) = (Vec::new(), 0);
     for pair in ends.windows(2) {

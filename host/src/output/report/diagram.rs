@@ -16,6 +16,7 @@ const MARGIN: f64 = 0.07;
 /// Where a label may stand from its marker, and the room that it takes.
 const LABEL_PLACES: [[f64; 2]; 6] = [[9.0, -8.0], [9.0, 17.0], [-9.0, -8.0], [-9.0, 17.0], [9.0, -23.0], [9.0, 32.0]];
 const LABEL_LINE: f64 = 13.0;
+const INK_SPACING: f64 = 4.0;
 /// A line that is straight in the parameter is drawn in so many pieces on a logarithmic axis.
 const PIECES: usize = 4;
 
@@ -128,11 +129,17 @@ impl Axis {
 struct Panel {
     axes: [Axis; 2],
     body: String,
+    /// Pixels along the lines, which labels keep off.
+    ink: Vec<[f64; 2]>,
 }
 
 impl Panel {
     fn new(axes: [Axis; 2], names: [&str; 2]) -> Self {
-        Self { body: svg::labelled_axes(axes.map(|axis| axis.scale.pixels), axes.map(Axis::ticks), names), axes }
+        Self {
+            body: svg::labelled_axes(axes.map(|axis| axis.scale.pixels), axes.map(Axis::ticks), names),
+            axes,
+            ink: Vec::new(),
+        }
     }
 
     fn at(&self, [x, y]: [f64; 2]) -> [f64; 2] {
@@ -143,6 +150,7 @@ impl Panel {
     fn draw(&mut self, lines: impl Iterator<Item = (Vec<[f64; 2]>, &'static str)>) {
         let ([left, right], [bottom, top]) = (self.axes[0].scale.pixels, self.axes[1].scale.pixels);
         let pieces = if self.axes.iter().any(|axis| axis.is_logarithmic) { PIECES } else { 1 };
+        let mut ink = Vec::new();
         let drawn = lines.map(|(points, style)| {
             let between = points.windows(2).flat_map(|pair| {
                 (0..pieces)
@@ -150,18 +158,26 @@ impl Panel {
             });
             let mut pixels: Vec<[f64; 2]> = between.chain(points.last().copied()).map(|point| self.at(point)).collect();
             pixels.dedup_by(|a, b| (a[0] - b[0]).abs().max((a[1] - b[1]).abs()) < MARGIN);
+            for pair in pixels.windows(2) {
+                let count = (crate::algebra::distance(&pair[0], &pair[1]) / INK_SPACING).min(svg::WIDTH).ceil();
+                ink.extend(
+                    (0..count as usize)
+                        .map(|k| [0, 1].map(|a| pair[0][a] + (pair[1][a] - pair[0][a]) * k as f64 / count)),
+                );
+            }
             svg::line(pixels, style)
         });
         let (frame, lines) = (
             format!(r#"x="{}" y="{top}" width="{}" height="{}""#, left - 2.0, right - left + 4.0, bottom - top),
             drawn.collect::<String>(),
         );
+        self.ink = ink;
         self.body += &format!(
             "<clipPath id=\"panel{top}\"><rect {frame}/></clipPath>\n<g clip-path=\"url(#panel{top})\">\n{lines}</g>\n"
         );
     }
 
-    /// Each label takes the first place that is free.
+    /// Each label takes the free place that the lines cross least.
     fn mark<'a>(&mut self, marks: impl Iterator<Item = (usize, &'a Bifurcation, [f64; 2])>) {
         let marks: Vec<_> = marks.map(|(i, found, place)| (i, found, self.at(place))).collect();
         let mut taken: Vec<[f64; 4]> = marks.iter().map(|&(.., [x, y])| [x - 6.0, x + 6.0, y - 6.0, y + 6.0]).collect();
@@ -186,7 +202,15 @@ impl Panel {
                         .all(|other| own[1] < other[0] || own[0] > other[1] || own[3] < other[2] || own[2] > other[3])
             };
             self.body += &svg::placed([x, y], &svg::marker(shape).replace(shape, found.kind));
-            if let Some(place) = LABEL_PLACES.into_iter().find(|&place| is_free(room(place))) {
+            let crossed = |own: [f64; 4]| {
+                self.ink
+                    .iter()
+                    .filter(|[x, y]| (own[0]..own[1]).contains(x) && (own[2]..own[3] + 2.0).contains(y))
+                    .count()
+            };
+            if let Some(place) =
+                LABEL_PLACES.into_iter().filter(|&place| is_free(room(place))).min_by_key(|&place| crossed(room(place)))
+            {
                 taken.push(room(place));
                 self.body +=
                     &svg::text([x + place[0], y + place[1]], if place[0] > 0.0 { "start" } else { "end" }, &label);

@@ -32,6 +32,8 @@ struct Run<'a, 'b> {
     job: &'a Job,
     source: &'a mut Source<'b>,
     totals: Vec<HeldTotal>,
+    /// Whether totals that a search had guessed have failed at another value.
+    has_dropped_totals: bool,
     is_matrix_free: bool,
     noise: Option<[f64; 2]>,
     work: Work,
@@ -88,7 +90,7 @@ impl Run<'_, '_> {
             *lines += 1;
             // A total that fails only at an edge spoils no other line.
             let ended = if ended == Ending::BrokenTotal { Ending::Found } else { ended };
-            let survey = Survey { line, tracing, ending: ended, evidence: Default::default(), is_covered: false };
+            let survey = Survey::new(line, tracing, ended);
             ending = self.follow_curves(curves, &survey, &mut diagram.evidence.unfollowed)?;
         }
         Ok(ending)
@@ -131,10 +133,20 @@ pub fn run(problem: &Problem, varied: &Varied, source: &mut Source, job: &Job) -
     let is_matrix_free = problem.equations.is_map
         && parameters.len() == 1
         && matches!(problem.products, Products::First | Products::Only);
-    let mut run = Run { problem, varied, job, source, totals, is_matrix_free, noise: None, work: Work::default() };
+    let mut run = Run {
+        problem,
+        varied,
+        job,
+        source,
+        totals,
+        has_dropped_totals: false,
+        is_matrix_free,
+        noise: None,
+        work: Work::default(),
+    };
     let line = Line { varied: 0, values: parameters.iter().map(|each| each.usual).collect() };
     let first = if varied.field.is_none() { run.solve_once(&line)? } else { None };
-    let (mut survey, mut failure) = run.survey(line, first, true)?;
+    let (mut survey, mut failure) = run.survey(line, first)?;
     let mut diagram = Diagram {
         parameters: parameters.iter().map(|each| each.name.clone()).collect(),
         ranges: parameters.iter().map(|each| each.range).collect(),

@@ -24,6 +24,8 @@ const CHECKS: u64 = 256;
 pub struct Cover {
     /// Points of branches, each with its parameter.
     pub zeros: Vec<Vec<f64>>,
+    /// How many of the first are folds.
+    pub folds: usize,
     pub boxes: u64,
     /// What was left undecided, if anything was.
     pub gap: Option<&'static str>,
@@ -148,6 +150,7 @@ pub fn cover(problem: &Problem, varied: &Varied, monitor: &dyn Monitor) -> Outco
         cover.zeros.extend(prover.zeros().map(|zero| {
             zero.iter().map(|side| if side.contains(0.0) { 0.0 } else { side.middle() }).collect::<Vec<_>>()
         }));
+        cover.folds = if fixed.is_none() { cover.zeros.len() } else { cover.folds };
         if prover.undecided().is_some() {
             cover.gap = Some(match fixed {
                 None => "where branches turn or cross",

@@ -31,6 +31,8 @@ const FIRST_SHARE: u64 = 8;
 const MOST_STARTS: usize = 8;
 /// The straight pieces of a branch pass its equilibria within this fraction of their size.
 const NEAR_BRANCH: f64 = 0.05;
+/// Values that differ by less than this fraction are one place.
+const EDGE: f64 = 1e-9;
 
 pub struct Survey {
     pub line: Line,
@@ -38,6 +40,14 @@ pub struct Survey {
     pub ending: Ending,
     pub evidence: Evidence,
     pub is_covered: bool,
+    /// Totals without which no equilibrium is isolated, and that only a later search has noticed.
+    missed_totals: Option<Vec<HeldTotal>>,
+}
+
+impl Survey {
+    pub fn new(line: Line, tracing: Tracing, ending: Ending) -> Self {
+        Self { line, tracing, ending, evidence: Evidence::default(), is_covered: false, missed_totals: None }
+    }
 }
 
 impl Run<'_, '_> {
@@ -152,18 +162,21 @@ impl Run<'_, '_> {
         let known = |survey: &Survey| -> Vec<Branch> {
             survey.tracing.branches().map(|branch| Branch::new(branch, Some(&line))).collect()
         };
-        let starts = known(survey)
-            .iter()
-            .flat_map(|branch| branch.crossings(line.varied, value))
-            .take(if has_totals { 0 } else { MOST_STARTS })
-            .flat_map(|(_, point)| point)
-            .collect();
+        let branches = known(survey);
+        let crossings = branches.iter().flat_map(|branch| branch.crossings(line.varied, value)).map(|(_, point)| point);
+        let others = branches.iter().map(|branch| branch.points[0].clone());
+        let starts = crossings.chain(others).take(if has_totals { 0 } else { MOST_STARTS }).flatten().collect();
         let record = self.search(Mode::Explore, &line.at(value), starts, share)?;
+        // At a special value a field may keep totals that it does not keep elsewhere.
+        if record.totals.len() != self.totals.len() {
+            let were_missed =
+                survey.tracing.branches().len() == 0 && self.varied.field.is_none() && !self.has_dropped_totals;
+            survey.missed_totals = (were_missed && self.totals.is_empty()).then_some(record.totals);
+            return Ok(survey.missed_totals.is_none());
+        }
         survey.evidence.explorations += usize::from(record.ending.is_some());
         survey.evidence.equilibria += record.equilibria.len();
-        // At a special value a field may keep totals that it does not keep elsewhere.
-        let is_alike = record.totals.len() == self.totals.len();
-        for found in record.equilibria.iter().filter(|_| is_alike) {
+        for found in &record.equilibria {
             if !self.suggest(survey, &cleaned(found), value)? {
                 return Ok(false);
             }
@@ -173,13 +186,10 @@ impl Run<'_, '_> {
         Ok(true)
     }
 
-    fn extend(&mut self, survey: &mut Survey, first: Option<(Vec<f64>, f64)>, is_thorough: bool) -> Outcome<()> {
-        survey.ending = match first {
-            Some((point, value)) if survey.tracing.suggest(&point, value).is_ok() => {
-                self.drive(&mut survey.tracing, Some(&survey.line))?
-            }
-            _ => self.drive(&mut survey.tracing, Some(&survey.line))?,
-        };
+    fn extend(&mut self, survey: &mut Survey, first: Option<(Vec<f64>, f64)>) -> Outcome<()> {
+        // An audited equilibrium is never refused for its numbers.
+        let _ = first.map(|(point, value)| survey.tracing.suggest(&point, value));
+        survey.ending = self.drive(&mut survey.tracing, Some(&survey.line))?;
         if survey.ending != Ending::Found {
             return Ok(());
         }
@@ -191,11 +201,27 @@ impl Run<'_, '_> {
                     return Ok(());
                 }
             }
+            // A fold at the very edge of the box is an end of its branch.
+            let is_inside = |zero: &&Vec<f64>| {
+                let ends = (0..zero.len() - 1).map(|j| self.problem.ends(j)).chain([self.varied.parameters[0].range]);
+                zero.iter().zip(ends).all(|(x, ends)| ends.iter().all(|end| (x - end).abs() > EDGE * x.abs()))
+            };
+            for zero in
+                cover.zeros[..cover.folds].iter().filter(is_inside).filter(|zero| !is_listed(&survey.tracing, zero))
+            {
+                let (point, parameters) = zero.split_at(zero.len() - 1);
+                let reason = "a fold is proved to be there, but the steps have passed over it".into();
+                survey.evidence.unfollowed.push(Stray {
+                    parameters: parameters.to_vec(),
+                    point: point.to_vec(),
+                    reason,
+                });
+            }
             survey.is_covered = cover.gap.is_none();
         }
         let is_cheap = self.varied.field.is_some() && self.problem.names.len() <= FEW_VARIABLES;
         let count = match () {
-            () if survey.is_covered || !is_thorough => 0,
+            () if survey.is_covered => 0,
             () if is_cheap => SLICES.len(),
             () => FEW_SLICES,
         };
@@ -213,25 +239,20 @@ impl Run<'_, '_> {
     }
 
     /// Returns what was found, and the failure that cut it short, if one did.
-    pub fn survey(
-        &mut self,
-        line: Line,
-        first: Option<(Vec<f64>, f64)>,
-        is_thorough: bool,
-    ) -> Outcome<(Survey, Option<Failure>)> {
+    pub fn survey(&mut self, line: Line, first: Option<(Vec<f64>, f64)>) -> Outcome<(Survey, Option<Failure>)> {
         let tracing = self.begin(Task::branches(self.varied.parameters[line.varied].range), Some(&line))?;
-        let mut survey =
-            Survey { line, tracing, ending: Ending::Declined, evidence: Evidence::default(), is_covered: false };
-        let failure = self.extend(&mut survey, first.clone(), is_thorough).err();
+        let mut survey = Survey::new(line, tracing, Ending::Declined);
+        let failure = self.extend(&mut survey, first.clone()).err();
         survey.evidence.guesses = survey.tracing.coverage().idle_guesses;
-        match survey.ending {
-            Ending::Stiff if self.problem.products != Products::Only => self.is_matrix_free = false,
-            Ending::BrokenTotal if self.totals.len() > self.problem.totals.count() => {
-                self.totals = stated_totals(self.problem)
+        match (survey.ending, survey.missed_totals.take()) {
+            (_, Some(totals)) => (self.totals, self.is_matrix_free) = (totals, false),
+            (Ending::Stiff, _) if self.problem.products != Products::Only => self.is_matrix_free = false,
+            (Ending::BrokenTotal, _) if self.totals.len() > self.problem.totals.count() => {
+                (self.totals, self.has_dropped_totals) = (stated_totals(self.problem), true)
             }
             _ => return Ok((survey, failure)),
         }
-        self.survey(survey.line, first, is_thorough)
+        self.survey(survey.line, first)
     }
 }
 
@@ -242,6 +263,14 @@ pub fn stated_totals(problem: &Problem) -> Vec<HeldTotal> {
         value: row.iter().zip(problem.point.iter().flatten()).map(|(c, x)| c * x).sum(),
     };
     problem.totals.coefficients.chunks_exact(problem.names.len()).map(total).collect()
+}
+
+/// Whether a diagram has a special point at the parameter of a proved fold.
+fn is_listed(tracing: &Tracing, fold: &[f64]) -> bool {
+    let n = fold.len() - 1;
+    tracing
+        .bifurcations()
+        .any(|found| (found.parameters[0] - fold[n]).abs() <= 2.0 * found.errors[n] + EDGE * fold[n].abs())
 }
 
 /// An equilibrium's point, with 0 for what is within its error of that.
