@@ -10,6 +10,9 @@ use super::solver::{Fault, Solver, Try, tried};
 use crate::numerics::{Pool, add_scaled, distance, generic_wave};
 use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, GAIN, NEAR, ROUNDING, SIX_DIGITS, SLIGHT};
 
+/// Narrowing by this factor leaves a zero of the third order well below half of its slope.
+const SLOPE_CUT: f64 = 0.2;
+
 impl Verdict {
     pub const fn at_kink(kind: Special) -> Self {
         Self { kind, is_established: true, is_smooth: false, frequency: None, is_supercritical: None, multiplicity: 1 }
@@ -200,11 +203,18 @@ impl Solver<'_> {
             let reading = self.read(bracket, zero, [values, step], pool.scope())?;
             let [first_slope, first_rise, first_width] =
                 *first.get_or_insert([reading.slope().abs(), reading.rise(), reading.width]);
+            // A simple zero keeps its slope in a narrower bracket, however small that is beside the step's.
+            let kept = if reading.width == first_width {
+                wide_slope / CLEAR
+            } else {
+                (0.5 * wide_slope).max(first_slope / CLEAR)
+            };
             let passage = match reading.is_straight(wide_slope) && reading.is_on_curve {
-                true if CLEAR * reading.slope().abs() >= wide_slope.max(first_slope) => Passage::Simple,
-                // A simple zero keeps its slope in a narrower bracket, however small that is beside the step's.
-                is_straight if resolution > precision.blur() && (!is_straight || reading.width == first_width) => {
-                    resolution = (NEAR * resolution).max(precision.blur());
+                true if reading.slope().abs() >= kept => Passage::Simple,
+                is_straight
+                    if resolution > precision.blur() && (!is_straight || reading.rise() > CLEAR * reading.error) =>
+                {
+                    resolution = (resolution * if is_straight { SLOPE_CUT } else { NEAR }).max(precision.blur());
                     continue;
                 }
                 // A smooth test shrinks with the bracket, whatever the order of its zero.

@@ -2,9 +2,9 @@
 
 use super::archive::{Archive, Bifurcation, Branch, Counts, End, Ledger, Special};
 use super::family::{Family, Task};
+use super::metric::within;
 use super::node::Node;
 use super::precision::Precision;
-use super::seeds::within;
 use super::solver::{Fault, Solver, SolverState, Try, tried};
 use super::storage::{Arrays, Shape};
 use super::tracer::{Tracer, Walk};

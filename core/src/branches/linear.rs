@@ -1,12 +1,10 @@
 //! The derivatives of the equations, and steps that hold one unknown fixed.
-//!
-//! A curve has one equation fewer than unknowns. Without the column of the unknown that moves fastest, the matrix is
-//! regular at folds too, and keeps its band (Rheinboldt, Numerical Analysis of Parametrized Nonlinear Equations, 1986).
 
 use super::solver::{Fault, Solver, Try};
 use super::storage::Arrays;
 use crate::error::Ending;
-use crate::numerics::{Lu, Pool, add_scaled, all_finite, generic_wave, multiply, scale};
+use crate::nonlinear::cancel_pinned;
+use crate::numerics::{Lu, Pool, add_scaled, all_finite, generic_wave, multiply};
 use crate::thresholds::{CLEAR, DEVIATIONS, SIX_DIGITS, UNCERTAINTIES};
 
 /// The slope at 0 of the line or the parabola through values at 0 and at one or two offsets.
@@ -151,10 +149,7 @@ impl Solver<'_> {
         if self.shape.is_matrix_free() {
             return self.solve_in_subspace(values, 0.0, pool);
         }
-        scale(values, -1.0);
-        Lu::kept(self.arrays.factors, size).solve(&mut values[..size]);
-        values[pinned..].rotate_right(1);
-        values[pinned] = 0.0;
+        cancel_pinned(&Lu::kept(self.arrays.factors, size), pinned, values);
         multiply(values, self.arrays.scales);
     }
 

@@ -7,6 +7,7 @@ use super::archive::Special;
 use super::linear::{offsets, slope};
 use super::node::{FLIP, Node, Signature, determinant, is_odd, nearest_two, signed};
 use super::solver::{Fault, Solver, Try};
+use crate::equilibrium::growth_of_rate;
 use crate::numerics::{Pool, add_scaled, generic_wave, norm};
 use crate::thresholds::CLEAR;
 
@@ -29,6 +30,20 @@ impl Solver<'_> {
         });
         let misfit = |[condition, product]: &[f64; 2]| condition * condition + (product - pitch).abs();
         each.min_by(|a, b| misfit(a).total_cmp(&misfit(b))).unwrap_or([f64::NAN; 2])
+    }
+
+    /// Chooses the condition of a curve from a point of it: the pair that is nearest to the edge of stability.
+    pub fn aim_at(&mut self, kind: Special, y: &[f64], fixed: usize, mut pool: Pool) -> Try {
+        let (rates, values) = (pool.zeros(y.len()), pool.zeros(2 * self.shape.n).as_chunks_mut().0);
+        self.rates(y, rates, pool.scope())?;
+        self.differentiate(y, rates, pool.scope())?;
+        let count = self.eigenvalues(None, values, pool)?;
+        let nearness = |value: &&[f64; 2]| growth_of_rate(value, self.family.is_map).abs() / norm(*value);
+        let pair =
+            values[..count].iter().filter(|value| value[1] > 0.0).min_by(|a, b| nearness(a).total_cmp(&nearness(b)));
+        self.state.locus =
+            Some(Locus { kind, pitch: pair.map_or(0.0, |value| norm(value) * norm(value)), chart: (fixed, None) });
+        Ok(())
     }
 
     /// The condition at a point where the field has these rates.

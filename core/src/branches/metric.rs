@@ -26,6 +26,13 @@ pub fn is_logarithmic([low, high]: [f64; 2]) -> bool {
     low > 0.0 && high >= DECADES * low
 }
 
+/// The value at a fraction of a range, evenly in the logarithm if it spans decades.
+pub fn within(range @ [low, high]: [f64; 2], fraction: f64) -> f64 {
+    let value =
+        if is_logarithmic(range) { low * libm::pow(high / low, fraction) } else { low + (high - low) * fraction };
+    if fraction >= 1.0 { high } else { value.min(high) }
+}
+
 impl Solver<'_> {
     /// a − b for one unknown, the short way round if it is an angle.
     pub fn gap(&self, j: usize, a: f64, b: f64) -> f64 {

@@ -188,16 +188,19 @@ impl Solver<'_> {
             self.sign_on_locus(node, before);
             return Ok(());
         }
-        self.sign(node, before.map(|before| before.facts.signature))
+        self.sign(node, before.map(|before| before.facts))
     }
 
     /// Where the parameter stands still, one eigenvalue is 0 and its sign is noise. It then keeps the earlier signs.
-    pub fn sign(&self, node: &mut Node, before: Option<Signature>) -> Try {
+    pub fn sign(&self, node: &mut Node, before: Option<Facts>) -> Try {
         let (n, count) = (self.shape.n, node.facts.count);
         let (weakest, rise) = (nearest_two(node.values(), 0.0).0, node.tangent[n] / self.arrays.scales[n]);
         let is_singular = norm(&node.values[weakest]) <= node.errors[weakest];
-        node.facts.is_upright =
-            rise.abs() <= if is_singular { SLIGHT } else { (CLEAR * self.state.precision.flatness()).min(SLIGHT) };
+        // A branch that is upright stays so through its noise, but another must show it clearly.
+        let flatness = self.state.precision.flatness()
+            * if before.is_none_or(|before| before.is_upright) { CLEAR } else { 1.0 / CLEAR };
+        node.facts.is_upright = rise.abs() <= if is_singular { SLIGHT } else { flatness.min(SLIGHT) };
+        let before = before.map(|before| before.signature);
         if is_singular && !node.facts.is_upright {
             return Err(Fault::Singular);
         }

@@ -1,68 +1,20 @@
-//! Where branches begin: at suggestions, at scattered guesses, and beside the points at which branches cross.
+//! The first point of a branch: its scales, whether it is new, and whether a single curve passes through it.
 
 use super::archive::Special;
-use super::loci::Locus;
-use super::metric::{ROUGH_SCALE, is_logarithmic};
+use super::metric::ROUGH_SCALE;
 use super::node::{Node, nearest};
 use super::solver::{Fault, Solver, Try, tried};
 use super::tracer::{Tracer, Walk};
 use crate::coordinates::wrapped;
-use crate::numerics::{Pool, Random, add_scaled, distance, multiply, norm, scale};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, GAIN, NEAR, SLIGHT};
+use crate::numerics::{Pool, add_scaled, distance, norm};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN, NEAR, SLIGHT};
 
 /// The scales of a first point are found anew at most so often.
 const MOST_RESCALINGS: usize = 4;
-/// Guesses lie up to this many decades from a wall or from the start.
-const DECADES: f64 = 4.0;
-/// Its multiples spread evenly over a range. The fourth is near the middle.
-const GOLDEN: f64 = 0.618_033_988_749_894_9;
-/// The ways of placing a guess. Its parameter and its pinned unknown take turns with other periods.
-const PLACINGS: u64 = 5;
 /// The lengths that are tried, each far shorter than the last, to step off a special point.
-const DEPARTURES: usize = 3;
-/// The directions that are tried for each eigenvalue where several cross at once, as they do with a symmetry.
-const DIRECTIONS: u32 = 12;
+pub(super) const DEPARTURES: usize = 3;
 
 impl Solver<'_> {
-    /// Writes the guess with this number. Returns the unknown to hold fixed.
-    ///
-    /// With a variable fixed in place of the parameter, Newton's method also finds a loop that is narrow in the parameter.
-    fn guess(&self, number: u64, random: &mut Random, y: &mut [f64]) -> usize {
-        let (n, arrays) = (self.shape.n, &self.arrays);
-        y.copy_from_slice(arrays.origin);
-        // Near the middle, the ends, and then evenly by the golden ratio. A round value is too often a special one.
-        let golden = GOLDEN * (number + 4) as f64;
-        y[n] = within(
-            arrays.walls[n],
-            if matches!(number, 1 | 2) { (2 - number) as f64 } else { golden - libm::floor(golden) },
-        );
-        if number == 0 {
-            return n;
-        }
-        let (common, placing) = (random.uniform(), number % PLACINGS);
-        for (j, y) in y[..n].iter_mut().enumerate() {
-            let ([low, high], [least, most], size) = (arrays.walls[j], arrays.extents[j], arrays.sizes[j]);
-            let fraction = if placing == 1 || n > crate::numerics::LARGEST_DENSE / 4 && placing > 1 {
-                common
-            } else {
-                random.uniform()
-            };
-            let near = libm::exp10(-DECADES * fraction);
-            *y = match placing {
-                _ if arrays.periods[j].is_finite() && (high - low).is_infinite() => arrays.periods[j] * fraction,
-                3 if least < most => least + (most - least) * (3.0 * fraction - 1.0),
-                0 | 1 | 3 if (high - low).is_finite() => low + (high - low) * fraction,
-                2 if low >= 0.0 => low + near * if high.is_finite() { high - low } else { CLEAR * size },
-                _ if (high - low).is_finite() => low + (high - low) * fraction,
-                0 | 1 if low >= 0.0 => low + 2.0 * size * fraction,
-                0 | 1 => *y + 2.0 * size * (2.0 * fraction - 1.0),
-                _ => *y + random.sign() * CLEAR * size * near,
-            };
-        }
-        self.clamp(y);
-        if number > 2 && number % 2 == 0 { random.below(n) } else { n }
-    }
-
     /// Corrects a first point and finds its scales, until those have settled.
     fn settle_scales(&mut self, node: &mut Node, mut pinned: usize, mut reuses: bool, mut pool: Pool) -> Try<usize> {
         let earlier = pool.zeros(node.y.len());
@@ -135,57 +87,18 @@ impl Solver<'_> {
         }
         outcome
     }
-
-    /// Writes the direction of a branch that crosses the tangent of `at`.
-    ///
-    /// The equations' part outside the range of ∇X is a quadratic form on its kernel, and one root of that is the known
-    /// tangent. So two values give the other.
-    fn crossing_direction(
-        &mut self,
-        at: &Node,
-        length: f64,
-        random: &mut Random,
-        out: &mut [f64],
-        mut pool: Pool,
-    ) -> Try {
-        let [values, place] = pool.several(out.len());
-        self.rates(at.y, values, pool.scope())?;
-        self.linearize(at.y, values, self.fastest(at.tangent), pool.scope())?;
-        random.normal(out);
-        multiply(out, self.arrays.scales);
-        self.cancel(out, pool.scope());
-        let fastest = self.fastest(out);
-        let inwards =
-            crate::nonlinear::roomier_side(at.y[fastest], self.arrays.walls[fastest], self.arrays.scales[fastest]);
-        scale(out, libm::copysign(1.0 / self.length(out), out[fastest] * inwards));
-        let mut forms = [0.0; 2];
-        for (form, part) in forms.iter_mut().zip([0.0, length]) {
-            place.copy_from_slice(at.y);
-            add_scaled(place, length, out);
-            add_scaled(place, part, at.tangent);
-            self.clamp(place);
-            self.rates(place, values, pool.scope())?;
-            self.hold_totals(place, values);
-            self.cancel(values, pool.scope());
-            *form = values[fastest];
-        }
-        let part = forms[0] / (forms[0] - forms[1]);
-        add_scaled(out, if part.is_finite() { part } else { 0.0 }, at.tangent);
-        scale(out, 1.0 / self.length(out));
-        Ok(())
-    }
-}
-
-/// The value at a fraction of a range, evenly in the logarithm if it spans decades.
-pub fn within(range @ [low, high]: [f64; 2], fraction: f64) -> f64 {
-    let value =
-        if is_logarithmic(range) { low * libm::pow(high / low, fraction) } else { low + (high - low) * fraction };
-    if fraction >= 1.0 { high } else { value.min(high) }
 }
 
 impl Tracer<'_> {
     /// Begins a branch at a point that is near one, unless that is listed. Returns whether it did.
-    fn adopt(&mut self, node: &mut Node, pinned: usize, reuses: bool, way: Option<f64>, mut pool: Pool) -> Try<bool> {
+    pub fn adopt(
+        &mut self,
+        node: &mut Node,
+        pinned: usize,
+        reuses: bool,
+        way: Option<f64>,
+        mut pool: Pool,
+    ) -> Try<bool> {
         let solver = &mut self.solver;
         for (j, y) in node.y.iter_mut().enumerate().filter(|&(j, _)| solver.arrays.walls[j][0].is_infinite()) {
             *y = wrapped(*y, solver.arrays.windows[j], solver.arrays.periods[j]);
@@ -242,18 +155,6 @@ impl Tracer<'_> {
         Ok(())
     }
 
-    /// Tries the guess with this number. Returns whether a branch begins.
-    pub fn try_guess(&mut self, number: u64, random: &mut Random, mut pool: Pool) -> Try<bool> {
-        let (mut node, archive) = (self.solver.node(&mut pool), self.ledger.read());
-        let pinned = self.solver.guess(number, random, node.y);
-        // To be sure of that would cost as much as the guess did.
-        let is_known = |solver: &Solver, y: &[f64]| {
-            !solver.state.precision.is_cheap && solver.feet(archive, y, 0.5 * DIP, usize::MAX).next().is_some()
-        };
-        Ok(self.solver.approach(node.y, pinned, &is_known, pool.scope())?
-            && self.adopt(&mut node, pinned, true, None, pool)?)
-    }
-
     /// The same for an equilibrium that the caller knows, or with a kind a special point at which one parameter is fixed.
     pub fn try_suggestion(&mut self, y: &[f64], special: Option<(Special, usize)>, mut pool: Pool) -> Try<bool> {
         // A tiny value may be a trace amount with features of its own size, or what rounding has left of a 0.
@@ -278,70 +179,5 @@ impl Tracer<'_> {
             solver.fastest(node.tangent)
         };
         self.adopt(&mut node, pinned, true, None, pool)
-    }
-
-    /// How many tries a special point gets to lead to other curves.
-    pub fn departures(&self, place: usize) -> u32 {
-        match self.ledger.read().special(place) {
-            (_, found, multiplicity @ 2..) if found.kind == Special::Branch => {
-                DIRECTIONS * multiplicity.min(DIRECTIONS)
-            }
-            (_, found, _) if found.kind == Special::Branch => 2,
-            (_, found, _) if found.kind == Special::BogdanovTakens => 3,
-            _ => 0,
-        }
-    }
-
-    /// Makes one of those tries.
-    pub fn try_departure(&mut self, place: usize, number: u32, random: &mut Random, mut pool: Pool) -> Try<bool> {
-        let (solver, (stored, found, multiplicity)) = (&mut self.solver, self.ledger.read().special(place));
-        let ([mut at, mut node], direction) = ([(); 2].map(|()| solver.node(&mut pool)), pool.zeros(stored.y.len()));
-        let (n, way) = (solver.shape.n, if number % 2 == 0 { 1.0 } else { -1.0 });
-        at.y.copy_from_slice(stored.y);
-        at.tangent.copy_from_slice(stored.tangent);
-        solver.arrays.scales.copy_from_slice(stored.scales);
-        if found.kind == Special::BogdanovTakens {
-            let pinned = n + usize::from(solver.part(&at, n + 1, n).abs() > 1.0);
-            let kind =
-                [if solver.family.is_map { Special::Torus } else { Special::Hopf }, Special::Fold][number as usize / 2];
-            solver.state.locus = Some(Locus { kind, pitch: 0.0, chart: (pinned, None) });
-            return self.adopt(&mut at, pinned, false, Some(way), pool);
-        }
-        let mut length = (CLEAR * solver.state.precision.resolution()).clamp(ROUGH_SCALE, CAPTURE_RADIUS);
-        for _ in 0..DEPARTURES {
-            solver.crossing_direction(&at, length, random, direction, pool.scope())?;
-            let pinned = solver.fastest(direction);
-            node.y.copy_from_slice(at.y);
-            add_scaled(node.y, way * length, direction);
-            if solver.clamp(node.y)
-                && solver.most(|j| node.y[j] - at.y[j] - way * length * direction[j]) > GAIN * length
-            {
-                return Ok(false);
-            }
-            // Where several directions are free, the first Newton's steps are long.
-            let reach = if multiplicity > 1 { CLEAR * length } else { length };
-            if tried(solver.correct(node.y, pinned, reach, false, pool.scope()))?.is_some() {
-                return self.adopt(&mut node, pinned, true, None, pool);
-            }
-            length /= CLEAR;
-        }
-        Ok(false)
-    }
-}
-
-impl Solver<'_> {
-    /// Chooses the condition of a curve from a point of it: the pair that is nearest to the edge of stability.
-    fn aim_at(&mut self, kind: Special, y: &[f64], fixed: usize, mut pool: Pool) -> Try {
-        let (rates, values) = (pool.zeros(y.len()), pool.zeros(2 * self.shape.n).as_chunks_mut().0);
-        self.rates(y, rates, pool.scope())?;
-        self.differentiate(y, rates, pool.scope())?;
-        let count = self.eigenvalues(None, values, pool)?;
-        let nearness =
-            |value: &&[f64; 2]| crate::equilibrium::growth_of_rate(value, self.family.is_map).abs() / norm(*value);
-        let pair =
-            values[..count].iter().filter(|value| value[1] > 0.0).min_by(|a, b| nearness(a).total_cmp(&nearness(b)));
-        self.state.locus =
-            Some(Locus { kind, pitch: pair.map_or(0.0, |value| norm(value) * norm(value)), chart: (fixed, None) });
-        Ok(())
     }
 }

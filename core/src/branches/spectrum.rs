@@ -86,7 +86,7 @@ impl Solver<'_> {
             }
         }
         // An entry that vanishes by cancellation, as at a center, has the error of its terms.
-        let fraction = (CLEAR * precision.accuracy()).max(CONVERGED);
+        let fraction = (precision.accuracy() * if precision.is_central() { 1.0 } else { CLEAR }).max(CONVERGED);
         errors
             .iter_mut()
             .zip(&*values)

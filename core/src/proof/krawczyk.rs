@@ -10,8 +10,9 @@ const INFLATION: f64 = 0.1;
 const GRAIN: f64 = 8.0 * f64::EPSILON;
 /// A simple zero is enclosed after one or two inflations. More seldom help.
 const MOST_INFLATIONS: usize = 6;
-/// Narrowing is quadratic, and ends once no width halves.
-const MOST_NARROWINGS: usize = 12;
+/// Narrowing is quadratic in the end, but may begin slowly. It goes on while some width falls below this fraction.
+const NARROWED: f64 = 0.99;
+const MOST_NARROWINGS: usize = 60;
 
 /// The linear enclosure of F on a box: with Y near the inverse of ∇F at its middle c, each zero x has M(x − c) = b for
 /// some M in Y∇F and b in −YF(c).
@@ -165,13 +166,13 @@ impl<'a> Newton<'a> {
             if self.image.iter().zip(&*alone).all(|(image, side)| side.low < image.low && image.high < side.high) {
                 zero.copy_from_slice(self.image);
                 for _ in 0..MOST_NARROWINGS {
-                    let mut has_halved = false;
+                    let mut has_shrunk = false;
                     for i in 0..if self.map(equations, zero) { zero.len() } else { 0 } {
                         let narrowed = zero[i].meet(self.image[i]);
-                        has_halved |= narrowed.width() < 0.5 * zero[i].width();
+                        has_shrunk |= narrowed.width() < NARROWED * zero[i].width();
                         zero[i] = narrowed;
                     }
-                    if !has_halved {
+                    if !has_shrunk {
                         break;
                     }
                 }

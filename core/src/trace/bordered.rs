@@ -3,6 +3,7 @@
 //! A small ∇X is projected across V and factored orthogonally. That would fill a large, sparse one, so there V takes
 //! the place of one column instead, and elimination keeps the band.
 
+use crate::nonlinear::cancel_pinned;
 use crate::numerics::{LARGEST_DENSE, Lu, Pool, Qr, add_scaled, dot, generic_wave, largest, norm, normalize, scale};
 use crate::thresholds::CONVERGED;
 
@@ -40,16 +41,9 @@ impl<'a> Sparse<'a> {
         // Rows are scaled to their largest entry, which should be one of A's.
         scale(last, crate::numerics::power_of_two(f64::EPSILON * largest(kernel)));
         let factors = Lu::new(matrix, m, pool);
-        Self::cancel(&factors, left_out, kernel);
+        cancel_pinned(&factors, left_out, kernel);
         kernel[left_out] = 1.0;
         Self { factors, left_out, kernel }
-    }
-
-    fn cancel(factors: &Lu, left_out: usize, field: &mut [f64]) {
-        scale(field, -1.0);
-        factors.solve(field);
-        field[left_out..].rotate_right(1);
-        field[left_out] = 0.0;
     }
 }
 
@@ -103,7 +97,7 @@ impl<'a> Bordered<'a> {
                 factors.solve(field);
             }
             Self::Sparse { sparse, z } => {
-                Sparse::cancel(&sparse.factors, sparse.left_out, field);
+                cancel_pinned(&sparse.factors, sparse.left_out, field);
                 add_scaled(field, -dot(field, z) / dot(sparse.kernel, z), sparse.kernel);
             }
         }

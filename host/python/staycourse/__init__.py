@@ -6,4 +6,16 @@ from ._native import VERSION
 from ._result import Equilibrium, Result, load
 
 __version__ = VERSION
-__all__ = ["Bifurcation", "Branch", "Equilibrium", "Result", "branches", "convert", "explore", "load", "settle", "solve", "trace"]
+__all__ = [
+    "Bifurcation",
+    "Branch",
+    "Equilibrium",
+    "Result",
+    "branches",
+    "convert",
+    "explore",
+    "load",
+    "settle",
+    "solve",
+    "trace",
+]

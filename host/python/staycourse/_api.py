@@ -256,7 +256,9 @@ def searcher(mode: str, summary: str) -> Search:
             function = bound(field if is_function else None, args, "field", varied)
             energy = bound(energy, args, "energy", varied)
             jacobian = (
-                bound(jacobian, args, "jacobian", varied) if callable(jacobian) else constant(as_jacobian(jacobian, names))
+                bound(jacobian, args, "jacobian", varied)
+                if callable(jacobian)
+                else constant(as_jacobian(jacobian, names))
             )
             if function is None and energy is not None and (field is not None or vectors is not None):
                 raise ValueError("`energy` as a function goes only with `field` as a function")

@@ -11,7 +11,7 @@ from ._plot import MARKERS, place
 from ._result import Result
 
 # Those of the report.
-LINES = {
+LINES: dict[str, dict[str, Any]] = {
     "stable": {"color": "#0057a0", "linewidth": 2},
     "neutral": {"color": "#009e73", "linewidth": 2, "linestyle": ":"},
     "unstable": {"color": "#1d2733", "linewidth": 1.2, "linestyle": "--"},

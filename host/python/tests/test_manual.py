@@ -11,7 +11,8 @@ ROOT = Path(__file__).resolve().parents[3]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/molecules.md", "docs/large-systems.md", "docs/bursts.md", "docs/branches.md"]
+    "page",
+    ["README.md", "docs/python.md", "docs/molecules.md", "docs/large-systems.md", "docs/bursts.md", "docs/branches.md"],
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

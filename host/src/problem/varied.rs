@@ -64,7 +64,7 @@ impl Parameter {
         let quoted = format!("`{}`", excerpt(name));
         match () {
             () if is_variable => return Err(fault(format!("{quoted} is a variable, and no parameter"))),
-            () if constants.contains(&name) || job.is_simulated() => {}
+            () if constants.contains(&name) || job.is_simulated() || job.function.is_some() => {}
             () if defined.iter().any(|(known, _)| known == name) => {
                 return Err(fault(format!("{quoted} depends on the variables, so it is no parameter")));
             }

@@ -99,7 +99,8 @@ impl Desk {
         let output = self.run(&line.replacen(' ', " --json ", 1));
         let result: Value = serde_json::from_slice(&output.stdout)
             .unwrap_or_else(|_| panic!("{line}: {}", String::from_utf8_lossy(&output.stderr)));
-        assert_eq!(output.status.code(), Some(items(&result["equilibria"]).is_empty().into()));
+        let found = result.get("branches").unwrap_or(&result["equilibria"]);
+        assert_eq!(output.status.code(), Some(items(found).is_empty().into()));
         result
     }
 

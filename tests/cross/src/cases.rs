@@ -231,3 +231,17 @@ pub fn noisy_bursts(buffers: &mut Buffers, out: &mut dyn Write) -> Result {
     }
     writeln!(out, "bursts {:016x} {}", search.digest(), search.work().field_evaluations)
 }
+
+/// The pitchfork and the two Hopf points of Lorenz's equations, from values alone.
+#[inline(never)]
+pub fn diagram(buffers: &mut Buffers, out: &mut dyn Write) -> Result {
+    let lorenz = |y: &[f64], rate: &mut [f64]| {
+        rate.copy_from_slice(&[10.0 * (y[1] - y[0]), y[3] * y[0] - y[1] - y[0] * y[2], y[0] * y[1] - 2.5 * y[2]]);
+    };
+    let (family, task) = (branches::Family::new(&lorenz), branches::Task::branches([0.2, 30.0]).with_guesses(4));
+    let start = Start::at(&[1.0, 2.0, 3.0]).within(&[[-40.0, 40.0]; 3]);
+    let mut diagram = branches::Diagram::new(&mut buffers.memory[..], &task, &family, &Settings::new(), &start).unwrap();
+    while !matches!(diagram.step(&family), Event::Ended(_)) {}
+    assert_eq!((diagram.branches().len(), diagram.bifurcations().len()), (2, 3));
+    writeln!(out, "branches {:016x} {}", diagram.digest(), diagram.work().field_evaluations)
+}

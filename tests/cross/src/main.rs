@@ -40,6 +40,7 @@ fn run_cases(out: &mut dyn core::fmt::Write, between: fn(&mut dyn core::fmt::Wri
     cases::flow(storage, buffers, out).unwrap();
     cases::matrix_free(buffers, out).unwrap();
     cases::noisy_bursts(buffers, out).unwrap();
+    cases::diagram(buffers, out).unwrap();
     #[cfg(feature = "hosted")]
     {
         let numbers = &mut buffers.memory;
