@@ -61,12 +61,14 @@ pub enum End {
     Singular,
     /// No step is short enough.
     Stalled,
+    /// A matrix-free subspace has no room for all slow directions.
+    Stiff,
 }
 
 impl End {
-    const ALL: [Self; 10] = {
+    const ALL: [Self; 11] = {
         use End::*;
-        [Unfinished, Range, Wall, Closed, Joined, Resonance, Escaped, Undefined, Singular, Stalled]
+        [Unfinished, Range, Wall, Closed, Joined, Resonance, Escaped, Undefined, Singular, Stalled, Stiff]
     };
 
     /// Whether the branch is known to have no more to it within the box.
@@ -76,8 +78,19 @@ impl End {
 
     /// One word.
     pub const fn name(self) -> &'static str {
-        ["unfinished", "range", "wall", "closed", "joined", "resonance", "escaped", "undefined", "singular", "stalled"]
-            [self as usize]
+        [
+            "unfinished",
+            "range",
+            "wall",
+            "closed",
+            "joined",
+            "resonance",
+            "escaped",
+            "undefined",
+            "singular",
+            "stalled",
+            "stiff",
+        ][self as usize]
     }
 }
 
@@ -93,6 +106,7 @@ impl fmt::Display for End {
             Self::Escaped => "it runs off to a great distance",
             Self::Undefined => "the field is undefined ahead",
             Self::Singular => "the Jacobian is singular within its errors, as on a whole set of zeros",
+            Self::Stiff => "too many directions are slow for a matrix-free search; a longer time step may help",
             Self::Stalled => "the step became too short, as at a jump of the field",
         })
     }
@@ -328,9 +342,28 @@ impl Ledger<'_> {
         self.record().swap(2, 3);
     }
 
-    /// Forgets the last branch.
-    pub fn discard(&mut self) {
-        (self.counts.points, self.counts.branches) = (self.open().start, self.counts.branches - 1);
+    /// Forgets a branch and its special points. Returns the first place in their list that has changed, or their number.
+    pub fn remove(&mut self, branch: usize) -> usize {
+        let (Counts { points, branches, specials }, shape) = (*self.counts, self.shape);
+        let places = self.read().branches().nth(branch).map_or(0..0, |branch| branch.places());
+        self.points()
+            .copy_within(places.end * point_len(shape)..points * point_len(shape), places.start * point_len(shape));
+        let (records, rest) = self.numbers.split_at_mut(shape.features * BRANCH_LEN);
+        records.copy_within((branch + 1) * BRANCH_LEN..branches * BRANCH_LEN, branch * BRANCH_LEN);
+        records
+            .chunks_exact_mut(BRANCH_LEN)
+            .take(branches - 1)
+            .skip(branch)
+            .for_each(|record| record[0] -= places.len() as f64);
+        let (len, mut kept, mut first) = (special_len(shape), 0, specials);
+        for place in 0..specials {
+            let owner = rest[(place + 1) * len - 1] as usize;
+            rest.copy_within(place * len..(place + 1) * len, kept * len);
+            rest[(kept + 1) * len - 1] = (owner - usize::from(owner > branch)) as f64;
+            (kept, first) = if owner == branch { (kept, first.min(place)) } else { (kept + 1, first) };
+        }
+        *self.counts = Counts { points: points - places.len(), branches: branches - 1, specials: kept };
+        first
     }
 
     /// Writes a special point of the last branch in a place, which may be the next one.

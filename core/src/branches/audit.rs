@@ -8,7 +8,7 @@ use super::bracket::{Bracket, root};
 use super::node::{FLIP, Node, Test, nearest};
 use super::solver::{Fault, Solver, Try, tried};
 use crate::numerics::{Pool, add_scaled, distance, generic_wave};
-use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, GAIN, NEAR, ROUNDING, SIX_DIGITS, SLIGHT};
+use crate::thresholds::{CAPTURE_RADIUS, CLEAR, DIP, GAIN, NEAR, ROUNDING, SIX_DIGITS, SLIGHT, UNCERTAINTIES};
 
 /// Narrowing by this factor leaves a zero of the third order well below half of its slope.
 const SLOPE_CUT: f64 = 0.2;
@@ -219,7 +219,19 @@ impl Solver<'_> {
                 }
                 // A smooth test shrinks with the bracket, whatever the order of its zero.
                 false if CLEAR * reading.width > first_width && reading.is_on_curve => Passage::Blurred,
-                false if reading.rise() > GAIN * first_rise => Passage::Jump,
+                false
+                    if reading.rise() > GAIN * first_rise
+                        && !bracket.low.facts.is_upright
+                        && !bracket.high.facts.is_upright =>
+                {
+                    // An algebraic equation that is singular sends an eigenvalue through infinity.
+                    let is_pole = reading.rise() > CLEAR * first_rise;
+                    if is_pole || self.has_kink(zero.y, CLEAR * reading.width, pool)? {
+                        Passage::Jump
+                    } else {
+                        Passage::Blurred
+                    }
+                }
                 _ if reading.is_on_curve => Passage::Flat(first_width),
                 _ => return Err(Fault::Lost),
             };
@@ -308,7 +320,7 @@ impl Solver<'_> {
         // Without friction a pair rests on the edge up to the point, and then leaves it all at once.
         let is_one_sided =
             !is_clear && reading.rise() > CLEAR * CLEAR * reading.error && matches!(reading.test, Test::Growth(_));
-        let noise = reading.error / reading.slope().abs();
+        let noise = UNCERTAINTIES * reading.error / reading.slope().abs();
         // Where branches cross, the field's value does not show how far off the point is.
         let offset = reading.offset
             + if verdict.kind == Special::Branch { CLEAR * self.state.precision.tolerance() } else { 0.0 };
@@ -316,7 +328,7 @@ impl Solver<'_> {
             // Where the parameter stands still, the signs change only once it moves again.
             _ if bracket.low.facts.is_upright || bracket.high.facts.is_upright => upright + whole,
             Passage::Jump | Passage::Blurred => width,
-            Passage::Flat(length) => length.max(noise),
+            Passage::Flat(length) => length.max(CLEAR * noise),
             Passage::Simple if is_one_sided => width,
             // Nothing corrects the straight line there.
             Passage::Simple if reading.test == Test::Turn && !is_on_locus => {

@@ -14,7 +14,7 @@ const LOOP_POINTS: usize = 6;
 const RADIUS_ROOTS: f64 = 4.0;
 /// If the terms of higher order hide the sign, the loops shrink by this factor, up to so many times.
 const SHRINKING: f64 = 0.125;
-const MOST_SIZES: usize = 3;
+const MOST_SIZES: usize = 5;
 
 pub(super) const fn space(n: usize) -> usize {
     Lu::space(2 * n) + 16 * (n + 2)
@@ -127,22 +127,25 @@ impl Solver<'_> {
         let (plane, precision) = (Plane { y, frequency, right, left }, self.state.precision);
         let noise: f64 = left.iter().enumerate().map(|(j, entry)| entry.abs() * self.arrays.noise[j / 2]).sum();
         let mut radius = (RADIUS_ROOTS * libm::pow(precision.noise.max(f64::EPSILON), 0.2)).min(0.5);
+        let mut verdict = None;
         for _ in 0..MOST_SIZES {
-            let growths = (
-                self.cubic_growth(&plane, radius, pool.scope())?,
-                self.cubic_growth(&plane, 0.5 * radius, pool.scope())?,
-            );
-            if let (Some(wide), Some(narrow)) = growths {
-                // At 0 the noise is only that of the loop's own terms.
-                let blur = (noise + f64::EPSILON * frequency * radius) / (0.125 * radius * radius * radius);
-                if narrow.abs()
-                    > CLEAR * ((wide - narrow).abs() + blur) + libm::sqrt(precision.accuracy()) * SLIGHT * frequency
-                {
-                    return Ok(Some(narrow < 0.0));
+            // At 0 the noise is only that of the loop's own terms.
+            let blur = CLEAR * (noise + f64::EPSILON * frequency * radius) / (0.125 * radius * radius * radius)
+                + libm::sqrt(precision.accuracy()) * SLIGHT * frequency;
+            let wide = self.cubic_growth(&plane, radius, pool.scope())?;
+            match wide.zip(self.cubic_growth(&plane, 0.5 * radius, pool.scope())?) {
+                Some((wide, narrow)) if wide.abs().max(narrow.abs()) <= CLEAR * blur => break,
+                Some((wide, narrow)) => {
+                    verdict = (narrow.abs() > CLEAR * (wide - narrow).abs() + blur).then_some(narrow < 0.0)
                 }
+                None => {}
+            }
+            // A term may show only on the smallest loops, so they are all tried where that is free.
+            if verdict.is_some() && !precision.is_cheap {
+                break;
             }
             radius *= SHRINKING;
         }
-        Ok(None)
+        Ok(verdict)
     }
 }

@@ -7,7 +7,6 @@ use super::node::Node;
 use super::seeds::DEPARTURES;
 use super::solver::{Solver, Try, tried};
 use super::tracer::Tracer;
-use crate::nonlinear::roomier_side;
 use crate::numerics::{Pool, Random, add_scaled, multiply, scale};
 use crate::thresholds::{CAPTURE_RADIUS, CLEAR, GAIN};
 
@@ -34,10 +33,17 @@ impl Solver<'_> {
         multiply(out, self.arrays.scales);
         self.cancel(out, pool.scope());
         let fastest = self.fastest(out);
-        let inwards = roomier_side(at.y[fastest], self.arrays.walls[fastest], self.arrays.scales[fastest]);
-        scale(out, libm::copysign(1.0 / self.length(out), out[fastest] * inwards));
+        scale(out, 1.0 / self.length(out));
+        // Beside a wall, only one way along each direction can be looked at.
+        let mut overhang = |way: f64, direction: &[f64]| {
+            (0..place.len()).for_each(|j| place[j] = at.y[j] + way * length * direction[j]);
+            self.most(|j| place[j] - place[j].clamp(self.arrays.walls[j][0], self.arrays.walls[j][1]))
+        };
+        let [side, onward] = [&*out, &*at.tangent]
+            .map(|direction| if overhang(1.0, direction) > overhang(-1.0, direction) { -1.0 } else { 1.0 });
+        scale(out, side);
         let mut forms = [0.0; 2];
-        for (form, part) in forms.iter_mut().zip([0.0, length]) {
+        for (form, part) in forms.iter_mut().zip([0.0, onward * length]) {
             place.copy_from_slice(at.y);
             add_scaled(place, length, out);
             add_scaled(place, part, at.tangent);
@@ -47,7 +53,7 @@ impl Solver<'_> {
             self.cancel(values, pool.scope());
             *form = values[fastest];
         }
-        let part = forms[0] / (forms[0] - forms[1]);
+        let part = onward * forms[0] / (forms[0] - forms[1]);
         add_scaled(out, if part.is_finite() { part } else { 0.0 }, at.tangent);
         scale(out, 1.0 / self.length(out));
         Ok(())

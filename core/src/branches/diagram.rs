@@ -1,6 +1,7 @@
 //! The diagram as a caller steps it.
 
 use super::archive::{Archive, Bifurcation, Branch, Counts, End, Ledger, Special};
+use super::conflicts::{Marks, Tally};
 use super::family::{Family, Task};
 use super::metric::within;
 use super::node::Node;
@@ -14,6 +15,7 @@ use crate::error::{Ending, Error};
 use crate::numerics::{LARGEST_DENSE, Pool, Random, largest};
 use crate::search::{Digest, Event, Start};
 use crate::settings::Settings;
+use crate::thresholds::SHORT;
 
 /// The guesses in a row that must find nothing new: for formulas, and where evaluations are expensive.
 const GUESSES: [u32; 2] = [200, 24];
@@ -40,6 +42,7 @@ struct State {
     solver: SolverState,
     walk: Walk,
     counts: Counts,
+    tally: Tally,
     coverage: Coverage,
     seed: u64,
     most_steps: u64,
@@ -167,6 +170,8 @@ impl<S: AsRef<[f64]> + AsMut<[f64]>> Diagram<S> {
     /// | `Found` | There is one more of the [`bifurcations`](Self::bifurcations). |
     /// | `Restarted` | A branch has begun, or has been reversed to be followed the other way. |
     /// | `Ended` | With [`Ending::Found`], nothing is left to try. A [suggestion](Self::suggest) makes it go on. |
+    ///
+    /// A branch that turns out to have stepped over something is removed with its special points, and followed anew.
     pub fn step(&mut self, family: &Family) -> Event {
         let state = &mut self.state;
         if state.announced < state.counts.specials {
@@ -275,8 +280,8 @@ impl State {
     /// Known branches come first, then those that cross them, then suggestions, and guesses last.
     fn resume(&mut self, family: Family, storage: &mut [f64]) -> Try<Event> {
         let (patience, shape) = (self.patience(), self.shape);
-        let [arrays, nodes, numbers, waiting, space] = shape.split(storage);
-        let (mut nodes, pool) = (Pool::new(nodes), Pool::new(space));
+        let [arrays, nodes, numbers, marks, waiting, space] = shape.split(storage);
+        let (mut nodes, mut pool) = (Pool::new(nodes), Pool::new(space));
         (self.solver.work.steps < self.most_steps).then_some(()).ok_or(Fault::Over(Ending::Steps))?;
         self.solver.work.steps += 1;
         let mut random = Random::new(self.seed, self.solver.work.steps);
@@ -285,13 +290,19 @@ impl State {
             ledger: Ledger { numbers, shape, counts: &mut self.counts },
             previous: Node::new(shape, self.walk.previous.unwrap_or_default(), &mut nodes),
             current: Node::new(shape, self.walk.current, &mut nodes),
+            marks: Marks { numbers: marks, tally: &mut self.tally },
             walk: &mut self.walk,
         };
-        let (place, tries) = self.departure;
+        let ((place, tries), was_following, branches) =
+            (self.departure, self.is_following, tracer.ledger.counts.branches);
         let outcome = if self.is_following {
             follow(&mut tracer, &mut self.is_following, pool)
         } else {
-            let has_begun = if place < tracer.ledger.counts.specials {
+            let loose_end = pool.zeros(shape.width);
+            let has_begun = if tracer.next_loose_end(loose_end) {
+                let special = tracer.solver.state.locus.map(|locus| (locus.kind, locus.chart.0));
+                tracer.try_suggestion(loose_end, special, pool)
+            } else if place < tracer.ledger.counts.specials {
                 let has_tries = tries < tracer.departures(place);
                 self.departure = if has_tries { (place, tries + 1) } else { (place + 1, 0) };
                 if has_tries { tracer.try_departure(place, tries, &mut random, pool) } else { Ok(false) }
@@ -310,7 +321,10 @@ impl State {
             has_begun.map(|has_begun| if has_begun { Event::Restarted } else { Event::Working })
         };
         tracer.walk.current = tracer.current.facts;
-        if outcome == Ok(Event::Restarted) && tracer.walk.has_reversed && tracer.ledger.open().len() > 1 {
+        if let Some(moved) = tracer.marks.tally.moved.take() {
+            (self.departure, self.announced) = (self.departure.min((moved, 0)), self.announced.min(moved));
+        }
+        if was_following && !self.is_following && tracer.ledger.counts.branches == branches {
             self.coverage.idle_guesses = 0;
         }
         outcome
@@ -332,8 +346,16 @@ fn follow(tracer: &mut Tracer, is_following: &mut bool, mut pool: Pool) -> Try<E
         }
     }
     *is_following = false;
-    if tracer.ledger.open().len() < 2 {
-        tracer.ledger.discard();
+    if is_fragment(tracer) {
+        tracer.marks.tally.moved = Some(tracer.ledger.remove(tracer.ledger.counts.branches - 1));
     }
     Ok(if tracer.ledger.counts.points > points { Event::Advanced } else { Event::Working })
+}
+
+/// Whether the last branch is a single point, or has failed both ways before it got anywhere.
+fn is_fragment(Tracer { solver, ledger, .. }: &Tracer) -> bool {
+    let (archive, places) = (ledger.read(), ledger.open());
+    let has_failed = archive.branches().next_back().is_some_and(|branch| !branch.ends().into_iter().any(End::is_whole));
+    let is_near = |place: usize| solver.most(|j| archive.point(place).y[j] - archive.point(places.start).y[j]) < SHORT;
+    places.len() < 2 || (has_failed && places.clone().all(is_near))
 }

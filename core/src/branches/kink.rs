@@ -1,13 +1,37 @@
 //! Crosses a corner of a branch, where the field has a kink. No step is short enough to follow that.
 
 use super::archive::{Special, Verdict};
-use super::solver::{Fault, Try, tried};
+use super::solver::{Fault, Solver, Try, tried};
 use super::tracer::Tracer;
-use crate::numerics::{Pool, add_scaled, scale};
-use crate::thresholds::{CLEAR, NEAR, SHORT, SIX_DIGITS};
+use crate::numerics::{Pool, add_scaled, generic_wave, scale};
+use crate::thresholds::{CLEAR, NEAR, SHORT, SINGLE_PRECISION, SIX_DIGITS};
 
 /// More hops than this in a row are no kinks, but a field that cannot be followed.
 const MOST_HOPS: u32 = 4;
+/// A tenth of the step leaves a tenth of the second difference at a kink, and a hundredth elsewhere. This lies between.
+const KINK_RATIO: f64 = 0.03;
+
+impl Solver<'_> {
+    /// Whether the field's slope or value jumps within about this length of a point. A second difference across a kink
+    /// shrinks only as its step does, and one of a smooth field as the square.
+    pub fn has_kink(&mut self, y: &[f64], length: f64, mut pool: Pool) -> Try<bool> {
+        let (n, [place, center, values, near, far]) = (self.shape.n, pool.several(y.len()));
+        self.rates(y, center, pool.scope())?;
+        for (difference, stretch) in [(&mut *near, 1.0), (&mut *far, CLEAR)] {
+            for way in [-1.0, 1.0] {
+                for (j, place) in place.iter_mut().enumerate() {
+                    let (step, [low, high]) =
+                        (stretch * length.max(SINGLE_PRECISION) * self.arrays.scales[j], self.arrays.walls[j]);
+                    let has_room = (y[j] - low).min(high - y[j]) >= CLEAR * step / stretch;
+                    *place = y[j] + if has_room { way * step * generic_wave(j) } else { 0.0 };
+                }
+                self.rates(place, values, pool.scope())?;
+                (0..n).for_each(|i| difference[i] += values[i] - center[i]);
+            }
+        }
+        Ok((0..n).any(|i| near[i].abs() > CLEAR * self.arrays.noise[i] + KINK_RATIO * far[i].abs()))
+    }
+}
 
 impl Tracer<'_> {
     /// It clears what differences blur.
@@ -32,9 +56,8 @@ impl Tracer<'_> {
             ahead.tangent,
             libm::copysign(1.0 / solver.length(ahead.tangent), ahead.tangent[along] * old.tangent[along]),
         );
-        let angle = |solver: &super::solver::Solver, a: &[f64], b: &[f64]| {
-            solver.most(|j| a[j] - b[j]).min(solver.most(|j| a[j] + b[j]))
-        };
+        let angle =
+            |solver: &Solver, a: &[f64], b: &[f64]| solver.most(|j| a[j] - b[j]).min(solver.most(|j| a[j] + b[j]));
         let corner = angle(solver, ahead.tangent, old.tangent);
         let is_corner = corner > SIX_DIGITS.max(solver.state.precision.flatness());
         for _ in 0..1 + usize::from(is_corner) {
@@ -55,6 +78,8 @@ impl Tracer<'_> {
                 if solver.state.locus.is_none()
                     && (before.has_turned != after.has_turned || before.unstable != after.unstable)
                 {
+                    // Where the field is smooth, it is an eigenvalue within its rounding that has changed its sign.
+                    solver.has_kink(old.y, hop, pool.scope())?.then_some(()).ok_or(Fault::Singular)?;
                     let kind = if before.has_turned == after.has_turned { Special::Kink } else { Special::Fold };
                     // Over a long hop, a smooth turn may pass for a corner.
                     let (error, is_established) = (2.0 * hop, hop <= SHORT);

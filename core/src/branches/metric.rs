@@ -6,7 +6,7 @@
 use super::solver::Solver;
 use super::storage::Arrays;
 use crate::numerics::NEGLIGIBLE;
-use crate::thresholds::{GAIN, SIX_DIGITS};
+use crate::thresholds::{CLEAR, GAIN, SIX_DIGITS, SLIGHT};
 
 /// A positive range whose ends differ by this factor is gone through evenly in its logarithm.
 const DECADES: f64 = 100.0;
@@ -69,12 +69,25 @@ impl Solver<'_> {
             return [size; 2];
         }
         let own = value.abs() * if is_parameter { PARAMETER_SIZES } else { 1.0 };
+        // The products of a subspace spread their errors over all variables, so none can be resolved on its own.
+        let own = if self.shape.is_matrix_free() && !is_parameter { own.max(self.state.level * size) } else { own };
         let least = own.max(LEAST_SCALE * size).max(NEGLIGIBLE).min((walls[j][1] - walls[j][0]).max(size));
-        [least, if is_parameter && is_logarithmic(walls[j]) { least } else { size.max(least) }]
+        if is_parameter && walls[j][0] >= 0.0 && walls[j][1] >= DECADES * walls[j][0] {
+            // A range from 0 has its features at any size too. Its decades are gone through as far as the pace allows.
+            let floor = if walls[j][0] == 0.0 { size * self.pace().least_parameter } else { 0.0 };
+            return [least.max(floor); 2];
+        }
+        [least, size.max(least)]
+    }
+
+    fn note_level(&mut self, y: &[f64]) {
+        let fractions = y[..self.shape.n].iter().zip(&*self.arrays.sizes).map(|(y, size)| y.abs() / size);
+        self.state.level = fractions.fold(ROUGH_SCALE, f64::max);
     }
 
     /// Scales for a point of which nothing else is known: its own sizes, or this fraction of the box.
     pub fn scale_roughly(&mut self, y: &[f64], fraction: f64) {
+        self.note_level(y);
         for (j, &value) in y.iter().enumerate() {
             let [least, most] = self.scale_range(j, value);
             let fraction = if value == 0.0 { fraction.max(ROUGH_SCALE) } else { fraction };
@@ -93,6 +106,7 @@ impl Solver<'_> {
 
     /// The first scales of a branch, from its point and its direction. The Jacobian is the one there.
     pub fn scale_at(&mut self, y: &[f64], tangent: &[f64]) {
+        self.note_level(y);
         let parts = (0..y.len()).map(|j| tangent[j].abs() / self.scale_range(j, y[j])[1]);
         let length = parts.fold(0.0, f64::max);
         for j in (0..y.len()).rev() {
@@ -108,19 +122,22 @@ impl Solver<'_> {
         }
     }
 
-    /// On a smaller scale the noise would show in an unknown's sixth digit.
+    /// On a smaller scale the noise would show in an unknown's sixth digit, or in the third of a difference along it.
     fn blur(&self, j: usize) -> f64 {
-        self.arrays.floors[j] / SIX_DIGITS.max(self.state.precision.tolerance())
+        let precision = self.state.precision;
+        self.arrays.floors[j] / if precision.is_supplied { SIX_DIGITS } else { SLIGHT * precision.spacing() }
     }
 
     /// Follows a step of this length to a point. Returns the greatest factor by which a scale has changed.
     pub fn rescale(&mut self, y: &[f64], tangent: &[f64], arc: f64) -> f64 {
+        self.note_level(y);
         let (length, mut factor) = (self.length(tangent), 1.0_f64);
         for j in 0..y.len() {
             let (scale, [least, most]) = (self.arrays.scales[j], self.scale_range(j, y[j]));
             let part = tangent[j].abs() / scale / length;
             let idleness = if part > self.state.precision.flatness() { (1.0 - part / GAIN).max(0.0) } else { 0.0 };
-            let shrunk = (scale * libm::exp(-idleness * arc / SHRINKING_LENGTH)).max(self.blur(j).min(scale));
+            let shrunk = (scale * libm::exp(-idleness * arc / SHRINKING_LENGTH))
+                .max(self.blur(j).min(scale * if self.state.precision.is_supplied { 1.0 } else { CLEAR }));
             self.arrays.scales[j] = shrunk.max(least).min(most);
             factor = factor.max(self.arrays.scales[j] / scale).max(scale / self.arrays.scales[j]);
         }

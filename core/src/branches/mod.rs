@@ -24,6 +24,7 @@
 mod archive;
 mod audit;
 mod bracket;
+mod conflicts;
 mod corrector;
 mod criticality;
 mod departures;
@@ -44,6 +45,7 @@ mod spectrum;
 mod storage;
 mod subspace;
 mod tracer;
+mod watch;
 
 pub use archive::{Bifurcation, Branch, BranchPoint, End, Special};
 pub use diagram::{Coverage, Diagram};

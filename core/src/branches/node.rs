@@ -160,8 +160,12 @@ impl Solver<'_> {
                 [value, node.errors[first] * factor]
             }
             Test::Turn => {
+                // In two parameters the tangent rests on differences of the Jacobian.
+                let is_second = self.state.locus.is_some();
+                let error =
+                    if is_second { CLEAR * libm::pow(precision.accuracy(), 2.0 / 3.0) } else { precision.flatness() };
                 let parts = (self.shape.n..self.shape.width).map(|j| self.part(node, j, along));
-                [signed(parts.fold(0.0, libm::hypot), node.facts.signature.has_turned), precision.flatness()]
+                [signed(parts.fold(0.0, libm::hypot), node.facts.signature.has_turned), error]
             }
             Test::Growth(value) => [self.growth(node, nearest(values, value)), node.errors[nearest(values, value)]],
             Test::Double => [self.double_test(values), 0.0],

@@ -49,13 +49,13 @@ impl Solver<'_> {
         y: &[f64],
         margin: f64,
         before: usize,
-    ) -> impl Iterator<Item = Foot<'a>> {
+    ) -> impl Iterator<Item = (usize, Foot<'a>)> {
         let kind = self.state.locus.map(|locus| locus.kind);
         let places =
             archive.branches().filter(move |branch| branch.kind() == kind).flat_map(|branch| branch.places().skip(1));
         places
             .filter(move |&place| place < before)
-            .filter_map(move |place| self.foot([place - 1, place].map(|i| archive.point(i)), y, margin))
+            .filter_map(move |place| Some((place, self.foot([place - 1, place].map(|i| archive.point(i)), y, margin)?)))
     }
 
     /// Whether a point of the curve is on the piece of this foot. It leaves the piece's own point in `twin`.
@@ -73,9 +73,17 @@ impl Solver<'_> {
         })
     }
 
+    /// The piece that a node lies on: the place of its end, and its length.
+    ///
     /// A first point may lie a little beyond the end of a branch, as on its wall. The pieces from the place `before` on do
     /// not count for a later one, nor do those of another stability.
-    pub fn is_listed(&mut self, archive: Archive, node: &Node, before: Option<usize>, mut pool: Pool) -> Try<bool> {
+    pub fn find(
+        &mut self,
+        archive: Archive,
+        node: &Node,
+        before: Option<usize>,
+        mut pool: Pool,
+    ) -> Try<Option<(usize, f64)>> {
         let (y, unstable) = (&*node.y, node.facts.signature.unstable);
         let (twin, margin) = (pool.zeros(y.len()), before.map_or(self.state.precision.resolution(), |_| 0.0));
         let is_alike = |foot: &Foot| before.is_none() || foot.ends.iter().all(|end| end.counts[0] == unstable);
@@ -84,10 +92,12 @@ impl Solver<'_> {
         loop {
             let farther = self
                 .feet(archive, y, margin, before.unwrap_or(usize::MAX))
-                .filter(|foot| foot.distance > nearer_than && is_alike(foot));
-            let Some(foot) = farther.min_by(|a, b| a.distance.total_cmp(&b.distance)) else { return Ok(false) };
+                .filter(|(_, foot)| foot.distance > nearer_than && is_alike(foot));
+            let Some((place, foot)) = farther.min_by(|a, b| a.1.distance.total_cmp(&b.1.distance)) else {
+                return Ok(None);
+            };
             if self.coincides(foot, y, twin, pool.scope())? {
-                return Ok(true);
+                return Ok(Some((place, foot.length)));
             }
             nearer_than = foot.distance;
         }

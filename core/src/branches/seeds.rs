@@ -25,7 +25,10 @@ impl Solver<'_> {
             self.scale_at(node.y, node.tangent);
             let is_alike = self.most(|j| earlier[j]) <= CLEAR
                 && earlier.iter().zip(&*self.arrays.scales).all(|(old, new)| *new <= CLEAR * CLEAR * old);
-            (pinned, reuses) = (self.fastest(node.tangent), false);
+            let (fastest, is_on_wall) =
+                (self.fastest(node.tangent), self.arrays.walls[pinned].contains(&node.y[pinned]));
+            (pinned, reuses) =
+                (if is_on_wall && self.part(node, pinned, fastest).abs() > SLIGHT { pinned } else { fastest }, false);
             if is_alike {
                 break;
             }
@@ -115,7 +118,7 @@ impl Tracer<'_> {
         {
             return Err(Fault::Lost);
         }
-        if solver.is_listed(self.ledger.read(), node, None, pool.scope())? {
+        if solver.find(self.ledger.read(), node, None, pool.scope())?.is_some() {
             return Ok(false);
         }
         if solver.gauge(node.y, pool.scope())? {
@@ -176,7 +179,10 @@ impl Tracer<'_> {
             solver.rates(node.y, values, pool.scope())?;
             solver.linearize(node.y, values, solver.shape.n, pool.scope())?;
             solver.tangent(node.tangent, pool.scope());
-            solver.fastest(node.tangent)
+            // A point on a wall that the branch crosses could be corrected to beyond it.
+            let (fastest, is_on_wall) =
+                (solver.fastest(node.tangent), |&j: &usize| solver.arrays.walls[j].contains(&node.y[j]));
+            (0..y.len()).filter(is_on_wall).find(|&j| solver.part(&node, j, fastest).abs() > SLIGHT).unwrap_or(fastest)
         };
         self.adopt(&mut node, pinned, true, None, pool)
     }

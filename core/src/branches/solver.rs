@@ -20,6 +20,8 @@ pub(super) enum Fault {
     Wall,
     /// ∇X is singular within its errors, and the curve does not turn.
     Singular,
+    /// A subspace is full before its multipliers have settled.
+    Stiff,
     /// The whole diagram must end.
     Over(Ending),
 }
@@ -31,6 +33,7 @@ impl From<Fault> for End {
             Fault::Lost => Self::Stalled,
             Fault::Wall => Self::Wall,
             Fault::Singular => Self::Singular,
+            Fault::Stiff => Self::Stiff,
             Fault::Over(_) => Self::Unfinished,
         }
     }
@@ -59,6 +62,8 @@ pub(super) struct SolverState {
     pub independence: f64,
     /// How many vectors a matrix-free subspace has now.
     pub vectors: usize,
+    /// The largest variable, as a fraction of its size.
+    pub level: f64,
     /// In two parameters, the condition that is followed.
     pub locus: Option<Locus>,
 }

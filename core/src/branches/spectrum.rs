@@ -72,7 +72,13 @@ impl Solver<'_> {
         insertion_sort(values, |a, b| growth(b).total_cmp(&growth(a)));
         errors.fill(0.0);
         let (draws, least) = match () {
-            () if self.shape.is_matrix_free() => (0, self.ritz_tolerance()),
+            () if self.shape.is_matrix_free() => {
+                errors
+                    .iter_mut()
+                    .zip(&*values)
+                    .for_each(|(error, value)| *error = self.ritz_error(1.0 + growth(value)));
+                return Ok(count);
+            }
             () if self.shape.n <= LARGEST_DENSE / 4 => (DRAWS, 0.0),
             () if !precision.is_supplied => (1, 0.0),
             // Formulas of this size would spend half of their time on it.

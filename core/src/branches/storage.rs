@@ -2,7 +2,7 @@
 
 use super::archive::Archive;
 use super::node::Node;
-use super::{criticality, subspace};
+use super::{conflicts, criticality, subspace};
 use crate::numerics::{GAUGE_POINTS, Lu, Pool, spectrum_space, total, widest_of};
 
 /// The nodes that a step holds beside the two that last: its end, two flanks, the zero, the last flank given up, and a probe.
@@ -94,9 +94,16 @@ impl Shape {
         WORKING_NODES * Node::len(self) + WORKING_VECTORS * self.width + deepest
     }
 
-    /// The solver's arrays, the two last nodes, the archive, a suggestion, and the working space.
-    const fn lens(self) -> [usize; 5] {
-        [total(self.solver_lens()), 2 * Node::len(self), Archive::len(self), self.width, self.working_len()]
+    /// The solver's arrays, the two last nodes, the archive, the marks, a suggestion, and the working space.
+    const fn lens(self) -> [usize; 6] {
+        [
+            total(self.solver_lens()),
+            2 * Node::len(self),
+            Archive::len(self),
+            conflicts::len(self),
+            self.width,
+            self.working_len(),
+        ]
     }
 
     pub const fn len(self) -> usize {
@@ -105,7 +112,7 @@ impl Shape {
         if rows > (usize::MAX / 64) as u128 { usize::MAX } else { total(self.lens()) }
     }
 
-    pub fn split(self, numbers: &mut [f64]) -> [&mut [f64]; 5] {
+    pub fn split(self, numbers: &mut [f64]) -> [&mut [f64]; 6] {
         let mut pool = Pool::new(numbers);
         self.lens().map(|len| pool.claim(len))
     }

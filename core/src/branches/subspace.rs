@@ -6,13 +6,12 @@
 
 use super::solver::{Fault, Solver, Try};
 use super::storage::Shape;
-use crate::error::Ending;
 use crate::nonlinear::roomier_side;
 use crate::numerics::{
     Lu, Pool, Random, add_scaled, combine, distance, divide, eigenvalues, largest, multiply, norm, normalize, project,
     remove_span, scale,
 };
-use crate::thresholds::{CLEAR, DEVIATIONS, HALF_DIGITS, SIX_DIGITS, SLIGHT};
+use crate::thresholds::{CLEAR, DEVIATIONS, HALF_DIGITS, NEAR, SIX_DIGITS, SLIGHT};
 
 /// Multipliers above this size must have settled, and be counted with their multiplicity.
 const OUTER: f64 = 0.8;
@@ -44,9 +43,11 @@ impl Solver<'_> {
         self.parts()[3]
     }
 
-    /// How far those may be from the true ones.
-    pub fn ritz_tolerance(&self) -> f64 {
-        (CLEAR * self.state.precision.accuracy()).max(SIX_DIGITS)
+    /// How far one of those, of this size, may be from a true one. A stable one need only be placed well beside its distance
+    /// from the edge, and an inner one is only roughly placed.
+    pub fn ritz_error(&self, size: f64) -> f64 {
+        let fraction = if size < OUTER { 1.0 / CLEAR } else { SLIGHT };
+        (CLEAR * self.state.precision.accuracy()).max(SIX_DIGITS) * size.max(1.0) + fraction * (1.0 - size).max(0.0)
     }
 
     /// Writes the derivative of the rates along a direction. At a wall both ends of the difference move inwards.
@@ -95,7 +96,7 @@ impl Solver<'_> {
 
     /// Builds the subspace by Arnoldi's method on a block of vectors: the derivative by the parameter, and random ones.
     pub fn span(&mut self, y: &[f64], rates: &[f64], mut pool: Pool) -> Try {
-        let (Shape { n, vectors, .. }, tolerance) = (self.shape, self.ritz_tolerance());
+        let Shape { n, vectors, .. } = self.shape;
         let (direction, image, mut random) = (pool.zeros(n + 1), pool.zeros(n), Random::new(0, 0));
         let [values, earlier] = pool.several(2 * vectors).map(|numbers| numbers.as_chunks_mut::<2>().0);
         let side = roomier_side(y[n], self.arrays.walls[n], SLIGHT * self.arrays.scales[n]);
@@ -126,12 +127,12 @@ impl Solver<'_> {
             let (now, before) = (&values[..m], &earlier[..looked]);
             let leading = now.iter().map(|value| norm(value)).fold(0.0, f64::max);
             let outer = || now.iter().filter(|value| norm(*value) >= OUTER.min(leading));
-            let near = |value: &[f64; 2], among: &[[f64; 2]], fraction: f64| {
-                among.iter().filter(|other| distance(value, *other) <= fraction * norm(value).max(1.0)).count()
+            let near = |value: &[f64; 2], among: &[[f64; 2]], reach: f64| {
+                among.iter().filter(|other| distance(value, *other) <= reach).count()
             };
-            // A stable multiplier need only be placed well beside its distance from the edge.
-            let has_settled =
-                |value: &[f64; 2]| near(value, before, tolerance + SLIGHT * (1.0 - norm(value)).max(0.0)) > 0;
+            let has_settled = |value: &[f64; 2]| {
+                near(value, before, self.ritz_error(norm(value)).min(NEAR * norm(value).max(1.0))) > 0
+            };
             let is_done = outer().all(has_settled) && now.iter().any(|value| norm(value) < INNER);
             let repeats = outer().filter(|value| norm(*value) > OUTER).map(|value| near(value, now, SLIGHT)).max();
             if m == n || (is_done && repeats.unwrap_or(0) < wanted) {
@@ -142,7 +143,7 @@ impl Solver<'_> {
             (wanted, looked) = (wanted + usize::from(is_done), m);
             earlier.copy_from_slice(values);
         }
-        Err(Fault::Over(Ending::Stiff))
+        Err(Fault::Stiff)
     }
 
     /// A step dx, dp with c = Vᵀdx changes the rates by Wc − dx + Φₚdp. So c and dp are the only unknowns.

@@ -1,19 +1,17 @@
 //! One step along a curve: predict, correct, look for special points, and choose the next step.
 
 use super::archive::{End, Ledger, Special, Stored};
+use super::conflicts::Marks;
+use super::loci::Locus;
 use super::node::{Facts, Node};
 use super::solver::{Fault, Solver, Try, tried};
 use super::storage::Shape;
-use crate::nonlinear::{Controller, Estimate, Ruling};
-use crate::numerics::{Cubic, LARGEST_DENSE, Pool, add_scaled, largest, scale};
-use crate::thresholds::{AIM, CAPTURE_RADIUS, CLEAR, GAIN, HALF_DIGITS, NARROWER, NEAR, SIX_DIGITS};
+use crate::nonlinear::Ruling;
+use crate::numerics::{LARGEST_DENSE, Pool, add_scaled, largest, scale};
+use crate::thresholds::{AIM, CAPTURE_RADIUS, CLEAR, DIP, GAIN, HALF_DIGITS, NARROWER, NEAR, SIX_DIGITS};
 
-/// A straight line between two points may miss the curve by this fraction of the diagram's size.
-const SAGITTA: f64 = 0.006;
-/// The stable eigenvalues that are watched, beside the unstable ones.
-const WATCHED: usize = 8;
-/// A step is too long if a growth rate would pass 0 within it, were it bent this many times as much as it seems to be.
-const BENDS: f64 = 3.0;
+/// A step is at most this many times the last, since the slopes before it must still tell of it.
+const MOST_GROWTH: f64 = 2.5;
 /// A step that cannot land on a wall goes this fraction of the way there.
 const TO_WALL: f64 = 0.9;
 /// The noise is measured anew once the scales have changed by so many decades.
@@ -27,13 +25,15 @@ pub(super) struct Pace {
     pub stride: f64,
     pub turn: f64,
     /// A variable's extent counts as at least this fraction of its scale, as it must while little is known.
-    least_extent: f64,
+    pub least_extent: f64,
+    /// The least scale of a parameter whose range begins at 0, as a fraction of that.
+    pub least_parameter: f64,
 }
 
 impl Pace {
-    const CLOSE: Self = Self { stride: 0.04, turn: 0.25, least_extent: 0.01 };
+    const CLOSE: Self = Self { stride: 0.04, turn: 0.25, least_extent: 0.01, least_parameter: 1e-3 };
     /// Where each step has a price.
-    const THRIFTY: Self = Self { stride: 0.25, turn: 0.6, least_extent: 0.2 };
+    const THRIFTY: Self = Self { stride: 0.25, turn: 0.6, least_extent: 0.2, least_parameter: 0.02 };
 }
 
 #[derive(Clone, Copy, Default)]
@@ -55,6 +55,7 @@ pub(super) struct Walk {
 pub(super) struct Tracer<'a> {
     pub solver: Solver<'a>,
     pub ledger: Ledger<'a>,
+    pub marks: Marks<'a>,
     pub walk: &'a mut Walk,
     pub previous: Node<'a>,
     pub current: Node<'a>,
@@ -132,15 +133,16 @@ impl Tracer<'_> {
     }
 
     /// Where the node before lies, in steps of this length from the present one. `None` if it tells nothing.
-    fn behind(&self, along: usize, stride: f64) -> Option<f64> {
+    pub fn behind(&self, along: usize, stride: f64) -> Option<f64> {
         let place = (self.previous.y[along] - self.current.y[along]) / self.current.tangent[along] / stride;
         let is_alike = self.previous.tangent[along] * self.current.tangent[along] > 0.0;
-        (self.walk.previous.is_some() && is_alike && place < -CAPTURE_RADIUS).then_some(place)
+        (self.walk.previous.is_some() && is_alike && place < 0.0).then_some(place)
     }
 
     /// Goes along the parabola that also passes through the node before.
     fn predict(&self, along: usize, stride: f64, out: &mut [f64]) {
-        let (behind, Node { y, tangent, .. }) = (self.behind(along, stride), &self.current);
+        let (behind, Node { y, tangent, .. }) =
+            (self.behind(along, stride).filter(|&place| place < -CAPTURE_RADIUS), &self.current);
         for (j, out) in out.iter_mut().enumerate() {
             let bend =
                 behind.map_or(0.0, |place| (self.previous.y[j] - y[j] - place * stride * tangent[j]) / (place * place));
@@ -161,59 +163,6 @@ impl Tracer<'_> {
         };
         let passed = walls.filter(|&(j, wall)| (predicted[j] - wall) * tangent[j] >= 0.0 && !lies_in(j, wall));
         passed.map(|(j, wall)| (j, wall, (wall - y[j]) / tangent[j])).min_by(|a, b| a.2.total_cmp(&b.2))
-    }
-
-    /// Two special points within one step cancel in the signs. They still bend the parameter or a growth rate.
-    fn may_hide_a_pair(&self, next: &Node, along: usize) -> bool {
-        let (solver, current, n) = (&self.solver, &self.current, self.solver.shape.n);
-        let arc = solver.arc(current, next, along);
-        if arc <= CLEAR * solver.state.precision.resolution() || current.facts.is_upright || next.facts.is_upright {
-            return false;
-        }
-        let dips = |values: [f64; 3], error: f64| {
-            let ([before, start, end], Some(place)) = (values, self.behind(along, arc)) else { return false };
-            let bend = BENDS * (before - start - (end - start) * place) / (place * (place - 1.0));
-            let lowest = 0.5 - 0.5 * (end - start) / bend;
-            let is_clear = start * end > 0.0 && start.abs().min(end.abs()) > CLEAR * error;
-            is_clear
-                && (0.0..1.0).contains(&lowest)
-                && (start + lowest * (end - start + bend * (lowest - 1.0))) * start < 0.0
-        };
-        let nodes = [&self.previous, current, next];
-        if solver.state.locus.is_some() {
-            return [super::node::Test::Double, super::node::Test::Turn].into_iter().any(|test| {
-                next.change(current, solver.shape).is_none()
-                    && dips(nodes.map(|node| solver.test(test, node, along)[0]), 0.0)
-            });
-        }
-        let [from, to] = [current, next].map(|node| arc * solver.part(node, n, along) * solver.arrays.scales[n]);
-        let is_clear = from.abs().max(to.abs()) > CLEAR * solver.arrays.floors[n];
-        let turns_twice = is_clear && Cubic::new(current.y[n], from, next.y[n], to).extrema().count() == 2;
-        let watched =
-            (current.facts.signature.unstable as usize + WATCHED).min(next.facts.count).min(current.facts.count);
-        // On the side branch of a pitchfork an eigenvalue touches 0, where the turn shows it anyway.
-        let has_turned = current.facts.signature.has_turned != next.facts.signature.has_turned;
-        let rate_dips =
-            |i: usize| dips(nodes.map(|node| solver.growth(node, i)), current.errors[i].max(next.errors[i]));
-        turns_twice || (!has_turned && (0..watched).any(rate_dips))
-    }
-
-    fn rule(&self, next: &Node, along: usize) -> Ruling {
-        let (solver, pace, arrays) = (&self.solver, self.solver.pace(), &self.solver.arrays);
-        let arc = solver.arc(&self.current, next, along);
-        let sagitta = solver.most(|j| {
-            let extent = arrays.extents[j][1].max(next.y[j]) - arrays.extents[j][0].min(next.y[j]);
-            let bend = solver.part(next, j, along) - solver.part(&self.current, j, along);
-            0.125 * arc * bend * arrays.scales[j] / (extent / arrays.scales[j]).max(pace.least_extent)
-        });
-        let ruling = Controller::EMBEDDED.rule(&[
-            Estimate { error: solver.turn(&self.current, next, along) / pace.turn, aim: AIM * AIM, order: 1.0 },
-            Estimate { error: sagitta / SAGITTA, aim: AIM * AIM, order: 2.0 },
-        ]);
-        match ruling {
-            Ruling::Accepted(_) if self.may_hide_a_pair(next, along) => Ruling::Rejected(0.5),
-            ruling => ruling,
-        }
     }
 
     /// Cuts the step at the branch's first point, if it passes that.
@@ -261,13 +210,12 @@ impl Tracer<'_> {
         let closes = self.closes(&mut next, pool.scope())?;
         let is_on_wall = wall.is_some() || closes;
         let before = self.ledger.open().end.saturating_sub(2).max(self.ledger.open().start);
-        if !is_on_wall && self.solver.is_listed(self.ledger.read(), &next, Some(before), pool.scope())? {
-            // The gap to the listed piece is closed by ever shorter steps.
-            return Ok(if stride > CLEAR * self.solver.state.precision.shortest() {
-                Err(NARROWER)
-            } else {
-                Ok(Some(End::Joined))
-            });
+        if !is_on_wall
+            && let Some((place, length)) = self.solver.find(self.ledger.read(), &next, Some(before), pool.scope())?
+        {
+            // Shorter steps show whether this one has leapt. If not, they close the gap to the listed piece.
+            let is_long = stride > CLEAR * self.solver.state.precision.shortest();
+            return Ok(if is_long || self.repair(place, length) { Err(NARROWER) } else { Ok(Some(End::Joined)) });
         }
         if let Some(end) = self.pass(&next, along, pool.scope())? {
             return Ok(Ok(Some(end)));
@@ -279,55 +227,73 @@ impl Tracer<'_> {
             self.walk.decades = 0.0;
             self.solver.gauge(next.y, pool)?;
         }
-        self.walk.stride = (growth * stride).min(self.solver.pace().stride);
+        self.walk.stride = (growth.min(MOST_GROWTH) * stride).min(self.solver.pace().stride);
         if let Some(locus) =
             self.solver.state.locus.filter(|locus| matches!(locus.kind, Special::Hopf | Special::Torus))
         {
-            self.solver.state.locus =
-                Some(super::loci::Locus { pitch: self.solver.pair(next.values(), locus.pitch)[1], ..locus });
+            self.solver.state.locus = Some(Locus { pitch: self.solver.pair(next.values(), locus.pitch)[1], ..locus });
         }
         Ok(Ok(closes.then_some(End::Closed)))
     }
 
+    /// Ends the branch on a wall that is within reach of its tangent: where branches cross there, or the field ends.
+    fn reach_wall(&mut self, reach: f64, mut pool: Pool) -> Try<Option<End>> {
+        let mut last = self.solver.node(&mut pool);
+        last.copy_from(&self.current);
+        add_scaled(last.y, reach, last.tangent);
+        let Some((j, value, way)) = self.wall_before(last.y) else { return Ok(None) };
+        last.y.copy_from_slice(self.current.y);
+        add_scaled(last.y, way, last.tangent);
+        last.y[j] = value;
+        self.solver.clamp(last.y);
+        self.move_to(&last)?;
+        Ok(Some(self.end_at(j)))
+    }
+
+    fn end_at(&self, wall: usize) -> End {
+        if wall < self.solver.shape.n { End::Wall } else { End::Range }
+    }
+
     /// Returns why the branch ends, if it does.
     pub fn advance(&mut self, mut pool: Pool) -> Try<Option<End>> {
-        let (precision, n, length) =
-            (self.solver.state.precision, self.solver.shape.n, self.solver.length(self.current.tangent));
+        let (precision, length) = (self.solver.state.precision, self.solver.length(self.current.tangent));
         scale(self.current.tangent, 1.0 / length);
         let (along, predicted) = (self.solver.fastest(self.current.tangent), pool.zeros(self.current.y.len()));
         if self.solver.has_escaped(&self.current) {
             return Ok(Some(End::Escaped));
         }
-        self.walk.stride = self.walk.stride.max(precision.shortest());
+        self.walk.stride = self.walk.stride.min(self.cautious_stride()).max(precision.shortest());
         self.predict(along, self.walk.stride, predicted);
         let wall = self.wall_before(predicted);
-        let at_wall = |j: usize| if j < n { End::Wall } else { End::Range };
         let stride = match wall {
-            Some((j, _, way)) if way <= precision.shortest() => return Ok(Some(at_wall(j))),
+            Some((j, _, way)) if way <= precision.shortest() => return Ok(Some(self.end_at(j))),
             Some((.., way)) => way.min(self.walk.stride / GAIN),
             None => self.walk.stride,
         };
         let (fault, cut) = match self.try_step(along, stride, wall.map(|(j, value, _)| (j, value)), pool.scope()) {
             Ok(Ok(end)) => {
                 self.walk.hops = if stride > CLEAR * self.hop() { 0 } else { self.walk.hops };
-                return Ok(end.or(wall.map(|(j, ..)| at_wall(j))));
+                return Ok(end.or(wall.map(|(j, ..)| self.end_at(j))));
             }
             Ok(Err(cut)) => (Fault::Lost, cut),
             Err(fault @ Fault::Over(_)) => return Err(fault),
+            // Each further try would fill the subspace again.
+            Err(Fault::Stiff) => return Ok(Some(End::Stiff)),
             Err(fault) => (fault, NARROWER),
         };
-        if let Some((j, value, _)) = wall.filter(|&(.., way)| way <= precision.resolution()) {
-            // Branches cross on the wall, or the field ends there. The tangent is good for so short a way.
-            let mut last = self.solver.node(&mut pool);
-            last.copy_from(&self.current);
-            add_scaled(last.y, (value - last.y[j]) / last.tangent[j], last.tangent);
-            last.y[j] = value;
-            self.solver.clamp(last.y);
-            self.move_to(&last)?;
-            return Ok(Some(at_wall(j)));
-        }
+        // A branch may still turn just before a wall, so it goes on for as long as it can tell.
         let is_shortest = self.walk.stride <= precision.shortest();
+        let reach =
+            if is_shortest { precision.resolution() } else { precision.blur().max(DIP * precision.resolution()) };
+        if let Some(end) = self.reach_wall(reach, pool.scope())? {
+            return Ok(Some(end));
+        }
         self.walk.stride = if wall.is_some() { (TO_WALL * stride).min(AIM * self.walk.stride) } else { cut * stride };
+        if is_shortest && fault == Fault::Singular && !precision.is_central() {
+            // A slow eigenvalue may only be lost in the errors of forward differences.
+            (self.solver.state.precision.is_careful, self.walk.stride) = (true, NEAR);
+            return Ok(None);
+        }
         if !is_shortest || tried(self.cross_kink(pool))?.is_some() {
             return Ok(None);
         }

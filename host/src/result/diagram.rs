@@ -15,6 +15,8 @@ const DIGITS: usize = 6;
 /// Each branch finds its own place for a crossing, or ends near it, and only the best is listed. The others lie within so
 /// many of its errors.
 const CROSSING_ERRORS: f64 = 1e3;
+/// A stretch that is farther than this fraction of the range from such a point is a stretch of its own.
+const WIDEST_BLUR: f64 = 1e-3;
 
 #[derive(Serialize)]
 pub struct Overview {
@@ -24,6 +26,8 @@ pub struct Overview {
     /// The values of the parameters at which the totals are as listed, if those change with them.
     #[serde(skip)]
     totals_at: Option<Vec<f64>>,
+    #[serde(skip)]
+    is_simulated: bool,
 }
 
 #[derive(Serialize)]
@@ -69,13 +73,14 @@ fn multistable(diagram: &Diagram) -> Vec<Multistable> {
         }
     }
     ends.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let [low, high] = diagram.ranges[0];
     let is_blur = |range: [f64; 2]| {
         let mut specials = diagram.bifurcations.iter().chain(&diagram.doubtful);
         range[0] == range[1]
             || specials.any(|found| {
                 let reach =
                     found.parameter_errors[0] * if found.special == Special::Branch { CROSSING_ERRORS } else { 2.0 };
-                range.iter().all(|end| (end - found.parameters[0]).abs() <= reach)
+                range.iter().all(|end| (end - found.parameters[0]).abs() <= reach.min(WIDEST_BLUR * (high - low)))
             })
     };
     let (mut ranges, mut count): (Vec<Multistable>, isize) = (Vec::new(), 0);
@@ -100,6 +105,7 @@ impl Overview {
     pub fn new(diagram: Diagram, problem: &Problem) -> Self {
         let moving = problem.varied.as_ref().filter(|varied| varied.moves_totals);
         Self {
+            is_simulated: problem.equations.field.is_none(),
             multistable: multistable(&diagram),
             totals_at: moving.map(|varied| generic(&varied.parameters, 0)),
             diagram,
@@ -182,6 +188,10 @@ impl Overview {
                 stray.reason
             )
         }));
+        if findings.status != "exhausted" || !diagram.evidence.unfollowed.is_empty() {
+            remarks
+                .push("Stable states are counted only on the branches that are listed, so there may be more.".into());
+        }
         if diagram.evidence.disagreements > 0 {
             let count = counted(diagram.evidence.disagreements, ["equilibrium", "equilibria"]);
             remarks.push(format!(
@@ -192,7 +202,7 @@ impl Overview {
             remarks.push("At a candidate the precision of the field hides whether an eigenvalue crosses.".into());
         }
         let is_idle = |branch: &Branch| branch.points.iter().all(|point| *point == branch.points[0]);
-        if findings.work.field_evaluations > 0
+        if self.is_simulated
             && !diagram.branches.is_empty()
             && diagram.bifurcations.is_empty()
             && diagram.branches.iter().all(is_idle)

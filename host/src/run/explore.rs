@@ -16,6 +16,8 @@ use std::sync::{Mutex, PoisonError};
 
 /// The numbers that the equilibria may take by default, and the searches that run side by side: 2 GiB for each.
 const MEMORY: usize = 1 << 28;
+/// Starts that differ by more than this factor share no scale.
+const FAR: f64 = 1e9;
 
 type Explorer<'a> = staycourse_core::Explorer<'a, MOST_EQUILIBRIA, { 4 * MOST_EQUILIBRIA }>;
 
@@ -214,7 +216,10 @@ pub fn run(
     let is_free = problem.equations.field.is_some() && settings.max_evaluations.is_none();
     // The legs follow the flow coarsely, and may lose an orbit that leads to the only equilibrium.
     let is_lost = first.equilibria.is_empty() && failure.is_none() && is_open && is_free;
-    let Some((end, work)) = is_lost.then(|| super::settle::scout(problem, source)).flatten() else {
+    let is_near = |(end, _): &(Vec<f64>, _)| {
+        end.iter().zip(problem.point.iter().flatten()).all(|(x, start)| x.abs() < FAR * start.abs().max(1.0))
+    };
+    let Some((end, work)) = is_lost.then(|| super::settle::scout(problem, source)).flatten().filter(is_near) else {
         return Ok((first, failure));
     };
     let (mut record, failure) = explore(&[&end], source)?;

@@ -12,8 +12,6 @@ use staycourse_core::{Ending, Event, Search, Settings, Settler, System, Work};
 const MOST_POINTS: usize = 5000;
 /// Enough for the first few turns of an oscillation.
 const SCOUTING_STEPS: u64 = 5000;
-/// Starts that differ by more than this factor share no scale.
-const FAR: f64 = 1e9;
 /// The second run confirms a period to about so many digits.
 const PERIOD_DIGITS: usize = 4;
 
@@ -43,8 +41,7 @@ pub fn scout(problem: &Problem, source: &mut Source) -> Option<(Vec<f64>, Work)>
         };
         let ending = Leg::keeping(1).drive(&mut search, |search| settler.step(search, system), source, watch).ok()?;
         let is_bounded = matches!(ending, Ending::Found | Ending::Oscillates | Ending::Steps);
-        let is_near = end.iter().zip(problem.point.as_ref()?).all(|(x, start)| x.abs() < FAR * start.abs().max(1.0));
-        (is_bounded && is_near && !end.is_empty()).then_some((end, search.work()))
+        (is_bounded && !end.is_empty()).then_some((end, search.work()))
     })
 }
 

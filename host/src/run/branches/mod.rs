@@ -23,8 +23,6 @@ use survey::{Survey, Tracing};
 const LINES: [f64; 7] = [0.0, 1.0, 0.5, 0.25, 0.75, 0.125, 0.875];
 /// Where evaluations are expensive there are only the first so many.
 const FEW_LINES: usize = 3;
-/// Such a line is given up after so many guesses in vain.
-const FEW_GUESSES: u32 = 8;
 
 struct Run<'a, 'b> {
     problem: &'a Problem,
@@ -34,6 +32,8 @@ struct Run<'a, 'b> {
     totals: Vec<HeldTotal>,
     /// Whether totals that a search had guessed have failed at another value.
     has_dropped_totals: bool,
+    /// Where the flow has led from the start. It tells the sizes of the variables better.
+    settled: Option<Vec<f64>>,
     is_matrix_free: bool,
     noise: Option<[f64; 2]>,
     work: Work,
@@ -76,7 +76,7 @@ impl Run<'_, '_> {
                 break;
             }
             let task = Task::branches(parameters[varied].range);
-            let mut tracing = self.begin(if is_cheap { task } else { task.with_guesses(FEW_GUESSES) }, Some(&line))?;
+            let mut tracing = self.begin(task, Some(&line))?;
             // The first diagram's branches cross each line along the second parameter.
             let (mut crossings, mut ended) = (Vec::new(), Ending::Found);
             for branch in diagram.branches.iter().filter(|_| varied == 1) {
@@ -140,12 +140,13 @@ pub fn run(problem: &Problem, varied: &Varied, source: &mut Source, job: &Job) -
         source,
         totals,
         has_dropped_totals: false,
+        settled: None,
         is_matrix_free,
         noise: None,
         work: Work::default(),
     };
     let line = Line { varied: 0, values: parameters.iter().map(|each| each.usual).collect() };
-    let first = if varied.field.is_none() { run.solve_once(&line)? } else { None };
+    let first = if varied.field.is_none() { run.solve_once(&line)? } else { run.settle_once(&line) };
     let (mut survey, mut failure) = run.survey(line, first)?;
     let mut diagram = Diagram {
         parameters: parameters.iter().map(|each| each.name.clone()).collect(),

@@ -27,6 +27,8 @@ const MATRIX_FREE_EVALUATIONS: u64 = 3000;
 const FORMULA_EVALUATIONS: u64 = 30_000;
 /// The first search only has to find the totals and a start. It gets at most one part in so many of a budget.
 const FIRST_SHARE: u64 = 8;
+/// In more variables than this, following the flow takes longer than the diagram.
+const MOST_SETTLED: usize = 200;
 /// A search starts from at most so many known equilibria.
 const MOST_STARTS: usize = 8;
 /// The straight pieces of a branch pass its equilibria within this fraction of their size.
@@ -48,12 +50,19 @@ impl Survey {
     pub fn new(line: Line, tracing: Tracing, ending: Ending) -> Self {
         Self { line, tracing, ending, evidence: Evidence::default(), is_covered: false, missed_totals: None }
     }
+
+    /// Whether products have not sufficed for a branch, or for the first equilibrium.
+    fn is_stiff(&self) -> bool {
+        let is_refused = self.tracing.branches().len() == 0 && self.tracing.coverage().refusal == Some(End::Stiff);
+        is_refused || self.tracing.branches().any(|branch| branch.ends().contains(&End::Stiff))
+    }
 }
 
 impl Run<'_, '_> {
     pub fn begin(&mut self, task: Task, line: Option<&Line>) -> Outcome<Tracing> {
         let (problem, varied) = (self.problem, self.varied);
-        let (n, point) = (problem.names.len(), problem.point.as_deref().unwrap_or_default());
+        let (n, point) =
+            (problem.names.len(), self.settled.as_deref().or(problem.point.as_deref()).unwrap_or_default());
         let task = task.with_points((MEMORY / (4 * (n + 2))).clamp(FEW_VARIABLES * FEW_VARIABLES, MOST_POINTS));
         let task = if self.is_matrix_free { task.matrix_free() } else { task };
         let totals: Vec<f64> =
@@ -141,6 +150,19 @@ impl Run<'_, '_> {
         Ok(record.equilibria.first().map(|found| (cleaned(found), value)))
     }
 
+    /// Where the flow of formulas ends from the user's start. Newton's method may not get there from a model's first values.
+    pub fn settle_once(&mut self, line: &Line) -> Option<(Vec<f64>, f64)> {
+        let is_meant = !self.problem.is_start_chosen
+            && self.problem.is_flat()
+            && self.problem.names.len() <= MOST_SETTLED
+            && self.left().is_none();
+        let problem = is_meant.then(|| self.problem.at(self.job, &self.varied.parameters, &line.values).ok())??;
+        let (end, work) = crate::run::settle::scout(&problem, self.source)?;
+        self.work += work;
+        self.settled = Some(end.clone());
+        Some((end, line.values[line.varied]))
+    }
+
     /// Has the branch through an equilibrium followed. Returns whether the run may go on.
     fn suggest(&mut self, survey: &mut Survey, point: &[f64], value: f64) -> Outcome<bool> {
         if survey.tracing.suggest(point, value).is_ok() {
@@ -190,7 +212,7 @@ impl Run<'_, '_> {
         // An audited equilibrium is never refused for its numbers.
         let _ = first.map(|(point, value)| survey.tracing.suggest(&point, value));
         survey.ending = self.drive(&mut survey.tracing, Some(&survey.line))?;
-        if survey.ending != Ending::Found {
+        if survey.ending != Ending::Found || (survey.is_stiff() && self.problem.products != Products::Only) {
             return Ok(());
         }
         if let Some(cover) = proof::cover(self.problem, self.varied, self.source.monitor)? {
@@ -244,9 +266,10 @@ impl Run<'_, '_> {
         let mut survey = Survey::new(line, tracing, Ending::Declined);
         let failure = self.extend(&mut survey, first.clone()).err();
         survey.evidence.guesses = survey.tracing.coverage().idle_guesses;
+        let is_stiff = survey.is_stiff() && failure.is_none();
         match (survey.ending, survey.missed_totals.take()) {
             (_, Some(totals)) => (self.totals, self.is_matrix_free) = (totals, false),
-            (Ending::Stiff, _) if self.problem.products != Products::Only => self.is_matrix_free = false,
+            _ if is_stiff && self.problem.products != Products::Only => self.is_matrix_free = false,
             (Ending::BrokenTotal, _) if self.totals.len() > self.problem.totals.count() => {
                 (self.totals, self.has_dropped_totals) = (stated_totals(self.problem), true)
             }
