@@ -128,6 +128,30 @@ fn a_total_is_held_and_a_false_one_is_refused() {
     }
 }
 
+/// Each species invades the other at a wall, where only one way along the new branch can be looked at.
+#[test]
+fn a_branch_between_two_walls_is_reached_from_its_ends() {
+    let rivals = |y: &[f64], rate: &mut [f64]| {
+        rate.copy_from_slice(&[y[0] * (y[2] - y[0] - 0.9 * y[1]), y[1] * (1.0 - y[0] - y[1])])
+    };
+    let (family, start) = (Family::new(&rivals), Start::at(&[0.0; 2]).within(&[[0.0, 7.0]; 2]));
+    let mut diagram = draw(Task::branches([0.1, 5.0]).with_guesses(0), &family, &start, 2);
+    diagram.suggest(&[0.0, 1.0], 0.5).unwrap();
+    assert_eq!((finish(&mut diagram, &family), diagram.branches().len()), (Ending::Found, 3));
+    assert_points(&diagram, &[(Special::Branch, 0.9), (Special::Branch, 1.0)], 1e-3);
+}
+
+#[test]
+fn a_fading_branch_and_one_just_outside_a_wall_are_no_stalls() {
+    let bell = |y: &[f64], rate: &mut [f64]| rate[0] = libm::exp(-100.0 * (y[1] - 0.47) * (y[1] - 0.47)) - y[0];
+    let inflow = |y: &[f64], rate: &mut [f64]| rate[0] = 1e-10 + y[0] * (y[1] - y[0]);
+    for (family, walls) in [(Family::new(&bell), [[-2.0, 2.0]]), (Family::new(&inflow), [[0.0, 2.0]])] {
+        let diagram = draw(Task::branches([-1.0, 1.0]), &family, &Start::at(&[1.0]).within(&walls), 1);
+        assert_eq!(diagram.branches().map(|branch| branch.ends()).collect::<Vec<_>>(), [[End::Range; 2]]);
+        assert_points(&diagram, &[], 0.0);
+    }
+}
+
 #[test]
 fn a_suggestion_adds_a_branch_and_its_folds_lead_to_a_curve() {
     let cubic = |y: &[f64], rate: &mut [f64]| rate[0] = y[1] + y.get(2).unwrap_or(&1.0) * y[0] - y[0] * y[0] * y[0];

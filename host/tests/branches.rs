@@ -92,6 +92,44 @@ fn small_loops_and_close_pairs_are_found_and_proved() {
 }
 
 #[test]
+fn a_stable_window_between_two_unstable_stretches_is_found() {
+    let flips = diagram("x: -(1.3 - p)*x + x^3; u: -(0.69 + p)*u + u^3", [-0.05, 0.05], "0:1", "MAP");
+    assert_points(&flips, 1, &[("flip", 0.3), ("flip", 0.31)]);
+    let pairs = "x: (p - 0.301)*x - y; y: x + (p - 0.301)*y; u: (0.3 - p)*u - 2*v; v: 2*u + (0.3 - p)*v";
+    assert_points(&diagram(pairs, [-0.5, 0.5], "-1:1", ""), 1, &[("hopf", 0.3), ("hopf", 0.301)]);
+}
+
+/// The peak is far narrower than a step, so the first pass misses it. A guess on it then runs into that pass.
+#[test]
+fn a_branch_that_has_stepped_over_a_peak_is_mended() {
+    for (peak, range) in
+        [("(p/0.63)^7/(1 + (p/0.63)^7)/(1 + (p/1.26)^7)", "0:300"), ("exp(-((p - 0.3)/0.008)^2)", "-1:1")]
+    {
+        let result = diagram(&format!("x: 0.1 + {peak} - x"), [0.0, 2.0], range, "");
+        assert_points(&result, 1, &[]);
+        assert!(
+            result["multistable"] == json!([])
+                && items(&result["branches"][0]["points"]).iter().any(|x| numbers(x)[0] > 0.9)
+        );
+    }
+}
+
+#[test]
+fn a_smooth_field_has_no_kink() {
+    assert_eq!(diagram("x: p - x^4", BOX, "-1:1", "")["bifurcations"][0]["smooth"], true);
+    // The branches of a ring of five cells have an eigenvalue below the rounding, near the point where they cross.
+    let cell = |i: usize| format!("x{i}: p*x{i} - x{i}^3 - 0.13*(x{} + x{})", (i + 1) % 5, (i + 4) % 5);
+    let desk = Desk::new();
+    write(&desk, &(0..5).map(cell).collect::<Vec<_>>().join("; "), BOX, "explore.boxes = 0");
+    let ring = desk.solve("branches p.toml --vary p=-0.3:-0.1");
+    assert_points(&ring, items(&ring["branches"]).len(), &[("branch", 0.26 * libm::cos(0.8 * std::f64::consts::PI))]);
+    // A slight kink, at which the branch turns back.
+    let result = diagram("x: p - (x - 1.01)^2 - 0.1*abs(x - 1)", BOX, "-1:1", "");
+    assert_points(&result, 1, &[("fold", 1e-4)]);
+    assert_eq!(result["bifurcations"][0]["smooth"], false);
+}
+
+#[test]
 fn nothing_is_proved_where_a_branch_can_end_unseen() {
     assert_eq!(diagram("x: p - x + heaviside(x)", [-4.0, 4.0], "-2:2", "")["complete"], false);
     assert_eq!(diagram("x: p*x - x^3", BOX, "-1:1", "")["complete"], false);
@@ -114,9 +152,13 @@ fn units_and_decades_do_not_matter() {
 
 #[test]
 fn a_hopf_point_has_its_frequency_and_criticality() {
-    for (terms, is_supercritical) in
-        [("-r", json!(true)), ("r", json!(false)), ("(r^2 - 1e-4*r)", json!(true)), ("-r^2", Value::Null)]
-    {
+    for (terms, is_supercritical) in [
+        ("-r", json!(true)),
+        ("r", json!(false)),
+        ("(r^2 - 1e-4*r)", json!(true)),
+        ("-r^2", Value::Null),
+        ("(2*r/(1 + 1e7*r) - r)", json!(false)),
+    ] {
         let equations = format!("x: p*x - 2*y + x*{terms}; y: 2*x + p*y + y*{terms}").replace('r', "(x^2 + y^2)");
         let result = diagram(&equations, BOX, "-1:1", "");
         assert_points(&result, 1, &[("hopf", 0.0)]);

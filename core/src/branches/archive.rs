@@ -366,8 +366,14 @@ impl Ledger<'_> {
         first
     }
 
-    /// Writes a special point of the last branch in a place, which may be the next one.
-    pub fn list(&mut self, place: usize, stored: Stored, errors: &[f64], verdict: Verdict) -> Result<(), Ending> {
+    /// Writes a special point of a branch in a place, which may be the next one.
+    pub fn list(
+        &mut self,
+        [place, branch]: [usize; 2],
+        stored: Stored,
+        errors: &[f64],
+        verdict: Verdict,
+    ) -> Result<(), Ending> {
         (place < self.shape.features).then_some(()).ok_or(Ending::Capacity)?;
         let mut out =
             Pool::new(&mut self.numbers[self.shape.features * BRANCH_LEN + place * special_len(self.shape)..]);
@@ -380,7 +386,7 @@ impl Ledger<'_> {
             verdict.frequency.unwrap_or(0.0),
             verdict.is_supercritical.map_or(-1.0, f64::from),
             verdict.multiplicity.into(),
-            (self.counts.branches - 1) as f64,
+            branch as f64,
         ]);
         self.counts.specials = self.counts.specials.max(place + 1);
         Ok(())

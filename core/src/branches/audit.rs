@@ -218,18 +218,16 @@ impl Solver<'_> {
                     continue;
                 }
                 // A smooth test shrinks with the bracket, whatever the order of its zero.
-                false if CLEAR * reading.width > first_width && reading.is_on_curve => Passage::Blurred,
-                false
-                    if reading.rise() > GAIN * first_rise
-                        && !bracket.low.facts.is_upright
-                        && !bracket.high.facts.is_upright =>
-                {
+                false if CLEAR * reading.width > first_width || reading.rise() > GAIN * first_rise => {
+                    let is_upright = bracket.low.facts.is_upright || bracket.high.facts.is_upright;
                     // An algebraic equation that is singular sends an eigenvalue through infinity.
-                    let is_pole = reading.rise() > CLEAR * first_rise;
-                    if is_pole || self.has_kink(zero.y, CLEAR * reading.width, pool)? {
-                        Passage::Jump
-                    } else {
-                        Passage::Blurred
+                    let is_pole = reading.rise() > CLEAR * first_rise && self.arrays.algebraic.contains(&1.0);
+                    let length = CLEAR * reading.width;
+                    match is_pole || (length <= SLIGHT && self.has_kink(zero.y, length, pool)?) {
+                        true => Passage::Jump,
+                        false if !reading.is_on_curve => return Err(Fault::Lost),
+                        false if is_upright => Passage::Flat(first_width),
+                        false => Passage::Blurred,
                     }
                 }
                 _ if reading.is_on_curve => Passage::Flat(first_width),
@@ -283,9 +281,12 @@ impl Solver<'_> {
                 [&bracket.low, &bracket.high].map(|node| self.part(node, j, bracket.along) * self.arrays.scales[j]);
             zero.tangent[j] = a + fraction * (b - a);
             zero.y[j] += *out + shift * zero.tangent[j];
-            let bend = (b - a).abs() * unsure * unsure / reading.width;
-            *out =
-                out.abs() + self.arrays.floors[j] + error * zero.tangent[j].abs() + bend + ROUNDING * zero.y[j].abs();
+            let tilt = self.state.precision.flatness() * self.arrays.scales[j] * shift.abs();
+            let bend = tilt + (b - a).abs() * unsure * unsure / reading.width;
+            *out = UNCERTAINTIES * (out.abs() + self.arrays.floors[j])
+                + error * zero.tangent[j].abs()
+                + bend
+                + ROUNDING * zero.y[j].abs();
             if j < self.shape.n && zero.y[j].abs() <= out.min(SIX_DIGITS * self.arrays.scales[j]) {
                 (*out, zero.y[j]) = (*out + zero.y[j].abs(), 0.0);
             }
@@ -321,9 +322,7 @@ impl Solver<'_> {
         let is_one_sided =
             !is_clear && reading.rise() > CLEAR * CLEAR * reading.error && matches!(reading.test, Test::Growth(_));
         let noise = UNCERTAINTIES * reading.error / reading.slope().abs();
-        // Where branches cross, the field's value does not show how far off the point is.
-        let offset = reading.offset
-            + if verdict.kind == Special::Branch { CLEAR * self.state.precision.tolerance() } else { 0.0 };
+
         let error = match passage {
             // Where the parameter stands still, the signs change only once it moves again.
             _ if bracket.low.facts.is_upright || bracket.high.facts.is_upright => upright + whole,
@@ -332,12 +331,19 @@ impl Solver<'_> {
             Passage::Simple if is_one_sided => width,
             // Nothing corrects the straight line there.
             Passage::Simple if reading.test == Test::Turn && !is_on_locus => {
-                width * width + self.state.precision.accuracy() / width
+                // The noise moves the flanks, and so tilts their tangents.
+                width * width
+                    + noise
+                    + UNCERTAINTIES * (self.length(floors) + self.state.precision.accuracy()) / reading.rise()
             }
-            Passage::Simple => noise + offset + shift.map_or(width, |shift| DIP * shift.abs()),
+            Passage::Simple => noise + reading.offset + shift.map_or(width, |shift| DIP * shift.abs()),
         };
         self.arrays.floors.copy_from_slice(floors);
         self.place(bracket, &reading, [shift.unwrap_or(0.0), error.min(1.0)], zero, errors);
+        if matches!(verdict.kind, Special::Branch | Special::BogdanovTakens) {
+            // The field's value shows neither how far off a crossing is, nor the bias of a condition on its differences.
+            add_scaled(errors, CLEAR * self.state.precision.tolerance(), self.arrays.scales);
+        }
         if passage == Passage::Jump {
             return Ok(Verdict::at_kink(if verdict.kind == Special::Fold { Special::Fold } else { Special::Kink }));
         }

@@ -3,7 +3,7 @@
 use super::metric::ROUGH_SCALE;
 use super::solver::{Fault, Solver, Try, tried};
 use crate::numerics::{Pool, add_scaled, scale};
-use crate::thresholds::{GAIN, NEAR, ROUNDING, SLIGHT};
+use crate::thresholds::{CLEAR, GAIN, NEAR, ROUNDING, SLIGHT};
 
 /// The steps that Broyden's updates remember. After so many the Jacobian is measured anew.
 const REMEMBERED: usize = 10;
@@ -72,6 +72,13 @@ impl Solver<'_> {
             self.update(step, earlier);
             let (length, has_converged) = (self.length(step), self.clear_length(|j| step[j]) <= precision.tolerance());
             if has_converged && is_fresh {
+                // If the noise alone moves a point this far, the Jacobian is not that of the curve.
+                (length <= precision.resolution()).then_some(()).ok_or(Fault::Singular)?;
+                // A curve that runs just outside a wall is not in the box, however near it is.
+                let overhang = |j: usize| {
+                    (y[j] + step[j] - (y[j] + step[j]).clamp(self.arrays.walls[j][0], self.arrays.walls[j][1])) / CLEAR
+                };
+                (self.clear_length(overhang) <= SLIGHT * length + ROUNDING).then_some(()).ok_or(Fault::Wall)?;
                 self.take_last_step(y, step);
                 return Ok(());
             }

@@ -127,21 +127,32 @@ impl Solver<'_> {
         let (plane, precision) = (Plane { y, frequency, right, left }, self.state.precision);
         let noise: f64 = left.iter().enumerate().map(|(j, entry)| entry.abs() * self.arrays.noise[j / 2]).sum();
         let mut radius = (RADIUS_ROOTS * libm::pow(precision.noise.max(f64::EPSILON), 0.2)).min(0.5);
-        let mut verdict = None;
+        let (mut verdict, first) = (None, radius);
         for _ in 0..MOST_SIZES {
             // At 0 the noise is only that of the loop's own terms.
             let blur = CLEAR * (noise + f64::EPSILON * frequency * radius) / (0.125 * radius * radius * radius)
-                + libm::sqrt(precision.accuracy()) * SLIGHT * frequency;
+                + libm::sqrt(precision.accuracy())
+                    * SLIGHT
+                    * frequency
+                    * (first / radius).min(1.0)
+                    * (first / radius).min(1.0);
             let wide = self.cubic_growth(&plane, radius, pool.scope())?;
             match wide.zip(self.cubic_growth(&plane, 0.5 * radius, pool.scope())?) {
-                Some((wide, narrow)) if wide.abs().max(narrow.abs()) <= CLEAR * blur => break,
+                Some((wide, narrow)) if wide.abs().max(narrow.abs()) <= CLEAR * blur => {
+                    // Where the variables are all but 0, their scales are far below the size of the field's terms.
+                    if radius < first {
+                        break;
+                    }
+                    radius /= SHRINKING * SHRINKING;
+                    continue;
+                }
                 Some((wide, narrow)) => {
                     verdict = (narrow.abs() > CLEAR * (wide - narrow).abs() + blur).then_some(narrow < 0.0)
                 }
                 None => {}
             }
             // A term may show only on the smallest loops, so they are all tried where that is free.
-            if verdict.is_some() && !precision.is_cheap {
+            if (verdict.is_some() && !precision.is_cheap) || radius > first {
                 break;
             }
             radius *= SHRINKING;

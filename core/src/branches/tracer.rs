@@ -215,7 +215,11 @@ impl Tracer<'_> {
         {
             // Shorter steps show whether this one has leapt. If not, they close the gap to the listed piece.
             let is_long = stride > CLEAR * self.solver.state.precision.shortest();
-            return Ok(if is_long || self.repair(place, length) { Err(NARROWER) } else { Ok(Some(End::Joined)) });
+            if is_long || self.repair(place, length) {
+                return Ok(Err(NARROWER));
+            }
+            self.list_meeting(pool)?;
+            return Ok(Ok(Some(End::Joined)));
         }
         if let Some(end) = self.pass(&next, along, pool.scope())? {
             return Ok(Ok(Some(end)));

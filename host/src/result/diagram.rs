@@ -179,7 +179,9 @@ impl Overview {
                 })
             });
         remarks.extend(cuts.by_ref().take(MOST_NAMED));
-        remarks.extend(Some(cuts.count()).filter(|&rest| rest > 0).map(|rest| format!("So do {rest} more ends.")));
+        remarks.extend(
+            Some(cuts.count()).filter(|&rest| rest > 0).map(|rest| format!("The JSON result has {rest} more.")),
+        );
         remarks.extend(diagram.evidence.unfollowed.first().map(|stray| {
             let count = counted(diagram.evidence.unfollowed.len(), ["known point", "known points"]);
             format!(

@@ -20,8 +20,8 @@ use survey::{Survey, Tracing};
 
 /// Where the lines in two parameters lie, as fractions of the other range. The edges come first: each curve that is not
 /// closed ends on one of them, on a wall, or on another curve.
-const LINES: [f64; 7] = [0.0, 1.0, 0.5, 0.25, 0.75, 0.125, 0.875];
-/// Where evaluations are expensive there are only the first so many.
+const LINES: [f64; 13] = [0.0, 1.0, 0.5, 0.25, 0.75, 0.083, 0.167, 0.333, 0.417, 0.583, 0.667, 0.833, 0.917];
+/// Where evaluations are expensive, or the variables many, there are only the first so many.
 const FEW_LINES: usize = 3;
 
 struct Run<'a, 'b> {
@@ -45,6 +45,11 @@ impl Run<'_, '_> {
         self.problem.settings.max_evaluations.map(|most| most.saturating_sub(self.work.field_evaluations))
     }
 
+    /// Whether it has formulas in a few variables.
+    fn is_cheap(&self) -> bool {
+        self.varied.field.is_some() && self.problem.names.len() <= survey::FEW_VARIABLES
+    }
+
     /// Follows the curves through the special points of one line. Returns how that ended.
     fn follow_curves(&mut self, curves: &mut Tracing, survey: &Survey, strays: &mut Vec<Stray>) -> Outcome<Ending> {
         for found in survey.tracing.bifurcations().filter(|found| found.is_established && found.is_smooth) {
@@ -66,7 +71,7 @@ impl Run<'_, '_> {
     fn sweep(&mut self, curves: &mut Tracing, first: &Survey, diagram: &mut Diagram) -> Outcome<Ending> {
         let (mut ending, parameters) =
             (self.follow_curves(curves, first, &mut diagram.evidence.unfollowed)?, &self.varied.parameters);
-        let (is_cheap, lines) = (self.varied.field.is_some(), diagram.evidence.lines.insert(1));
+        let (is_cheap, lines) = (self.is_cheap(), diagram.evidence.lines.insert(1));
         for (&fraction, varied) in LINES[..if is_cheap { LINES.len() } else { FEW_LINES }]
             .iter()
             .flat_map(|fraction| [(fraction, 0), (fraction, 1)])

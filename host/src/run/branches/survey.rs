@@ -14,11 +14,12 @@ pub type Tracing = branches::Diagram<Pages>;
 
 /// The numbers that the points of a diagram may take: 1 GiB. Only what is used is touched.
 const MEMORY: usize = 1 << 27;
+const FEWEST_POINTS: usize = 256;
 const MOST_POINTS: usize = 100_000;
 /// The fractions of the range at which all equilibria are sought, the most telling first. Only the ends are round.
 const SLICES: [f64; 5] = [0.0, 1.0, 0.473, 0.229, 0.761];
 /// Where evaluations are expensive, or the variables are more than so many, there are only the first three.
-const FEW_VARIABLES: usize = 16;
+pub const FEW_VARIABLES: usize = 16;
 const FEW_SLICES: usize = 3;
 /// By default one such search may take so many evaluations for each variable and one more, or in all without matrices.
 const SLICE_EVALUATIONS: u64 = 300;
@@ -63,7 +64,7 @@ impl Run<'_, '_> {
         let (problem, varied) = (self.problem, self.varied);
         let (n, point) =
             (problem.names.len(), self.settled.as_deref().or(problem.point.as_deref()).unwrap_or_default());
-        let task = task.with_points((MEMORY / (4 * (n + 2))).clamp(FEW_VARIABLES * FEW_VARIABLES, MOST_POINTS));
+        let task = task.with_points((MEMORY / (4 * (n + 2))).clamp(FEWEST_POINTS, MOST_POINTS));
         let task = if self.is_matrix_free { task.matrix_free() } else { task };
         let totals: Vec<f64> =
             self.totals.iter().filter(|_| !varied.has_totals).flat_map(|total| total.coefficients.clone()).collect();
@@ -241,10 +242,9 @@ impl Run<'_, '_> {
             }
             survey.is_covered = cover.gap.is_none();
         }
-        let is_cheap = self.varied.field.is_some() && self.problem.names.len() <= FEW_VARIABLES;
         let count = match () {
             () if survey.is_covered => 0,
-            () if is_cheap => SLICES.len(),
+            () if self.is_cheap() => SLICES.len(),
             () => FEW_SLICES,
         };
         for (i, &fraction) in SLICES[..count].iter().enumerate() {
