@@ -137,6 +137,8 @@ fn a_branch_between_two_walls_is_reached_from_its_ends() {
     let (family, start) = (Family::new(&rivals), Start::at(&[0.0; 2]).within(&[[0.0, 7.0]; 2]));
     let mut diagram = draw(Task::branches([0.1, 5.0]).with_guesses(0), &family, &start, 2);
     diagram.suggest(&[0.0, 1.0], 0.5).unwrap();
+    assert_eq!((finish(&mut diagram, &family), diagram.branches().len()), (Ending::Found, 2));
+    diagram.suggest(&[0.5, 0.0], 0.5).unwrap();
     assert_eq!((finish(&mut diagram, &family), diagram.branches().len()), (Ending::Found, 3));
     assert_points(&diagram, &[(Special::Branch, 0.9), (Special::Branch, 1.0)], 1e-3);
 }

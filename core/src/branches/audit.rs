@@ -26,6 +26,8 @@ struct Reading {
     flanks: [f64; 2],
     middle: f64,
     error: f64,
+    /// How much other Jacobians move it, if that is measured.
+    change: f64,
     /// The way between the flanks, and from the zero to the curve.
     width: f64,
     offset: f64,
@@ -129,7 +131,7 @@ impl Solver<'_> {
         // Where two eigenvalues meet at the zero, their errors there say little of a determinant.
         let error =
             if error.is_finite() && matches!(test, Test::Growth(_)) { error } else { 0.0 }.max(a_error).max(b_error);
-        Ok(Reading { test, flanks: [a, b], middle, error, width, offset, is_on_curve })
+        Ok(Reading { test, flanks: [a, b], middle, error, change: 0.0, width, offset, is_on_curve })
     }
 
     /// Moves a point by as much as the corrector and the noise leave open, and writes the equations there.
@@ -160,7 +162,8 @@ impl Solver<'_> {
         let second = self.test_at(reading.test, zero, values, bracket, pool);
         self.state.precision = precision;
         let [second, _] = second?;
-        reading.error = reading.error.max((second - reading.middle).abs() + (jostled - reading.middle).abs());
+        reading.change = (second - reading.middle).abs() + (jostled - reading.middle).abs();
+        reading.error = reading.error.max(reading.change);
         reading.middle = if precision.is_central() { reading.middle } else { second };
         Ok(())
     }
@@ -241,8 +244,11 @@ impl Solver<'_> {
     fn stands_clear(&mut self, Bracket { low, high, along }: &Bracket, reading: &Reading, mut pool: Pool) -> Try<bool> {
         let mut probe = self.node(&mut pool);
         let mut sign = |solver: &mut Self, flank: &Node, way: f64| {
-            let lengths = core::iter::successors(Some(CLEAR * reading.width), |length| Some(CLEAR * length));
-            for length in lengths.take_while(|&length| length < CLEAR * NEAR).map(|length| length.min(NEAR)) {
+            // A noisy field has a wide bracket, and gets one look of that width.
+            let farthest = NEAR.max(reading.width);
+            let lengths =
+                core::iter::successors(Some(reading.width), |&length| (length < farthest).then_some(CLEAR * length));
+            for length in lengths.skip(usize::from(reading.width < farthest)).map(|length| length.min(farthest)) {
                 probe.y.copy_from_slice(flank.y);
                 add_scaled(
                     probe.y,
@@ -321,7 +327,8 @@ impl Solver<'_> {
         // Without friction a pair rests on the edge up to the point, and then leaves it all at once.
         let is_one_sided =
             !is_clear && reading.rise() > CLEAR * CLEAR * reading.error && matches!(reading.test, Test::Growth(_));
-        let noise = UNCERTAINTIES * reading.error / reading.slope().abs();
+        // The eigenvalues' own errors are bounds already.
+        let noise = (reading.error + UNCERTAINTIES * reading.change) / reading.slope().abs();
 
         let error = match passage {
             // Where the parameter stands still, the signs change only once it moves again.
@@ -336,7 +343,9 @@ impl Solver<'_> {
                     + noise
                     + UNCERTAINTIES * (self.length(floors) + self.state.precision.accuracy()) / reading.rise()
             }
-            Passage::Simple => noise + reading.offset + shift.map_or(width, |shift| DIP * shift.abs()),
+            Passage::Simple => {
+                noise + reading.offset + shift.map_or(reading.shift().abs().max(width), |shift| DIP * shift.abs())
+            }
         };
         self.arrays.floors.copy_from_slice(floors);
         self.place(bracket, &reading, [shift.unwrap_or(0.0), error.min(1.0)], zero, errors);

@@ -3,7 +3,7 @@
 use super::solver::{Solver, Try, tried};
 use crate::nonlinear::{WIDE_SPACING, roomier_side};
 use crate::numerics::{GAUGE_POINTS, Gauge, Pool, generic_wave};
-use crate::thresholds::{CANCELLED, CLEAR, CONVERGED, DEVIATIONS, DIP, RESCALE, ROUNDING, SHORT, SOLVE_ROUNDING};
+use crate::thresholds::{CANCELLED, CLEAR, CONVERGED, DEVIATIONS, DIP, NEAR, RESCALE, ROUNDING, SHORT, SOLVE_ROUNDING};
 
 /// Up to this relative noise a forward difference keeps six digits, and costs half of a central one.
 const FORWARD_NOISE: f64 = 1e-13;
@@ -50,6 +50,12 @@ impl Precision {
             () if self.is_central() => self.spacing() * self.spacing(),
             () => self.spacing(),
         }
+    }
+
+    /// An entry that vanishes by cancellation, as at a center, has the error of its terms. So a growth rate below this
+    /// fraction of its eigenvalue may be 0.
+    pub fn cancellation(self) -> f64 {
+        (self.accuracy() * if self.is_central() { 1.0 } else { CLEAR }).max(CONVERGED)
     }
 
     /// The corrector goes on until the Jacobian at its point is as good as that at the zero.
@@ -109,6 +115,16 @@ impl Solver<'_> {
             }
             if !gauge.read(samples, deviations, open) {
                 break;
+            }
+        }
+        // On one line the terms of an equation may cancel. A Jacobian nearby shows each of them.
+        if !self.shape.is_matrix_free() && self.most(|j| self.arrays.measured_at[j] - y[j]) <= NEAR {
+            for (change, row) in changes.iter_mut().zip(self.arrays.jacobian.chunks_exact(y.len())) {
+                *change = row
+                    .iter()
+                    .zip(&*self.arrays.scales)
+                    .map(|(slope, scale)| 0.5 * slope.abs() * scale)
+                    .fold(*change, f64::max);
             }
         }
         let fractions = deviations.iter().zip(&*changes).map(|(deviation, change)| deviation / change);

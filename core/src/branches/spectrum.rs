@@ -5,7 +5,7 @@ use crate::equilibrium::growth_of_rate;
 use crate::numerics::{
     LARGEST_DENSE, Pool, Random, add_scaled, distance, eigenvalues, insertion_sort, leading_eigenvalues, norm,
 };
-use crate::thresholds::{CLEAR, CONVERGED, DEVIATIONS};
+use crate::thresholds::DEVIATIONS;
 
 /// A large flow lists at least so many of its slowest eigenvalues, so that one is seen before it crosses.
 const LEADING: usize = 4;
@@ -91,8 +91,7 @@ impl Solver<'_> {
                     error.max(moved[..found].iter().map(|other| distance(value, other)).fold(f64::INFINITY, f64::min));
             }
         }
-        // An entry that vanishes by cancellation, as at a center, has the error of its terms.
-        let fraction = (precision.accuracy() * if precision.is_central() { 1.0 } else { CLEAR }).max(CONVERGED);
+        let fraction = precision.cancellation();
         errors
             .iter_mut()
             .zip(&*values)
