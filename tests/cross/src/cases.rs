@@ -240,7 +240,8 @@ pub fn diagram(buffers: &mut Buffers, out: &mut dyn Write) -> Result {
     };
     let (family, task) = (branches::Family::new(&lorenz), branches::Task::branches([0.2, 30.0]).with_guesses(4));
     let start = Start::at(&[1.0, 2.0, 3.0]).within(&[[-40.0, 40.0]; 3]);
-    let mut diagram = branches::Diagram::new(&mut buffers.memory[..], &task, &family, &Settings::new(), &start).unwrap();
+    let mut diagram =
+        branches::Diagram::new(&mut buffers.memory[..], &task, &family, &Settings::new(), &start).unwrap();
     while !matches!(diagram.step(&family), Event::Ended(_)) {}
     assert_eq!((diagram.branches().len(), diagram.bifurcations().len()), (2, 3));
     writeln!(out, "branches {:016x} {}", diagram.digest(), diagram.work().field_evaluations)
