@@ -120,9 +120,7 @@ impl Solver<'_> {
         low.between(high, *along, root([a, b], None), zero.y);
         self.clamp(zero.y);
         self.equations(zero.y, values, pool.scope())?;
-        step.copy_from_slice(values);
-        self.hold_totals(zero.y, step);
-        self.cancel(step, pool.scope());
+        self.write_step(zero.y, values, step, pool.scope());
         let (offset, is_on_curve) =
             (self.length(step), self.clear_length(|j| step[j] / CLEAR) <= width * width + tolerance);
         let floors = pool.copy(self.arrays.floors);

@@ -28,15 +28,19 @@ pub(super) struct Marks<'a> {
     pub tally: &'a mut Tally,
 }
 
+const fn mark_len(width: usize) -> usize {
+    3 * width + 2
+}
+
 pub(super) const fn len(shape: Shape) -> usize {
-    MOST_MARKS * (3 * shape.width + 2)
+    MOST_MARKS * mark_len(shape.width)
 }
 
 impl Tracer<'_> {
     /// For each mark, its distance from the present point, the length of its piece, and its step.
     fn marks(&self) -> impl Iterator<Item = [f64; 3]> {
         let (solver, width) = (&self.solver, self.solver.shape.width);
-        let each = self.marks.numbers.chunks_exact(3 * width + 2).take(self.marks.tally.marks);
+        let each = self.marks.numbers.chunks_exact(mark_len(width)).take(self.marks.tally.marks);
         each.map(move |mark| {
             [solver.most(|j| solver.gap(j, mark[j], self.current.y[j])), mark[3 * width], mark[3 * width + 1]]
         })
@@ -63,7 +67,7 @@ impl Tracer<'_> {
             return false;
         }
         let step = FINER * earlier().map(|[.., step]| step).fold(length, f64::min);
-        let mut mark = Pool::new(&mut self.marks.numbers[self.marks.tally.marks * (3 * width + 2)..]);
+        let mut mark = Pool::new(&mut self.marks.numbers[self.marks.tally.marks * mark_len(width)..]);
         let [first, last] = [branch.places().start, branch.places().end - 1].map(|place| archive.point(place).y);
         for part in [self.current.y, first, last, &[length, step]] {
             mark.copy(part);
@@ -79,7 +83,7 @@ impl Tracer<'_> {
         let is_waiting = *resumed < 2 * *marks;
         if is_waiting {
             out.copy_from_slice(
-                &self.marks.numbers[*resumed / 2 * (3 * width + 2) + (1 + *resumed % 2) * width..][..width],
+                &self.marks.numbers[*resumed / 2 * mark_len(width) + (1 + *resumed % 2) * width..][..width],
             );
             *resumed += 1;
         }

@@ -66,9 +66,7 @@ impl Solver<'_> {
             }
             let (earlier, rest) = steps.split_at_mut(count * width);
             let step = &mut rest[..width];
-            step.copy_from_slice(values);
-            self.hold_totals(y, step);
-            self.cancel(step, pool.scope());
+            self.write_step(y, values, step, pool.scope());
             self.update(step, earlier);
             let (length, has_converged) = (self.length(step), self.clear_length(|j| step[j]) <= precision.tolerance());
             if has_converged && is_fresh {
@@ -116,9 +114,7 @@ impl Solver<'_> {
         for _ in 0..MOST_DAMPED_STEPS {
             self.scale_roughly(y, ROUGH_SCALE);
             self.linearize(y, values, pinned, pool.scope())?;
-            step.copy_from_slice(values);
-            self.hold_totals(y, step);
-            self.cancel(step, pool.scope());
+            self.write_step(y, values, step, pool.scope());
             let length = self.length(step);
             if length < NEAR {
                 return Ok(true);
@@ -131,9 +127,7 @@ impl Solver<'_> {
                     trial[j] = y[j] + (fraction * step[j]).clamp(TO_WALL * (low - y[j]), TO_WALL * (high - y[j]));
                 }
                 let is_defined = tried(self.rates(trial, values, pool.scope()))?.is_some();
-                next.copy_from_slice(values);
-                self.hold_totals(trial, next);
-                self.cancel(next, pool.scope());
+                self.write_step(trial, values, next, pool.scope());
                 if is_defined && self.length(next) < length - GAIN * self.most(|j| trial[j] - y[j]) {
                     break;
                 }

@@ -3,13 +3,11 @@
 use super::metric::within;
 use super::solver::{Solver, Try};
 use super::tracer::Tracer;
-use crate::numerics::{Pool, Random};
+use crate::numerics::{Pool, Random, golden_fraction};
 use crate::thresholds::{CLEAR, DIP};
 
 /// Guesses lie up to this many decades from a wall or from the start.
 const DECADES: f64 = 4.0;
-/// Its multiples spread evenly over a range. The fourth is near the middle.
-const GOLDEN: f64 = 0.618_033_988_749_894_9;
 /// The ways of placing a guess. Its parameter and its pinned unknown take turns with other periods.
 const PLACINGS: u64 = 5;
 
@@ -20,11 +18,11 @@ impl Solver<'_> {
     fn guess(&self, number: u64, random: &mut Random, y: &mut [f64]) -> usize {
         let (n, arrays) = (self.shape.n, &self.arrays);
         y.copy_from_slice(arrays.origin);
-        // Near the middle, the ends, and then evenly by the golden ratio. A round value is too often a special one.
-        let golden = GOLDEN * (number + 4) as f64;
+        // Near the middle, where the fourth golden fraction is, at the ends, and then evenly. A round value is too often a
+        // special one.
         y[n] = within(
             arrays.walls[n],
-            if matches!(number, 1 | 2) { (2 - number) as f64 } else { golden - libm::floor(golden) },
+            if matches!(number, 1 | 2) { (2 - number) as f64 } else { golden_fraction(number + 4) },
         );
         if number == 0 {
             return n;

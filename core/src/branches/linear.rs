@@ -23,6 +23,11 @@ pub(super) fn offsets(spacing: f64, [below, above]: [f64; 2], is_central: bool) 
     }
 }
 
+/// Σ|cⱼyⱼ|: the size of a sum's terms, to which its rounding is proportional.
+fn term_sizes(coefficients: &[f64], y: &[f64]) -> f64 {
+    coefficients.iter().zip(y).map(|(c, y)| (c * y).abs()).sum()
+}
+
 impl Solver<'_> {
     /// Where the field ends on one side of a point, the other is used.
     fn difference(&mut self, j: usize, y: &[f64], rates: &[f64], mut pool: Pool) -> Try {
@@ -79,7 +84,7 @@ impl Solver<'_> {
     fn bound_noise(&mut self, y: &[f64]) {
         let Arrays { noise, deviations, jacobian, .. } = &mut self.arrays;
         for (i, row) in jacobian.chunks_exact(y.len()).enumerate() {
-            let terms: f64 = row.iter().zip(y).map(|(slope, y)| (slope * y).abs()).sum();
+            let terms = term_sizes(row, y);
             let own = if self.family.is_map { y[i].abs() } else { 0.0 };
             let bound = if noise[i].is_finite() { noise[i] } else { 0.0 };
             noise[i] =
@@ -91,8 +96,8 @@ impl Solver<'_> {
     fn replace_totals(&mut self, y: &[f64], rates: &[f64]) -> Try {
         let (n, width) = (self.shape.n, y.len());
         let margin = |i: usize| {
-            let terms = self.arrays.jacobian[i * width..][..n].iter().zip(y).map(|(slope, y)| (slope * y).abs());
-            CLEAR * self.arrays.noise[i] + SIX_DIGITS * (rates[i].abs() + terms.sum::<f64>())
+            let terms = term_sizes(&self.arrays.jacobian[i * width..][..n], y);
+            CLEAR * self.arrays.noise[i] + SIX_DIGITS * (rates[i].abs() + terms)
         };
         for (row, _) in self.totals() {
             let members = || row.iter().enumerate().filter(|(_, c)| **c != 0.0);
@@ -107,7 +112,7 @@ impl Solver<'_> {
             let row = &mut jacobian[pivot as usize * width..][..width];
             row.fill(0.0);
             row[..n].copy_from_slice(total);
-            noise[pivot as usize] = f64::EPSILON * total.iter().zip(y).map(|(c, y)| (c * y).abs()).sum::<f64>();
+            noise[pivot as usize] = f64::EPSILON * term_sizes(total, y);
         }
         Ok(())
     }
@@ -151,6 +156,13 @@ impl Solver<'_> {
         }
         cancel_pinned(&Lu::kept(self.arrays.factors, size), pinned, values);
         multiply(values, self.arrays.scales);
+    }
+
+    /// Writes Newton's step, with the last factors, from a point where the equations have these values.
+    pub fn write_step(&self, y: &[f64], values: &[f64], step: &mut [f64], pool: Pool) {
+        step.copy_from_slice(values);
+        self.hold_totals(y, step);
+        self.cancel(step, pool);
     }
 
     /// Writes the curve's direction, with 1 for the pinned unknown.

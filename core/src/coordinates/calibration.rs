@@ -8,7 +8,7 @@ use super::noise::Noise;
 use super::ranges::{NONLINEAR, Ranges, VALUE_FRACTION};
 use super::{Arrays, Traits, totals};
 use crate::nonlinear::roomier_side;
-use crate::numerics::{GAUGE_POINTS, Gauge, Pool, all_finite, largest, power_of_two};
+use crate::numerics::{GAUGE_POINTS, Gauge, Pool, all_finite, golden_fraction, largest, power_of_two};
 use crate::thresholds::{RESCALE, SAME_PLACE, SHORT};
 
 /// Ranges within this factor of one another count as one unit.
@@ -572,8 +572,5 @@ fn are_alike(ranges: &[f64]) -> bool {
 
 /// Factors from ½ to 1 that no symmetry of the equations singles out.
 pub(super) fn spread(j: usize) -> f64 {
-    /// The multiples of the golden ratio are spread most evenly.
-    const GOLDEN: f64 = 0.618_033_988_749_894_9;
-    let turns = GOLDEN * (j + 1) as f64;
-    1.0 - 0.5 * (turns - libm::floor(turns))
+    1.0 - 0.5 * golden_fraction(j as u64 + 1)
 }

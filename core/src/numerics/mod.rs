@@ -45,8 +45,8 @@ pub(crate) use svd::Svd;
 pub(crate) use symmetric::symmetric_eigen;
 pub(crate) use triangular::{cholesky, solve_upper, solve_upper_transposed};
 pub(crate) use vector::{
-    add_scaled, all_finite, difference, distance, divide, dot, generic_direction, generic_wave, insertion_sort,
-    largest, multiply, norm, normalize, power_of_two, scale,
+    add_scaled, all_finite, difference, distance, divide, dot, generic_direction, generic_wave, golden_fraction,
+    insertion_sort, largest, multiply, norm, normalize, power_of_two, scale,
 };
 
 /// A size that counts as zero. It keeps quotients finite, with room below it for rounding errors.

@@ -127,6 +127,13 @@ pub(crate) fn generic_wave(i: usize) -> f64 {
     libm::sin(1.0 + i as f64 * i as f64)
 }
 
+/// The fraction in the kth multiple of the golden ratio. No other number's multiples spread so evenly from 0 to 1.
+pub(crate) fn golden_fraction(k: u64) -> f64 {
+    const GOLDEN: f64 = 0.618_033_988_749_894_9;
+    let turns = GOLDEN * k as f64;
+    turns - libm::floor(turns)
+}
+
 /// A unit vector that no symmetry of a problem singles out, with entries of like size.
 pub(crate) fn generic_direction(out: &mut [f64]) {
     for (i, entry) in out.iter_mut().enumerate() {
